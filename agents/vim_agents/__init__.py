@@ -1,0 +1,1 @@
+"""Adversaries, training and the audit."""

@@ -1,0 +1,37 @@
+"""The errors that users meet, and the checks of plain arguments that raise them."""
+
+import difflib
+import numbers
+from collections.abc import Collection
+
+
+class InputError(ValueError):
+    """A scenario, argument or file is wrong. The message names the place, the value and the fix."""
+
+
+class MechanismError(RuntimeError):
+    """A user's mechanism raised, or returned something that is not an auction's outcome."""
+
+
+def nearest_hint(word: str, choices: Collection[str]) -> str:
+    """Return " Did you mean 'x'?" for the closest choice, or nothing if none is close."""
+    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"{name} is {value!r}; it must be one of {', '.join(choices)}."
+            + nearest_hint(str(value), choices)
+        )
+
+
+def require_integer(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return `value` as an int, if it is a whole number within the limits."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    wanted = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name} is {value!r}; it must be a whole number {wanted}.")

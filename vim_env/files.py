@@ -1,0 +1,48 @@
+"""Write files and folders whole or not at all, and never over the user's work unasked."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from vim_env.errors import InputError
+
+
+def require_free(path: Path, overwrite: bool) -> None:
+    """Refuse a path that holds something, or that cannot be written. Call it before long work."""
+    taken = any(path.iterdir()) if path.is_dir() else path.exists()
+    if taken and not overwrite:
+        raise InputError(
+            f"{path} already exists. Choose another name, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
+    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    if not parent.is_dir() or not os.access(parent, os.W_OK):
+        raise InputError(f"{path} cannot be written: {parent} is not a writable folder.")
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """Yield a draft path beside `path`, and move it there once the block has made it.
+
+    The draft may be a file, which replaces any old one, or a folder, whose place must be free.
+    """
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".draft-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        if draft.is_dir():
+            shutil.rmtree(draft)
+        else:
+            draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    """Write a file so that an interruption leaves either the old content or the new."""
+    with staged(path) as draft:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,0 +1,1 @@
+"""Priors, value forms, experience chains and scenarios."""

@@ -1,0 +1,44 @@
+"""A bidder whose chain and values are written out in full."""
+
+from typing import Literal
+
+import numpy as np
+
+from vim_env.errors import InputError
+from vim_env.model.bidder import Bidder
+from vim_env.model.chain import Chain
+from vim_env.model.spec import BidderSpec
+from vim_env.stochastic import transition_matrix
+
+
+class MarkovSpec(BidderSpec):
+    model: Literal["markov"]
+    form: Literal["multiplicative", "additive"] = "multiplicative"
+    public_transitions: list[list[float]] = [[1.0]]
+    private_transitions: list[list[list[float]]]
+    b: list[list[float]]
+    c: list[float] | None = None
+    theta_weight: list[float] | None = None
+
+    def build(self) -> Bidder:
+        public = transition_matrix(self.public_transitions, "public_transitions")
+        for name, table in ("private_transitions", self.private_transitions), ("b", self.b):
+            if len(table) != len(public):
+                raise InputError(
+                    f"{name} has {len(table)} entries; it needs {len(public)}, one per public state."
+                )
+        private = [
+            transition_matrix(matrix, f"private_transitions[{rho}]")
+            for rho, matrix in enumerate(self.private_transitions)
+        ]
+        count = len(private[0])
+        for name, table in ("private_transitions", self.private_transitions), ("b", self.b):
+            for rho, rows in enumerate(table):
+                if len(rows) != count:
+                    raise InputError(
+                        f"{name}[{rho}] has {len(rows)} entries; it needs {count}, one per "
+                        "private state."
+                    )
+        moves = np.einsum("pq,pef->peqf", public, np.array(private))
+        chain = Chain(moves.reshape(len(public) * count, -1), [count] * len(public))
+        return self._bidder(chain, self.b, form=self.form, c=self.c, theta_weight=self.theta_weight)
