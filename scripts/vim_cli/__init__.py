@@ -1,0 +1,1 @@
+"""The `vim-env` command: parsing and printing only."""

@@ -1,0 +1,54 @@
+"""Arguments that mean the same in every command."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from vim_cli.output import note
+
+if TYPE_CHECKING:
+    from vim_env import Scenario
+
+MECHANISM_HELP = "A built-in mechanism, or your own as module:factory or file.py:factory."
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A built-in name, such as duel, or a TOML file.")
+]
+MechanismOption = Annotated[str, typer.Option("--mechanism", help=MECHANISM_HELP)]
+SeedOption = Annotated[int, typer.Option("--seed", help="The same seed repeats the result.")]
+BidderOption = Annotated[
+    int | None, typer.Option("--bidder", help="Only this bidder, numbered from 0.")
+]
+ToleranceOption = Annotated[
+    float | None, typer.Option("--tolerance", help="A gain up to this size is no violation.")
+]
+MonitoringOption = Annotated[
+    bool, typer.Option("--monitoring", help="The mechanism sees the true private experience.")
+]
+IgnoreAssumptionsOption = Annotated[
+    bool,
+    typer.Option("--ignore-assumptions", help="Run a scenario that breaks the theorem's terms."),
+]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and no more.")]
+
+
+def open_scenario(name_or_path: str, ignore_assumptions: bool) -> "Scenario":
+    """Load a scenario, with a warning for each assumption that it breaks."""
+    from vim_env import load_scenario
+
+    scenario = load_scenario(name_or_path, ignore_assumptions=ignore_assumptions)
+    for broken in scenario.broken_assumptions:
+        note(f"Warning: {broken}")
+    return scenario
+
+
+def parse_types(text: str) -> list[float]:
+    from vim_env import InputError
+
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--theta is {text!r}; give one number per bidder with commas between, as in 0.9,0.7."
+        ) from None

@@ -1,0 +1,95 @@
+"""Printing: results go to standard output, all else to standard error, and text stays text."""
+
+import json
+import sys
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+BAD_INPUT, UNFINISHED = 2, 3
+VERDICT_STATUS = {"no-violation-found": 0, "violation": 1, "inconclusive": UNFINISHED}
+
+_DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def plain(text: str, keep: str = "") -> str:
+    """Spell out the characters that a terminal would obey, but for those in `keep`."""
+    return "".join(
+        ascii(character)[1:-1]
+        if character not in keep
+        and (unicodedata.category(character) in ("Cc", "Cs") or character in _DIRECTION_MARKS)
+        else character
+        for character in text
+    )
+
+
+def say(text: str = "") -> None:
+    """Print part of a result."""
+    _console().print(plain(text, keep="\n"), soft_wrap=True)
+
+
+def note(text: str) -> None:
+    """Print a warning, an error or a word on progress."""
+    _console(stderr=True).print(plain(text, keep="\n"), soft_wrap=True)
+
+
+def say_json(result: dict[str, Any]) -> None:
+    print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table, with floats to four significant digits and None as a dash."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for header in headers:
+        table.add_column(plain(header), overflow="fold")
+    for row in rows:
+        table.add_row(*(_cell(value) for value in row))
+    _console().print(table)
+
+
+@contextmanager
+def working(description: str | None = None) -> Iterator[Callable[[str, float], None]]:
+    """Send stray prints, such as a user's mechanism's, to standard error while work runs.
+
+    Yields a function of (stage, share done) that moves a progress bar, shown if there is a
+    `description`. Without a terminal, each new stage is a line of its own.
+    """
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    shown = description is not None and console.is_terminal
+    bar = Progress(
+        *columns, TimeElapsedColumn(), console=console, transient=True, disable=not shown
+    )
+    task = bar.add_task(description or "", total=1.0)
+
+    def advance(stage: str, done: float) -> None:
+        if not console.is_terminal and plain(stage) != bar.tasks[0].description:
+            note(f"{done:4.0%} {plain(stage)}")
+        bar.update(task, description=plain(stage), completed=done)
+
+    with redirect_stdout(sys.stderr):
+        if shown:
+            with bar:
+                yield advance
+        else:
+            yield advance
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value + 0.0:.4g}"
+    return "-" if value is None else plain(str(value))
+
+
+def _console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    if hasattr(stream, "reconfigure"):
+        stream.reconfigure(errors="backslashreplace")
+    width = None if stream.isatty() else 120
+    return Console(file=stream, markup=False, emoji=False, highlight=False, width=width)
