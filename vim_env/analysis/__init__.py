@@ -1,0 +1,1 @@
+"""Exact answers and estimates: `solve`, `check` and `simulate`."""

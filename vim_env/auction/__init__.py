@@ -1,0 +1,1 @@
+"""The batched auction: state, one step, actions and observations."""

@@ -1,0 +1,87 @@
+"""An action is a report (θ̂, ê), as two float32 numbers from −1 to 1.
+
+The first spans the prior's range. The second spans, in equal bins, the private states that can be
+reported in the current public state.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from vim_env.arrays import Floats, Floats32, Ints
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.rules import Reports
+from vim_env.errors import InputError
+from vim_env.jit import allocating_kernel, inline_kernel
+from vim_env.model.scenario import Scenario
+
+
+@inline_kernel
+def theta_action(theta: float, low: float, high: float) -> np.float32:
+    return np.float32(2 * (theta - low) / (high - low) - 1)
+
+
+@inline_kernel
+def experience_action(experience: int, reportable: int) -> np.float32:
+    """Return the middle of the state's bin."""
+    return np.float32((2 * experience + 1) / reportable - 1)
+
+
+def decode(scenario: Scenario, episodes: Episodes, bidders: Ints, actions: Floats32) -> Reports:
+    """Return everyone's reports: `actions`, (n, len(bidders), 2), for those and truth for the rest.
+
+    Actions outside the box are clipped. The truthful action gives the true θ exactly, although
+    float32 cannot hold it.
+    """
+    tables = scenario.tables
+    return Reports(
+        *_decode(
+            scenario.low, scenario.high, tables.experience, tables.reportable,
+            episodes.theta, episodes.state, bidders, actions,
+        )
+    )  # fmt: skip
+
+
+def require_actions(actions: Any, shape: tuple[int, ...], owner: str) -> Floats32:
+    """Return `actions` as float32, if they have this shape and hold no NaN."""
+    try:
+        array = np.asarray(actions)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biuf":
+        problem = f"is {actions!r:.60}; it must be an array of numbers of shape {shape}"
+    elif array.shape != shape:
+        problem = f"has shape {array.shape}; it must have shape {shape}"
+    elif np.isnan(array).any():
+        place = np.argwhere(np.isnan(array))[0].tolist()
+        problem = f"holds NaN at {place}; it must hold numbers from -1 to 1"
+    elif array.dtype == np.float32:
+        return np.ascontiguousarray(array)
+    else:
+        return np.ascontiguousarray(array.clip(-1, 1), dtype=np.float32)
+    raise InputError(f"The action of {owner} {problem}.")
+
+
+@allocating_kernel
+def _decode(
+    low: Floats,
+    high: Floats,
+    experience_of: Ints,
+    reportable: Ints,
+    true_theta: Floats,
+    states: Ints,
+    bidders: Ints,
+    actions: Floats32,
+) -> tuple[Floats, Ints]:
+    theta, experience = true_theta.copy(), np.empty_like(states)
+    for row in range(len(theta)):
+        for i in range(theta.shape[1]):
+            experience[row, i] = experience_of[states[row, i]]
+        for at, i in enumerate(bidders):
+            if actions[row, at, 0] != theta_action(theta[row, i], low[i], high[i]):
+                share = (float(actions[row, at, 0]) + 1) / 2
+                theta[row, i] = min(max(low[i] + share * (high[i] - low[i]), low[i]), high[i])
+            count = reportable[states[row, i]]
+            place = (float(actions[row, at, 1]) + 1) / 2 * count
+            experience[row, i] = int(min(max(place, 0.0), count - 1.0))
+    return theta, experience

@@ -1,0 +1,36 @@
+"""The whole state of n episodes, one row each. A copy of a row is an independent twin."""
+
+from typing import NamedTuple
+
+from vim_env.arrays import Floats, Ints, Keys
+
+
+class Episodes(NamedTuple):
+    key: Keys  # (n,): the source of all the episode's randomness
+    step: Ints  # (n,): 0 until the first report, then the number of the next round
+    theta: Floats  # (n, k): true types
+    worth: Floats  # (n, k): A(θ)
+    state: Ints  # (n, k): true states, numbered as in `Scenario.tables`
+    wins: Ints  # (n, k)
+    first_reports: Floats  # (n, k)
+    terms: Floats  # (n, …): the mechanism's, as is the next
+    memory: Floats  # (n, memory_size)
+    owed: Floats  # (n, k): entry fees, until round 1 collects them
+    winner: Ints  # (n,): of the last round, or −1
+    paid: Floats  # (n, k): in the last round
+
+    @property
+    def size(self) -> int:
+        return len(self.key)
+
+    def take(self, rows: Ints) -> "Episodes":
+        """Return a copy of these rows."""
+        return Episodes(*[array.take(rows, axis=0) for array in self])  # type: ignore[arg-type]
+
+    def copy(self) -> "Episodes":
+        return Episodes(*[array.copy() for array in self])  # type: ignore[arg-type]
+
+    def put(self, rows: Ints, source: "Episodes") -> None:
+        """Overwrite these rows with those of `source`."""
+        for array, new in zip(self, source, strict=True):
+            array[rows] = new

@@ -1,0 +1,102 @@
+"""What a bidder sees: a flat float32 vector with every entry from −1 to 1.
+
+The private observation holds only what the paper lets a bidder know. The full one goes on with
+five numbers for each rival, in order of their numbers.
+"""
+
+import numpy as np
+
+from vim_env.arrays import Floats, Floats32, Ints
+from vim_env.auction.actions import experience_action, theta_action
+from vim_env.auction.episodes import Episodes
+from vim_env.errors import require_choice
+from vim_env.jit import allocating_kernel, inline_kernel
+from vim_env.model.scenario import Scenario
+
+INFORMATION = ("private", "full")
+
+PHASE, THETA, EXPERIENCE, PUBLIC, VALUE, WINS = range(6)
+FIRST_REPORT, REPORTABLE, TRUE_THETA, TRUE_EXPERIENCE, WON, PAID = range(6, 12)
+TRUTHFUL_ACTION = slice(TRUE_THETA, TRUE_EXPERIENCE + 1)
+PRIVATE_SIZE = 12
+RIVAL_SIZE = 5  # THETA to WINS
+
+WINS_SHOWN = 8
+"""The count of wins stops here, so that an episode whose states have frozen repeats itself."""
+
+_EXPERIENCE, _PUBLIC, _REPORTABLE, _TRUE_EXPERIENCE, _SLOPE, _INTERCEPT = range(6)
+
+
+def observation_size(bidders: int, information: str) -> int:
+    require_choice("information", information, INFORMATION)
+    return PRIVATE_SIZE + (RIVAL_SIZE * (bidders - 1) if information == "full" else 0)
+
+
+class Observer:
+    def __init__(self, scenario: Scenario, information: str) -> None:
+        self.size = observation_size(len(scenario.bidders), information)
+        self._scenario = scenario
+        parts = []
+        for bidder, _ in scenario.kinds:
+            chain, counts = bidder.chain, bidder.chain.private_counts
+            reportable = counts[chain.public]
+            columns = [
+                chain.experience / max(counts.max() - 1, 1),
+                chain.public / max(len(counts) - 1, 1),
+                reportable / counts.max(),
+                experience_action.py_func(chain.experience, reportable),  # type: ignore[attr-defined]
+                bidder.slope / scenario.typical_value,
+                bidder.intercept / scenario.typical_value,
+            ]
+            parts.append(np.column_stack(columns))
+        self._by_state = np.concatenate(parts)
+
+    def observe(self, episodes: Episodes, bidders: Ints) -> Floats32:
+        """Return these bidders' observations, (n, len(bidders), size)."""
+        scenario = self._scenario
+        return _observe(
+            self._by_state, scenario.low, scenario.high, scenario.typical_value,
+            episodes, bidders, self.size,
+        )  # fmt: skip
+
+
+@inline_kernel
+def _squash(amount: float) -> float:
+    return amount / (1 + abs(amount))
+
+
+@allocating_kernel
+def _observe(
+    by_state: Floats,
+    low: Floats,
+    high: Floats,
+    unit: float,
+    episodes: Episodes,
+    bidders: Ints,
+    size: int,
+) -> Floats32:
+    seen = np.empty((len(episodes.key), len(bidders), size), np.float32)
+    shown = len(low) if size > PRIVATE_SIZE else 1
+    for row in range(len(seen)):
+        opening = episodes.step[row] == 0
+        for at, own in enumerate(bidders):
+            for turn in range(shown):  # The bidder itself, then its rivals.
+                i = own if turn == 0 else turn - (turn <= own)
+                base = 0 if turn == 0 else PRIVATE_SIZE + RIVAL_SIZE * (turn - 1) - THETA
+                state = episodes.state[row, i]
+                value = episodes.worth[row, i] * by_state[state, _SLOPE]
+                seen[row, at, base + THETA] = theta_action(episodes.theta[row, i], low[i], high[i])
+                seen[row, at, base + EXPERIENCE] = by_state[state, _EXPERIENCE]
+                seen[row, at, base + PUBLIC] = by_state[state, _PUBLIC]
+                seen[row, at, base + VALUE] = _squash(value + by_state[state, _INTERCEPT])
+                seen[row, at, base + WINS] = min(episodes.wins[row, i], WINS_SHOWN) / WINS_SHOWN
+            state = episodes.state[row, own]
+            first_report = theta_action(episodes.first_reports[row, own], low[own], high[own])
+            seen[row, at, PHASE] = opening
+            seen[row, at, FIRST_REPORT] = 0.0 if opening else first_report
+            seen[row, at, REPORTABLE] = by_state[state, _REPORTABLE]
+            seen[row, at, TRUE_THETA] = seen[row, at, THETA]
+            seen[row, at, TRUE_EXPERIENCE] = by_state[state, _TRUE_EXPERIENCE]
+            seen[row, at, WON] = episodes.winner[row] == own
+            seen[row, at, PAID] = _squash(episodes.paid[row, own] / unit)
+    return seen

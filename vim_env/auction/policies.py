@@ -1,0 +1,53 @@
+"""A policy turns a batch of observations, (n, size), into a batch of actions, (n, 2)."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from vim_env.arrays import Floats32
+from vim_env.auction.actions import require_actions
+from vim_env.auction.observations import INFORMATION, observation_size
+from vim_env.errors import InputError
+from vim_env.model.scenario import Scenario
+
+Policy: TypeAlias = Callable[[Floats32], Any]
+
+
+class SeatedPolicy:
+    """A user's policy in one bidder's seat, with its actions checked.
+
+    The policy is a callable, or a model with `predict` as in stable-baselines3. It gets the
+    observations that its `information` attribute or its observation space asks for, and else
+    those of `information`. If it has a `require_fit` method, that may refuse the seat.
+    """
+
+    def __init__(self, policy: Any, scenario: Scenario, bidder: int, information: str) -> None:
+        self.policy, self._owner = policy, f"the policy of bidder_{bidder}"
+        sizes = {observation_size(len(scenario.bidders), kind): kind for kind in INFORMATION}
+        if hasattr(policy, "require_fit"):
+            policy.require_fit(scenario, bidder)
+        if hasattr(policy, "predict"):
+            shape = policy.observation_space.shape or (0,)
+            if shape[0] not in sizes or len(shape) != 1:
+                raise InputError(
+                    f"The model for bidder_{bidder} takes observations of shape {shape}, but "
+                    f"those of {scenario.name} have {' or '.join(map(str, sizes))} numbers."
+                )
+            information = sizes[shape[0]]
+        elif not callable(policy):
+            raise InputError(
+                f"{policy!r:.60} is no policy; give a function from observations to actions, a "
+                "stable-baselines3 model, or the result of vim_agents.load_policy."
+            )
+        self.information: str = getattr(policy, "information", information)
+        self._size = observation_size(len(scenario.bidders), self.information)
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        """Act on full observations, or on private ones if those are all that the policy reads."""
+        shown = np.array(observations[:, : self._size])
+        if hasattr(self.policy, "predict"):
+            actions = self.policy.predict(shown, deterministic=True)[0]
+        else:
+            actions = self.policy(shown)
+        return require_actions(actions, (len(shown), 2), self._owner)

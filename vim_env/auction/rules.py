@@ -1,0 +1,168 @@
+"""The rules of the auction, written once, over a batch of episodes.
+
+An episode's first step is the first report. It takes no time and pays nothing: the entry fee is
+booked with round 1. In each round the winner's state then moves by its true value, whatever it
+reported. Rewards here are not discounted, and no episode ends of itself.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env import streams
+from vim_env.arrays import Bools, Floats, Ints, Keys
+from vim_env.auction.episodes import Episodes
+from vim_env.jit import allocating_kernel
+from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream, Round
+from vim_env.model.scenario import Scenario, Tables
+from vim_env.streams import ENDING, EXPERIENCE, uniform
+
+
+class Reports(NamedTuple):
+    theta: Floats  # (n, k)
+    experience: Ints  # (n, k); ignored in the first report
+
+
+class Outcome(NamedTuple):
+    rewards: Floats  # (n, k): value minus payment
+    frozen: Bools  # (n,): a round was played, and it could not have moved any state
+
+
+class Rules:
+    """With `monitoring`, the mechanism gets the true e in place of the reported one.
+
+    If only some bidders' payments and rewards will be read, naming them in `wanted` saves time.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        mechanism: Mechanism,
+        monitoring: bool = False,
+        wanted: Sequence[int] | None = None,
+    ) -> None:
+        self.scenario, self.mechanism, self.monitoring = scenario, mechanism, monitoring
+        self.bidders = len(scenario.bidders)
+        self.wanted = np.isin(range(self.bidders), range(self.bidders) if wanted is None else wanted)
+        self._terms_shape = mechanism.terms(scenario.high[None].copy()).shape[1:]
+
+    def start(self, keys: Keys, theta: Floats | None = None) -> Episodes:
+        """Begin one episode per key. Types are drawn unless `theta` gives them."""
+        scenario, size = self.scenario, len(keys)
+        step, shape = np.zeros(size, np.int64), (size, self.bidders)
+        if theta is None:
+            types = scenario.types_at(streams.uniforms(keys, streams.TYPES, step, self.bidders))
+        else:
+            types = np.zeros(shape) + theta
+        return Episodes(
+            key=keys.copy(),
+            step=step,
+            theta=types,
+            worth=scenario.worth(types).copy(),
+            state=scenario.tables.start[None].repeat(size, axis=0),
+            wins=np.zeros(shape, np.int64),
+            first_reports=np.zeros(shape),
+            terms=np.zeros((size, *self._terms_shape)),
+            memory=np.zeros((size, self.mechanism.memory_size)),
+            owed=np.zeros(shape),
+            winner=step - 1,
+            paid=np.zeros(shape),
+        )
+
+    def truth(self, episodes: Episodes) -> Reports:
+        return Reports(episodes.theta.copy(), self.scenario.tables.experience.take(episodes.state))
+
+    def step(self, episodes: Episodes, reports: Reports) -> Outcome:
+        """Take every episode one step on, in place."""
+        playing = np.count_nonzero(episodes.step)
+        rows = None
+        if playing < episodes.size:
+            self._open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
+            rows = episodes.step.nonzero()[0]
+        if playing:
+            winner, payments = self._allocate(episodes, rows, reports)
+        else:
+            winner, payments = np.empty(0, np.int64), np.empty((0, self.bidders))
+        return Outcome(*_advance(self.scenario.tables, episodes, winner, payments))
+
+    def ends(self, episodes: Episodes) -> Bools:
+        """Draw which episodes end now: each does with chance 1 − δ after a round."""
+        return _ends(episodes.key, episodes.step, self.scenario.discount)
+
+    def next_round(self, episodes: Episodes, reports: Reports, rows: Ints | None = None) -> Round:
+        """Return all that the mechanism is told of a round."""
+        tables = self.scenario.tables
+        told = tables.experience.take(episodes.state) if self.monitoring else reports.experience
+        arrays = [episodes.first_reports, episodes.terms, episodes.memory, episodes.key]
+        arrays += [episodes.step, reports.theta, told, episodes.state]
+        first, terms, memory, key, step, theta, experience, state = _rows(arrays, rows)
+        random, public = RandomStream(key, step), tables.public.take(state)
+        return Round(first, terms, memory, random, self.wanted, theta, experience, public)
+
+    def _open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
+        arrays = [reports.theta, episodes.memory, episodes.key, episodes.step]
+        first_reports, memory, key, step = _rows(arrays, rows)
+        terms = self.mechanism.terms(first_reports)
+        opening = Opening(first_reports, terms, memory, RandomStream(key, step), self.wanted)
+        at = slice(None) if rows is None else rows
+        episodes.owed[at] = self.mechanism.entry_fees(opening)
+        episodes.first_reports[at], episodes.terms[at] = first_reports, terms
+        episodes.memory[at] = opening.memory
+
+    def _allocate(
+        self, episodes: Episodes, rows: Ints | None, reports: Reports
+    ) -> tuple[Ints, Floats]:
+        round = self.next_round(episodes, reports, rows)
+        outcome = self.mechanism.allocate(round)
+        if self.mechanism.memory_size:
+            episodes.memory[slice(None) if rows is None else rows] = round.memory
+        return outcome
+
+
+def _rows(arrays: list[np.ndarray], rows: Ints | None) -> list[np.ndarray]:
+    return arrays if rows is None else [array.take(rows, axis=0) for array in arrays]
+
+
+@allocating_kernel
+def _advance(
+    tables: Tables, episodes: Episodes, winners: Ints, payments: Floats
+) -> tuple[Floats, Bools]:
+    """`winners` and `payments` have a row for each episode that is past its first report."""
+    rewards, frozen = np.zeros(episodes.theta.shape), np.zeros(len(episodes.key), np.bool_)
+    played = 0
+    for row in range(len(rewards)):
+        episodes.step[row] += 1
+        if episodes.step[row] == 1:
+            continue
+        for bidder in range(rewards.shape[1]):
+            episodes.paid[row, bidder] = payments[played, bidder] + episodes.owed[row, bidder]
+            rewards[row, bidder] -= episodes.paid[row, bidder]
+            episodes.owed[row, bidder] = 0.0
+        winner = episodes.winner[row] = winners[played]
+        played += 1
+        if winner < 0:
+            frozen[row] = True
+            continue
+
+        state = episodes.state[row, winner]
+        value = episodes.worth[row, winner] * tables.slope[state] + tables.intercept[state]
+        rewards[row, winner] += value
+        draw = uniform(episodes.key[row], EXPERIENCE + winner, episodes.wins[row, winner])
+        first, last = tables.move_start[state], tables.move_start[state + 1] - 1
+        move = first
+        for passed in range(first, last):
+            draw -= tables.probability[passed]
+            move += draw > 0
+        episodes.state[row, winner] = tables.successor[move]
+        episodes.wins[row, winner] += 1
+        frozen[row] = first == last and tables.successor[move] == state
+    return rewards, frozen
+
+
+@allocating_kernel
+def _ends(keys: Keys, steps: Ints, discount: float) -> Bools:
+    ends = np.empty(len(keys), np.bool_)
+    for row in range(len(keys)):
+        ends[row] = steps[row] > 1 and uniform(keys[row], ENDING, steps[row]) > discount
+    return ends

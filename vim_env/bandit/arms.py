@@ -1,0 +1,221 @@
+"""Several arms, each with rewards s × slope(x) + intercept(x) for any number s.
+
+Where s only scales or only shifts an arm's rewards, it scales or shifts its laws too, and one
+table serves every s. Otherwise the law that is asked for is worked out on the spot.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from vim_env.arrays import Floats, Ints
+from vim_env.bandit import acyclic, cyclic
+from vim_env.bandit.acyclic import LawTable, state_law
+from vim_env.bandit.atoms import VALUE, Graph, copy, publish
+from vim_env.bandit.cyclic import REWARD, SLOPE_SUM, eliminate
+from vim_env.bandit.indices import as_graph, require_dense_size
+from vim_env.errors import InputError
+from vim_env.jit import allocating_kernel, inline_kernel, kernel
+
+SCALED, SHIFTED, ACYCLIC, CYCLIC = range(4)
+MODE, START, SIZE, SLOT, HELD_STATE, FIRST, LAST = range(7)  # Columns of `Arms.layout`.
+SCALE, SHIFT, HELD_S = range(3)  # Columns of `Arms.affine`.
+
+_LARGEST_CYCLIC_ARM = 2_000
+_MOST_DESCENDANTS = 20_000_000
+
+
+class Arm(NamedTuple):
+    transitions: sparse.csr_array
+    slope: Floats
+    intercept: Floats
+    signed: bool  # Whether s can be negative.
+
+
+class Arms(NamedTuple):
+    """All that the kernels read, with the states of all kinds of arm in one numbering.
+
+    After `hold`, arm i's law is `atoms[layout[i, FIRST]:layout[i, LAST]]`, and each value z
+    there stands for affine[i, SCALE] × z + affine[i, SHIFT].
+    """
+
+    layout: Ints
+    affine: Floats
+    atoms: Floats  # The tables, then a slot for each arm that has none.
+    spans: Ints  # By state: its law in `atoms`, or without a table its run of `descendants`.
+    discount: float
+
+
+class Workshop(NamedTuple):
+    """What it takes to work out a law on the spot."""
+
+    graph: Graph
+    slope: Floats
+    intercept: Floats
+    descendants: Ints
+    pool: Floats
+    pool_spans: Ints
+    spare: Floats
+    totals: Floats
+    meets: Floats
+
+
+class TableError(NamedTuple):
+    """How far merging has moved one kind's table, before scaling."""
+
+    law: Floats  # by state
+    index: float
+
+
+def build_arms(
+    kinds: Sequence[Arm], kind_of: Ints, discount: float
+) -> tuple[Arms, Workshop, list[TableError]]:
+    """Lay out the arms, of which number i is `kinds[kind_of[i]]`."""
+    tables, spans, descendants, errors, rows, graphs = [], [], [], [], [], []
+    atoms = states = listed = room = longest = 0
+    for arm in kinds:
+        graph, size = as_graph(arm.transitions), len(arm.slope)
+        order = acyclic.backward_order(graph)
+        if len(order) < size:
+            require_dense_size(size, _LARGEST_CYCLIC_ARM)
+        mode = _mode(arm, has_cycles=len(order) < size)
+        error, span = TableError(np.zeros(size), 0.0), np.zeros((size, 2), np.int64)
+        if mode in (SCALED, SHIFTED):
+            table = _table(arm, mode, graph, order, discount)
+            error, span = TableError(table.law_error, table.index_error), table.spans + atoms
+            tables.append(table.atoms)
+            atoms += len(table.atoms)
+        elif mode == ACYCLIC:
+            span, lists = _descendants(graph, order, _MOST_DESCENDANTS)
+            if not len(lists):
+                raise InputError(
+                    f"A chain of {size:,} states is too large for a value whose cost or weight "
+                    "of θ varies with the public state; lower its depth."
+                )
+            span += listed
+            descendants.append(lists + states)
+            listed, room, longest = listed + len(lists), max(room, len(lists)), max(longest, size)
+        rows.append((mode, states, size, 0, -1, 0, 0))
+        graphs.append(graph)
+        spans.append(span)
+        errors.append(error)
+        states += size
+
+    layout = np.array(rows, dtype=np.int64)[kind_of]
+    slots = np.where(layout[:, MODE] >= ACYCLIC, layout[:, SIZE], 0)
+    layout[:, SLOT] = atoms + np.cumsum(slots) - slots
+    affine = np.tile([1.0, 0.0, np.nan], (len(layout), 1))
+    all_atoms = np.concatenate([*tables, np.zeros((slots.sum(), 3))])
+    dense = layout[layout[:, MODE] == CYCLIC, SIZE].max(initial=0)
+    workshop = Workshop(
+        _joined(graphs),
+        np.concatenate([arm.slope for arm in kinds]),
+        np.concatenate([arm.intercept for arm in kinds]),
+        np.concatenate([*descendants, np.zeros(0, np.int64)]),
+        np.empty((room, 3)),
+        np.zeros((states, 2), np.int64),
+        np.empty((2, longest, 3)),
+        np.empty((dense, 4)),
+        np.empty((dense, dense)),
+    )
+    return Arms(layout, affine, all_atoms, np.concatenate(spans), discount), workshop, errors
+
+
+@inline_kernel
+def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> float:
+    """Make the law of `state` the arm's current one, and return its index.
+
+    An s that is NaN takes the arm out of play, with no atoms and an index of −∞.
+    """
+    layout, affine = arms.layout, arms.affine
+    if np.isnan(s):
+        layout[arm, LAST], affine[arm, HELD_S] = layout[arm, FIRST], np.nan
+        return -np.inf
+    if layout[arm, MODE] >= ACYCLIC:
+        if s != affine[arm, HELD_S] or state != layout[arm, HELD_STATE]:
+            _work_out(arms, workshop, arm, s, state)
+    else:
+        layout[arm, FIRST], layout[arm, LAST] = arms.spans[state, 0], arms.spans[state, 1]
+        if layout[arm, MODE] == SCALED:
+            affine[arm, SCALE], affine[arm, SHIFT] = s, workshop.intercept[state]
+        else:
+            affine[arm, SHIFT] = s * workshop.slope[state]
+    return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
+
+
+@kernel
+def _work_out(arms: Arms, shop: Workshop, arm: int, s: float, state: int) -> None:
+    layout = arms.layout
+    slot = arms.atoms[layout[arm, SLOT] :]
+    if layout[arm, MODE] == ACYCLIC:
+        used = length = 0
+        for at in range(arms.spans[state, 0], arms.spans[state, 1]):
+            later = shop.descendants[at]
+            slope = shop.slope[later]
+            reward, out = s * slope + shop.intercept[later], shop.pool[used:]
+            length = state_law(
+                shop.graph, later, reward, slope, arms.discount,
+                shop.pool, shop.pool_spans, shop.spare, out,
+            )  # fmt: skip
+            shop.pool_spans[later, 0], shop.pool_spans[later, 1] = used, used + length
+            used += length
+        copy(shop.pool[used - length : used], 1.0, slot)
+        publish(slot[:length])
+    else:
+        start, size = layout[arm, START], layout[arm, SIZE]
+        totals, spans = shop.totals[:size], shop.pool_spans[start:]
+        for own in range(size):
+            totals[own, SLOPE_SUM] = shop.slope[start + own]
+            totals[own, REWARD] = s * shop.slope[start + own] + shop.intercept[start + own]
+        eliminate(shop.graph, start, state - start, arms.discount, totals, shop.meets, slot, spans)
+        length = spans[state - start, 1]
+    layout[arm, FIRST], layout[arm, LAST] = layout[arm, SLOT], layout[arm, SLOT] + length
+    layout[arm, HELD_STATE], arms.affine[arm, HELD_S] = state, s
+
+
+def _mode(arm: Arm, has_cycles: bool) -> int:
+    if np.ptp(arm.slope) == 0:
+        return SHIFTED
+    if np.ptp(arm.intercept) == 0 and not arm.signed:
+        return SCALED
+    return CYCLIC if has_cycles else ACYCLIC
+
+
+def _table(arm: Arm, mode: int, graph: Graph, order: Ints, discount: float) -> LawTable:
+    rewards = arm.slope if mode == SCALED else arm.intercept
+    if len(order) == len(rewards):
+        return acyclic.law_table(graph, order, rewards, arm.slope, discount)
+    return cyclic.law_table(graph, rewards, arm.slope, discount)
+
+
+def _joined(graphs: Sequence[Graph]) -> Graph:
+    move_start, successor, states = [np.zeros(1, np.int64)], [], 0
+    for graph in graphs:
+        move_start.append(graph.move_start[1:] + move_start[-1][-1])
+        successor.append(graph.successor + states)
+        states += len(graph.move_start) - 1
+    probability = np.concatenate([graph.probability for graph in graphs])
+    return Graph(np.concatenate(move_start), np.concatenate(successor), probability)
+
+
+@allocating_kernel
+def _descendants(graph: Graph, order: Ints, limit: int) -> tuple[Ints, Ints]:
+    """List each state's descendants, successors first and itself last. Past `limit`, list none."""
+    spans, seen_by = np.zeros((len(order), 2), np.int64), np.full(len(order), -1)
+    lists, used = np.empty(min(limit, len(order) ** 2) + len(order), np.int64), 0
+    for state in order:
+        start = used
+        for move in range(graph.move_start[state], graph.move_start[state + 1]):
+            target = graph.successor[move]
+            for later in lists[spans[target, 0] : spans[target, 1]]:
+                if seen_by[later] != state:
+                    seen_by[later], lists[used] = state, later
+                    used += 1
+        lists[used] = state
+        used += 1
+        spans[state, 0], spans[state, 1] = start, used
+        if used > limit:
+            return spans, lists[:0].copy()
+    return spans, lists[:used].copy()

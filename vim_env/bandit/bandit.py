@@ -1,0 +1,84 @@
+"""A bandit of several arms, solved for many values of s and many states at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.arrays import Bools, Floats, Ints
+from vim_env.bandit.arms import (
+    FIRST,
+    LAST,
+    MODE,
+    SCALE,
+    SCALED,
+    SHIFT,
+    Arm,
+    Arms,
+    Workshop,
+    build_arms,
+    hold,
+)
+from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
+from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
+from vim_env.jit import inline_kernel
+
+NOBODY = -1
+BY_INDEX = -2
+
+
+class SurrogateLaw(NamedTuple):
+    """Atoms in falling order, with their chances and their derivatives in s."""
+
+    values: Floats
+    masses: Floats
+    slopes: Floats
+
+    def chance_below(self, levels: Floats, or_equal: bool) -> Floats:
+        tails = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
+        return tails[np.searchsorted(-self.values, -levels, side="left" if or_equal else "right")]
+
+
+class Bandit:
+    """Arm i is of kind `kinds[kind_of[i]]`, and states are numbered kind after kind."""
+
+    def __init__(self, kinds: Sequence[Arm], kind_of: Ints, discount: float) -> None:
+        self.arms, self.workshop, errors = build_arms(kinds, kind_of, discount)
+        self.sweep = new_sweep(self.arms)
+        self.errors = [errors[kind] for kind in kind_of]
+        self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
+
+    def law(self, arm: int, s: float, state: int) -> SurrogateLaw:
+        layout, affine = self.arms.layout[arm], self.arms.affine[arm]
+        hold(self.arms, self.workshop, arm, s, state)
+        atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
+        values = affine[SCALE] * atoms[:, VALUE] + affine[SHIFT]
+        return SurrogateLaw(values, -np.diff(atoms[:, BELOW], prepend=1.0), atoms[:, SLOPE].copy())
+
+
+@inline_kernel
+def contest(
+    arms: Arms,
+    workshop: Workshop,
+    work: Sweep,
+    s: Floats,
+    states: Ints,
+    pulled: int,
+    wanted: Bools,
+    indices: Floats,
+) -> tuple[int, float]:
+    """Fill in one bandit's `indices`; return the arm to pull and (1 − δ) W of the other arms.
+
+    If `pulled` is BY_INDEX, the highest index above 0 is pulled, and the lowest number breaks
+    ties. W is worked out only if that arm is `wanted`.
+    """
+    leader, highest = NOBODY, 0.0
+    for arm in range(len(s)):
+        indices[arm] = hold(arms, workshop, arm, s[arm], states[arm])
+        if indices[arm] > highest:
+            leader, highest = arm, indices[arm]
+    if pulled != BY_INDEX:
+        leader = pulled
+    if leader == NOBODY or not wanted[leader]:
+        return leader, 0.0
+    return leader, expected_maximum(arms, work, leader)

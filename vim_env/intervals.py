@@ -1,0 +1,49 @@
+"""Confidence intervals for a mean, from a sample that arrives in parts.
+
+A normal interval fails when a few rare, large values carry the mean. So it is widened as the
+score interval for a count is, with the largest deviation seen as the size of one event. With many
+events this adds next to nothing.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from vim_env.arrays import Floats
+from vim_env.records import Record
+
+
+@dataclass(frozen=True)
+class Estimate(Record):
+    mean: float
+    low: float
+    high: float
+
+
+class Sample:
+    def __init__(self, values: Floats | None = None) -> None:
+        self.count, self.mean = 0, 0.0
+        self._squares, self._least, self._most = 0.0, math.inf, -math.inf
+        if values is not None:
+            self.add(values)
+
+    def add(self, values: Floats) -> None:
+        mean, total = float(values.mean()), self.count + len(values)
+        between = (mean - self.mean) ** 2 * self.count * len(values) / total
+        self._squares += float(np.square(values - mean).sum()) + between
+        self.mean += (mean - self.mean) * len(values) / total
+        self._least, self._most = min(self._least, values.min()), max(self._most, values.max())
+        self.count = total
+
+    @property
+    def standard_error(self) -> float:
+        return math.sqrt(self._squares / max(self.count - 1, 1) / self.count)
+
+    def estimate(self, confidence: float, among: int = 1) -> Estimate:
+        """Return an interval that holds jointly with `among` − 1 others, by Bonferroni's rule."""
+        z = float(special.stdtrit(max(self.count - 1, 1), 1 - (1 - confidence) / among / 2))
+        event = z * float(max(self._most - self.mean, self.mean - self._least)) / (2 * self.count)
+        half_width = z * (math.hypot(self.standard_error, event) + event)
+        return Estimate(self.mean, self.mean - half_width, self.mean + half_width)

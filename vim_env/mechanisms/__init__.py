@@ -1,0 +1,1 @@
+"""The mechanism interface, the Virtual Index Mechanism, baselines and planted flaws."""

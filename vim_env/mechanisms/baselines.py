@@ -1,0 +1,73 @@
+"""Auctions that treat each round on its own. They ignore first reports and charge no fee."""
+
+import numpy as np
+
+from vim_env.arrays import Floats, Ints
+from vim_env.mechanisms.interface import (
+    Mechanism,
+    Round,
+    highest_positive,
+    runner_up,
+    winners_mask,
+)
+from vim_env.mechanisms.virtual_worth import worth_line
+from vim_env.model.bidder import Bidder
+from vim_env.model.scenario import Scenario
+
+
+class FirstPrice(Mechanism):
+    """The highest positive reported value wins, and pays it."""
+
+    memoryless = True
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        values = self.scenario.values(round.theta, round.experience, round.public)
+        winner = highest_positive(values)
+        return winner, winners_mask(winner, values.shape[1]) * values
+
+
+class SecondPrice(Mechanism):
+    """The highest positive reported value wins, and pays the next, at least 0."""
+
+    memoryless = True
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        values = self.scenario.values(round.theta, round.experience, round.public)
+        winner = highest_positive(values)
+        won = winners_mask(winner, values.shape[1])
+        return winner, won * runner_up(values, won)
+
+
+class Myerson(Mechanism):
+    """The highest positive virtual value wins, and pays its value at the lowest winning θ."""
+
+    memoryless = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._lines = {bidder: worth_line(bidder) for bidder, _ in scenario.kinds}
+        self._records = {
+            bidder: np.maximum.accumulate(line.virtual) for bidder, line in self._lines.items()
+        }
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        scenario = self.scenario
+        states = scenario.states(round.experience, round.public)
+        slope, intercept = scenario.tables.slope[states], scenario.tables.intercept[states]
+        with np.errstate(all="ignore"):
+            scaled = scenario.by_kind(Bidder.virtual_worth, round.theta) * slope
+            virtual = np.nan_to_num(np.where(slope == 0, 0.0, scaled), nan=-np.inf) + intercept
+            winner = highest_positive(virtual)
+            won = winners_mask(winner, slope.shape[1])
+            needed = np.where(slope > 0, (runner_up(virtual, won) - intercept) / slope, -np.inf)
+        worth = scenario.by_kind(self._lowest_worth, needed)
+        return winner, np.where(won, worth * slope + intercept, 0.0)
+
+    def _lowest_worth(self, bidder: Bidder, needed: Floats) -> Floats:
+        """Return A at the lowest θ whose virtual worth reaches `needed`."""
+        line, record = self._lines[bidder], self._records[bidder]
+        after = np.searchsorted(record, needed).clip(1, len(record) - 1)
+        run = np.maximum(line.virtual[after] - line.virtual[after - 1], 1e-300)
+        with np.errstate(over="ignore"):
+            share = ((needed - line.virtual[after - 1]) / run).clip(0, 1)
+        return line.worth[after - 1] + share * (line.worth[after] - line.worth[after - 1])

@@ -1,0 +1,128 @@
+"""Index mechanisms, which weigh each value as ξ = α v + β and play the bandit of the ξ.
+
+The highest index of ξ wins if it is above 0, and pays for the delay that it causes its rivals:
+((1 − δ) W₋ᵢ − β) / α. With α = 1 and β = 0 this is Bergemann and Välimäki's dynamic pivot.
+
+The `terms` of a bidder are α and a markdown m, such that ξ = (α A(θ̂) − m) × slope + intercept.
+An α that is NaN puts the bidder out.
+"""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from vim_env.arrays import Bools, Floats, Ints
+from vim_env.bandit.arms import Arm, Arms, Workshop
+from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, contest
+from vim_env.bandit.maxima import Sweep
+from vim_env.jit import allocating_kernel
+from vim_env.mechanisms.error_bounds import utility_error_bound
+from vim_env.mechanisms.interface import Mechanism, Round
+from vim_env.mechanisms.rent import Lines, contributions_and_rents, no_lines
+from vim_env.model.scenario import Scenario
+
+ALPHA, MARKDOWN = 0, 1
+
+_BANDITS: WeakKeyDictionary[Scenario, Bandit] = WeakKeyDictionary()
+
+
+class Settlement(NamedTuple):
+    winner: Ints
+    payments: Floats
+    indices: Floats  # −∞ for a bidder who is out
+
+
+class DynamicPivot(Mechanism):
+    memoryless = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.bandit = _bandit_of(scenario)
+        self.lines = self._rent_lines()
+        self.error_bound = utility_error_bound(scenario, self.bandit, self.lines)
+
+    def terms(self, first_reports: Floats) -> Floats:
+        terms = np.zeros((*first_reports.shape, 2))
+        terms[:, :, ALPHA] = 1.0
+        return terms
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        return self.settle(round)[:2]
+
+    def settle(self, round: Round, winner: Ints | None = None) -> Settlement:
+        """Play a round. Given a `winner`, price that allocation and not the index rule's."""
+        bandit, tables = self.bandit, self.scenario.tables
+        chosen = np.full(len(round.theta), BY_INDEX) if winner is None else winner.copy()
+        payments, indices = _settle(
+            bandit.arms, bandit.workshop, bandit.sweep, tables.first_state, tables.public_start,
+            round.terms, self.scenario.worth(round.theta), round.experience, round.public,
+            round.wanted, chosen,
+        )  # fmt: skip
+        return Settlement(chosen, payments, indices)
+
+    def contributions_and_rents(
+        self, first_reports: Floats, terms: Floats, wanted: Bools, tolerance: float
+    ) -> tuple[Floats, Floats]:
+        """Return W − W₋ᵢ and the rents, (n, k) each, with everyone at the start state."""
+        bandit, worth = self.bandit, self.scenario.worth(first_reports)
+        return contributions_and_rents(
+            bandit.arms, bandit.workshop, bandit.sweep, self.lines, first_reports, worth,
+            self.coefficients(terms, first_reports), wanted, tolerance,
+        )  # fmt: skip
+
+    def coefficients(self, terms: Floats, theta: Floats) -> Floats:
+        """Return s, (n, k), such that ξ = s × slope + intercept. It is NaN for those who are out."""
+        return terms[:, :, ALPHA] * self.scenario.worth(theta) - terms[:, :, MARKDOWN]
+
+    def _rent_lines(self) -> Lines:
+        return no_lines(len(self.scenario.bidders))
+
+
+def _bandit_of(scenario: Scenario) -> Bandit:
+    """Build a scenario's tables once, for all its mechanisms and environments."""
+    if scenario not in _BANDITS:
+        kind_of = np.empty(len(scenario.bidders), np.int64)
+        arms = []
+        for number, (bidder, members) in enumerate(scenario.kinds):
+            kind_of[members] = number
+            moves = bidder.chain.transitions
+            arms.append(Arm(moves, bidder.slope, bidder.intercept, not bidder.multiplicative))
+        _BANDITS[scenario] = Bandit(arms, kind_of, scenario.discount)
+    return _BANDITS[scenario]
+
+
+@allocating_kernel
+def offset(alpha: Any, markdown: Any, slope: Any, intercept: Any) -> Any:
+    """Return β, from numbers or from arrays."""
+    return (1 - alpha) * intercept - markdown * slope
+
+
+@allocating_kernel
+def _settle(
+    arms: Arms,
+    workshop: Workshop,
+    work: Sweep,
+    first_state: Ints,
+    public_start: Ints,
+    terms: Floats,
+    worth: Floats,
+    experience: Ints,
+    public: Ints,
+    wanted: Bools,
+    winner: Ints,
+) -> tuple[Floats, Floats]:
+    payments, indices = np.zeros(worth.shape), np.empty(worth.shape)
+    s, states = np.empty(len(wanted)), np.empty(len(wanted), np.int64)
+    for row in range(len(worth)):
+        for i in range(len(wanted)):
+            s[i] = terms[row, i, ALPHA] * worth[row, i] - terms[row, i, MARKDOWN]
+            states[i] = first_state[public_start[i] + public[row, i]] + experience[row, i]
+        i, delay = contest(arms, workshop, work, s, states, winner[row], wanted, indices[row])
+        winner[row] = i
+        if i != NOBODY and wanted[i]:
+            alpha, state = terms[row, i, ALPHA], states[i]
+            markdown = terms[row, i, MARKDOWN]
+            beta = offset(alpha, markdown, workshop.slope[state], workshop.intercept[state])
+            payments[row, i] = (delay - beta) / alpha
+    return payments, indices

@@ -1,0 +1,106 @@
+"""What a mechanism is given and what it returns, for n auctions and k bidders at once.
+
+A mechanism never sees a true type or private state. The same object serves many batches, in any
+order, so all that it remembers of an episode must live in the `memory` that it is handed.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from vim_env import streams
+from vim_env.arrays import Bools, Floats, Ints, Keys
+from vim_env.model.scenario import Scenario
+
+_DRAWS_PER_STEP = 2**32
+
+
+class RandomStream:
+    """A mechanism's randomness. An episode's truthful twin gets the same draws at each step."""
+
+    def __init__(self, keys: Keys, steps: Ints) -> None:
+        self._keys, self._steps = keys, steps
+        self.drawn = 0
+
+    def uniform(self, count: int | None = None) -> Floats:
+        """Return new uniform numbers between 0 and 1: shape (n,), or (n, count)."""
+        counters = self._steps * _DRAWS_PER_STEP + self.drawn
+        columns = 1 if count is None else count
+        self.drawn += columns
+        numbers = streams.uniforms(self._keys, streams.MECHANISM, counters, columns)
+        return numbers[:, 0] if count is None else numbers
+
+
+@dataclass(slots=True)
+class Opening:
+    """The first step of n auctions."""
+
+    first_reports: Floats
+    """(n, k): each bidder's first report of θ."""
+    terms: Floats
+    """(n, …): what `Mechanism.terms` made of the first reports."""
+    memory: Floats
+    """(n, memory_size): zeros at the start of an episode. Change it in place."""
+    random: RandomStream
+    wanted: Bools
+    """(k,): the bidders whose payments will be read. The others' may be left at 0 to save time."""
+
+
+@dataclass(slots=True)
+class Round(Opening):
+    """One round of n auctions."""
+
+    theta: Floats
+    """(n, k): this round's reports of θ."""
+    experience: Ints
+    """(n, k): this round's reports of the private state e."""
+    public: Ints
+    """(n, k): the public states ρ."""
+
+
+class Mechanism(ABC):
+    """Subclass this and write `allocate`. The class is then a factory: it takes the scenario."""
+
+    memoryless: bool = False
+    """True promises no memory and no draws. The exact check needs it, and audits run faster."""
+    memory_size: int = 0
+    """How many numbers the mechanism remembers in each auction."""
+    error_bound: float | None = None
+    """The most by which approximations move a bidder's utility. It is the default tolerance."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+
+    def terms(self, first_reports: Floats) -> Floats:
+        """Return anything, (n, …), that depends on the first reports alone and is used often."""
+        return np.empty((len(first_reports), 0))
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        """Return the fees, (n, k). They are paid with round 1."""
+        return np.zeros(opening.first_reports.shape)
+
+    @abstractmethod
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        """Return the winners, (n,) with −1 for nobody, and everyone's payments, (n, k)."""
+
+
+MechanismFactory: TypeAlias = Callable[[Scenario], Mechanism]
+MechanismLike: TypeAlias = str | MechanismFactory
+
+
+def highest_positive(scores: Floats) -> Ints:
+    """Return who has each row's highest score if that is above 0, else −1. Ties go to the first."""
+    winner = scores.argmax(axis=1)
+    return np.where(scores[np.arange(len(scores)), winner] > 0, winner, -1)
+
+
+def winners_mask(winner: Ints, bidders: int) -> Bools:
+    return winner[:, None] == np.arange(bidders)
+
+
+def runner_up(scores: Floats, won: Bools) -> Floats:
+    """Return the best score among those who did not win, at least 0, as a column (n, 1)."""
+    return np.where(won, 0.0, scores).max(axis=1, initial=0.0, keepdims=True)

@@ -1,0 +1,55 @@
+"""The Virtual Index Mechanism of Kakade, Lobel and Nazerzadeh.
+
+The first report r fixes α and β, so that a truthful bidder's ξ is its virtual value. Rounds are
+then those of the dynamic pivot on ξ. The entry fee (W − W₋ᵢ) / α − R(r) takes back all that the
+bidder expects from the rounds but its information rent.
+"""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from vim_env.arrays import Bools, Floats
+from vim_env.mechanisms.dynamic_pivot import ALPHA, MARKDOWN, DynamicPivot
+from vim_env.mechanisms.error_bounds import rent_tolerance
+from vim_env.mechanisms.interface import Opening
+from vim_env.mechanisms.rent import Lines, build_lines
+from vim_env.model.bidder import Bidder
+from vim_env.model.scenario import Scenario
+
+_LINES: WeakKeyDictionary[Scenario, Lines] = WeakKeyDictionary()
+
+
+class VirtualIndex(DynamicPivot):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._rent_tolerance = rent_tolerance(scenario, self.lines)
+        self._multiplicative = np.array([bidder.multiplicative for bidder in scenario.bidders])
+
+    def terms(self, first_reports: Floats) -> Floats:
+        markdown = self.scenario.by_kind(Bidder.markdown, first_reports)
+        terms = np.empty((*first_reports.shape, 2))
+        with np.errstate(all="ignore"):
+            share = markdown / self.scenario.worth(first_reports)
+        alpha = np.where(self._multiplicative, 1 - share, 1.0)
+        plays = (alpha > 0) & np.isfinite(alpha + markdown)
+        terms[:, :, ALPHA] = np.where(plays, alpha, np.nan)
+        terms[:, :, MARKDOWN] = np.where(plays & ~self._multiplicative, markdown, 0.0)
+        return terms
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        return self.fees_and_rents(
+            opening.first_reports, opening.terms, opening.wanted, self._rent_tolerance
+        )[0]
+
+    def fees_and_rents(
+        self, first_reports: Floats, terms: Floats, wanted: Bools, tolerance: float
+    ) -> tuple[Floats, Floats]:
+        contributions, rents = self.contributions_and_rents(first_reports, terms, wanted, tolerance)
+        # For a bidder who is out, both parts are 0 and α is NaN, which fmax passes over.
+        return contributions / np.fmax(terms[:, :, ALPHA], 1e-300) - rents, rents
+
+    def _rent_lines(self) -> Lines:
+        if self.scenario not in _LINES:
+            _LINES[self.scenario] = build_lines(self.scenario)
+        return _LINES[self.scenario]
