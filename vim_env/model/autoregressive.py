@@ -12,31 +12,47 @@ from scipy import sparse
 
 from vim_env.arrays import Floats
 from vim_env.errors import InputError
+from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
-from vim_env.model.spec import BidderSpec
+from vim_env.model.spec import BidderSpec, Matrix, Row, Whole
 from vim_env.stochastic import transition_matrix
 
 
 class AutoregressiveSpec(BidderSpec):
     model: Literal["autoregressive"]
-    coefficients: list[float] = Field(min_length=1)
-    shocks: list[float] = Field(min_length=1)
-    shock_transitions: list[list[float]] | None = None
-    depth: int = Field(ge=0)
+    coefficients: Row = Field(min_length=1, max_length=limits.COEFFICIENTS)
+    shocks: Row = Field(min_length=1, max_length=limits.SHOCKS)
+    shock_transitions: Matrix | None = None
+    depth: Whole = Field(ge=0)
 
+    def checked_size(self) -> limits.Size:
+        return limits.require_depth(self.depth, self._size_at)
+
+    def _size_at(self, depth: int) -> limits.Size:
+        base = len(self.shocks)
+        states = depth + 1 if base == 1 else (base ** (depth + 1) - 1) // (base - 1)
+        return limits.Size(states, states - 1 + base**depth)
+
+    @np.errstate(over="ignore", invalid="ignore")
     def build(self) -> Bidder:
         base, order = len(self.shocks), len(self.coefficients)
         shock_moves = self._shock_moves()
         weights = [1.0] * order
-        lags = np.zeros((1, order))  # By history: the shocks' part of the latest values.
+        reached = self.coefficients[: self.depth + 1]  # Older lags never hold a shock.
+        lags = np.zeros((1, len(reached)))  # By history: the shocks' part of the latest values.
         b, blocks = [lags[:, 0]], []
         for _ in range(self.depth):
             blocks.append(shock_moves[np.arange(len(lags)) % base].ravel())
             weights.append(float(np.dot(self.coefficients, weights[: -order - 1 : -1])))
-            latest = np.add.outer(lags @ self.coefficients, self.shocks).ravel()
+            latest = np.add.outer(lags @ reached, self.shocks).ravel()
             lags = np.column_stack([latest, np.repeat(lags[:, :-1], base, axis=0)])
             b.append(latest)
+        if not (np.isfinite(weights).all() and np.isfinite(b[-1]).all()):
+            raise InputError(
+                f"coefficients make the value overflow within {self.depth} wins; lower them or "
+                "the depth."
+            )
 
         # Numbered level by level, each state but the first is the child of (state − 1) // base.
         counts = [len(level) for level in b]

@@ -3,29 +3,46 @@
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from vim_env.errors import InputError
+from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
-from vim_env.model.spec import BidderSpec
+from vim_env.model.spec import BidderSpec, Matrix, Row
 from vim_env.stochastic import transition_matrix
 
 
 class MarkovSpec(BidderSpec):
     model: Literal["markov"]
     form: Literal["multiplicative", "additive"] = "multiplicative"
-    public_transitions: list[list[float]] = [[1.0]]
-    private_transitions: list[list[list[float]]]
-    b: list[list[float]]
-    c: list[float] | None = None
-    theta_weight: list[float] | None = None
+    public_transitions: Matrix = [[1.0]]
+    private_transitions: list[Matrix] = Field(fail_fast=True)
+    b: Matrix
+    c: Row | None = None
+    theta_weight: Row | None = None
+
+    def checked_size(self) -> limits.Size:
+        publics = len(self.public_transitions)
+        privates = max(map(len, self.private_transitions), default=0)
+        if publics * privates > limits.MARKOV_STATES:
+            raise InputError(
+                f"private_transitions makes {publics * privates:,} states ({publics:,} public × "
+                f"{privates:,} private); the limit is {limits.MARKOV_STATES:,}. Merge some."
+            )
+        transitions = sum(
+            _possible([row]) * _possible(matrix)
+            for row, matrix in zip(self.public_transitions, self.private_transitions, strict=False)
+        )
+        return limits.Size(publics * privates, transitions)
 
     def build(self) -> Bidder:
         public = transition_matrix(self.public_transitions, "public_transitions")
         for name, table in ("private_transitions", self.private_transitions), ("b", self.b):
             if len(table) != len(public):
                 raise InputError(
-                    f"{name} has {len(table)} entries; it needs {len(public)}, one per public state."
+                    f"{name} has {len(table)} entries; it needs {len(public)}, one per public "
+                    "state."
                 )
         private = [
             transition_matrix(matrix, f"private_transitions[{rho}]")
@@ -42,3 +59,7 @@ class MarkovSpec(BidderSpec):
         moves = np.einsum("pq,pef->peqf", public, np.array(private))
         chain = Chain(moves.reshape(len(public) * count, -1), [count] * len(public))
         return self._bidder(chain, self.b, form=self.form, c=self.c, theta_weight=self.theta_weight)
+
+
+def _possible(matrix: list[list[float]]) -> int:
+    return sum(len(row) - row.count(0.0) for row in matrix)

@@ -1,16 +1,28 @@
 """The keys of a scenario file that all models share."""
 
+import unicodedata
 from abc import abstractmethod
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from vim_env.model import priors
+from vim_env.errors import InputError
+from vim_env.model import limits, priors
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
 from vim_env.model.curves import power_curve
 
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 Positive = Annotated[float, Field(gt=0)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+# A long list of wrong entries is reported by its first alone.
+Row = Annotated[list[float], Field(fail_fast=True)]
+Matrix = Annotated[list[Row], Field(fail_fast=True)]
 
 
 class Spec(BaseModel):
@@ -55,17 +67,30 @@ class NormalSpec(_Range):
         return priors.Normal(self.low, self.high, self.mean, self.std)
 
 
+PriorSpec = UniformSpec | BetaSpec | ExponentialSpec | NormalSpec
+
+
 class BidderSpec(Spec):
     """One `[[bidders]]` table. A model adds its own keys and builds the bidder from them."""
 
     name: str = ""
-    count: int = Field(default=1, ge=1)
-    prior: UniformSpec | BetaSpec | ExponentialSpec | NormalSpec = Field(discriminator="kind")
+    count: Whole = Field(default=1, ge=1, le=limits.BIDDERS)
+    prior: PriorSpec = Field(discriminator="kind")
     theta_power: Positive = 1.0
+
+    @abstractmethod
+    def checked_size(self) -> limits.Size:
+        """Return the size of the chain without building it, if that is within the limits."""
 
     @abstractmethod
     def build(self) -> Bidder: ...
 
     def _bidder(self, chain: Chain, b: Any, **value: Any) -> Bidder:
-        curve = power_curve(self.theta_power)
-        return Bidder(self.prior.build(), chain, b, curve=curve, name=self.name, **value)
+        prior, curve = self.prior.build(), power_curve(self.theta_power)
+        if self.theta_power * np.log10(prior.high) > limits.WORTH_DIGITS:
+            raise InputError(
+                f"prior.high is {prior.high:g} and theta_power is {self.theta_power:g}; the limit "
+                f"on θ^p is 1e{limits.WORTH_DIGITS}. Lower either."
+            )
+        name = unicodedata.normalize("NFC", self.name)
+        return Bidder(prior, chain, b, curve=curve, name=name, **value)
