@@ -1,6 +1,6 @@
 """A bidder whose chain and values are written out in full."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +16,7 @@ from vim_env.stochastic import transition_matrix
 class MarkovSpec(BidderSpec):
     model: Literal["markov"]
     form: Literal["multiplicative", "additive"] = "multiplicative"
-    public_transitions: Matrix = [[1.0]]
+    public_transitions: Matrix = Field(default=[[1.0]])
     private_transitions: list[Matrix] = Field(fail_fast=True)
     b: Matrix
     c: Row | None = None
@@ -38,7 +38,11 @@ class MarkovSpec(BidderSpec):
 
     def build(self) -> Bidder:
         public = transition_matrix(self.public_transitions, "public_transitions")
-        for name, table in ("private_transitions", self.private_transitions), ("b", self.b):
+        tables: dict[str, list[Any]] = {
+            "private_transitions": self.private_transitions,
+            "b": self.b,
+        }
+        for name, table in tables.items():
             if len(table) != len(public):
                 raise InputError(
                     f"{name} has {len(table)} entries; it needs {len(public)}, one per public "
@@ -49,7 +53,7 @@ class MarkovSpec(BidderSpec):
             for rho, matrix in enumerate(self.private_transitions)
         ]
         count = len(private[0])
-        for name, table in ("private_transitions", self.private_transitions), ("b", self.b):
+        for name, table in tables.items():
             for rho, rows in enumerate(table):
                 if len(rows) != count:
                     raise InputError(

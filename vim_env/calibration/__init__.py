@@ -1,0 +1,5 @@
+"""From an ad platform's report to a scenario."""
+
+from vim_env.calibration.calibrating import Calibration, calibrate
+
+__all__ = ["Calibration", "calibrate"]

@@ -1,0 +1,139 @@
+"""Read a report, fit its groups, and write the scenario."""
+
+import numbers
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vim_env.calibration.columns import COUNTS, flag
+from vim_env.calibration.market import FittedBidder, fit_market
+from vim_env.calibration.numerals import MARKS
+from vim_env.calibration.report import MAX_FIGURE, Report, read_report
+from vim_env.calibration.writing import amount, scenario_text
+from vim_env.errors import InputError, require_choice, require_integer
+from vim_env.files import require_free, write_whole
+from vim_env.model.loading import parse_scenario, prefixed
+from vim_env.model.scenario import Scenario
+from vim_env.model.syntax import shown
+
+MAX_BIDDERS = 100
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A fitted scenario, whose `source` is the commented TOML, and the account of its report.
+
+    `totals` are over all rows of data. `skipped` counts the other rows by reason, and `account`
+    says all of it in sentences, ending with the `notes` on oddities.
+    """
+
+    scenario: Scenario
+    totals: dict[str, float | None]
+    columns: dict[str, str]
+    rows_used: int
+    skipped: dict[str, int]
+    notes: list[str]
+    bidders: list[FittedBidder]
+    impressions_per_round: int
+    theta_source: str
+    account: list[str] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that `vim-env calibrate --json` prints."""
+        fields = {**vars(self), "bidders": [asdict(bidder) for bidder in self.bidders]}
+        return {name: value for name, value in fields.items() if name != "scenario"}
+
+
+def calibrate(
+    report: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    by: str | None = None,
+    impressions: str | None = None,
+    clicks: str | None = None,
+    conversions: str | None = None,
+    value: str | None = None,
+    cost: str | None = None,
+    cost_per_conversion: str | None = None,
+    top: int = 3,
+    value_per_conversion: float | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    overwrite: bool = False,
+) -> Calibration:
+    """Fit a scenario to a CSV, TSV or xlsx report, and save it as `out` if that is given.
+
+    `by` to `cost_per_conversion` name columns, which are otherwise found by their usual names.
+    The `top` groups with most impressions become bidders. `decimal` is "point" or "comma".
+    """
+    path = Path(os.path.expanduser(report))
+    target = None if out is None else Path(os.path.expanduser(out))
+    top = require_integer("top", top, 1, MAX_BIDDERS)
+    worth = _require_worth(value_per_conversion)
+    if decimal is not None:
+        decimal = {mark: name for name, mark in MARKS.items()}.get(decimal, str(decimal).lower())
+        require_choice("decimal", decimal, MARKS)
+    if target is not None:
+        _require_target(target, path, overwrite)
+    roles = ("by", *COUNTS, "value", "cost", "cost_per_conversion")
+    names = (by, impressions, clicks, conversions, value, cost, cost_per_conversion)
+    asked = {role: str(name) for role, name in zip(roles, names, strict=True) if name is not None}
+
+    with prefixed(f"{report}: "):
+        read = read_report(path, asked, decimal=decimal, encoding=encoding, sheet=sheet)
+    market = fit_market(read, top, worth)
+    totals = {
+        role: round(float(read.figures[role].sum()), 6) if role in read.figures else None
+        for role in (*COUNTS, "value")
+    }
+    notes = [*read.notes, *market.notes]
+    account = [*_account(path, read, totals), *notes]
+    text = scenario_text(market, account)
+    scenario = parse_scenario(text, str(target or path.with_suffix(".toml").name))
+    if target is not None:
+        _require_target(target, path, overwrite)
+        write_whole(target, text)
+    return Calibration(
+        scenario,
+        totals,
+        read.columns,
+        len(read.groups),
+        {reason: tally.rows for reason, tally in read.skipped.items()},
+        notes,
+        market.bidders,
+        market.impressions_per_round,
+        market.theta_source,
+        account,
+    )
+
+
+def _require_worth(worth: object) -> float | None:
+    if worth is None:
+        return None
+    if isinstance(worth, numbers.Real) and 0 < float(worth) <= MAX_FIGURE:
+        return float(worth)
+    raise InputError(
+        f"value_per_conversion is {worth!r}; it must be above 0 and at most {MAX_FIGURE:g}."
+    )
+
+
+def _require_target(target: Path, report: Path, overwrite: bool) -> None:
+    if target.exists() and not target.is_file():
+        raise InputError(f"--out is {target}, which is not a file; give a name such as shop.toml.")
+    if target.exists() and report.exists() and target.samefile(report):
+        raise InputError(f"--out is {target}, the report itself; give a name such as shop.toml.")
+    require_free(target, overwrite)
+
+
+def _account(path: Path, report: Report, totals: dict[str, float | None]) -> list[str]:
+    columns = (f"{flag(role)} {shown(name)}" for role, name in report.columns.items())
+    sums = (f"{role} {amount(total)}" for role, total in totals.items() if total is not None)
+    return [
+        f"Read {shown(path.name)}: {report.form}.",
+        f"Columns: {', '.join(columns)}.",
+        f"Rows used: {len(report.groups):,}.",
+        *(f"Skipped, {reason}: {tally}." for reason, tally in report.skipped.items()),
+        f"Totals: {', '.join(sums)}.",
+    ]

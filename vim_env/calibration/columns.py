@@ -1,0 +1,165 @@
+"""Find a report's header, and which of its columns hold what."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from vim_env.errors import InputError, nearest_hint
+from vim_env.model.syntax import shown
+
+COUNTS = ("impressions", "clicks", "conversions")
+NO_COLUMN = "none"
+
+_COSTS = ("cost", "cost_per_conversion")  # Either will do.
+_DAYS = r"(\d+ days? )?(total )?"
+_SITE = r"((website|web|meta|on facebook) )?"
+# By role, the usual names as `_key` spells them. A later pattern is tried only if no column fits
+# an earlier one; two columns that fit the same pattern are the user's to choose between.
+_USUAL_NAMES = {
+    "by": (
+        r"ad ?(group|set)( name)?|anzeigengruppe|groupe d annonces|grupo de anuncios",
+        r"campaigns?( name)?|kampagne|campagne|campana|campanha|campagna",
+        r"(\w+ )?campaign id",
+        r"ad ?(group|set) id",
+        r"(search )?keyword( text)?|search term|ad( name)?|advertiser|group|name",
+    ),
+    "impressions": (
+        r"(total )?(impressions?|impr|imps?)|impressionen|impresiones|impressioni|impressoes",
+    ),
+    "clicks": (
+        r"((total|link|website|outbound) )?clicks?( all)?|klicks|clics|clic|cliques",
+        r"interactions|unique (link )?clicks",
+    ),
+    "conversions": (
+        rf"{_DAYS}{_SITE}(approved )?(conversions?|conv|orders?|purchases?|results)( \d+ ?d)?"
+        r"|conversiones|conversioni|conversoes",
+        r"all conv(ersions)?|leads|transactions",
+    ),
+    "value": (
+        rf"{_DAYS}{_SITE}((purchases? )?(conv|conversions?) value|purchases? value|sales|revenue)"
+        r"( \d+ ?d)?|value|conv wert",
+        r"(all|original) conv(ersions?)? value",
+    ),
+    "cost": (r"(total |ad |amount )?(cost|spend|spent)|kosten|cout|coste|costo|custo",),
+    "cost_per_conversion": (r"cost per (conv|conversion|purchase|result|order)|cpa",),
+}
+_UNIT = re.compile(r"[(\[]\s*(?:(?!ALL)[A-Z]{3}|(?i:usd|eur|gbp|inr|cad|aud|jpy))\s*[)\]]")
+_FILLER = re.compile(r"^((metrics|number|no|sum) )?(of )?| (usd|eur|gbp|inr)$")
+
+
+class Columns(NamedTuple):
+    """The header's names, the position of each role's column, and remarks on the choice."""
+
+    header: list[str]
+    at: dict[str, int]
+    notes: list[str]
+
+    def name(self, role: str) -> str:
+        return self.header[self.at[role]]
+
+
+def flag(role: str) -> str:
+    return f"--{role.replace('_', '-')}"
+
+
+def header_score(cells: Sequence[str], asked: Mapping[str, str]) -> int:
+    """Return the number of roles for which this row has a name."""
+    return sum(
+        bool(role in asked and _named(cells, asked[role])) or bool(_usual(cells, role))
+        for role in _USUAL_NAMES
+    )
+
+
+def choose_columns(cells: Sequence[str], asked: Mapping[str, str]) -> Columns:
+    """Give each role the column that the user asked for, else the one with a usual name."""
+    header = [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
+    columns = Columns(header, {}, [])
+    for role, name in asked.items():
+        if role in COUNTS or name.lower() != NO_COLUMN or _named(header, name):
+            _assign_asked(columns, role, name)
+    problems = []
+    for role in (role for role in _USUAL_NAMES if role not in asked):
+        tiers = _usual(header, role, taken=list(columns.at.values()))
+        if role in _COSTS and any(cost in asked or cost in columns.at for cost in _COSTS):
+            continue
+        if tiers and len(tiers[0]) == 1:
+            columns.at[role] = tiers[0][0]
+            if len(tiers) > 1:
+                columns.notes.append(
+                    f"{shown(columns.name(role))} was chosen over {_listed(header, tiers[1])}; "
+                    f"{flag(role)} changes that."
+                )
+        elif tiers and not (role in _COSTS and "value" in columns.at):
+            problems.append(f"{flag(role)} could be {_listed(header, tiers[0])}; say which.")
+        elif role in COUNTS:
+            problems.append(f"No column has a usual name for {role}; name it with {flag(role)}.")
+        elif role == "by":
+            problems.append(
+                "No column has a usual name for the groups that become bidders; name it with "
+                f"--by, or pass --by {NO_COLUMN} for one bidder."
+            )
+    if problems:
+        raise InputError(f"{' '.join(problems)} {_inventory(header)}")
+    return columns
+
+
+def _assign_asked(columns: Columns, role: str, name: str) -> None:
+    header = columns.header
+    found = _named(header, name)
+    if not found and re.fullmatch("[0-9]{1,5}", name) and 1 <= int(name) <= len(header):
+        found = [int(name) - 1]
+    if not found:
+        hint = nearest_hint(name, [cell.lower() for cell in header])
+        raise InputError(
+            f"{flag(role)} is {shown(name)}, which is no column.{hint} {_inventory(header)}"
+        )
+    if len(found) > 1:
+        raise InputError(f"{flag(role)} could be {_listed(header, found)}; give its number.")
+    for other, position in columns.at.items():
+        if position == found[0]:
+            raise InputError(
+                f"{flag(other)} and {flag(role)} both name {shown(header[position])}; give each a "
+                "column of its own."
+            )
+    columns.at[role] = found[0]
+
+
+def _key(name: str) -> str:
+    """Spell a name in lower-case words, without accents, punctuation or a currency."""
+    name = unicodedata.normalize("NFKD", name[:200])
+    name = "".join(letter for letter in name if not unicodedata.combining(letter))
+    name = _UNIT.sub(" ", name).replace("/", " per ").replace("%", " percent ")
+    return _FILLER.sub("", " ".join(re.findall(r"[^\W_]+", name.casefold())))
+
+
+def _named(cells: Sequence[str], name: str) -> list[int]:
+    """Return the columns of exactly that name, or failing those, of that name loosely."""
+    for spell in (str.strip, _key):
+        wanted = spell(name)
+        if wanted and (found := [at for at, cell in enumerate(cells) if spell(cell) == wanted]):
+            return found
+    return []
+
+
+def _usual(cells: Sequence[str], role: str, taken: Sequence[int] = ()) -> list[list[int]]:
+    """Return the columns that fit each of the role's patterns, leaving out patterns with none."""
+    spellings = {
+        at: (_key(cell), _key(re.sub("(?<=[a-z])(?=[A-Z])", " ", cell)))
+        for at, cell in enumerate(cells)
+        if cell and at not in taken
+    }
+    tiers = (
+        [at for at, keys in spellings.items() if any(re.fullmatch(pattern, key) for key in keys)]
+        for pattern in _USUAL_NAMES[role]
+    )
+    return [tier for tier in tiers if tier]
+
+
+def _listed(header: Sequence[str], positions: Sequence[int]) -> str:
+    return " or ".join(f"{shown(header[at])} (column {at + 1})" for at in positions)
+
+
+def _inventory(header: Sequence[str]) -> str:
+    names = [shown(name) for name in header if name]
+    return f"The columns are {', '.join(names[:60])}{', ...' * (len(names) > 60)}."

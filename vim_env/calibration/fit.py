@@ -1,0 +1,84 @@
+"""Beta-binomial priors for the groups of a report, pooled where data is thin.
+
+Each row draws its own rate from its group's Beta(κμ, κ(1 − μ)), and its successes at that rate.
+
+- μ is the group's observed rate, with the whole market's Beta prior counted as extra trials.
+- κ maximizes the likelihood of the group's rows, under a log-normal prior around the κ that all
+  groups share. That one is fitted likewise, around the κ of the market taken as one group.
+
+The likelihood has the Cox-Reid adjustment for μ having come from the same rows. So a group of one
+row says nothing of κ, and takes the shared one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from vim_env.arrays import Bools, Floats, Ints
+
+_DEFAULT_SUCCESSES = 4.0  # With no evidence, a rate's standard deviation is about half its mean.
+_MARKET_SPREAD, _GROUP_SPREAD = 1.5, 1.0  # Standard deviations of log κ around its centre.
+_CONCENTRATIONS = (0.1, 1e8)
+
+
+class BetaFit(NamedTuple):
+    mean: float
+    concentration: float
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.mean * self.concentration, (1 - self.mean) * self.concentration
+
+
+def fit_rates(
+    successes: Floats, trials: Floats, groups: Ints, wanted: Sequence[int]
+) -> list[BetaFit]:
+    """Return the prior of each wanted group. Successes beyond a row's trials are left out."""
+    count = int(groups.max()) + 1
+    tried = trials > 0
+    successes, trials, groups = np.minimum(successes, trials)[tried], trials[tried], groups[tried]
+
+    rate = (successes.sum() + 0.5) / (trials.sum() + 1)
+    default = _DEFAULT_SUCCESSES / min(rate, 1 - rate)
+    market = _concentration(
+        successes, trials, np.zeros_like(groups), np.array([rate]), default, _MARKET_SPREAD
+    )
+    means = (np.bincount(groups, successes, count) + market * rate) / (
+        np.bincount(groups, trials, count) + market
+    )
+    several = np.bincount(groups, minlength=count)[groups] > 1
+
+    def fitted(rows: Bools, centre: float, spread: float) -> float:
+        return _concentration(successes[rows], trials[rows], groups[rows], means, centre, spread)
+
+    shared = fitted(several, market, _MARKET_SPREAD)
+    return [
+        BetaFit(float(means[group]), fitted(several & (groups == group), shared, _GROUP_SPREAD))
+        for group in wanted
+    ]
+
+
+def _concentration(
+    successes: Floats, trials: Floats, groups: Ints, means: Floats, centre: float, spread: float
+) -> float:
+    from scipy.optimize import minimize_scalar
+
+    if len(trials) < 2:
+        return float(np.clip(centre, *_CONCENTRATIONS))
+    present, groups, rows = np.unique(groups, return_inverse=True, return_counts=True)
+    means, failures = means[present], trials - successes
+
+    def loss(log_concentration: float) -> float:
+        concentration = np.exp(log_concentration)
+        a, b = concentration * means, concentration * (1 - means)
+        likelihood = special.betaln(a[groups] + successes, b[groups] + failures).sum()
+        likelihood -= rows @ special.betaln(a, b)
+        information = np.bincount(groups, trials * (concentration + 1) / (concentration + trials))
+        penalty = ((log_concentration - np.log(centre)) / spread) ** 2
+        return float((np.log(information).sum() + penalty) / 2 - likelihood)
+
+    low, high = np.log(_CONCENTRATIONS)
+    best = minimize_scalar(loss, bounds=(low, high), method="bounded", options={"xatol": 1e-4})
+    return float(np.exp(best.x))

@@ -1,0 +1,142 @@
+"""From a report's groups to bidders: their priors, and how many impressions make a round."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vim_env.calibration.columns import COUNTS
+from vim_env.calibration.fit import BetaFit, fit_rates
+from vim_env.calibration.report import Report
+from vim_env.model import limits
+from vim_env.model.impressions import Learner, lattice_size
+from vim_env.model.syntax import shown
+
+DISCOUNT, DEPTH = 0.95, 20
+DEFAULT_WORTH = 1.0
+QUICK_CHAIN = limits.Size(15_000, 250_000)  # A bidder that the mechanism tabulates in a moment.
+
+
+@dataclass(frozen=True)
+class FittedBidder:
+    """A group's totals as read, and the priors fitted to it. θ is uniform up to `theta_high`."""
+
+    name: str
+    rows: int
+    impressions: float
+    clicks: float
+    conversions: float
+    click_prior: tuple[float, float]
+    purchase_prior: tuple[float, float]
+    theta_high: float
+
+
+@dataclass(frozen=True)
+class Market:
+    bidders: list[FittedBidder]
+    impressions_per_round: int
+    theta_source: str
+    notes: list[str]
+
+
+def fit_market(report: Report, top: int, worth: float | None) -> Market:
+    """Fit the `top` groups with most impressions. `worth` overrides the mean of θ."""
+    groups, figures = report.groups, report.figures
+    sums = {role: np.bincount(groups, figures[role]) for role in COUNTS}
+    ranked = sorted(
+        np.flatnonzero(sums["impressions"]).tolist(),
+        key=lambda group: (-sums["impressions"][group], report.names[group]),
+    )
+    kept = ranked[:top]
+    click_fits = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
+    purchase_fits = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
+    worths, theta_source = _worths(report, kept, worth)
+    rows = np.bincount(groups)
+    bidders = [
+        FittedBidder(
+            report.names[group],
+            int(rows[group]),
+            float(sums["impressions"][group]),
+            float(sums["clicks"][group]),
+            float(sums["conversions"][group]),
+            _rounded_prior(click),
+            _rounded_prior(purchase),
+            _rounded(2 * mean),
+        )
+        for group, click, purchase, mean in zip(
+            kept, click_fits, purchase_fits, worths, strict=True
+        )
+    ]
+
+    notes = []
+    if len(kept) < len(report.names):
+        share = sums["impressions"][kept].sum() / sums["impressions"].sum()
+        notes.append(
+            f"Of {len(report.names):,} groups, the {len(kept):,} with most impressions became "
+            f"bidders; they have {share:.0%} of all impressions."
+            + " --top keeps more."
+            * (len(kept) < len(ranked))
+        )
+    if len(kept) == 1:
+        notes.append("There is one bidder. Give it a count in the scenario to make like rivals.")
+    if not sums["conversions"].any():
+        notes.append(
+            "There are no conversions, so the purchase rates rest on an assumed half of one."
+        )
+    return Market(bidders, _impressions_per_round(bidders), theta_source, notes)
+
+
+def _worths(report: Report, kept: Sequence[int], worth: float | None) -> tuple[list[float], str]:
+    """Return the mean worth of a conversion to each group, and where it comes from."""
+    if worth is not None:
+        return [worth] * len(kept), f"the {worth:g} given as --value-per-conversion (assumed)"
+    conversions = report.figures["conversions"]
+    for role, source in (
+        ("value", "the value per conversion in {} (measured)"),
+        ("cost", "the cost per conversion from {} (assumed to equal its value)"),
+        ("cost_per_conversion", "the cost per conversion in {} (assumed to equal its value)"),
+    ):
+        if role not in report.figures or not conversions.any():
+            continue
+        amounts = report.figures[role] * (conversions if role == "cost_per_conversion" else 1)
+        if (overall := amounts.sum() / conversions.sum()) > 0:
+            # The market's average counts as one more conversion of each group.
+            own = np.maximum(np.bincount(report.groups, amounts), 0) + overall
+            worths = own / (np.bincount(report.groups, conversions) + 1)
+            return worths[kept].tolist(), source.format(shown(report.columns[role]))
+    return [DEFAULT_WORTH] * len(kept), (
+        f"a default of {DEFAULT_WORTH:g} (assumed: the report gives no value or cost per "
+        "conversion; --value-per-conversion sets it)"
+    )
+
+
+def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
+    """Return the number at which `DEPTH` wins weigh as much as every prior, if chains stay quick.
+
+    All bidders share it, as they bid for the same slot.
+    """
+    needed = max(
+        sum(each.click_prior) * max(1, sum(each.purchase_prior) / each.click_prior[0])
+        for each in bidders
+    )
+    most = min(math.ceil(needed / DEPTH), limits.IMPRESSIONS_PER_ROUND)
+    for bidder in bidders:
+
+        def too_large(impressions: int, bidder: FittedBidder = bidder) -> bool:
+            learner = Learner(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
+            return lattice_size(learner, QUICK_CHAIN).excess(QUICK_CHAIN) is not None
+
+        if most > 1 and too_large(most):
+            most = 1 + bisect_left(range(2, most), True, key=too_large)
+    return most
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.4g}")
+
+
+def _rounded_prior(fit: BetaFit) -> tuple[float, float]:
+    a, b = fit.parameters
+    return _rounded(a), _rounded(b)
