@@ -14,7 +14,14 @@ import numpy as np
 
 from vim_env.arrays import Bools, Floats, Ints
 from vim_env.calibration.account import Tally
-from vim_env.calibration.columns import COUNTS, Columns, choose_columns, flag, header_score
+from vim_env.calibration.columns import (
+    COUNTS,
+    NO_COLUMN,
+    Columns,
+    choose_columns,
+    flag,
+    header_score,
+)
 from vim_env.calibration.figures import Cell, Figures, marks_proved, settle
 from vim_env.calibration.numerals import Numeral, is_blank, read_numeral
 from vim_env.calibration.tables import Row, Stored, open_table
@@ -190,7 +197,7 @@ class _Reader:
     def _name(self, cells: Sequence[str]) -> str:
         if self.by is None:
             return ALL_ROWS
-        name = unicodedata.normalize("NFC", cells[self.by].strip())
+        name = unicodedata.normalize("NFC", cells[self.by].strip().strip("\0\ufeff"))
         # "NA" and "None" are fair names for a campaign, though not for a figure.
         return NO_NAME if is_blank(name) and not name[-1:].isalpha() else name
 
@@ -263,7 +270,8 @@ class _Reader:
         role = list(self.figures)[numbers.index(None)]
         cell = Cell(line, self.columns.name(role), cells[self.columns.at[role]])
         what = "a percentage, not an amount" if "%" in cell.text else "not a number"
-        return f"{cell} is {what}. Write it in full, or choose another column with {flag(role)}"
+        fix = f"Write it in full, or choose another column with {flag(role)}"
+        return f"{cell} is {what}. {fix}" + f" or {flag(role)} {NO_COLUMN}" * (role not in COUNTS)
 
 
 def _number(text: str) -> Numeral | float | None:

@@ -61,14 +61,21 @@ def _detect(file: BinaryIO) -> Encoding:
         )
     if max(even, odd) > len(chunk[:4096]) / 16:
         return Encoding("utf-16-be" if even > odd else "utf-16-le")
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    decoder, line, accented = codecs.getincrementaldecoder("utf-8")(), 1, False
     try:
         while chunk:
-            decoder.decode(chunk)
-            chunk = file.read(_CHUNK)
+            accented |= not decoder.decode(chunk).isascii()
+            line, chunk = line + chunk.count(b"\n"), file.read(_CHUNK)
         decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return Encoding(_code_page(chunk), guessed=True)
+    except UnicodeDecodeError as error:
+        damaged = error.object.decode("utf-8", "replace")
+        if accented or len(re.findall("[^\0-\x7f\ufffd]", damaged)) > damaged.count("\ufffd"):
+            line += error.object.count(b"\n", 0, error.start)
+            raise InputError(
+                f"line {line} has a byte that is not UTF-8, though other text in the file is. "
+                "Retype that line's accented letters, and save the file as UTF-8."
+            ) from None
+        return Encoding(_code_page(error.object), guessed=True)
     return Encoding("utf-8")
 
 
@@ -76,10 +83,10 @@ def _code_page(sample: bytes) -> str:
     """Guess from the words that are not ASCII. A few scattered accents are taken as Western."""
     words = [word for word in re.split(rb'[\s,;"]+', sample) if not word.isascii()]
     evidence = b" ".join(list(dict.fromkeys(words))[:2000])
-    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", evidence):
-        from charset_normalizer import from_bytes
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", evidence):
+        return "cp1252"
 
-        if best := from_bytes(evidence, cp_isolation=_CODE_PAGES.split()).best():
-            return best.encoding
-        return "latin-1"
-    return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(evidence, cp_isolation=_CODE_PAGES.split()).best()
+    return best.encoding if best else "latin-1"

@@ -106,7 +106,7 @@ class Normal(Prior):
             )
 
     def _log_tail(self, theta: Floats | float) -> Floats:
-        return special.log_ndtr((self.mean - theta) / self.std)
+        return np.asarray(special.log_ndtr((self.mean - theta) / self.std))
 
     def _quantile(self, share: Floats) -> Floats:
         start = self._log_tail(self.low)

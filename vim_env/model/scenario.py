@@ -83,6 +83,7 @@ class Scenario:
     def label(self, bidder: int) -> str:
         """Return "bidder 1", with its name if it has one."""
         name = self.bidders[bidder].name
+        name = name if name.isprintable() else repr(name)  # A line break must not start a line.
         return f"bidder {bidder} ({name})" if name else f"bidder {bidder}"
 
     def states(self, experience: Ints, public: Ints) -> Ints:
@@ -123,7 +124,7 @@ class Scenario:
             types = np.empty(0)
         if types.shape != (count,):
             raise InputError(f"theta is {theta!r}; give one number for each of {count} bidders.")
-        for bidder in np.flatnonzero(~((self.low <= types) & (types <= self.high))):
+        for bidder in np.flatnonzero(~((self.low <= types) & (types <= self.high))).tolist():
             raise InputError(
                 f"theta for {self.label(bidder)} is {types[bidder]:g}; it must be in its prior's "
                 f"range, from {self.low[bidder]:g} to {self.high[bidder]:g}."
@@ -150,7 +151,8 @@ class Scenario:
     def tables(self) -> Tables:
         start = np.empty(len(self.bidders), dtype=np.int64)
         public_start = np.empty_like(start)
-        parts, states, publics, moves = [], 0, 0, 0
+        parts: list[tuple[np.ndarray, ...]] = []
+        states = publics = moves = 0
         for bidder, members in self.kinds:
             chain, matrix = bidder.chain, bidder.chain.transitions
             start[members], public_start[members] = states, publics

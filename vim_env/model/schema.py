@@ -1,6 +1,7 @@
 """The keys of a whole scenario file, and one clear sentence for whichever of them is wrong."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, get_args
 
@@ -76,7 +77,7 @@ def validate(document: dict[str, Any]) -> ScenarioSpec:
 
 
 def _fold(word: str) -> str:
-    return re.sub(r"[ -]", "_", word.strip().lower())
+    return re.sub(r"[ -]", "_", unicodedata.normalize("NFKC", word).strip().lower())
 
 
 def _folded(value: Any, path: tuple[str | int, ...]) -> Any:

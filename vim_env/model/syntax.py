@@ -17,6 +17,7 @@ _STRING_OR_COMMENT = re.compile(
     r"""|'''(?:[^']++|'(?!''))*+'{0,5}"""
     r"""|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#.*"""
 )
+_STRING_OR_WIDE_SPACE = re.compile(f"{_STRING_OR_COMMENT.pattern}|([\xa0\u202f\u3000])")
 _LONG_KEY = re.compile(rf"(?:\.[\w\"' \t-]++){{{limits.NESTING}}}")
 # Valid TOML, but hardly meant: [0,5, 1,5] is four whole numbers, and [0,6] two coefficients.
 _COMMAS_IN_LIST = re.compile(
@@ -25,6 +26,7 @@ _COMMAS_IN_LIST = re.compile(
     re.IGNORECASE,
 )
 _HINTS = (
+    (r"^\s*```", "Remove the code fence that came with the copied text."),
     (r"\d\s*%", PERCENT_SIGN),
     (r"=\s*[-+]?\d[\d.]*,\d", DECIMAL_COMMA),
     (r"[“”„‘’«»]", 'Use straight quotes ("), not curly ones.'),
@@ -43,6 +45,7 @@ _HINTS = (
 
 def parse_toml(text: str) -> dict[str, Any]:
     text = re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = _STRING_OR_WIDE_SPACE.sub(lambda found: " " if found[1] else found[0], text)
     # The same lines, with strings emptied and comments gone.
     code = _STRING_OR_COMMENT.sub(
         lambda found: ("" if found[0][0] == "#" else '""') + "\n" * found[0].count("\n"), text

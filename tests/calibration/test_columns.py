@@ -1,0 +1,72 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from vim_env import InputError
+from vim_env.calibration.columns import choose_columns
+
+USUAL = {
+    "by": ["Campaign", "Campaign name", "Ad group", "Ad Set Name", "campaign_id"],
+    "impressions": ["Impr.", "Impressions", "# of Impressions", "metrics.impressions"],
+    "clicks": ["Clicks", "Link clicks", "Clicks (all)", "Klicks"],
+    "conversions": ["Conversions", "7 Day Total Orders (#)", "Website purchases", "Results"],
+    "value": ["Conv. value", "7 Day Total Sales (€)", "Purchases conversion value", "Revenue"],
+    "cost": ["Cost", "Spend", "Amount spent (USD)"],
+}
+LOOK_ALIKES = [
+    *("Conv. value / cost", "Conv. rate", "Cost / conv.", "Last Year Clicks", "Impr. (Top) %"),
+    *("Search impr. share", "Click-Thru Rate (CTR)", "Campaign status", "Cost per link click"),
+    *("Total Advertising Cost of Sales (ACoS)", "View-through conv.", "Value / conv.", "Clicks %"),
+]
+SPELLINGS = [str, str.upper, str.lower, " {} ".format, lambda name: name.replace(" ", "_")]
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+
+
+@seeded
+@given(st.data())
+def test_usual_names_are_found_in_any_order_and_case_among_look_alikes(data):
+    spell = data.draw(st.sampled_from(SPELLINGS))
+    names = {role: data.draw(st.sampled_from(each)) for role, each in USUAL.items()}
+    header = data.draw(st.permutations([*names.values(), *LOOK_ALIKES]))
+    found = choose_columns([spell(name) for name in header], {})
+    assert found.at == {role: header.index(name) for role, name in names.items()}
+
+
+@seeded
+@given(
+    st.lists(
+        st.text("aAéя点 /.#", min_size=1).map(str.split).map(" ".join).filter(bool),
+        min_size=4,
+        max_size=4,
+        unique=True,
+    )
+)
+def test_any_header_can_be_named_by_flags(header):
+    roles = ["clicks", "by", "conversions", "impressions"]
+    found = choose_columns(header, dict(zip(roles, header, strict=True)))
+    assert [found.at[role] for role in roles] == [0, 1, 2, 3]
+
+
+def test_two_columns_that_could_be_meant_are_both_named():
+    header = ["Campaign", "Impressions", "Link clicks", "Clicks (all)", "Purchases"]
+    with pytest.raises(InputError, match=r"--clicks could be 'Link clicks'.* or 'Clicks \(all\)'"):
+        choose_columns(header, {})
+    assert choose_columns(header, {"clicks": "link clicks"}).at["clicks"] == 2
+
+
+def test_twin_columns_are_told_apart_by_number():
+    header = ["Campaign", "Impressions", "Clicks", "Clicks", "Orders"]
+    with pytest.raises(InputError, match="give its number"):
+        choose_columns(header, {"clicks": "Clicks"})
+    assert choose_columns(header, {"clicks": "4"}).at["clicks"] == 3
+
+
+def test_a_lesser_candidate_is_mentioned():
+    found = choose_columns(["Campaign", "Impr.", "Clicks", "All conv.", "Conversions"], {})
+    assert found.at["conversions"] == 4
+    assert "chosen over 'All conv.'" in found.notes[0]
+
+
+def test_a_missing_column_gets_its_flag_and_the_list_of_columns():
+    with pytest.raises(InputError, match=r"name it with --conversions.*'Clicks', 'Kauf'"):
+        choose_columns(["Campaign", "Impr.", "Clicks", "Kauf"], {})
