@@ -76,7 +76,8 @@ def test_a_report_as_people_save_it_gives_the_same_groups(read, content):
         (CLEAN + "Totally Fit,9000,500,20\nTotal,11850,625,27\n", "Totally Fit"),
         (CLEAN + "Total: Sale,9000,500,20\nTotal,11850,625,27\n", "Total: Sale"),
         (HEADER + "Total,9000,500,20\n" + ROWS, "Total"),
-        (DATED + "Wed,Total - Brand,9000,500,20\n", "Total - Brand"),
+        (CLEAN + "Total - Brand,9000,500,20\n", "Total - Brand"),
+        (DATED + "Wed,Total: Sale,9000,500,20\n", "Total: Sale"),
     ],
 )
 def test_a_campaign_named_like_a_total_is_data(read, content, name):

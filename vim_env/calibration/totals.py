@@ -22,7 +22,7 @@ _WORD = (
     r"|σύνολο|jumlah|tổng(?: cộng)?|รวม|कुल|الإجمالي|المجموع|סה\"כ"
     r"|合計|合计|総計|总计|總計|小計|小计|합계|총계"
 )
-_STRONG = re.compile(rf"[\W_]*(?:{_WORD})(?:[\W_]*|\s*[:：].*| - .*)", re.DOTALL)
+_STRONG = re.compile(rf"[\W_]*(?:{_WORD})(?:[\W_]*|\s*[:：].*)", re.DOTALL)
 _WEAK = re.compile(rf"^(?:{_WORD})\b|\b(?:{_WORD}|ergebnis)$")
 _ROWS_BEYOND_CHANCE = 4  # A row that is the sum of so many others is not so by chance.
 
