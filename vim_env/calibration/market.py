@@ -16,7 +16,7 @@ from vim_env.model.syntax import shown
 
 DISCOUNT, DEPTH = 0.95, 20
 DEFAULT_WORTH = 1.0
-QUICK_CHAIN = limits.Size(15_000, 250_000)  # A bidder that the mechanism tabulates in a moment.
+QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.
 
 
 @dataclass(frozen=True)
