@@ -1,10 +1,51 @@
-"""The Virtual Index Mechanism, exact, as a multi-agent environment."""
+"""The Virtual Index Mechanism, exact, as a multi-agent environment. Nothing here imports torch."""
 
+import gymnasium
+import pettingzoo
+
+from vim_env.analysis.check.run import check
+from vim_env.analysis.simulate import simulate
+from vim_env.analysis.solve import solve
+from vim_env.bandit.indices import gittins_indices
+from vim_env.calibration import calibrate
+from vim_env.environments.aec import env
+from vim_env.environments.parallel import parallel_env
 from vim_env.errors import InputError, MechanismError
+from vim_env.mechanisms.interface import Mechanism, Opening, Round
+from vim_env.mechanisms.registry import make_mechanism
+from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
 from vim_env.model.curves import Curve
 from vim_env.model.loading import load_scenario
 from vim_env.model.scenario import Scenario
 
-__all__ = ["Bidder", "Chain", "Curve", "InputError", "MechanismError", "Scenario", "load_scenario"]
+__all__ = [
+    "Bidder",
+    "Chain",
+    "Curve",
+    "InputError",
+    "Mechanism",
+    "MechanismError",
+    "Opening",
+    "Round",
+    "Scenario",
+    "VirtualIndex",
+    "calibrate",
+    "check",
+    "env",
+    "gittins_indices",
+    "load_scenario",
+    "make_mechanism",
+    "parallel_env",
+    "simulate",
+    "solve",
+]
+
+pettingzoo.register("parallel", "vim_env/Auction-v0", entry_point="vim_env:parallel_env")
+pettingzoo.register("aec", "vim_env/Auction-v0", entry_point="vim_env:env")
+gymnasium.register(
+    "vim_env/Bidder-v0",
+    entry_point="vim_env.environments.bidder:BidderEnv",
+    vector_entry_point="vim_env.environments.bidder:BidderVectorEnv",
+)

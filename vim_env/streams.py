@@ -46,6 +46,11 @@ def episode_keys(root: np.uint64, rows: Ints, serials: Ints) -> Keys:
     return keys
 
 
+def first_keys(root: np.uint64, start: int, count: int) -> Keys:
+    """Return the keys of the first episodes of `count` rows, from row `start` on."""
+    return episode_keys(root, np.arange(start, start + count), np.zeros(count, np.int64))
+
+
 @allocating_kernel
 def uniforms(keys: Keys, purpose: int, first_counters: Ints, count: int) -> Floats:
     """Return (n, count) uniform numbers, each row from its own first counter on."""

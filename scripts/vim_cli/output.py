@@ -53,6 +53,10 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     _console().print(table)
 
 
+def interval(estimate: Any) -> str:
+    return f"{_cell(estimate.mean)} ± {(estimate.high - estimate.low) / 2:.2g}"
+
+
 @contextmanager
 def working(description: str | None = None) -> Iterator[Callable[[str, float], None]]:
     """Send stray prints, such as a user's mechanism's, to standard error while work runs.

@@ -15,7 +15,7 @@ from vim_env.bandit.bandit import SurrogateLaw
 from vim_env.errors import require_choice
 from vim_env.mechanisms import error_bounds
 from vim_env.mechanisms.dynamic_pivot import ALPHA, DynamicPivot
-from vim_env.mechanisms.interface import RandomStream, Round
+from vim_env.mechanisms.interface import Round, without_history
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.records import Record
@@ -56,8 +56,7 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
     rules, per_round = _SOLVABLE[mechanism](scenario), 1 - scenario.discount
     everyone, start = np.ones(types.size, bool), np.zeros(types.shape, np.int64)
     terms = rules.terms(types)
-    no_draws = RandomStream(np.zeros(1, np.uint64), start[:, 0])
-    first = rules.settle(Round(types, terms, np.empty((1, 0)), no_draws, everyone, types, start, start))
+    first = rules.settle(Round(types, terms, *without_history(1), everyone, types, start, start))
 
     s = rules.coefficients(terms, types)[0]
     playing = np.flatnonzero(~np.isnan(s))

@@ -38,8 +38,9 @@ class Step(NamedTuple):
 class AuctionBatch:
     """The caller acts for the bidders in `seats`, by default all.
 
-    The others follow `rivals`, a mapping from bidder to policy, and else tell the truth. Row r's
-    j-th episode after a seed is the same whatever the size of the batch.
+    The others follow `rivals`, a mapping from bidder to policy, and else tell the truth. The truthful
+    ones' payments are worked out only with `all_payments`. Row r's j-th episode
+    after a seed is the same whatever the size of the batch.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class AuctionBatch:
         *,
         seats: Sequence[int] | None = None,
         rivals: Mapping[int, Any] | None = None,
+        all_payments: bool = False,
         information: str = "private",
         monitoring: bool = False,
         horizon: str = "random",
@@ -66,7 +68,7 @@ class AuctionBatch:
         self.full_observer = Observer(scenario, "full")
         self._rivals = self._seat_rivals(rivals, information)
         self._rival_seats = np.array(list(self._rivals), dtype=np.int64)
-        wanted = [*seats, *self._rivals]
+        wanted = everyone if all_payments else [*seats, *self._rivals]
         self.rules = Rules(scenario, make_mechanism(mechanism, scenario), monitoring, wanted)
         self._rows = np.arange(self.size)
         self._serials = np.zeros(self.size, np.int64)
@@ -92,9 +94,10 @@ class AuctionBatch:
         if len(rows):
             self.episodes.put(rows, self._next_episodes(rows, None))
 
-    def observe(self) -> Floats32:
-        """Return the seats' observations, (n, seats, size)."""
-        return self.observer.observe(self.episodes, self.seats)
+    def observe(self, rows: Ints | None = None) -> Floats32:
+        """Return the seats' observations, (n, seats, size), in these rows or in all."""
+        episodes = self.episodes if rows is None else self.episodes.take(rows)
+        return self.observer.observe(episodes, self.seats)
 
     def reports(self, actions: Floats32) -> Reports:
         """Return everyone's reports, given the seats' checked actions, (n, seats, 2)."""

@@ -6,40 +6,25 @@ as a geometric series. No formula of the mechanism's is used for the future.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from vim_env.arrays import Bools, Floats, Floats32, Ints
-from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.observations import Observer
-from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Reports, Rules
 from vim_env.jit import allocating_kernel
 
 _SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
 
 
-class Lineup:
-    """Who reports what: `policies` by bidder, on full observations, and truth for the rest.
+class Liar(NamedTuple):
+    """Whoever does not simply tell the truth: what they see, and everyone's reports given that."""
 
-    `steady` promises that each policy is a function of its observation alone.
-    """
-
-    def __init__(self, observer: Observer, policies: dict[int, Policy], steady: bool) -> None:
-        self.observer, self.policies, self.steady = observer, policies, steady
-        self.bidders = np.array(list(policies), dtype=np.int64)
-
-    def observe(self, episodes: Episodes) -> Floats32:
-        return self.observer.observe(episodes, self.bidders)
-
-    def reports(self, rules: Rules, episodes: Episodes, seen: Floats32 | None = None) -> Reports:
-        seen = self.observe(episodes) if seen is None else seen
-        actions = np.empty((episodes.size, len(self.bidders), 2), np.float32)
-        for at, policy in enumerate(self.policies.values()):
-            actions[:, at] = policy(seen[:, at])
-        return decode(rules.scenario, episodes, self.bidders, actions)
+    observe: Callable[[Episodes], Floats32]
+    reports: Callable[[Episodes, Floats32], Reports]
+    steady: bool  # Whether the reports depend on the observations alone.
 
 
 class Totals(NamedTuple):
@@ -49,9 +34,9 @@ class Totals(NamedTuple):
 
 
 def play_out(
-    rules: Rules, episodes: Episodes, lineup: Lineup | None = None, *, paired: bool = False
+    rules: Rules, episodes: Episodes, liar: Liar | None = None, *, paired: bool = False
 ) -> Totals:
-    """Play on from here, truthfully unless there is a `lineup`. The episodes are used up.
+    """Play on from here, truthfully unless there is a `liar`. The episodes are used up.
 
     All episodes must be before their first report, or all after it. With `paired`, rows 2j and
     2j + 1 are twins of which only the difference matters: they stop once their states meet.
@@ -60,24 +45,24 @@ def play_out(
     utility, payment = np.zeros(episodes.theta.shape), np.zeros(episodes.theta.shape)
     rows, rounds = np.arange(episodes.size), 0
     if episodes.size and episodes.step[0] == 0:
-        rules.step(episodes, lineup.reports(rules, episodes) if lineup else rules.truth(episodes))
+        rules.step(episodes, liar.reports(episodes, liar.observe(episodes)) if liar else rules.truth(episodes))
     utility -= episodes.owed
     payment += episodes.owed
-    repeats = rules.mechanism.memoryless and (lineup is None or lineup.steady)
-    seen = lineup.observe(episodes) if lineup else None
+    repeats = rules.mechanism.memoryless and (liar is None or liar.steady)
+    seen = liar.observe(episodes) if liar else None
     weight, sure_rounds = 1.0, math.ceil(_SURE_HORIZONS / (1 - discount))
     fees: Floats | None = episodes.owed.copy()
 
     while episodes.size:
-        reports = lineup.reports(rules, episodes, seen) if lineup else rules.truth(episodes)
+        reports = liar.reports(episodes, seen) if liar and seen is not None else rules.truth(episodes)
         rewards, settled = rules.step(episodes, reports)
         paid = episodes.paid
         if fees is not None:
             rewards, paid, fees = rewards + fees, paid - fees, None
         rounds += episodes.size
         settled &= repeats
-        if lineup and seen is not None:
-            before, seen = seen, lineup.observe(episodes)
+        if liar and seen is not None:
+            before, seen = seen, liar.observe(episodes)
             _keep_if_equal(settled, before.reshape(len(seen), -1), seen.reshape(len(seen), -1))
         over = _pair_up(settled, episodes.state, episodes.wins, episodes.memory) if paired else settled
         _book(utility, payment, rows, rewards, paid, settled, weight, weight / (1 - discount))

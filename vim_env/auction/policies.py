@@ -41,6 +41,9 @@ class SeatedPolicy:
                 "stable-baselines3 model, or the result of vim_agents.load_policy."
             )
         self.information: str = getattr(policy, "information", information)
+        self.steady: bool = getattr(policy, "steady", False)
+        self.lies_in_rounds: bool = getattr(policy, "lies_in_rounds", True)
+        self.steps: float = getattr(policy, "steps", 1)
         self._size = observation_size(len(scenario.bidders), self.information)
 
     def __call__(self, observations: Floats32) -> Floats32:

@@ -13,6 +13,7 @@ from vim_env.bandit.arms import (
     SCALE,
     SCALED,
     SHIFT,
+    START,
     Arm,
     Arms,
     Workshop,
@@ -21,7 +22,7 @@ from vim_env.bandit.arms import (
 )
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
-from vim_env.jit import inline_kernel
+from vim_env.jit import allocating_kernel, inline_kernel
 
 NOBODY = -1
 BY_INDEX = -2
@@ -54,6 +55,20 @@ class Bandit:
         atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
         values = affine[SCALE] * atoms[:, VALUE] + affine[SHIFT]
         return SurrogateLaw(values, -np.diff(atoms[:, BELOW], prepend=1.0), atoms[:, SLOPE].copy())
+
+    def best_rewards(self, s: Floats) -> Floats:
+        """Return W from the start states, for each row of s, (n, arms)."""
+        return _best_rewards(self.arms, self.workshop, self.sweep, s)
+
+
+@allocating_kernel
+def _best_rewards(arms: Arms, workshop: Workshop, work: Sweep, s: Floats) -> Floats:
+    rewards = np.empty(len(s))
+    for row in range(len(s)):
+        for arm in range(s.shape[1]):
+            hold(arms, workshop, arm, s[row, arm], arms.layout[arm, START])
+        rewards[row] = expected_maximum(arms, work, NOBODY) / (1 - arms.discount)
+    return rewards
 
 
 @inline_kernel

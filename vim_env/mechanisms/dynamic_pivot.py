@@ -71,6 +71,10 @@ class DynamicPivot(Mechanism):
             self.coefficients(terms, first_reports), wanted, tolerance,
         )  # fmt: skip
 
+    def surplus(self, types: Floats) -> Floats:
+        """Return W at the start, (n,), when everyone reports these types."""
+        return self.bandit.best_rewards(self.coefficients(self.terms(types), types))
+
     def coefficients(self, terms: Floats, theta: Floats) -> Floats:
         """Return s, (n, k), such that ξ = s × slope + intercept. It is NaN for those who are out."""
         return terms[:, :, ALPHA] * self.scenario.worth(theta) - terms[:, :, MARKDOWN]

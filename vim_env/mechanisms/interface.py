@@ -61,6 +61,11 @@ class Round(Opening):
     """(n, k): the public states ρ."""
 
 
+def without_history(size: int) -> tuple[Floats, RandomStream]:
+    """Return the `memory` and `random` of a question put to a memoryless mechanism."""
+    return np.empty((size, 0)), RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64))
+
+
 class Mechanism(ABC):
     """Subclass this and write `allocate`. The class is then a factory: it takes the scenario."""
 

@@ -1,0 +1,1 @@
+"""Searches for profitable lies. None knows a flaw by name."""

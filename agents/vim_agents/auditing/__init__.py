@@ -1,0 +1,1 @@
+"""The audit: its budgets, statistics, explanation and saved folder."""

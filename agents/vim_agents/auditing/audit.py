@@ -1,0 +1,174 @@
+"""`audit` hunts for profitable lies, and `replay` tests those that an earlier audit saved."""
+
+import dataclasses
+import os
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from vim_agents.adversaries.arena import Adversary
+from vim_agents.auditing import folder
+from vim_agents.auditing.budgets import budget_named
+from vim_agents.auditing.examination import Examination, Setting
+from vim_agents.auditing.results import FORMAT, Audit
+from vim_agents.auditing.roster import Given, rosters
+from vim_agents.auditing.trial import CONFIDENCE
+from vim_agents.learning.sb3 import repeatable
+from vim_env import verdicts
+from vim_env.analysis.check.run import can_check, check
+from vim_env.auction.observations import INFORMATION
+from vim_env.errors import InputError, require_choice, require_integer
+from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
+from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.scenario import Scenario
+
+Progress: TypeAlias = Callable[[str, float], None]
+
+
+def audit(
+    scenario: ScenarioLike,
+    mechanism: MechanismLike = "virtual-index",
+    budget: str = "standard",
+    seed: int = 0,
+    *,
+    bidder: int | None = None,
+    tolerance: float | None = None,
+    information: str = "full",
+    monitoring: bool = False,
+    adversaries: Sequence[Any] = (),
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Audit:
+    """Train and search for lies against truthful rivals, and test the best on fresh episodes.
+
+    `adversaries` adds to PPO and the scripted search: objects with `kind` and `search`, policies
+    as callables or stable-baselines3 models, or paths of saved policies. `out` is a folder for the
+    result, the policies and a page. `progress` is called with the stage and the share done.
+    """
+    scenario = load_scenario(scenario)
+    teams = rosters(scenario, bidders_to_try(scenario, mechanism, bidder), adversaries)
+    setting = _setting(scenario, mechanism, budget, seed, information, monitoring, tolerance)
+    if out is not None:
+        folder.require_usable(Path(out), overwrite)
+    flags: dict[str, Any] = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
+    flags |= {"bidder": bidder, "tolerance": tolerance, "monitoring": monitoring}
+    flags |= {"information": information if information != "full" else None}
+    flags |= {"ignore-assumptions": bool(scenario.broken_assumptions)}
+    result = _run(setting, teams, flags, ["audit", scenario.name], progress)
+    if out is not None:
+        if can_check(setting.mechanism):
+            result = _with_exact_gains(result, scenario, mechanism, progress)
+        folder.save(result, scenario, Path(out))
+    return result
+
+
+def replay(
+    audit_folder: str | os.PathLike[str],
+    mechanism: MechanismLike,
+    budget: str = "quick",
+    seed: int = 0,
+    *,
+    scenario: ScenarioLike | None = None,
+    tolerance: float | None = None,
+    progress: Progress | None = None,
+) -> Audit:
+    """Test the policies in an audit's folder against a mechanism, such as a repaired one.
+
+    Nothing is searched for, so a pass says only that those lies no longer pay. The scenario is
+    the saved one unless another is given.
+    """
+    earlier = folder.load_audit(audit_folder)
+    market = load_scenario(scenario) if scenario else folder.saved_scenario(Path(audit_folder))
+    teams: dict[int, list[Adversary]] = {}
+    for each in earlier.bidders:
+        saved: list[Any] = [Given(a.kind, a.policy) for a in each.adversaries if a.policy]
+        if saved:
+            teams[market.require_bidder(each.bidder)] = saved
+    if not teams:
+        raise InputError(f"{audit_folder} holds no saved policy to replay.")
+    setting = _setting(
+        market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance
+    )
+    flags = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
+    flags |= {"tolerance": tolerance, "scenario": market.name if scenario else None}
+    return _run(setting, teams, flags, ["replay", str(audit_folder)], progress)
+
+
+def _setting(
+    scenario: Scenario,
+    mechanism: MechanismLike,
+    budget: str,
+    seed: int,
+    information: str,
+    monitoring: bool,
+    tolerance: float | None,
+) -> Setting:
+    steps, seed = budget_named(budget), require_integer("seed", seed, 0)
+    require_choice("information", information, INFORMATION)
+    rules = make_mechanism(mechanism, scenario)
+    tolerance = verdicts.choose_tolerance(tolerance, rules)
+    return Setting(rules, steps, seed, information, bool(monitoring), tolerance)
+
+
+def _run(
+    setting: Setting,
+    teams: Mapping[int, Sequence[Adversary]],
+    flags: dict[str, Any],
+    words: list[str],
+    progress: Progress | None,
+) -> Audit:
+    bidders, among = [], sum(map(len, teams.values()))
+
+    def report(stage: str, done: float) -> None:
+        if progress:
+            progress(stage, (len(bidders) + done) / len(teams))
+
+    with repeatable():
+        welfare = setting.welfare()
+        for bidder, team in teams.items():
+            bidders.append(Examination(setting, bidder, team, report).run(welfare, among))
+    found = {each.verdict for each in bidders}
+    gravest = (verdicts.VIOLATION, verdicts.INCONCLUSIVE, verdicts.NO_VIOLATION_FOUND)
+    return Audit(
+        format=FORMAT,
+        scenario=setting.mechanism.scenario.name,
+        mechanism=flags["mechanism"],
+        budget=flags["budget"],
+        seed=setting.seed,
+        information=setting.information,
+        monitoring=setting.monitoring,
+        replay=words[0] == "replay",
+        verdict=next(verdict for verdict in gravest if verdict in found),
+        tolerance=setting.tolerance,
+        confidence=CONFIDENCE,
+        welfare=welfare,
+        resolution=max(each.resolution for each in bidders),
+        command=_command(words, flags),
+        bidders=bidders,
+    )
+
+
+def _command(words: list[str], flags: dict[str, Any]) -> str:
+    words = ["vim-env", *words]
+    for name, value in flags.items():
+        if value is not None and value is not False:
+            words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+    return shlex.join(words)
+
+
+def _with_exact_gains(
+    result: Audit, scenario: Scenario, mechanism: MechanismLike, progress: Progress | None
+) -> Audit:
+    bidders = []
+    for each in result.bidders:
+        exact = check(
+            scenario, mechanism, bidder=each.bidder, monitoring=result.monitoring,
+            seed=result.seed, progress=progress,
+        ).bidders[0]  # fmt: skip
+        bidders.append(
+            dataclasses.replace(each, exact_gain=exact.gain, exact_gain_error=exact.gain_error)
+        )
+    return dataclasses.replace(result, bidders=bidders)

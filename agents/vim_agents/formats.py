@@ -1,0 +1,51 @@
+"""What the readers of all saved files share: a format number, and errors that name the file."""
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from vim_env.errors import InputError
+
+_LARGEST_ARCHIVE = 2**28  # bytes, unpacked
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever goes wrong in reading `path` into one message."""
+    if not path.is_file():
+        raise InputError(f"There is no {kind} at {path}.")
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        ValueError, LookupError, TypeError, OSError, EOFError, RuntimeError,
+        zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        if isinstance(error, ValidationError):
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+        raise InputError(f"{path} is damaged, or is no {kind}: {cause}.") from None
+
+
+def require_known_format(path: Path, found: object, newest: int) -> None:
+    if not isinstance(found, int) or not 1 <= found <= newest:
+        raise InputError(
+            f"{path} has format {found!r}, and this version of vim-env reads up to format "
+            f"{newest}; upgrade vim-env."
+        )
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """Read an `.npz` archive without pickle."""
+    with zipfile.ZipFile(path) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _LARGEST_ARCHIVE:
+            raise ValueError(f"it unpacks to over {_LARGEST_ARCHIVE // 2**20} MB")
+    with np.load(path, allow_pickle=False) as arrays:
+        return {name: arrays[name] for name in arrays.files}

@@ -1,0 +1,105 @@
+"""Small ReLU networks that run on NumPy alone, and the policies made of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vim_env.arrays import Floats32
+from vim_env.auction.observations import PHASE, TRUE_EXPERIENCE, TRUE_THETA
+from vim_env.jit import allocating_kernel, kernel
+
+OUTPUTS = 3
+"""The offsets of θ and of e from the truthful action, and a switch: see `deviate`."""
+
+_CHUNK = 512  # Rows at a time, so that the hidden layers stay in the processor's cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Each weight is (inputs, outputs). It reads as many leading columns as it has inputs."""
+
+    weights: tuple[Floats32, ...]
+    biases: tuple[Floats32, ...]
+
+    @classmethod
+    def from_model(cls, model: Any) -> "Network":
+        """Copy the mean action of a stable-baselines3 `MlpPolicy` with ReLU layers."""
+        layers = [*model.policy.mlp_extractor.policy_net[::2], model.policy.action_net]
+        return cls(
+            tuple(layer.weight.detach().numpy().T.copy() for layer in layers),
+            tuple(layer.bias.detach().numpy().copy() for layer in layers),
+        )
+
+    def after(self, matrix: Floats32, shift: Floats32) -> "Network":
+        """Return the network that first maps its input x to x @ matrix + shift."""
+        weight, bias = self.weights[0], self.biases[0]
+        return Network((matrix @ weight, *self.weights[1:]), (shift @ weight + bias, *self.biases[1:]))
+
+    def before(self, matrix: Floats32) -> "Network":
+        """Return the network that lastly maps its output y to y @ matrix."""
+        return Network(
+            (*self.weights[:-1], self.weights[-1] @ matrix),
+            (*self.biases[:-1], self.biases[-1] @ matrix),
+        )
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        outputs = np.empty((len(observations), len(self.biases[-1])), np.float32)
+        for start in range(0, len(outputs), _CHUNK):
+            signal = observations[start : start + _CHUNK, : len(self.weights[0])]
+            for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
+                signal = signal @ weight
+                _rectify(signal, bias)
+            outputs[start : start + _CHUNK] = signal @ self.weights[-1]
+        return outputs + self.biases[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkPolicy:
+    """One network for the first report and one for the rounds. None stands for the truth."""
+
+    opening: Network | None = None
+    rounds: Network | None = None
+
+    steady = True
+    steps = 3
+
+    @property
+    def lies_in_rounds(self) -> bool:
+        return self.rounds is not None
+
+    def outputs(self, observations: Floats32) -> Floats32:
+        outputs = np.zeros((len(observations), OUTPUTS), np.float32)
+        opening = observations[:, PHASE] > 0
+        for network, rows in (self.opening, opening), (self.rounds, ~opening):
+            if network and rows.all():
+                return network(observations)
+            if network and rows.any():
+                outputs[rows] = network(observations[rows])
+        return outputs
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        return deviate(observations, self.outputs(observations))
+
+
+@allocating_kernel
+def deviate(observations: Floats32, outputs: Floats32) -> Floats32:
+    """Add the offsets to the truthful action, unless the switch is beyond ±1.
+
+    The switch reports the highest or the lowest of everything. The best lie often jumps to one of
+    these, and an offset would have to pass through worse reports to get there.
+    """
+    actions = observations[:, TRUE_THETA : TRUE_EXPERIENCE + 1].copy()
+    for row in range(len(actions)):
+        switch = outputs[row, 2]
+        for part in range(2):
+            moved = switch if abs(switch) > 1 else actions[row, part] + outputs[row, part]
+            actions[row, part] = min(max(moved, -1), 1)
+    return actions
+
+
+@kernel
+def _rectify(signal: Floats32, bias: Floats32) -> None:
+    for row in range(len(signal)):
+        for unit in range(len(bias)):
+            signal[row, unit] = max(signal[row, unit] + bias[unit], np.float32(0))

@@ -1,0 +1,56 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vim_cli import options, output
+
+
+def simulate(
+    scenario: options.ScenarioArgument,
+    mechanism: Annotated[
+        list[str] | None, typer.Option(help=f"{options.MECHANISM_HELP} Repeat it to compare.")
+    ] = None,
+    episodes: Annotated[int, typer.Option(help="How many episodes each one plays.")] = 100_000,
+    monitoring: options.MonitoringOption = False,
+    seed: options.SeedOption = 0,
+    plot: Annotated[Path | None, typer.Option(help="Save a chart: .png, .svg or .pdf.")] = None,
+    overwrite: options.OverwriteOption = False,
+    ignore_assumptions: options.IgnoreAssumptionsOption = False,
+    json: options.JsonOption = False,
+) -> None:
+    """Revenue and welfare of mechanisms, under truthful bidding."""
+    import vim_env
+    from vim_env.analysis.simulate import DEFAULT_MECHANISMS
+    from vim_env.files import require_free
+
+    market = options.open_scenario(scenario, ignore_assumptions)
+    if plot:
+        from vim_env import figures
+        from vim_env.analysis.simulation_plot import plot_simulation
+
+        figures.picture_kind(plot)
+        require_free(plot, overwrite)
+    with output.working("Simulating") as progress:
+        result = vim_env.simulate(
+            market, mechanism or DEFAULT_MECHANISMS, episodes, monitoring=monitoring, seed=seed,
+            progress=progress,
+        )  # fmt: skip
+    if json:
+        output.say_json(result.to_dict())
+    else:
+        output.say_table(
+            ["mechanism", "revenue", "welfare"],
+            [
+                [row.mechanism, output.interval(row.revenue), output.interval(row.welfare)]
+                for row in result.mechanisms
+            ],
+        )
+        output.say(
+            f"\nNo truthful mechanism earns more than {output.interval(result.revenue_bound)}. "
+            f"Intervals are {result.confidence:.0%}, from {result.episodes:,} episodes.\n"
+            + result.note
+        )
+    if plot:
+        figures.save(plot_simulation(result), plot)
+        output.note(f"Saved {plot}.")

@@ -1,0 +1,83 @@
+"""Revenue and welfare under truthful bidding, beside the paper's upper bound on revenue.
+
+All mechanisms meet the same types and the same experience. The bound is the expected virtual
+surplus W, which is exact for each profile of types and is averaged over the same profiles.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vim_env import streams
+from vim_env.auction.playout import play_out
+from vim_env.auction.rules import Rules
+from vim_env.errors import InputError, require_integer
+from vim_env.intervals import Estimate, Sample
+from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.registry import make_mechanism, mechanism_name
+from vim_env.mechanisms.virtual_index import VirtualIndex
+from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.records import Record
+
+DEFAULT_MECHANISMS = ("virtual-index", "dynamic-pivot", "myerson", "second-price")
+CONFIDENCE = 0.99
+CAVEAT = "Bidders are truthful here, even where that would not be in their interest."
+
+_NUMBERS_AT_ONCE = 30_000
+
+
+@dataclass(frozen=True)
+class MechanismFigures(Record):
+    mechanism: str
+    revenue: Estimate
+    welfare: Estimate
+
+
+@dataclass(frozen=True)
+class Simulation(Record):
+    scenario: str
+    episodes: int
+    confidence: float
+    revenue_bound: Estimate
+    mechanisms: list[MechanismFigures]
+    note: str = CAVEAT
+
+
+def simulate(
+    scenario: ScenarioLike,
+    mechanisms: Sequence[MechanismLike] | MechanismLike = DEFAULT_MECHANISMS,
+    episodes: int = 100_000,
+    *,
+    monitoring: bool = False,
+    seed: int = 0,
+    progress: Callable[[str, float], None] | None = None,
+) -> Simulation:
+    """Estimate each mechanism's discounted revenue and welfare, with 99% intervals."""
+    scenario, root = load_scenario(scenario), streams.root_key(seed)
+    episodes = require_integer("episodes", episodes, 2)
+    if isinstance(mechanisms, str) or callable(mechanisms):
+        mechanisms = [mechanisms]
+    if not mechanisms:
+        raise InputError("mechanisms is empty; name at least one.")
+    games = [Rules(scenario, make_mechanism(each, scenario), monitoring) for each in mechanisms]
+    optimal, bound = VirtualIndex(scenario), Sample()
+    samples = [(Sample(), Sample()) for _ in games]
+
+    chunk = max(_NUMBERS_AT_ONCE // len(scenario.bidders), 1)
+    for start in range(0, episodes, chunk):
+        if progress:
+            progress("Simulating", start / episodes)
+        keys = streams.first_keys(root, start, min(chunk, episodes - start))
+        types = games[0].start(keys).theta
+        bound.add(optimal.surplus(types))
+        for rules, (revenue, welfare) in zip(games, samples, strict=True):
+            totals = play_out(rules, rules.start(keys, types))
+            revenue.add(totals.payment.sum(axis=1))
+            welfare.add(np.sum(totals.utility + totals.payment, axis=1))
+
+    figures = [
+        MechanismFigures(mechanism_name(each), *(sample.estimate(CONFIDENCE) for sample in pair))
+        for each, pair in zip(mechanisms, samples, strict=True)
+    ]
+    return Simulation(scenario.name, episodes, CONFIDENCE, bound.estimate(CONFIDENCE), figures)

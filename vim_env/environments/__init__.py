@@ -1,0 +1,1 @@
+"""Thin views of the batched auction for PettingZoo and Gymnasium, and their rendering."""

@@ -1,0 +1,64 @@
+"""A batch of one auction, with what the PettingZoo and Gymnasium views both add to it."""
+
+from typing import Any
+
+import numpy as np
+
+from vim_env.arrays import Floats32
+from vim_env.auction.actions import experience_action, theta_action
+from vim_env.auction.batch import AuctionBatch, Step
+from vim_env.environments.rendering import RENDER_MODES, Recorder
+from vim_env.errors import InputError, require_choice, require_integer
+
+
+class SingleAuction:
+    def __init__(self, batch: AuctionBatch, render_mode: str | None) -> None:
+        if render_mode is not None:
+            require_choice("render_mode", render_mode, RENDER_MODES)
+        self.batch = batch
+        self._recorder = Recorder(batch.rules, render_mode) if render_mode else None
+        self._over = False
+
+    def reset(self, seed: int | None, options: dict[str, Any] | None) -> None:
+        self.batch.reset(seed, (options or {}).get("theta"))
+        self._over = False
+        if self._recorder:
+            self._recorder.clear()
+
+    def require_running(self) -> None:
+        if self._over:
+            raise InputError("The episode has ended; call reset() to start another.")
+
+    def step(self, actions: Floats32) -> Step:
+        batch, recorder = self.batch, self._recorder
+        reports = batch.reports(actions)
+        scores = recorder.scores(batch.episodes, reports) if recorder else None
+        step = batch.play(batch.episodes, reports)
+        self._over = step.terminated.item() or step.truncated.item()
+        if recorder:
+            recorder.record(batch.episodes, scores)
+        return step
+
+    def render(self) -> str | np.ndarray | None:
+        return self._recorder.render(self.batch.episodes) if self._recorder else None
+
+    def truthful_action(self, bidder: int) -> Floats32:
+        episodes = self.batch.episodes
+        experience = self.batch.scenario.tables.experience[episodes.state[0, bidder]]
+        return self.encode_report(bidder, episodes.theta[0, bidder], experience)
+
+    def encode_report(self, bidder: int, theta: float, experience: int) -> Floats32:
+        scenario = self.batch.scenario
+        types = scenario.high.tolist()
+        types[bidder] = theta
+        theta = scenario.require_types(types)[bidder]
+        reportable = scenario.tables.reportable[self.batch.episodes.state[0, bidder]]
+        name = f"The experience that bidder_{bidder} reports in this public state"
+        experience = require_integer(name, experience, 0, reportable - 1)
+        return np.array(
+            [
+                theta_action(theta, scenario.low[bidder], scenario.high[bidder]),
+                experience_action(experience, reportable),
+            ],
+            dtype=np.float32,
+        )
