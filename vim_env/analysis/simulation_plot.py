@@ -17,7 +17,9 @@ def plot_simulation(simulation: Simulation) -> Figure:
         axes.bar_label(bars, fmt="%.4g", label_type="center", color="white")
         axes.set_xlabel(f"discounted {name}, with {simulation.confidence:.0%} intervals")
     revenue.axvspan(bound.low, bound.high, color="C3", alpha=0.2)
-    revenue.axvline(bound.mean, color="C3", label=f"bound for truthful mechanisms: {bound.mean:.4g}")
+    revenue.axvline(
+        bound.mean, color="C3", label=f"bound for truthful mechanisms: {bound.mean:.4g}"
+    )
     revenue.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     revenue.set_yticks(range(len(rows)), [literal(row.mechanism) for row in rows])
     revenue.invert_yaxis()

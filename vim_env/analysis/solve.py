@@ -67,7 +67,10 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
         tolerance = error_bounds.rent_tolerance(scenario, rules.lines, thorough=True)
         (fees,), (utilities,) = rules.fees_and_rents(types, terms, everyone, tolerance)
     else:
-        fees, utilities = np.zeros(types.size), rules.contributions_and_rents(types, terms, everyone, 0.0)[0][0]
+        fees, utilities = (
+            np.zeros(types.size),
+            rules.contributions_and_rents(types, terms, everyone, 0.0)[0][0],
+        )
 
     winner = int(first.winner[0])
     return Solution(
@@ -108,7 +111,9 @@ def _error_bound(rules: DynamicPivot, s: Floats, alpha: Floats, indices: Floats)
     if not surplus_error:
         return bound
     index_errors = scale * [error.index for error in bandit.errors]
-    lowest = np.array([(s[i] * b.slope + b.intercept).min() for i, b in enumerate(scenario.bidders)])
+    lowest = np.array(
+        [(s[i] * b.slope + b.intercept).min() for i, b in enumerate(scenario.bidders)]
+    )
     # A bidder whose index is below another's lowest reward gets nothing, merged or not.
     may_win = indices + index_errors >= np.nanmax(lowest)
     factor = (1 / alpha + rules.lines.steepness)[may_win].max(initial=1.0)

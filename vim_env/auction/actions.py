@@ -10,10 +10,9 @@ import numpy as np
 
 from vim_env.arrays import Floats, Floats32, Ints
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.rules import Reports
+from vim_env.auction.rules import Reports, Rules
 from vim_env.errors import InputError
-from vim_env.jit import allocating_kernel, inline_kernel
-from vim_env.model.scenario import Scenario
+from vim_env.jit import inline_kernel, kernel
 
 
 @inline_kernel
@@ -27,19 +26,23 @@ def experience_action(experience: int, reportable: int) -> np.float32:
     return np.float32((2 * experience + 1) / reportable - 1)
 
 
-def decode(scenario: Scenario, episodes: Episodes, bidders: Ints, actions: Floats32) -> Reports:
+def decode(rules: Rules, episodes: Episodes, bidders: Ints, actions: Floats32) -> Reports:
     """Return everyone's reports: `actions`, (n, len(bidders), 2), for those and truth for the rest.
 
     Actions outside the box are clipped. The truthful action gives the true θ exactly, although
     float32 cannot hold it.
     """
-    tables = scenario.tables
-    return Reports(
-        *_decode(
-            scenario.low, scenario.high, tables.experience, tables.reportable,
-            episodes.theta, episodes.state, bidders, actions,
-        )
-    )  # fmt: skip
+    scenario, reports = rules.scenario, rules.truth(episodes)
+    _decode(
+        scenario.low,
+        scenario.high,
+        scenario.tables.reportable,
+        episodes.state,
+        bidders,
+        actions,
+        *reports,
+    )
+    return reports
 
 
 def require_actions(actions: Any, shape: tuple[int, ...], owner: str) -> Floats32:
@@ -62,21 +65,18 @@ def require_actions(actions: Any, shape: tuple[int, ...], owner: str) -> Floats3
     raise InputError(f"The action of {owner} {problem}.")
 
 
-@allocating_kernel
+@kernel
 def _decode(
     low: Floats,
     high: Floats,
-    experience_of: Ints,
     reportable: Ints,
-    true_theta: Floats,
     states: Ints,
     bidders: Ints,
     actions: Floats32,
-) -> tuple[Floats, Ints]:
-    theta, experience = true_theta.copy(), np.empty_like(states)
+    theta: Floats,
+    experience: Ints,
+) -> None:
     for row in range(len(theta)):
-        for i in range(theta.shape[1]):
-            experience[row, i] = experience_of[states[row, i]]
         for at, i in enumerate(bidders):
             if actions[row, at, 0] != theta_action(theta[row, i], low[i], high[i]):
                 share = (float(actions[row, at, 0]) + 1) / 2
@@ -84,4 +84,3 @@ def _decode(
             count = reportable[states[row, i]]
             place = (float(actions[row, at, 1]) + 1) / 2 * count
             experience[row, i] = int(min(max(place, 0.0), count - 1.0))
-    return theta, experience

@@ -107,7 +107,7 @@ class AuctionBatch:
             moves = [policy(seen[:, at]) for at, policy in enumerate(self._rivals.values())]
             actions = np.concatenate([actions, np.stack(moves, axis=1)], axis=1)
             seats = np.concatenate([seats, self._rival_seats])
-        return decode(self.scenario, self.episodes, seats, actions)
+        return decode(self.rules, self.episodes, seats, actions)
 
     def step(self, actions: Floats32) -> Step:
         return self.play(self.episodes, self.reports(actions))

@@ -1,6 +1,9 @@
 """The whole state of n episodes, one row each. A copy of a row is an independent twin."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from vim_env.arrays import Floats, Ints, Keys
 
@@ -29,6 +32,15 @@ class Episodes(NamedTuple):
 
     def copy(self) -> "Episodes":
         return Episodes(*[array.copy() for array in self])  # type: ignore[arg-type]
+
+    def snapshot(self) -> "Episodes":
+        """Return a cheaper copy, which shares the arrays that no round changes."""
+        changing = ("step", "state", "wins", "memory", "owed", "winner", "paid")
+        return self._replace(**{name: getattr(self, name).copy() for name in changing})
+
+    @classmethod
+    def join(cls, parts: Sequence["Episodes"]) -> "Episodes":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def put(self, rows: Ints, source: "Episodes") -> None:
         """Overwrite these rows with those of `source`."""

@@ -10,7 +10,7 @@ from vim_env.arrays import Floats, Floats32, Ints
 from vim_env.auction.actions import experience_action, theta_action
 from vim_env.auction.episodes import Episodes
 from vim_env.errors import require_choice
-from vim_env.jit import allocating_kernel, inline_kernel
+from vim_env.jit import inline_kernel, kernel
 from vim_env.model.scenario import Scenario
 
 INFORMATION = ("private", "full")
@@ -53,11 +53,14 @@ class Observer:
 
     def observe(self, episodes: Episodes, bidders: Ints) -> Floats32:
         """Return these bidders' observations, (n, len(bidders), size)."""
-        scenario = self._scenario
-        return _observe(
+        scenario, e = self._scenario, episodes
+        seen = np.empty((e.size, len(bidders), self.size), np.float32)
+        _observe(
             self._by_state, scenario.low, scenario.high, scenario.typical_value,
-            episodes, bidders, self.size,
+            e.step, e.theta, e.worth, e.state, e.wins, e.first_reports, e.winner, e.paid,
+            bidders, seen,
         )  # fmt: skip
+        return seen
 
 
 @inline_kernel
@@ -65,38 +68,32 @@ def _squash(amount: float) -> float:
     return amount / (1 + abs(amount))
 
 
-@allocating_kernel
+@kernel
 def _observe(
-    by_state: Floats,
-    low: Floats,
-    high: Floats,
-    unit: float,
-    episodes: Episodes,
-    bidders: Ints,
-    size: int,
-) -> Floats32:
-    seen = np.empty((len(episodes.key), len(bidders), size), np.float32)
-    shown = len(low) if size > PRIVATE_SIZE else 1
+    by_state: Floats, low: Floats, high: Floats, unit: float,
+    step: Ints, theta: Floats, worth: Floats, states: Ints, wins: Ints, first_reports: Floats,
+    winner: Ints, paid: Floats, bidders: Ints, seen: Floats32,
+) -> None:  # fmt: skip
+    shown = len(low) if seen.shape[2] > PRIVATE_SIZE else 1
     for row in range(len(seen)):
-        opening = episodes.step[row] == 0
+        opening = step[row] == 0
         for at, own in enumerate(bidders):
             for turn in range(shown):  # The bidder itself, then its rivals.
                 i = own if turn == 0 else turn - (turn <= own)
                 base = 0 if turn == 0 else PRIVATE_SIZE + RIVAL_SIZE * (turn - 1) - THETA
-                state = episodes.state[row, i]
-                value = episodes.worth[row, i] * by_state[state, _SLOPE]
-                seen[row, at, base + THETA] = theta_action(episodes.theta[row, i], low[i], high[i])
+                state = states[row, i]
+                value = worth[row, i] * by_state[state, _SLOPE]
+                seen[row, at, base + THETA] = theta_action(theta[row, i], low[i], high[i])
                 seen[row, at, base + EXPERIENCE] = by_state[state, _EXPERIENCE]
                 seen[row, at, base + PUBLIC] = by_state[state, _PUBLIC]
                 seen[row, at, base + VALUE] = _squash(value + by_state[state, _INTERCEPT])
-                seen[row, at, base + WINS] = min(episodes.wins[row, i], WINS_SHOWN) / WINS_SHOWN
-            state = episodes.state[row, own]
-            first_report = theta_action(episodes.first_reports[row, own], low[own], high[own])
+                seen[row, at, base + WINS] = min(wins[row, i], WINS_SHOWN) / WINS_SHOWN
+            state = states[row, own]
+            first_report = theta_action(first_reports[row, own], low[own], high[own])
             seen[row, at, PHASE] = opening
             seen[row, at, FIRST_REPORT] = 0.0 if opening else first_report
             seen[row, at, REPORTABLE] = by_state[state, _REPORTABLE]
             seen[row, at, TRUE_THETA] = seen[row, at, THETA]
             seen[row, at, TRUE_EXPERIENCE] = by_state[state, _TRUE_EXPERIENCE]
-            seen[row, at, WON] = episodes.winner[row] == own
-            seen[row, at, PAID] = _squash(episodes.paid[row, own] / unit)
-    return seen
+            seen[row, at, WON] = winner[row] == own
+            seen[row, at, PAID] = _squash(paid[row, own] / unit)

@@ -7,7 +7,7 @@ as a geometric series. No formula of the mechanism's is used for the future.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from vim_env.arrays import Bools, Floats, Floats32, Ints
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.rules import Reports, Rules
 from vim_env.jit import allocating_kernel
+
+Until: TypeAlias = Literal["end", "twins end", "twins meet", "twins part"]
 
 _SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
 
@@ -27,44 +29,61 @@ class Liar(NamedTuple):
     steady: bool  # Whether the reports depend on the observations alone.
 
 
+class Parting(NamedTuple):
+    """Twins as they stood before the first round that they gave to different winners."""
+
+    rows: Ints
+    episodes: Episodes
+    weight: float
+
+
 class Totals(NamedTuple):
     utility: Floats  # (n, k), discounted, as is the next
     payment: Floats
     rounds: int  # how many were simulated
+    partings: list[Parting]
 
 
 def play_out(
-    rules: Rules, episodes: Episodes, liar: Liar | None = None, *, paired: bool = False
+    rules: Rules,
+    episodes: Episodes,
+    liar: Liar | None = None,
+    until: Until = "end",
 ) -> Totals:
     """Play on from here, truthfully unless there is a `liar`. The episodes are used up.
 
-    All episodes must be before their first report, or all after it. With `paired`, rows 2j and
-    2j + 1 are twins of which only the difference matters: they stop once their states meet.
+    All episodes must be before their first report, or all after it. Twins are rows 2j and 2j + 1.
+    They can end together; or, where only their difference matters, stop once their states meet;
+    or stop where they part, and leave that round and the rest to the caller.
     """
     discount = rules.scenario.discount
-    utility, payment = np.zeros(episodes.theta.shape), np.zeros(episodes.theta.shape)
-    rows, rounds = np.arange(episodes.size), 0
     if episodes.size and episodes.step[0] == 0:
-        rules.step(episodes, liar.reports(episodes, liar.observe(episodes)) if liar else rules.truth(episodes))
-    utility -= episodes.owed
-    payment += episodes.owed
+        seen = liar.observe(episodes) if liar else None
+        rules.step(episodes, _reports(rules, episodes, liar, seen))
+    fees: Floats | None = episodes.owed.copy()
+    utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
+    rows, rounds, partings = np.arange(episodes.size), 0, []
     repeats = rules.mechanism.memoryless and (liar is None or liar.steady)
     seen = liar.observe(episodes) if liar else None
     weight, sure_rounds = 1.0, math.ceil(_SURE_HORIZONS / (1 - discount))
-    fees: Floats | None = episodes.owed.copy()
 
     while episodes.size:
-        reports = liar.reports(episodes, seen) if liar and seen is not None else rules.truth(episodes)
-        rewards, settled = rules.step(episodes, reports)
-        paid = episodes.paid
+        before = episodes.snapshot() if until == "twins part" else None
+        rewards, settled = rules.step(episodes, _reports(rules, episodes, liar, seen))
+        rounds, paid = rounds + episodes.size, episodes.paid
         if fees is not None:
             rewards, paid, fees = rewards + fees, paid - fees, None
-        rounds += episodes.size
         settled &= repeats
         if liar and seen is not None:
-            before, seen = seen, liar.observe(episodes)
-            _keep_if_equal(settled, before.reshape(len(seen), -1), seen.reshape(len(seen), -1))
-        over = _pair_up(settled, episodes.state, episodes.wins, episodes.memory) if paired else settled
+            last_seen, seen = seen, liar.observe(episodes)
+            _keep_if_equal(settled, last_seen, seen)
+        over = settled
+        if until != "end":
+            over = _pair_up(settled, until == "twins meet", episodes)
+        if before is not None:
+            parted = np.flatnonzero((episodes.winner[::2] != episodes.winner[1::2]).repeat(2))
+            partings.append(Parting(rows.take(parted), before.take(parted), weight))
+            rewards[parted], paid[parted], over[parted] = 0.0, 0.0, True
         _book(utility, payment, rows, rewards, paid, settled, weight, weight / (1 - discount))
 
         if sure_rounds:
@@ -75,7 +94,11 @@ def play_out(
             going = (~over).nonzero()[0]
             episodes, rows = episodes.take(going), rows.take(going)
             seen = None if seen is None else seen.take(going, axis=0)
-    return Totals(utility, payment, rounds)
+    return Totals(utility, payment, rounds, partings)
+
+
+def _reports(rules: Rules, episodes: Episodes, liar: Liar | None, seen: Floats32 | None) -> Reports:
+    return liar.reports(episodes, seen) if liar and seen is not None else rules.truth(episodes)
 
 
 @allocating_kernel
@@ -87,16 +110,16 @@ def _keep_if_equal(settled: Bools, before: Floats32, after: Floats32) -> None:
 
 
 @allocating_kernel
-def _pair_up(settled: Bools, state: Ints, wins: Ints, memory: Floats) -> Bools:
+def _pair_up(settled: Bools, may_meet: bool, episodes: Episodes) -> Bools:
     """Count a twin as settled only with its partner, and return the twins that need not go on."""
     over = np.empty_like(settled)
     for one in range(0, len(settled), 2):
-        other, met = one + 1, True
-        for bidder in range(state.shape[1]):
-            met &= state[one, bidder] == state[other, bidder]
-            met &= wins[one, bidder] == wins[other, bidder]
-        for cell in range(memory.shape[1]):
-            met &= memory[one, cell] == memory[other, cell]
+        other, met = one + 1, may_meet
+        for bidder in range(episodes.state.shape[1]):
+            met &= episodes.state[one, bidder] == episodes.state[other, bidder]
+            met &= episodes.wins[one, bidder] == episodes.wins[other, bidder]
+        for cell in range(episodes.memory.shape[1]):
+            met &= episodes.memory[one, cell] == episodes.memory[other, cell]
         settled[one] = settled[other] = settled[one] and settled[other]
         over[one] = over[other] = settled[one] or met
     return over

@@ -13,9 +13,9 @@ import numpy as np
 from vim_env import streams
 from vim_env.arrays import Bools, Floats, Ints, Keys
 from vim_env.auction.episodes import Episodes
-from vim_env.jit import allocating_kernel
+from vim_env.jit import kernel
 from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream, Round
-from vim_env.model.scenario import Scenario, Tables
+from vim_env.model.scenario import Scenario
 from vim_env.streams import ENDING, EXPERIENCE, uniform
 
 
@@ -44,7 +44,9 @@ class Rules:
     ) -> None:
         self.scenario, self.mechanism, self.monitoring = scenario, mechanism, monitoring
         self.bidders = len(scenario.bidders)
-        self.wanted = np.isin(range(self.bidders), range(self.bidders) if wanted is None else wanted)
+        self.wanted = np.isin(
+            range(self.bidders), range(self.bidders) if wanted is None else wanted
+        )
         self._terms_shape = mechanism.terms(scenario.high[None].copy()).shape[1:]
 
     def start(self, keys: Keys, theta: Floats | None = None) -> Episodes:
@@ -84,11 +86,20 @@ class Rules:
             winner, payments = self._allocate(episodes, rows, reports)
         else:
             winner, payments = np.empty(0, np.int64), np.empty((0, self.bidders))
-        return Outcome(*_advance(self.scenario.tables, episodes, winner, payments))
+        tables, e = self.scenario.tables, episodes
+        outcome = Outcome(np.zeros(e.theta.shape), np.zeros(e.size, np.bool_))
+        _advance(
+            tables.slope, tables.intercept, tables.move_start, tables.successor, tables.probability,
+            e.key, e.step, e.worth, e.state, e.wins, e.owed, e.winner, e.paid,
+            winner, payments, *outcome,
+        )  # fmt: skip
+        return outcome
 
     def ends(self, episodes: Episodes) -> Bools:
         """Draw which episodes end now: each does with chance 1 − δ after a round."""
-        return _ends(episodes.key, episodes.step, self.scenario.discount)
+        ends = np.empty(episodes.size, np.bool_)
+        _draw_ends(episodes.key, episodes.step, self.scenario.discount, ends)
+        return ends
 
     def next_round(self, episodes: Episodes, reports: Reports, rows: Ints | None = None) -> Round:
         """Return all that the mechanism is told of a round."""
@@ -124,45 +135,43 @@ def _rows(arrays: list[np.ndarray], rows: Ints | None) -> list[np.ndarray]:
     return arrays if rows is None else [array.take(rows, axis=0) for array in arrays]
 
 
-@allocating_kernel
+@kernel
 def _advance(
-    tables: Tables, episodes: Episodes, winners: Ints, payments: Floats
-) -> tuple[Floats, Bools]:
+    slope: Floats, intercept: Floats, move_start: Ints, successor: Ints, probability: Floats,
+    key: Keys, step: Ints, worth: Floats, states: Ints, wins: Ints, owed: Floats,
+    last_winner: Ints, paid: Floats,
+    winners: Ints, payments: Floats, rewards: Floats, frozen: Bools,
+) -> None:  # fmt: skip
     """`winners` and `payments` have a row for each episode that is past its first report."""
-    rewards, frozen = np.zeros(episodes.theta.shape), np.zeros(len(episodes.key), np.bool_)
     played = 0
     for row in range(len(rewards)):
-        episodes.step[row] += 1
-        if episodes.step[row] == 1:
+        step[row] += 1
+        if step[row] == 1:
             continue
         for bidder in range(rewards.shape[1]):
-            episodes.paid[row, bidder] = payments[played, bidder] + episodes.owed[row, bidder]
-            rewards[row, bidder] -= episodes.paid[row, bidder]
-            episodes.owed[row, bidder] = 0.0
-        winner = episodes.winner[row] = winners[played]
+            paid[row, bidder] = payments[played, bidder] + owed[row, bidder]
+            rewards[row, bidder] -= paid[row, bidder]
+            owed[row, bidder] = 0.0
+        winner = last_winner[row] = winners[played]
         played += 1
         if winner < 0:
             frozen[row] = True
             continue
 
-        state = episodes.state[row, winner]
-        value = episodes.worth[row, winner] * tables.slope[state] + tables.intercept[state]
-        rewards[row, winner] += value
-        draw = uniform(episodes.key[row], EXPERIENCE + winner, episodes.wins[row, winner])
-        first, last = tables.move_start[state], tables.move_start[state + 1] - 1
+        state = states[row, winner]
+        rewards[row, winner] += worth[row, winner] * slope[state] + intercept[state]
+        draw = uniform(key[row], EXPERIENCE + winner, wins[row, winner])
+        first, last = move_start[state], move_start[state + 1] - 1
         move = first
         for passed in range(first, last):
-            draw -= tables.probability[passed]
+            draw -= probability[passed]
             move += draw > 0
-        episodes.state[row, winner] = tables.successor[move]
-        episodes.wins[row, winner] += 1
-        frozen[row] = first == last and tables.successor[move] == state
-    return rewards, frozen
+        states[row, winner] = successor[move]
+        wins[row, winner] += 1
+        frozen[row] = first == last and successor[move] == state
 
 
-@allocating_kernel
-def _ends(keys: Keys, steps: Ints, discount: float) -> Bools:
-    ends = np.empty(len(keys), np.bool_)
+@kernel
+def _draw_ends(keys: Keys, steps: Ints, discount: float, ends: Bools) -> None:
     for row in range(len(keys)):
         ends[row] = steps[row] > 1 and uniform(keys[row], ENDING, steps[row]) > discount
-    return ends

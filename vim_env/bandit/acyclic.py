@@ -13,7 +13,7 @@ import numpy as np
 
 from vim_env.arrays import Floats, Ints
 from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, copy, merge_neighbours, mix, publish
-from vim_env.jit import allocating_kernel, kernel
+from vim_env.jit import allocating_kernel, inline_kernel, kernel
 
 EXACT_UP_TO = 2_000
 """Chains with more states than this have their laws merged."""
@@ -71,7 +71,7 @@ def backward_order(graph: Graph) -> Ints:
     return order[:count][::-1].copy()
 
 
-@kernel
+@inline_kernel
 def state_law(
     graph: Graph,
     state: int,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.arrays import Floats, Ints
-from vim_env.jit import kernel
+from vim_env.jit import inline_kernel, kernel
 
 VALUE, MASS, MOMENT = 0, 1, 2
 BELOW, SLOPE = MASS, MOMENT
@@ -25,7 +25,7 @@ class Graph(NamedTuple):
     probability: Floats
 
 
-@kernel
+@inline_kernel
 def mix(law: Floats, other: Floats, weight: float, out: Floats) -> int:
     """Write law + weight × other to `out`, joining equal values, and return its length."""
     one = np.uint64(1)  # Unsigned positions spare the test for negative ones.
@@ -41,7 +41,7 @@ def mix(law: Floats, other: Floats, weight: float, out: Floats) -> int:
     return length + copy(other[j:], weight, out[length:])
 
 
-@kernel
+@inline_kernel
 def copy(law: Floats, weight: float, out: Floats) -> int:
     """Write weight × law to `out`, which may overlap it from the left, and return its length."""
     for atom in range(len(law)):
@@ -77,7 +77,7 @@ def merge_neighbours(law: Floats, coarseness: float) -> tuple[int, float]:
     return count, error
 
 
-@kernel
+@inline_kernel
 def publish(law: Floats) -> None:
     """Turn a finished law's columns into (VALUE, BELOW, SLOPE), in place."""
     below = 0.0

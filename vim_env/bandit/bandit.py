@@ -1,7 +1,7 @@
 """A bandit of several arms, solved for many values of s and many states at once."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,12 +20,15 @@ from vim_env.bandit.arms import (
     build_arms,
     hold,
 )
-from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
+from vim_env.bandit.atoms import BELOW, SLOPE, VALUE, Graph
 from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
 from vim_env.jit import allocating_kernel, inline_kernel
 
 NOBODY = -1
 BY_INDEX = -2
+
+Packed: TypeAlias = tuple[tuple[Any, ...], ...]
+"""A bandit's arrays in plain tuples, which enter a kernel much faster than named ones."""
 
 
 class SurrogateLaw(NamedTuple):
@@ -45,7 +48,8 @@ class Bandit:
 
     def __init__(self, kinds: Sequence[Arm], kind_of: Ints, discount: float) -> None:
         self.arms, self.workshop, errors = build_arms(kinds, kind_of, discount)
-        self.sweep = new_sweep(self.arms)
+        graph, *shop = self.workshop
+        self.packed: Packed = tuple(map(tuple, (self.arms, graph, shop, new_sweep(self.arms))))
         self.errors = [errors[kind] for kind in kind_of]
         self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
 
@@ -58,11 +62,17 @@ class Bandit:
 
     def best_rewards(self, s: Floats) -> Floats:
         """Return W from the start states, for each row of s, (n, arms)."""
-        return _best_rewards(self.arms, self.workshop, self.sweep, s)
+        return _best_rewards(self.packed, s)
 
 
 @allocating_kernel
-def _best_rewards(arms: Arms, workshop: Workshop, work: Sweep, s: Floats) -> Floats:
+def unpack(packed: Packed) -> tuple[Arms, Workshop, Sweep]:
+    return Arms(*packed[0]), Workshop(Graph(*packed[1]), *packed[2]), Sweep(*packed[3])
+
+
+@allocating_kernel
+def _best_rewards(packed: Packed, s: Floats) -> Floats:
+    arms, workshop, work = unpack(packed)
     rewards = np.empty(len(s))
     for row in range(len(s)):
         for arm in range(s.shape[1]):

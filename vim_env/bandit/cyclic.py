@@ -11,7 +11,7 @@ import numpy as np
 from vim_env.arrays import Floats, Ints
 from vim_env.bandit.acyclic import LawTable
 from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, publish
-from vim_env.jit import allocating_kernel, kernel
+from vim_env.jit import allocating_kernel, inline_kernel, kernel
 
 REWARD, SLOPE_SUM, TIME, GONE = 0, 1, 2, 3
 _BLOCK = 48
@@ -26,7 +26,7 @@ def law_table(graph: Graph, rewards: Floats, slopes: Floats, discount: float) ->
     return LawTable(atoms[spans[:, 0], VALUE], spans, atoms, np.zeros(size), 0.0)
 
 
-@kernel
+@inline_kernel
 def eliminate(
     graph: Graph,
     start: int,

@@ -14,19 +14,24 @@ from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.jit import inline_kernel, kernel
 
 # Columns of `Sweep.steps`: just below LEVEL, the PRODUCT of all factors, of which OWNER's has
-# become FACTOR. `leave_out` adds Y's distribution function there, and its AREA from 0 to LEVEL.
-LEVEL, PRODUCT, OWNER, FACTOR, CDF, AREA = range(6)
+# fallen from BEFORE to FACTOR on an atom with that RISE in s. For Y without the arm that the last
+# step names as OWNER, CDF is the distribution function there and AREA its integral from 0.
+LEVEL, PRODUCT, OWNER, BEFORE, FACTOR, RISE, CDF, AREA = range(8)
+
+_ARM, _CURSOR = range(2)  # Rows of `Sweep.leaves`.
+_LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)  # Rows of `Sweep.tree`.
 
 _ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
 _NEGLIGIBLE = 1e-17
+_NO_ARM = -1
 
 
 class Sweep(NamedTuple):
-    """Work space."""
+    """Work space. The arms' next atoms meet in a knockout tournament, one arm to a leaf."""
 
     steps: Floats
-    fronts: Floats  # by arm: its next LEVEL, and its FACTOR so far
-    queue: Ints  # a heap of arms, highest front first; and by arm, its next atom
+    leaves: Ints
+    tree: Floats
 
 
 def new_sweep(arms: Arms) -> Sweep:
@@ -36,7 +41,7 @@ def new_sweep(arms: Arms) -> Sweep:
         for mode, start, size in arms.layout[:, [MODE, START, SIZE]]
     )
     count = len(arms.layout)
-    return Sweep(np.empty((steps + 1, 6)), np.empty((count, 4)), np.empty((2, count), np.int64))
+    return Sweep(np.empty((steps + 1, 8)), np.empty((2, count), np.int64), np.empty((4, 4 * count)))
 
 
 @inline_kernel
@@ -44,68 +49,100 @@ def _level(arms: Arms, arm: int, atom: int) -> float:
     """Return an atom's value, or 0 if that is more or the arm's atoms have run out."""
     if atom >= arms.layout[arm, LAST]:
         return 0.0
-    return max(arms.affine[arm, SCALE] * arms.atoms[atom, VALUE] + arms.affine[arm, SHIFT], 0.0)
+    value = arms.atoms[np.uint64(atom), VALUE]
+    return max(arms.affine[arm, SCALE] * value + arms.affine[arm, SHIFT], 0.0)
 
 
 @inline_kernel
-def _sink(heap: Ints, size: int, fronts: Floats, at: int) -> None:
-    arm = heap[at]
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        if child + 1 < size:
-            child += fronts[heap[child + 1], LEVEL] > fronts[heap[child], LEVEL]
-        if fronts[heap[child], LEVEL] <= fronts[arm, LEVEL]:
-            break
-        heap[at], at = heap[child], child
-    heap[at] = arm
+def _ticket(level: float, leaf: int, mask: int) -> float:
+    """Put the leaf in the level's last bits, so that min and max play a match with no branch."""
+    if level == 0:
+        return 0.0
+    return np.int64(np.float64(level).view(np.int64) & ~mask | leaf).view(np.float64)  # type: ignore[return-value]
 
 
 @kernel
-def sweep(arms: Arms, work: Sweep, skip: int, divisible: bool) -> int:
-    """Record the steps of all arms but `skip`, then one at level 0; return their number.
+def sweep(arms: Arms, work: Sweep, skip: int) -> int:
+    """Record the steps of all arms but `skip`, and a last one at level 0; return their number.
 
-    If `divisible`, go on for as long as the product matters with any one factor removed.
+    If no arm is skipped, go on for as long as the product matters with any one factor removed.
     """
-    steps, fronts, heap, cursor = work.steps, work.fronts, work.queue[0], work.queue[1]
+    steps, leaves, tree = work.steps, work.leaves, work.tree
     size = 0
-    for arm in range(len(heap)):
-        cursor[arm] = arms.layout[arm, FIRST]
-        fronts[arm, LEVEL], fronts[arm, FACTOR] = _level(arms, arm, cursor[arm]), 1.0
-        if arm != skip and fronts[arm, LEVEL] > 0:
-            heap[size] = arm
+    for arm in range(len(arms.layout)):
+        if arm != skip and _level(arms, arm, arms.layout[arm, FIRST]) > 0:
+            leaves[_ARM, size], leaves[_CURSOR, size] = arm, arms.layout[arm, FIRST]
             size += 1
-    for at in range(size // 2 - 1, -1, -1):
-        _sink(heap, size, fronts, at)
+    width = 1
+    while width < size:
+        width *= 2
+    mask = width - 1
+    for leaf in range(width):
+        tree[_WINNERS, width + leaf] = 0.0
+        if leaf < size:
+            arm, atom = leaves[_ARM, leaf], leaves[_CURSOR, leaf]
+            tree[_WINNERS, width + leaf] = _ticket(_level(arms, arm, atom), leaf, mask)
+            tree[_UPCOMING, leaf] = _ticket(_level(arms, arm, atom + 1), leaf, mask)
+            tree[_FACTORS, leaf] = 1.0
+    for node in range(width - 1, 0, -1):
+        left, right = tree[_WINNERS, 2 * node], tree[_WINNERS, 2 * node + 1]
+        tree[_WINNERS, node], tree[_LOSERS, node] = max(left, right), min(left, right)
 
-    count, product, smallest = 0, 1.0, 1.0
-    while size and fronts[heap[0], LEVEL] > 0 and product > _NEGLIGIBLE * smallest:
-        arm = heap[0]
-        factor = max(arms.atoms[cursor[arm], BELOW], _ALMOST_ZERO)
-        product *= factor / fronts[arm, FACTOR]
-        if divisible:
+    one = np.uint64(1)
+    count, product, smallest, ticket = np.uint64(0), 1.0, 1.0, tree[_WINNERS, 1]
+    while ticket > 0 and product > _NEGLIGIBLE * smallest:
+        first = np.uint64(np.float64(ticket).view(np.int64) & mask)
+        ticket, parent = tree[_UPCOMING, first], (np.uint64(width) + first) >> one
+        while parent:
+            waiting = tree[_LOSERS, parent]
+            tree[_LOSERS, parent], ticket = min(waiting, ticket), max(waiting, ticket)
+            parent >>= one
+
+        owner, at = np.uint64(leaves[_ARM, first]), leaves[_CURSOR, first]
+        leaves[_CURSOR, first] = at + 1
+        tree[_UPCOMING, first] = _ticket(_level(arms, owner, at + 2), np.int64(first), mask)
+        before, factor = tree[_FACTORS, first], max(arms.atoms[np.uint64(at), BELOW], _ALMOST_ZERO)
+        tree[_FACTORS, first] = factor
+        product *= factor / before
+        if skip == _NO_ARM:
             smallest = min(smallest, factor)
-        steps[count, LEVEL], steps[count, PRODUCT] = fronts[arm, LEVEL], product
-        steps[count, OWNER], steps[count, FACTOR] = arm, factor
-        count += 1
-        cursor[arm] += 1
-        fronts[arm, LEVEL], fronts[arm, FACTOR] = _level(arms, arm, cursor[arm]), factor
-        _sink(heap, size, fronts, 0)
-    steps[count, LEVEL], steps[count, AREA] = 0.0, 0.0
-    return count + 1
+        steps[count, LEVEL], steps[count, PRODUCT] = _level(arms, owner, at), product
+        steps[count, OWNER], steps[count, RISE] = np.int64(owner), arms.atoms[np.uint64(at), SLOPE]
+        steps[count, BEFORE], steps[count, FACTOR] = before, factor
+        count += one
+    steps[count, LEVEL], steps[count, AREA], steps[count, OWNER] = 0.0, 0.0, np.nan
+    return int(np.int64(count)) + 1
 
 
 @kernel
-def leave_out(steps: Floats, arm: int) -> float:
-    """Fill in the law of Y without `arm`, and return E[Y]."""
-    factor = 1.0
+def all_excesses(steps: Floats, totals: Floats) -> None:
+    """Write every arm's `excess` over the others to its row of `totals`, in one pass.
+
+    For an arm with distribution function F, the excess is ∫ PRODUCT × (1 / F − 1).
+    """
+    for arm in range(len(totals)):
+        totals[arm, 0] = totals[arm, 1] = 0.0
+    area = below = 0.0
+    for step in steps[:-1][::-1]:
+        area, below = area + step[PRODUCT] * (step[LEVEL] - below), step[LEVEL]
+        owner, fall = np.uint64(np.int64(step[OWNER])), step[BEFORE] - step[FACTOR]
+        share = fall / (step[BEFORE] * step[FACTOR])
+        totals[owner, 0] += share * area
+        totals[owner, 1] += share * step[BEFORE] * step[PRODUCT] * step[RISE]
+
+
+@kernel
+def leave_out(steps: Floats, arm: int) -> None:
+    """Fill in the law of Y without `arm`, unless it is there already."""
+    if steps[-1, OWNER] == arm:
+        return
+    steps[-1, OWNER], factor, area = arm, 1.0, 0.0
     for step in range(len(steps) - 1):
         factor = steps[step, FACTOR] if steps[step, OWNER] == arm else factor
         steps[step, CDF] = steps[step, PRODUCT] / factor
-    area = 0.0
     for step in range(len(steps) - 2, -1, -1):
         area += steps[step, CDF] * (steps[step, LEVEL] - steps[step + 1, LEVEL])
         steps[step, AREA] = area
-    return steps[0, LEVEL] - area
 
 
 @kernel
@@ -135,13 +172,16 @@ def expected_maximum(arms: Arms, work: Sweep, skip: int) -> float:
         if arm != skip and _level(arms, arm, arms.layout[arm, FIRST]) > 0:
             count, one, other = count + 1, arm, one
     if count > 2:
-        return leave_out(work.steps[: sweep(arms, work, skip, False)], -1)
+        total, above = 0.0, 1.0
+        for step in work.steps[: sweep(arms, work, skip) - 1]:
+            total, above = total + (above - step[PRODUCT]) * step[LEVEL], step[PRODUCT]
+        return total
     return _maximum_of_two(arms, one, other) if count else 0.0
 
 
 @kernel
 def _maximum_of_two(arms: Arms, one: int, other: int) -> float:
-    """The commonest case, without a heap or a branch that depends on the data.
+    """The commonest case, without a tournament or a branch that depends on the data.
 
     `other` is negative if there is one arm alone.
     """

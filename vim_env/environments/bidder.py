@@ -128,6 +128,11 @@ class BidderVectorEnv(VectorEnv, EzPickle):
             final = np.full(self.num_envs, None, dtype=object)
             rows = np.flatnonzero(ended)
             final[rows] = np.fromiter(batch.observe(rows)[:, 0], dtype=object, count=len(rows))
-            infos = {"final_obs": final, "_final_obs": ended, "final_info": {}, "_final_info": ended}
+            infos = {
+                "final_obs": final,
+                "_final_obs": ended,
+                "final_info": {},
+                "_final_info": ended,
+            }
             batch.restart(rows)
         return batch.observe()[:, 0], rewards, step.terminated, step.truncated, infos

@@ -13,9 +13,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from vim_env.arrays import Bools, Floats, Ints
-from vim_env.bandit.arms import Arm, Arms, Workshop
-from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, contest
-from vim_env.bandit.maxima import Sweep
+from vim_env.bandit.arms import Arm
+from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, contest, unpack
 from vim_env.jit import allocating_kernel
 from vim_env.mechanisms.error_bounds import utility_error_bound
 from vim_env.mechanisms.interface import Mechanism, Round
@@ -52,22 +51,23 @@ class DynamicPivot(Mechanism):
 
     def settle(self, round: Round, winner: Ints | None = None) -> Settlement:
         """Play a round. Given a `winner`, price that allocation and not the index rule's."""
-        bandit, tables = self.bandit, self.scenario.tables
-        chosen = np.full(len(round.theta), BY_INDEX) if winner is None else winner.copy()
-        payments, indices = _settle(
-            bandit.arms, bandit.workshop, bandit.sweep, tables.first_state, tables.public_start,
+        tables, shape = self.scenario.tables, round.theta.shape
+        chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
+        settlement = Settlement(chosen, np.zeros(shape), np.empty(shape))
+        _settle(
+            self.bandit.packed, tables.first_state, tables.public_start,
             round.terms, self.scenario.worth(round.theta), round.experience, round.public,
-            round.wanted, chosen,
+            round.wanted, winner is None, *settlement,
         )  # fmt: skip
-        return Settlement(chosen, payments, indices)
+        return settlement
 
     def contributions_and_rents(
         self, first_reports: Floats, terms: Floats, wanted: Bools, tolerance: float
     ) -> tuple[Floats, Floats]:
         """Return W − W₋ᵢ and the rents, (n, k) each, with everyone at the start state."""
-        bandit, worth = self.bandit, self.scenario.worth(first_reports)
+        worth = self.scenario.worth(first_reports)
         return contributions_and_rents(
-            bandit.arms, bandit.workshop, bandit.sweep, self.lines, first_reports, worth,
+            self.bandit.packed, self.lines, first_reports, worth,
             self.coefficients(terms, first_reports), wanted, tolerance,
         )  # fmt: skip
 
@@ -104,9 +104,7 @@ def offset(alpha: Any, markdown: Any, slope: Any, intercept: Any) -> Any:
 
 @allocating_kernel
 def _settle(
-    arms: Arms,
-    workshop: Workshop,
-    work: Sweep,
+    packed: Packed,
     first_state: Ints,
     public_start: Ints,
     terms: Floats,
@@ -114,19 +112,22 @@ def _settle(
     experience: Ints,
     public: Ints,
     wanted: Bools,
+    by_index: bool,
     winner: Ints,
-) -> tuple[Floats, Floats]:
-    payments, indices = np.zeros(worth.shape), np.empty(worth.shape)
+    payments: Floats,
+    indices: Floats,
+) -> None:
+    arms, workshop, work = unpack(packed)
     s, states = np.empty(len(wanted)), np.empty(len(wanted), np.int64)
     for row in range(len(worth)):
         for i in range(len(wanted)):
             s[i] = terms[row, i, ALPHA] * worth[row, i] - terms[row, i, MARKDOWN]
             states[i] = first_state[public_start[i] + public[row, i]] + experience[row, i]
-        i, delay = contest(arms, workshop, work, s, states, winner[row], wanted, indices[row])
+        pulled = BY_INDEX if by_index else winner[row]
+        i, delay = contest(arms, workshop, work, s, states, pulled, wanted, indices[row])
         winner[row] = i
         if i != NOBODY and wanted[i]:
             alpha, state = terms[row, i, ALPHA], states[i]
             markdown = terms[row, i, MARKDOWN]
             beta = offset(alpha, markdown, workshop.slope[state], workshop.intercept[state])
             payments[row, i] = (delay - beta) / alpha
-    return payments, indices

@@ -14,7 +14,8 @@ import numpy as np
 
 from vim_env.arrays import Bools, Floats, Ints
 from vim_env.bandit.arms import START, Arms, Workshop, hold
-from vim_env.bandit.maxima import Sweep, excess, leave_out, sweep
+from vim_env.bandit.bandit import Packed, unpack
+from vim_env.bandit.maxima import all_excesses, excess, leave_out, sweep
 from vim_env.jit import allocating_kernel, inline_kernel, kernel
 from vim_env.mechanisms.virtual_worth import worth_line
 from vim_env.model.scenario import Scenario
@@ -77,9 +78,7 @@ def build_lines(scenario: Scenario) -> Lines:
 
 @allocating_kernel
 def contributions_and_rents(
-    arms: Arms,
-    workshop: Workshop,
-    work: Sweep,
+    packed: Packed,
     lines: Lines,
     first_reports: Floats,
     worth: Floats,
@@ -91,21 +90,24 @@ def contributions_and_rents(
 
     `virtual` is NaN for a bidder who is out. Rents are within `tolerance` of the line's integral.
     """
+    arms, workshop, work = unpack(packed)
     contributions, rents = np.zeros(virtual.shape), np.zeros(virtual.shape)
     stack, per_round = np.empty((_DEEPEST_SPLIT, 3)), 1 - arms.discount
-    alone = np.argmax(wanted) if wanted.sum() == 1 else -1
+    excesses = np.empty((len(wanted), 2))
     for row in range(len(virtual)):
+        anyone = False
+        for bidder in range(len(wanted)):
+            anyone |= wanted[bidder] and not np.isnan(virtual[row, bidder])
+        if not anyone:
+            continue
         for bidder in range(len(wanted)):
             hold(arms, workshop, bidder, virtual[row, bidder], arms.layout[bidder, START])
-        steps = work.steps[:0]
+        steps = work.steps[: sweep(arms, work, -1)]
+        all_excesses(steps, excesses)
         for bidder in range(len(wanted)):
-            s = virtual[row, bidder]
+            s, surplus, slope = virtual[row, bidder], excesses[bidder, 0], excesses[bidder, 1]
             if not wanted[bidder] or np.isnan(s):
                 continue
-            if not len(steps):
-                steps = work.steps[: sweep(arms, work, alone, alone < 0)]
-            leave_out(steps, bidder)
-            surplus, slope = excess(arms, bidder, steps)
             report = (first_reports[row, bidder], worth[row, bidder], s, surplus, slope)
             allowance = tolerance * per_round / max(lines.travel[bidder], 1e-300)
             rent = _rent(arms, workshop, steps, lines, bidder, report, allowance, stack)
@@ -118,7 +120,9 @@ def _point(
     arms: Arms, workshop: Workshop, steps: Floats, bidder: int, s: float
 ) -> tuple[float, float, float]:
     """Return s, (1 − δ)(W − W₋ᵢ) and (1 − δ) Q."""
-    hold(arms, workshop, bidder, s, arms.layout[bidder, START])
+    if hold(arms, workshop, bidder, s, arms.layout[bidder, START]) <= 0:
+        return s, 0.0, 0.0
+    leave_out(steps, bidder)
     surplus, slope = excess(arms, bidder, steps)
     return s, surplus, slope
 

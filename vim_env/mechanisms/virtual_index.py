@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from vim_env.arrays import Bools, Floats
+from vim_env.jit import allocating_kernel
 from vim_env.mechanisms.dynamic_pivot import ALPHA, MARKDOWN, DynamicPivot
 from vim_env.mechanisms.error_bounds import rent_tolerance
 from vim_env.mechanisms.interface import Opening
@@ -28,14 +29,7 @@ class VirtualIndex(DynamicPivot):
 
     def terms(self, first_reports: Floats) -> Floats:
         markdown = self.scenario.by_kind(Bidder.markdown, first_reports)
-        terms = np.empty((*first_reports.shape, 2))
-        with np.errstate(all="ignore"):
-            share = markdown / self.scenario.worth(first_reports)
-        alpha = np.where(self._multiplicative, 1 - share, 1.0)
-        plays = (alpha > 0) & np.isfinite(alpha + markdown)
-        terms[:, :, ALPHA] = np.where(plays, alpha, np.nan)
-        terms[:, :, MARKDOWN] = np.where(plays & ~self._multiplicative, markdown, 0.0)
-        return terms
+        return _terms(self.scenario.worth(first_reports), markdown, self._multiplicative)
 
     def entry_fees(self, opening: Opening) -> Floats:
         return self.fees_and_rents(
@@ -53,3 +47,16 @@ class VirtualIndex(DynamicPivot):
         if self.scenario not in _LINES:
             _LINES[self.scenario] = build_lines(self.scenario)
         return _LINES[self.scenario]
+
+
+@allocating_kernel
+def _terms(worth: Floats, markdown: Floats, multiplicative: Bools) -> Floats:
+    terms = np.zeros((*worth.shape, 2))
+    for row, bidder in np.ndindex(worth.shape):
+        cut = markdown[row, bidder]
+        alpha = 1 - cut / worth[row, bidder] if multiplicative[bidder] else 1.0
+        plays = alpha > 0 and np.isfinite(alpha + cut)
+        terms[row, bidder, ALPHA] = alpha if plays else np.nan
+        if plays and not multiplicative[bidder]:
+            terms[row, bidder, MARKDOWN] = cut
+    return terms

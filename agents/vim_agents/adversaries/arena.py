@@ -1,16 +1,16 @@
 """Where an adversary tries policies: one bidder's seat against truthful rivals."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from vim_env import streams
-from vim_env.arrays import Floats, Floats32, Keys
+from vim_env import streams, verdicts
+from vim_env.arrays import Floats, Floats32, Ints, Keys
 from vim_env.auction.actions import decode, require_actions
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
-from vim_env.auction.playout import Liar, play_out
+from vim_env.auction.playout import Liar, Totals, Until, play_out
 from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Reports, Rules
 
@@ -37,6 +37,7 @@ class Arena:
         self.scenario, self.bidder, self.seed = rules.scenario, bidder, seed
         self.rules, self.observer = rules, Observer(rules.scenario, information)
         self.batch_size = max(16_384 // rules.bidders, 256)
+        self.rounding = verdicts.rounding(rules.scenario)
         self.seats = np.array([bidder])
         self.curve: list[tuple[float, float]] = []
         self.allowance, self.spent, self._on_progress = allowance, 0.0, on_progress
@@ -50,12 +51,8 @@ class Arena:
 
     def gains(self, policy: Policy, episodes: int) -> Floats:
         """Play fresh episodes, and return the policy's utility in each less its truthful twin's."""
-        return self.compare([policy], self.start(episodes))[0]
-
-    def compare(self, policies: Iterable[Policy], episodes: Episodes) -> Floats:
-        """Return the gains of several policies on the same episodes, a row for each."""
-        truthful = self.utility(episodes)
-        return np.array([self.utility(episodes, policy) - truthful for policy in policies])
+        fresh = self.start(episodes)
+        return self.utility(fresh, policy) - self.utility(fresh)
 
     def utility(self, episodes: Episodes, policy: Policy | None = None) -> Floats:
         """Play a copy of episodes that have not begun, truthfully if there is no policy."""
@@ -78,7 +75,7 @@ class Arena:
         if actions is None:
             return self.rules.truth(episodes)
         checked = require_actions(actions, (episodes.size, 2), f"bidder_{self.bidder}")
-        return decode(self.scenario, episodes, self.seats, checked[:, None])
+        return decode(self.rules, episodes, self.seats, checked[:, None])
 
     def open(self, episodes: Episodes, actions: Floats32 | None = None) -> None:
         """Make the first reports."""
@@ -90,10 +87,11 @@ class Arena:
         self.charge_rounds(episodes.size)
         return self.rules.step(episodes, self.reports(episodes, actions)).rewards[:, self.bidder]
 
-    def finish(
-        self, episodes: Episodes, policy: Policy | None = None, paired: bool = False
-    ) -> Floats:
+    def finish(self, episodes: Episodes, policy: Policy | None = None) -> Floats:
         """Play the rounds that are left, and return the bidder's discounted utility from them."""
+        return self.play_out(episodes, policy).utility[:, self.bidder]
+
+    def play_out(self, episodes: Episodes, policy: Policy | None, until: Until = "end") -> Totals:
         liar = None
         if policy and getattr(policy, "lies_in_rounds", True):
             liar = Liar(
@@ -101,11 +99,17 @@ class Arena:
                 lambda episodes, seen: self.reports(episodes, policy(seen)),
                 getattr(policy, "steady", False),
             )
-        totals = play_out(self.rules, episodes, liar, paired=paired)
+        totals = play_out(self.rules, episodes, liar, until)
         self.charge_rounds(totals.rounds)
         if liar:
             self.charge(totals.rounds * getattr(policy, "steps", 1))
-        return totals.utility[:, self.bidder]
+        return totals
+
+    def futures(self, twins: Episodes, rows: Ints) -> Episodes:
+        """Copy rows that come in pairs, and give each pair new random numbers in common."""
+        pairs = twins.take(rows)
+        pairs.key[:] = self.keys(len(rows) // 2).repeat(2)
+        return pairs
 
     def charge_rounds(self, rounds: int) -> None:
         self.charge(rounds * self._round_steps)

@@ -14,9 +14,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.gauge import each_pair_repeated
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_agents.learning.network import NetworkPolicy, deviate
-from vim_env.arrays import Floats, Floats32, Ints
+from vim_env.arrays import Floats, Floats32
 from vim_env.auction import observations as layout
 from vim_env.auction.episodes import Episodes
 
@@ -71,12 +72,6 @@ class Lesson(ArrayVecEnv):
         outputs, mean = actions @ self.to_outputs, self.policy.outputs(self._seen)
         return deviate(self._seen, outputs), deviate(self._seen, 2 * mean - outputs)
 
-    def _futures(self, episodes: Episodes, rows: Ints) -> Episodes:
-        """Copy rows that come in pairs, and give each pair new random numbers in common."""
-        pairs = episodes.take(rows)
-        pairs.key[:] = self.arena.keys(len(rows) // 2).repeat(2)
-        return pairs
-
     def _mean_differences(self, utilities: Floats) -> Floats:
         return (utilities[::2] - utilities[1::2]).reshape(-1, self.draws).mean(axis=1)
 
@@ -103,8 +98,8 @@ class OpeningLesson(Lesson):
         arena, size = self.arena, self.num_envs
         sides = self._episodes.take(np.arange(size).repeat(2))
         arena.open(sides, np.stack(self._with_mirror(actions), axis=1).reshape(-1, 2))
-        rows = np.arange(2 * size).reshape(size, 1, 2).repeat(self.draws, axis=1).ravel()
-        advantages = self._mean_differences(arena.finish(self._futures(sides, rows), self.policy))
+        rows = each_pair_repeated(size, self.draws)
+        advantages = self._mean_differences(arena.finish(arena.futures(sides, rows), self.policy))
         return self.reset(), self._in_units(advantages), np.ones(size, bool), self._empty_infos()
 
 
@@ -151,13 +146,15 @@ class RoundLesson(Lesson):
         arena, liars = self.arena, self._episodes
         before, twins, sides = liars.copy(), liars.copy(), self._with_mirror(actions)
         advantages = arena.step(liars, sides[0]) - arena.step(twins, sides[1])
-        parted = np.flatnonzero((liars.winner != twins.winner) | (not arena.rules.mechanism.memoryless))
+        parted = np.flatnonzero(
+            (liars.winner != twins.winner) | (not arena.rules.mechanism.memoryless)
+        )
         if len(parted):
-            pairs = self._futures(before, parted.repeat(2 * self.draws))
+            pairs = arena.futures(before, parted.repeat(2 * self.draws))
             told = np.stack(sides, axis=1)[parted].repeat(self.draws, axis=0).reshape(-1, 2)
             now = arena.step(pairs, told)
-            later = arena.scenario.discount * arena.finish(pairs, paired=True)
-            advantages[parted] = self._mean_differences(now + later)
+            later = arena.play_out(pairs, None, until="twins meet").utility[:, arena.bidder]
+            advantages[parted] = self._mean_differences(now + arena.scenario.discount * later)
         ended = arena.rules.ends(liars)
         if ended.any():
             liars.put(np.flatnonzero(ended), self._opened(int(ended.sum())))

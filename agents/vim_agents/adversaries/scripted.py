@@ -49,7 +49,10 @@ def _simple_lies(arena: Arena) -> list[Script]:
     for wins in (3, 6):
         lies += [Script(later_shift=size, from_wins=wins) for size in (-0.2, 0.2)]
         lies += [Script(experience_shift=size, from_wins=wins) for size in (-2, 2)]
-    if arena.rules.monitoring or arena.scenario.bidders[arena.bidder].chain.private_counts.max() == 1:
+    if (
+        arena.rules.monitoring
+        or arena.scenario.bidders[arena.bidder].chain.private_counts.max() == 1
+    ):
         return [lie for lie in lies if not lie.experience_shift]
     return lies
 

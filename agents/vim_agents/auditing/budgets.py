@@ -19,8 +19,8 @@ class Budget(NamedTuple):
 
 BUDGETS = {
     "quick": Budget(6e6, 45e6, 18e6, 3e6, 20e6, 3e6, seconds=30),
-    "standard": Budget(8e6, 290e6, 80e6, 15e6, 120e6, 8e6, seconds=120),
-    "thorough": Budget(12e6, 1900e6, 700e6, 100e6, 1200e6, 30e6, seconds=900),
+    "standard": Budget(8e6, 290e6, 110e6, 20e6, 260e6, 8e6, seconds=120),
+    "thorough": Budget(12e6, 1900e6, 1000e6, 200e6, 2000e6, 30e6, seconds=900),
 }
 
 

@@ -71,7 +71,7 @@ class Examination:
         ]
         verdict, doubts = trial.judge(results, control_share, setting.tolerance, welfare)
         best, arena = best_of(results), self._arena("explaining", budget.explain)
-        policy = finalists[results.index(best)].policy
+        winner = finalists[results.index(best)]
         return BidderAudit(
             bidder=self._bidder,
             label=self._scenario.label(self._bidder),
@@ -81,8 +81,10 @@ class Examination:
             control_share=control_share,
             doubts=doubts,
             adversaries=results,
-            explanation=explain(arena, best, policy) if best.violation else None,
-            reports=sample_reports(arena, policy),
+            explanation=explain(arena, best, winner.policy, winner.by_type)
+            if best.violation
+            else None,
+            reports=sample_reports(arena, winner.policy),
         )
 
     def _control(self) -> float | None:

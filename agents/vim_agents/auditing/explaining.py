@@ -13,7 +13,6 @@ from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import PHASE, TRUTHFUL_ACTION
 from vim_env.auction.policies import Policy
 
-_TYPE_BINS = 20
 _ROUNDS_SHOWN = 8
 _PARTS = ("the first report", "later reports of θ", "reports of e")
 
@@ -42,26 +41,28 @@ def sample_reports(arena: Arena, policy: Policy) -> list[tuple[float, float, flo
     episodes, bidder = arena.start(400), arena.bidder
     arena.open(episodes, policy(arena.observe(episodes)))
     later = arena.reports(episodes, policy(arena.observe(episodes))).theta
-    columns = (table[:, bidder].tolist() for table in (episodes.theta, episodes.first_reports, later))
+    columns = (
+        table[:, bidder].tolist() for table in (episodes.theta, episodes.first_reports, later)
+    )
     return list(zip(*columns, strict=True))
 
 
-def explain(arena: Arena, result: AdversaryResult, policy: Policy) -> Explanation:
+def explain(arena: Arena, result: AdversaryResult, policy: Policy, by_type: Floats) -> Explanation:
     """Split the gain among the lie's three parts by Shapley's rule, as they can need each other."""
     subsets = list(itertools.product((False, True), repeat=len(_PARTS)))
     policies = [_Parts(policy, told) for told in subsets[1:]]
-    tables, types = [], []
+    tables = []
     while arena.progress < 0.9:
         episodes = arena.start(min(arena.batch_size, 4096))
-        tables.append(arena.compare(policies, episodes))
-        types.append(episodes.theta[:, arena.bidder])
+        truthful = arena.utility(episodes)
+        tables.append(np.array([arena.utility(episodes, each) - truthful for each in policies]))
     gains = np.hstack(tables)
     parts = _shapley(dict(zip(subsets, [0.0, *gains.mean(axis=1)], strict=True)))
     # A small gain can drown in this smaller sample; the parts' sizes then still rank them.
     shares = parts / parts.sum() if parts.sum() > 0 else np.abs(parts) / (np.abs(parts).sum() or 1)
-    low, high = _paying_types(arena, np.concatenate(types), gains[-1])
+    low, high = _paying_types(arena, by_type)
 
-    latest, theta = tables[-1][-1], types[-1]
+    latest, theta = tables[-1][-1], episodes.theta[:, arena.bidder]
     order = np.argsort(latest)
     shown = order[-1 - np.count_nonzero(latest > 0) // 5]  # Clear, yet no freak.
     paying = (latest != 0) & (theta >= low) & (theta <= high)
@@ -94,10 +95,10 @@ def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:
     return parts
 
 
-def _paying_types(arena: Arena, types: Floats, gains: Floats) -> tuple[float, float]:
+def _paying_types(arena: Arena, by_type: Floats) -> tuple[float, float]:
     prior = arena.scenario.bidders[arena.bidder].prior
-    sums, edges = np.histogram(types, _TYPE_BINS, (prior.low, prior.high), weights=gains)
-    totals = np.append(0, np.cumsum(sums))
+    edges = np.linspace(prior.low, prior.high, len(by_type) + 1)
+    totals = np.append(0, np.cumsum(by_type))
     held = totals - totals[:, None]  # [from, to]
     starts, stops = np.nonzero(np.triu(held >= 0.9 * np.triu(held).max(), 1))
     if not len(starts):

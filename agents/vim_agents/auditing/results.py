@@ -105,7 +105,9 @@ class Audit(Record):
         if self.verdict == verdicts.VIOLATION:
             lines += [each.explanation.sentence for each in self.bidders if each.explanation]
         elif self.verdict == verdicts.INCONCLUSIVE:
-            lines += [f"For {each.label}, {doubt}." for each in self.bidders for doubt in each.doubts]
+            lines += [
+                f"For {each.label}, {doubt}." for each in self.bidders for doubt in each.doubts
+            ]
             lines.append("This is no pass. Try a larger budget.")
         else:
             tried = "The saved lies do not pay" if self.replay else "No lie that was tried paid"

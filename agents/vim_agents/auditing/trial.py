@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.gauge import Gauge, compare
 from vim_agents.auditing.results import AdversaryResult
 from vim_env import verdicts
+from vim_env.arrays import Floats
+from vim_env.auction.episodes import Episodes
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.intervals import Sample
 
@@ -16,6 +19,7 @@ FEWEST_CHANGES = 200
 LEAST_CONTROL_SHARE = 0.5
 LARGEST_BLUR = 0.02  # of welfare
 
+_TYPE_BINS = 20
 _COMMON_SHARE = 0.35  # of the test's budget goes to all finalists; the rest to the most promising.
 _CLEAR_SCORE = 12.0  # standard errors on the episodes of the choice
 
@@ -28,6 +32,8 @@ class Finalist:
     curve: list[tuple[float, float]]
     gains: Sample = field(default_factory=Sample)
     changes: int = 0
+    by_type: Floats = field(default_factory=lambda: np.zeros(_TYPE_BINS))
+    """The summed gains in equal bins of the bidder's type."""
 
     @property
     def score(self) -> float:
@@ -50,23 +56,25 @@ def run_trial(arena: Arena, finalists: list[Finalist]) -> float:
 
     How long each is tested is settled by the episodes of the choice, never by its test gains.
     """
-    rounding = 1e-12 * arena.scenario.largest_value / (1 - arena.scenario.discount)
+    prior = arena.scenario.bidders[arena.bidder].prior
+    gauges, size = [Gauge(arena, each.policy) for each in finalists], min(arena.batch_size, 5000)
+
+    def record(finalist: Finalist, episodes: Episodes, gains: Floats) -> None:
+        types, ends = episodes.theta[:, arena.bidder], (prior.low, prior.high)
+        finalist.by_type += np.histogram(types, _TYPE_BINS, ends, weights=gains)[0]
+        finalist.gains.add(gains)
+        finalist.changes += int(np.count_nonzero(np.abs(gains) > arena.rounding))
+
     truthful = Sample()
-
-    def play(playing: list[Finalist]) -> None:
-        episodes = arena.start(min(arena.batch_size, FEWEST_EPISODES // 2))
-        utility = arena.utility(episodes)
-        truthful.add(utility)
-        for finalist in playing:
-            gains = arena.utility(episodes, finalist.policy) - utility
-            finalist.gains.add(gains)
-            finalist.changes += int(np.count_nonzero(np.abs(gains) > rounding))
-
     while arena.progress < _COMMON_SHARE or truthful.count < FEWEST_EPISODES:
-        play(finalists)
-    favourite = max(finalists, key=lambda finalist: finalist.score)
+        episodes = arena.start(size)
+        truthful.add(utility := arena.utility(episodes))
+        for finalist, gains in zip(finalists, compare(gauges, episodes, utility), strict=True):
+            record(finalist, episodes, gains)
+    favourite, gauge = max(zip(finalists, gauges, strict=True), key=lambda pair: pair[0].score)
     while arena.progress < 1 and abs(favourite.score) < _CLEAR_SCORE:
-        play([favourite])
+        episodes = arena.start(size)
+        record(favourite, episodes, compare([gauge], episodes)[0])
     return truthful.mean
 
 

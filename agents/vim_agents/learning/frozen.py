@@ -138,6 +138,8 @@ def _seat(scenario: Scenario, bidder: int, information: str) -> Seat:
 
 
 def _describe(seat: Seat) -> str:
-    parts = [f"types from {low:g} to {high:g} with {states:,} states" for low, high, states, _ in seat]
+    parts = [
+        f"types from {low:g} to {high:g} with {states:,} states" for low, high, states, _ in seat
+    ]
     rivals = "; ".join(parts[1:4]) + ("; …" if len(parts) > 4 else "")
     return parts[0] + (f" (rivals: {rivals})" if rivals else "")

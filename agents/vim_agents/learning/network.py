@@ -34,7 +34,9 @@ class Network:
     def after(self, matrix: Floats32, shift: Floats32) -> "Network":
         """Return the network that first maps its input x to x @ matrix + shift."""
         weight, bias = self.weights[0], self.biases[0]
-        return Network((matrix @ weight, *self.weights[1:]), (shift @ weight + bias, *self.biases[1:]))
+        return Network(
+            (matrix @ weight, *self.weights[1:]), (shift @ weight + bias, *self.biases[1:])
+        )
 
     def before(self, matrix: Floats32) -> "Network":
         """Return the network that lastly maps its output y to y @ matrix."""

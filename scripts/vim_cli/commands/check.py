@@ -69,7 +69,9 @@ def _show(result: "Check", market: "Scenario") -> None:
         elif row.gain_from_any_state > result.tolerance:
             output.say(f"Not truthful ex post: there is a state from which {label} gains by lying.")
         if row.lowest_utility < -result.tolerance:
-            output.say(f"Not rational ex post: there is a state in which {label} would rather leave.")
+            output.say(
+                f"Not rational ex post: there is a state in which {label} would rather leave."
+            )
     output.say(
         f"\n{result.verdict}: {result.mechanism} on {result.scenario}, exact up to a grid of "
         f"{result.grid_points} reports of θ (tolerance {result.tolerance:.2g})."

@@ -8,7 +8,9 @@ from vim_cli import options, output
 def solve(
     scenario: options.ScenarioArgument,
     theta: Annotated[str, typer.Option(help="One type per bidder, as in 0.9,0.7.")],
-    mechanism: Annotated[str, typer.Option(help="virtual-index or dynamic-pivot.")] = "virtual-index",
+    mechanism: Annotated[
+        str, typer.Option(help="virtual-index or dynamic-pivot.")
+    ] = "virtual-index",
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:

@@ -65,7 +65,9 @@ class Questions:
         flat, options = menus.reshape(-1), menus.shape[1]
 
         def ask(cells: Ints, at: Ints) -> tuple[Ints, Floats]:
-            winners, payments = self.answers(cells, np.broadcast_to(grid[at], (len(at), len(cells))))
+            winners, payments = self.answers(
+                cells, np.broadcast_to(grid[at], (len(at), len(cells)))
+            )
             places = cells * options + winners + 1
             np.minimum.at(flat, places.ravel(), payments.ravel())
             return places, payments
@@ -77,7 +79,9 @@ class Questions:
                 continue
             gap, cell = np.nonzero((places[1:] != places[:-1]) | (payments[1:] != payments[:-1]))
             at = np.stack([points[gap], points[gap + 1]])  # Both ends of each gap, as are the next.
-            places, payments = (np.stack([x[gap, cell], x[gap + 1, cell]]) for x in (places, payments))
+            places, payments = (
+                np.stack([x[gap, cell], x[gap + 1, cell]]) for x in (places, payments)
+            )
             while True:
                 promising = (payments[0] != payments[1]) & (payments.min(axis=0) <= flat[places[0]])
                 halve = ((places[0] != places[1]) | promising) & (at[1] - at[0] > 1)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vim_env import verdicts
 from vim_env.analysis.check.joint import JointSpace
 from vim_env.analysis.check.menus import Questions
 from vim_env.arrays import Floats
@@ -71,7 +72,7 @@ class BestResponse:
 
     def _try(self, first_reports: Floats, are_own_types: bool = False) -> None:
         problem, space = self.problem, self.problem.space
-        rounding = 1e-13 * space.scenario.largest_value / (1 - space.scenario.discount)
+        rounding = verdicts.rounding(space.scenario) / 10
         chunk = max(_MENU_NUMBERS_AT_ONCE // (space.size * (1 + len(self.types))), 1)
         for start in range(0, len(first_reports), chunk):
             reports = first_reports[start : start + chunk]

@@ -88,7 +88,9 @@ def check(
         responses = []
         for at, profile in enumerate(profiles):
             if progress:
-                progress(f"Checking {scenario.label(number)}", (done + at / len(profiles)) / len(bidders))
+                progress(
+                    f"Checking {scenario.label(number)}", (done + at / len(profiles)) / len(bidders)
+                )
             responses.append(BestResponse(problem, *profile))
         results.append(_summary(problem, responses, tolerance))
     lying_pays = any(result.gain > tolerance for result in results)

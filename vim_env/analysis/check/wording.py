@@ -47,7 +47,9 @@ def _first_later_lie(
         future[1 + space.bidder] += worth[0] * tables.slope[state] + tables.intercept[state]
         best, truth = np.argmax(future - menu[joint]), np.argmin(honest[0, joint])
         if future[best] - menu[joint, best] > future[truth] - honest[0, joint, truth] + least:
-            return _describe_round(problem, questions, joint, theta[0], int(best) - 1, int(truth) - 1)
+            return _describe_round(
+                problem, questions, joint, theta[0], int(best) - 1, int(truth) - 1
+            )
         fresh = set(space.successors(joint, int(truth) - 1)[0].tolist()) - seen
         seen |= fresh
         queue.extend(sorted(fresh))
@@ -55,7 +57,12 @@ def _first_later_lie(
 
 
 def _describe_round(
-    problem: Problem, questions: Questions, joint: int, theta: float, winner: int, honest_winner: int
+    problem: Problem,
+    questions: Questions,
+    joint: int,
+    theta: float,
+    winner: int,
+    honest_winner: int,
 ) -> str:
     space, bidder = problem.space, problem.space.bidder
     experience = space.experience[joint, bidder]
@@ -70,7 +77,9 @@ def _describe_round(
     report, told_experience = grid.flat[nearest], told[nearest % len(told)]
 
     lies = [f"θ = {report:.4g} in place of {theta:.4g}"] if report != theta else []
-    lies += [f"e = {told_experience} in place of {experience}"] if told_experience != experience else []
+    lies += (
+        [f"e = {told_experience} in place of {experience}"] if told_experience != experience else []
+    )
     if winner == honest_winner:
         aim = "to pay less"
     elif bidder in (winner, honest_winner):
