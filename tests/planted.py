@@ -6,7 +6,7 @@ import vim_env
 
 
 class LoyaltyDiscount(vim_env.VirtualIndex):
-    """After its fifth win, a bidder who reports θ in the lower 70% of the range pays a fifth less."""
+    """After its fifth win, a bidder who reports θ in the lower 70% of the range pays 20% less."""
 
     memoryless = False
 

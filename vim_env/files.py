@@ -12,13 +12,26 @@ from vim_env.errors import InputError
 
 def require_free(path: Path, overwrite: bool) -> None:
     """Refuse a path that holds something, or that cannot be written. Call it before long work."""
-    taken = any(path.iterdir()) if path.is_dir() else path.exists()
-    if taken and not overwrite:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the name of a file.")
+    _require_writable(path, path.exists() and not overwrite)
+
+
+def require_free_folder(folder: Path, overwrite: bool) -> None:
+    """The same for a folder, which is free if it is empty."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; give the name of a folder.")
+    _require_writable(folder, folder.is_dir() and any(folder.iterdir()) and not overwrite)
+
+
+def _require_writable(path: Path, taken: bool) -> None:
+    if taken:
         raise InputError(
             f"{path} already exists. Choose another name, or replace it with --overwrite "
             "(overwrite=True in Python)."
         )
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
+    holders = [path] if path.is_dir() else path.absolute().parents
+    parent = next(folder for folder in holders if folder.exists())
     if not parent.is_dir() or not os.access(parent, os.W_OK):
         raise InputError(f"{path} cannot be written: {parent} is not a writable folder.")
 

@@ -1,7 +1,11 @@
-"""Results as plain data."""
+"""What long work hands back: progress as it goes, and results as plain data."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+Progress: TypeAlias = Callable[[str, float], None]
+"""Called with the name of the stage and the share of the work that is done."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,6 +14,7 @@ ROW_SUM_TOLERANCE = 1e-6
 def transition_matrix(matrix: Any, name: str = "transitions") -> Any:
     """Return a copy whose rows sum to 1 exactly: a CSR array if it was sparse, else a dense one."""
     is_sparse = sparse.issparse(matrix)
+    copy: Any
     try:
         copy = (sparse.csr_array if is_sparse else np.array)(matrix, dtype=np.float64, copy=True)
     except (TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Collection
 
 from vim_env.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
@@ -17,12 +18,25 @@ def rounding(scenario: Scenario) -> float:
     return 1e-12 * scenario.largest_value / (1 - scenario.discount)
 
 
-def choose_tolerance(tolerance: float | None, mechanism: Mechanism) -> float:
-    """Default to the mechanism's `error_bound`, or to a millionth of the largest value."""
-    if tolerance is None:
-        if mechanism.error_bound is None:
-            return 1e-6 * mechanism.scenario.largest_value
-        return max(mechanism.error_bound, rounding(mechanism.scenario))
-    if not isinstance(tolerance, numbers.Real) or not 0 <= tolerance < math.inf:
+def gravest(found: Collection[str]) -> str:
+    return next(each for each in (VIOLATION, INCONCLUSIVE, NO_VIOLATION_FOUND) if each in found)
+
+
+def require_tolerance(tolerance: float | None) -> None:
+    if not (
+        tolerance is None or (isinstance(tolerance, numbers.Real) and 0 <= tolerance < math.inf)
+    ):
         raise InputError(f"tolerance is {tolerance!r}; it must be a finite number of at least 0.")
-    return float(tolerance)
+
+
+def choose_tolerance(tolerance: float | None, mechanism: Mechanism) -> float:
+    """Default to the mechanism's `error_bound`, or to a millionth of the largest value.
+
+    No tolerance is below rounding.
+    """
+    require_tolerance(tolerance)
+    if tolerance is None:
+        tolerance = mechanism.error_bound
+    if tolerance is None:
+        tolerance = 1e-6 * mechanism.scenario.largest_value
+    return max(float(tolerance), rounding(mechanism.scenario))

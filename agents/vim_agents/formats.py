@@ -1,15 +1,19 @@
-"""What the readers of all saved files share: a format number, and errors that name the file."""
+"""What the saved files share: a format number, and errors that name the file."""
 
+import io
+import json
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from vim_env.errors import InputError
+from vim_env.files import write_whole
 
 _LARGEST_ARCHIVE = 2**28  # bytes, unpacked
 
@@ -27,7 +31,11 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ValueError, LookupError, TypeError, OSError, EOFError, RuntimeError,
         zipfile.BadZipFile, zlib.error,
     ) as error:  # fmt: skip
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        cause = (
+            str(error.args[0]).removesuffix(" is not a file in the archive") + " is missing"
+            if isinstance(error, KeyError)
+            else str(error)
+        )
         if isinstance(error, ValidationError):
             first = error.errors()[0]
             cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
@@ -42,10 +50,19 @@ def require_known_format(path: Path, found: object, newest: int) -> None:
         )
 
 
-def read_arrays(path: Path) -> dict[str, np.ndarray]:
-    """Read an `.npz` archive without pickle."""
+def write_archive(path: Path, about: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """Write arrays as an `.npz` archive, with `about` as a JSON text among them."""
+    buffer = io.BytesIO()
+    np.savez(buffer, about=np.array(json.dumps(about)), **arrays)
+    write_whole(path, buffer.getvalue())
+
+
+def read_archive(path: Path, newest: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Read what `write_archive` wrote, without pickle."""
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > _LARGEST_ARCHIVE:
             raise ValueError(f"it unpacks to over {_LARGEST_ARCHIVE // 2**20} MB")
-    with np.load(path, allow_pickle=False) as arrays:
-        return {name: arrays[name] for name in arrays.files}
+    with np.load(path, allow_pickle=False) as members:
+        about = json.loads(str(members["about"]))
+        require_known_format(path, about["format"], newest)
+        return about, {name: members[name] for name in members.files if name != "about"}

@@ -12,7 +12,7 @@ from vim_env.environments.spaces import report_space, unit_box
 
 
 class IdleParallelEnv(ParallelEnv):
-    metadata: ClassVar[dict[str, Any]] = {"name": "idle_v0", "render_modes": []}  # type: ignore[misc]
+    metadata: ClassVar[dict[str, Any]] = {"name": "idle_v0", "render_modes": []}
     render_mode = None
 
     def __init__(self, bidders: int, episode_steps: int) -> None:

@@ -57,14 +57,14 @@ def _indices(transitions: Any, rewards: np.ndarray) -> tuple[float, float]:
 
 
 def _joint_problem(bidder: vim_env.Bidder) -> DiscreteDP:
-    """Action i sells to bidder i, for its virtual value. These are all positive, so someone wins."""
+    """Action i sells to bidder i, for its virtual value. All are positive, so someone wins."""
     moves, stay, count = bidder.chain.transitions, sparse.identity(bidder.chain.size), len(TYPES)
     blocks, rewards = [], []
     for winner, theta in enumerate(TYPES):
         factors = [moves if i == winner else stay for i in range(count)]
         blocks.append(functools.reduce(sparse.kron, factors))
         parts = [(2 * theta - 1) * bidder.b if i == winner else bidder.b**0 for i in range(count)]
-        rewards.append(functools.reduce(np.kron, parts))
+        rewards.append(functools.reduce(np.multiply.outer, parts).ravel())
     size = len(rewards[0])
     states, actions = np.divmod(np.arange(size * count), count)
     order = actions * size + states

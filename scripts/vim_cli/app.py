@@ -10,7 +10,7 @@ import typer
 
 from vim_cli.output import BAD_INPUT, UNFINISHED, note
 
-COMMANDS = ("audit", "check", "solve", "simulate", "train", "sweep", "calibrate")
+COMMANDS = ("audit", "replay", "check", "solve", "simulate", "train", "sweep", "calibrate")
 
 app = typer.Typer(
     help="Can a bidder profit by lying to a dynamic auction?",

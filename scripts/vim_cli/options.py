@@ -29,6 +29,12 @@ IgnoreAssumptionsOption = Annotated[
     bool,
     typer.Option("--ignore-assumptions", help="Run a scenario that breaks the theorem's terms."),
 ]
+BudgetOption = Annotated[
+    str, typer.Option("--budget", help="quick, standard or thorough; or a number of steps.")
+]
+InformationOption = Annotated[
+    str, typer.Option("--information", help="private, or full to see the rivals' types and states.")
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and no more.")]
 

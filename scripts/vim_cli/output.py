@@ -4,7 +4,7 @@ import json
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Any
 
 from rich import box
@@ -58,31 +58,35 @@ def interval(estimate: Any) -> str:
 
 
 @contextmanager
-def working(description: str | None = None) -> Iterator[Callable[[str, float], None]]:
-    """Send stray prints, such as a user's mechanism's, to standard error while work runs.
+def working(
+    description: str, opening: str | None = None, resumable: bool = False
+) -> Iterator[Callable[[str, float], None]]:
+    """Yield a function of (stage, share done) that moves a progress bar.
 
-    Yields a function of (stage, share done) that moves a progress bar, shown if there is a
-    `description`. Without a terminal, each new stage is a line of its own.
+    Stray prints, such as a user's mechanism's, go to standard error meanwhile. `opening` is said
+    once the work has really begun. Without a terminal, each new stage or tenth gets a line.
     """
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    shown = description is not None and console.is_terminal
-    bar = Progress(
-        *columns, TimeElapsedColumn(), console=console, transient=True, disable=not shown
-    )
-    task = bar.add_task(description or "", total=1.0)
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True)
+    task, shown = bar.add_task(description, total=1.0), list[object]()
 
     def advance(stage: str, done: float) -> None:
-        if not console.is_terminal and plain(stage) != bar.tasks[0].description:
+        if not shown and opening:
+            note(opening)
+        if console.is_terminal:
+            bar.update(task, description=plain(stage), completed=done)
+        elif shown != [stage, int(10 * done)]:
             note(f"{done:4.0%} {plain(stage)}")
-        bar.update(task, description=plain(stage), completed=done)
+        shown[:] = stage, int(10 * done)
 
-    with redirect_stdout(sys.stderr):
-        if shown:
-            with bar:
-                yield advance
-        else:
+    try:
+        with redirect_stdout(sys.stderr), bar if console.is_terminal else nullcontext():
             yield advance
+    except KeyboardInterrupt:
+        if resumable:
+            note("The work so far is saved, and the same command resumes it.")
+        raise
 
 
 def _cell(value: object) -> str:

@@ -4,7 +4,7 @@ All mechanisms meet the same types and the same experience. The bound is the exp
 surplus W, which is exact for each profile of types and is averaged over the same profiles.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.loading import ScenarioLike, load_scenario
-from vim_env.records import Record
+from vim_env.records import Progress, Record
 
 DEFAULT_MECHANISMS = ("virtual-index", "dynamic-pivot", "myerson", "second-price")
 CONFIDENCE = 0.99
@@ -51,7 +51,7 @@ def simulate(
     *,
     monitoring: bool = False,
     seed: int = 0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Simulation:
     """Estimate each mechanism's discounted revenue and welfare, with 99% intervals."""
     scenario, root = load_scenario(scenario), streams.root_key(seed)

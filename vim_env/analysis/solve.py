@@ -59,7 +59,7 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
     first = rules.settle(Round(types, terms, *without_history(1), everyone, types, start, start))
 
     s = rules.coefficients(terms, types)[0]
-    playing = np.flatnonzero(~np.isnan(s))
+    playing = np.flatnonzero(~np.isnan(s)).tolist()
     laws = {i: rules.bandit.law(i, s[i], scenario.tables.start[i]) for i in playing}
     shares, slopes = _shares(laws, types.size)
     values = (shares + np.nan_to_num(scenario.worth(types)[0] - s) * slopes) / per_round
@@ -91,14 +91,14 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
     )
 
 
-def _shares(laws: dict[np.intp, SurrogateLaw], count: int) -> tuple[Floats, Floats]:
+def _shares(laws: dict[int, SurrogateLaw], count: int) -> tuple[Floats, Floats]:
     """Return (1 − δ) × each bidder's discounted sums of ξ and of `slope` over its wins."""
     shares, slopes = np.zeros(count), np.zeros(count)
     for bidder, law in laws.items():
         chance = law.masses * (law.values > 0)
         for rival, other in laws.items():
             if rival != bidder:
-                chance *= other.chance_below(law.values, or_equal=bool(rival > bidder))
+                chance *= other.chance_below(law.values, or_equal=rival > bidder)
         shares[bidder], slopes[bidder] = chance @ law.values, chance @ law.slopes
     return shares, slopes
 
@@ -110,7 +110,7 @@ def _error_bound(rules: DynamicPivot, s: Floats, alpha: Floats, indices: Floats)
     surplus_error = scale @ [error.law[0] for error in bandit.errors] / (1 - scenario.discount)
     if not surplus_error:
         return bound
-    index_errors = scale * [error.index for error in bandit.errors]
+    index_errors = scale * [error.indices for error in bandit.errors]
     lowest = np.array(
         [(s[i] * b.slope + b.intercept).min() for i, b in enumerate(scenario.bidders)]
     )

@@ -61,7 +61,7 @@ def require_actions(actions: Any, shape: tuple[int, ...], owner: str) -> Floats3
     elif array.dtype == np.float32:
         return np.ascontiguousarray(array)
     else:
-        return np.ascontiguousarray(array.clip(-1, 1), dtype=np.float32)
+        return np.ascontiguousarray(array.astype(np.float64).clip(-1e30, 1e30), dtype=np.float32)
     raise InputError(f"The action of {owner} {problem}.")
 
 

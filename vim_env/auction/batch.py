@@ -38,9 +38,9 @@ class Step(NamedTuple):
 class AuctionBatch:
     """The caller acts for the bidders in `seats`, by default all.
 
-    The others follow `rivals`, a mapping from bidder to policy, and else tell the truth. The truthful
-    ones' payments are worked out only with `all_payments`. Row r's j-th episode
-    after a seed is the same whatever the size of the batch.
+    The others follow `rivals`, a mapping from bidder to policy, and else tell the truth. The
+    truthful ones' payments are worked out only with `all_payments`. Row r's j-th episode after a
+    seed is the same whatever the size of the batch.
     """
 
     def __init__(
@@ -137,8 +137,8 @@ class AuctionBatch:
             return enough if horizon == "fixed" else None
         if require_integer("max_cycles", max_cycles, 1) < enough:
             warnings.warn(
-                f"max_cycles={max_cycles} cuts off {discount ** (max_cycles - 1):.2g} of the future "
-                f"that an entry fee pays for, so lying may pay; {enough} steps avoid that.",
+                f"max_cycles={max_cycles} cuts off {discount ** (max_cycles - 1):.2g} of the "
+                f"future that an entry fee pays for, so lying may pay; {enough} avoids that.",
                 stacklevel=4,
             )
         return int(max_cycles)

@@ -25,7 +25,7 @@ _PASS_COARSENESS = 1e-8
 class LawTable(NamedTuple):
     """The published law of state x is `atoms[spans[x, 0]:spans[x, 1]]`."""
 
-    index: Floats
+    indices: Floats
     spans: Ints
     atoms: Floats
     law_error: Floats  # by state: the most by which E[(Z − g)⁺] is too low

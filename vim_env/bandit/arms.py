@@ -66,7 +66,7 @@ class TableError(NamedTuple):
     """How far merging has moved one kind's table, before scaling."""
 
     law: Floats  # by state
-    index: float
+    indices: float
 
 
 def build_arms(

@@ -45,7 +45,7 @@ def new_sweep(arms: Arms) -> Sweep:
 
 
 @inline_kernel
-def _level(arms: Arms, arm: int, atom: int) -> float:
+def _level(arms: Arms, arm: int | np.integer, atom: int) -> float:
     """Return an atom's value, or 0 if that is more or the arm's atoms have run out."""
     if atom >= arms.layout[arm, LAST]:
         return 0.0
@@ -54,11 +54,11 @@ def _level(arms: Arms, arm: int, atom: int) -> float:
 
 
 @inline_kernel
-def _ticket(level: float, leaf: int, mask: int) -> float:
+def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
     """Put the leaf in the level's last bits, so that min and max play a match with no branch."""
     if level == 0:
         return 0.0
-    return np.int64(np.float64(level).view(np.int64) & ~mask | leaf).view(np.float64)  # type: ignore[return-value]
+    return np.int64(np.float64(level).view(np.int64) & ~mask | leaf).view(np.float64)
 
 
 @kernel

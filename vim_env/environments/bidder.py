@@ -115,7 +115,7 @@ class BidderVectorEnv(VectorEnv, EzPickle):
         self._ended = np.empty(0, np.int64)
         return self._batch.observe()[:, 0], {}
 
-    def step(self, actions: Any) -> tuple[Any, ...]:  # type: ignore[override]
+    def step(self, actions: Any) -> tuple[Any, ...]:
         batch, owner = self._batch, f"bidder_{self._bidder}"
         step = batch.step(require_actions(actions, (self.num_envs, 2), owner)[:, None])
         rewards, infos = step.rewards[:, self._bidder].copy(), {}

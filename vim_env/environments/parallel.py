@@ -27,7 +27,7 @@ class AuctionEnv(ParallelEnv, EzPickle):
     A copy made by pickling is a new environment, with random numbers of its own.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {  # type: ignore[misc]
+    metadata: ClassVar[dict[str, Any]] = {
         "name": "vim_auction_v0",
         "render_modes": list(RENDER_MODES),
         "render_fps": 2,
@@ -71,10 +71,10 @@ class AuctionEnv(ParallelEnv, EzPickle):
         self._batch.max_cycles = steps
 
     def observation_space(self, agent: str) -> spaces.Box:
-        return self.observation_spaces[agent]  # type: ignore[return-value]
+        return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Box:
-        return self.action_spaces[agent]  # type: ignore[return-value]
+        return self.action_spaces[agent]
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -85,7 +85,7 @@ class AuctionEnv(ParallelEnv, EzPickle):
         infos = self._infos(False) if self._reset_infos else {agent: {} for agent in self.agents}
         return self._observations(), infos
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:  # type: ignore[override]
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         self._auction.require_running()
         rewards, terminated, truncated = self._auction.step(self._stack(actions))
         agents, ended, cut = self.possible_agents, terminated.item(), truncated.item()

@@ -76,7 +76,7 @@ class DynamicPivot(Mechanism):
         return self.bandit.best_rewards(self.coefficients(self.terms(types), types))
 
     def coefficients(self, terms: Floats, theta: Floats) -> Floats:
-        """Return s, (n, k), such that ξ = s × slope + intercept. It is NaN for those who are out."""
+        """Return s, (n, k), such that ξ = s × slope + intercept. It is NaN for whoever is out."""
         return terms[:, :, ALPHA] * self.scenario.worth(theta) - terms[:, :, MARKDOWN]
 
     def _rent_lines(self) -> Lines:

@@ -59,7 +59,7 @@ def utility_error_bound(scenario: Scenario, bandit: Bandit, lines: Lines) -> flo
                     per_round += errors[other]  # Its own scale is α A, so α cancels.
                 else:
                     per_round += _over_alpha(bidder, scenario, bandit, other, errors)
-        misallocation = largest_scale[number] * bandit.errors[number].index
+        misallocation = largest_scale[number] * bandit.errors[number].indices
         worst = max(worst, (per_round + misallocation) / (1 - scenario.discount))
     return float(bound + worst) if np.isfinite(worst) else None
 

@@ -1,5 +1,6 @@
 """Turn a name, a `module:factory`, a `file.py:factory` or a factory into a mechanism."""
 
+import functools
 import importlib
 import math
 import sys
@@ -36,7 +37,7 @@ _LARGEST_FACTOR = 1e12
 def make_mechanism(mechanism: MechanismLike, scenario: Scenario) -> Mechanism:
     """Build a mechanism for a scenario. A user's own is checked at every call."""
     if isinstance(mechanism, str) and is_builtin(mechanism):
-        return _builtin(mechanism, scenario)
+        return builtin_factory(mechanism)(scenario)
     factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
     if not callable(factory):
         raise InputError(
@@ -89,10 +90,10 @@ def load_factory(reference: str) -> MechanismFactory:
     return getattr(module, name)
 
 
-def _builtin(text: str, scenario: Scenario) -> Mechanism:
+def builtin_factory(text: str) -> MechanismFactory:
     name, has_factor, number = (part.strip() for part in text.lower().partition("="))
     if name in _PLAIN and not has_factor:
-        return _PLAIN[name](scenario)
+        return _PLAIN[name]
     if name in _SIZED:
         try:
             factor = float(number)
@@ -100,7 +101,7 @@ def _builtin(text: str, scenario: Scenario) -> Mechanism:
             factor = math.nan
         if not abs(factor) <= _LARGEST_FACTOR:
             raise InputError(f"mechanism is {text!r}; it needs a number, as in {name}=0.5.")
-        return _SIZED[name](scenario, factor)
+        return functools.partial(_SIZED[name], factor=factor)
     known = ", ".join([*_PLAIN, *(f"{sized}=F" for sized in _SIZED)])
     raise InputError(
         f"mechanism is {text!r}; it must be one of {known}, or your own as module:factory or "
@@ -112,7 +113,7 @@ def _import(name: str) -> ModuleType:
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{name!r} is neither a module's name nor a file that ends in .py.")
     try:
-        with _searching(Path.cwd()):
+        with searching(Path.cwd()):
             return importlib.import_module(name)
     except ModuleNotFoundError as error:
         if f"{name}.".startswith(f"{error.name}."):
@@ -129,13 +130,13 @@ def _run_file(path: Path) -> ModuleType:
     module = ModuleType(f"_mechanism_{path.stem}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    with _searching(path.resolve().parent):
+    with searching(path.resolve().parent):
         exec(compile(path.read_bytes(), module.__file__, "exec"), module.__dict__)
     return module
 
 
 @contextmanager
-def _searching(folder: Path) -> Iterator[None]:
+def searching(folder: Path) -> Iterator[None]:
     sys.path.insert(0, str(folder))
     try:
         yield

@@ -34,7 +34,7 @@ class PPOAdversary:
     kind = "ppo"
 
     def search(self, arena: Arena) -> list[Policy]:
-        """Return the learned policy and its two halves, as a half with nothing to find adds noise."""
+        """Return the policy and its two halves, as a half with nothing to find only adds noise."""
         policy = self.learn(arena)
         return [policy, NetworkPolicy(opening=policy.opening), NetworkPolicy(rounds=policy.rounds)]
 

@@ -3,15 +3,15 @@
 import dataclasses
 import os
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from vim_agents.adversaries.arena import Adversary
 from vim_agents.auditing import folder
-from vim_agents.auditing.budgets import budget_named
+from vim_agents.auditing.budgets import choose_budget
 from vim_agents.auditing.examination import Examination, Setting
-from vim_agents.auditing.results import FORMAT, Audit
+from vim_agents.auditing.results import FORMAT, Audit, BidderAudit
 from vim_agents.auditing.roster import Given, rosters
 from vim_agents.auditing.trial import CONFIDENCE
 from vim_agents.learning.sb3 import repeatable
@@ -19,18 +19,18 @@ from vim_env import verdicts
 from vim_env.analysis.check.run import can_check, check
 from vim_env.auction.observations import INFORMATION
 from vim_env.errors import InputError, require_choice, require_integer
+from vim_env.files import require_free_folder
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
-
-Progress: TypeAlias = Callable[[str, float], None]
+from vim_env.records import Progress
 
 
 def audit(
     scenario: ScenarioLike,
     mechanism: MechanismLike = "virtual-index",
-    budget: str = "standard",
+    budget: str | int = "standard",
     seed: int = 0,
     *,
     bidder: int | None = None,
@@ -49,15 +49,21 @@ def audit(
     result, the policies and a page. `progress` is called with the stage and the share done.
     """
     scenario = load_scenario(scenario)
-    teams = rosters(scenario, bidders_to_try(scenario, mechanism, bidder), adversaries)
+    extras = adversaries if isinstance(adversaries, list | tuple) else [adversaries]
+    teams = rosters(scenario, bidders_to_try(scenario, mechanism, bidder), extras)
     setting = _setting(scenario, mechanism, budget, seed, information, monitoring, tolerance)
     if out is not None:
-        folder.require_usable(Path(out), overwrite)
+        require_free_folder(Path(out), overwrite)
     flags: dict[str, Any] = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
     flags |= {"bidder": bidder, "tolerance": tolerance, "monitoring": monitoring}
     flags |= {"information": information if information != "full" else None}
     flags |= {"ignore-assumptions": bool(scenario.broken_assumptions)}
+    flags |= {"adversary": [each for each in extras if isinstance(each, str | os.PathLike)]}
+    typeable = scenario.source is not None and len(flags["adversary"]) == len(extras)
     result = _run(setting, teams, flags, ["audit", scenario.name], progress)
+    if not (typeable and (isinstance(mechanism, str) or ":" in flags["mechanism"])):
+        call = f"vim_agents.audit(…, budget={budget!r}, seed={seed}), with the same arguments"
+        result = dataclasses.replace(result, command=call)
     if out is not None:
         if can_check(setting.mechanism):
             result = _with_exact_gains(result, scenario, mechanism, progress)
@@ -68,7 +74,7 @@ def audit(
 def replay(
     audit_folder: str | os.PathLike[str],
     mechanism: MechanismLike,
-    budget: str = "quick",
+    budget: str | int = "quick",
     seed: int = 0,
     *,
     scenario: ScenarioLike | None = None,
@@ -92,7 +98,7 @@ def replay(
     setting = _setting(
         market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance
     )
-    flags = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
+    flags: dict[str, Any] = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
     flags |= {"tolerance": tolerance, "scenario": market.name if scenario else None}
     return _run(setting, teams, flags, ["replay", str(audit_folder)], progress)
 
@@ -100,13 +106,13 @@ def replay(
 def _setting(
     scenario: Scenario,
     mechanism: MechanismLike,
-    budget: str,
+    budget: str | int,
     seed: int,
     information: str,
     monitoring: bool,
     tolerance: float | None,
 ) -> Setting:
-    steps, seed = budget_named(budget), require_integer("seed", seed, 0)
+    steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
     require_choice("information", information, INFORMATION)
     rules = make_mechanism(mechanism, scenario)
     tolerance = verdicts.choose_tolerance(tolerance, rules)
@@ -120,7 +126,8 @@ def _run(
     words: list[str],
     progress: Progress | None,
 ) -> Audit:
-    bidders, among = [], sum(map(len, teams.values()))
+    bidders: list[BidderAudit] = []
+    among = sum(map(len, teams.values()))
 
     def report(stage: str, done: float) -> None:
         if progress:
@@ -130,18 +137,16 @@ def _run(
         welfare = setting.welfare()
         for bidder, team in teams.items():
             bidders.append(Examination(setting, bidder, team, report).run(welfare, among))
-    found = {each.verdict for each in bidders}
-    gravest = (verdicts.VIOLATION, verdicts.INCONCLUSIVE, verdicts.NO_VIOLATION_FOUND)
     return Audit(
         format=FORMAT,
         scenario=setting.mechanism.scenario.name,
         mechanism=flags["mechanism"],
-        budget=flags["budget"],
+        budget=str(flags["budget"]),
         seed=setting.seed,
         information=setting.information,
         monitoring=setting.monitoring,
         replay=words[0] == "replay",
-        verdict=next(verdict for verdict in gravest if verdict in found),
+        verdict=verdicts.gravest([each.verdict for each in bidders]),
         tolerance=setting.tolerance,
         confidence=CONFIDENCE,
         welfare=welfare,
@@ -154,8 +159,9 @@ def _run(
 def _command(words: list[str], flags: dict[str, Any]) -> str:
     words = ["vim-env", *words]
     for name, value in flags.items():
-        if value is not None and value is not False:
-            words += [f"--{name}"] if value is True else [f"--{name}", str(value)]
+        for each in value if isinstance(value, list) else [value]:
+            if each is not None and each is not False:
+                words += [f"--{name}"] if each is True else [f"--{name}", str(each)]
     return shlex.join(words)
 
 

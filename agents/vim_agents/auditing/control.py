@@ -38,7 +38,7 @@ class BonusRules(Rules):
 
 
 def share_found(arena: Arena, rules: BonusRules, policy: Policy) -> float:
-    """Return the share of the bonus that the policy earns: in first reports or rounds, the lower."""
+    """Return the share of the bonus that the policy earns in first reports or rounds, if less."""
     episodes = arena.start(1024)
     first = rules.rewarded(episodes, arena.reports(episodes, policy(arena.observe(episodes))))
     lies, rounds = 0.0, int(np.clip(1 / (1 - rules.scenario.discount), 1, 50))

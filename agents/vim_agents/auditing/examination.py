@@ -1,7 +1,7 @@
 """One audit's setting, and the stages that it takes each bidder through."""
 
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Rules
 from vim_env.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
+from vim_env.records import Progress
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Examination:
         setting: Setting,
         bidder: int,
         adversaries: Sequence[Adversary],
-        progress: Callable[[str, float], None],
+        progress: Progress,
     ) -> None:
         self._setting, self._bidder, self._adversaries = setting, bidder, adversaries
         self._progress, self._scenario = progress, setting.mechanism.scenario

@@ -63,15 +63,16 @@ def explain(arena: Arena, result: AdversaryResult, policy: Policy, by_type: Floa
     low, high = _paying_types(arena, by_type)
 
     latest, theta = tables[-1][-1], episodes.theta[:, arena.bidder]
-    order = np.argsort(latest)
-    shown = order[-1 - np.count_nonzero(latest > 0) // 5]  # Clear, yet no freak.
     paying = (latest != 0) & (theta >= low) & (theta <= high)
-    paying[shown] = True
-    habits = _habits(arena, policy, episodes.take(np.flatnonzero(paying)))
+    rows = np.flatnonzero(paying) if paying.any() else np.arange(episodes.size)
+    ranked = rows[np.argsort(-latest[rows])]
+    shown = ranked[np.count_nonzero(latest[rows] > 0) // 3]  # Clear, yet no freak.
+    habits = _habits(arena, policy, episodes.take(rows))
+    helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)
     told = [
         f"{habit} ({share:.0%} of the gain)"
-        for habit, share in zip(habits, shares, strict=True)
-        if abs(share) >= 0.05
+        for habit, share in zip(habits, helping, strict=True)
+        if share >= 0.05
     ]
     label = arena.scenario.label(arena.bidder)
     sentence = (
@@ -79,11 +80,18 @@ def explain(arena: Arena, result: AdversaryResult, policy: Policy, by_type: Floa
         f"{result.high:.3g}), mostly with types from {low:.3g} to {high:.3g}: it "
         f"{'; and it '.join(told or habits[:1])}."
     )
+    first, later, experience = (shares.round(12) * result.gain + 0.0).tolist()
     return Explanation(
-        result.kind, sentence, (low, high), *(shares * result.gain + 0.0).tolist(),
-        episodes.theta[shown].tolist(), float(latest[shown]),
-        _example(arena, policy, episodes.take(np.array([shown]))),
-    )  # fmt: skip
+        kind=result.kind,
+        sentence=sentence,
+        types=(low, high),
+        from_first_report=first,
+        from_later_theta=later,
+        from_experience=experience,
+        example_types=episodes.theta[shown].tolist(),
+        example_gain=float(latest[shown]),
+        example=_example(arena, policy, episodes.take(np.array([shown]))),
+    )
 
 
 def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:

@@ -13,17 +13,11 @@ from vim_agents.auditing.results import FORMAT, Audit
 from vim_agents.formats import reading, require_known_format
 from vim_agents.learning.frozen import FrozenPolicy, load_policy
 from vim_env.errors import InputError
-from vim_env.files import require_free, staged
+from vim_env.files import staged
 from vim_env.model.loading import load_scenario
 from vim_env.model.scenario import Scenario
 
 RESULT, PAGE, SCENARIO = "result.json", "report.html", "scenario.toml"
-
-
-def require_usable(folder: Path, overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; the audit needs a folder.")
-    require_free(folder, overwrite)
 
 
 def save(result: Audit, scenario: Scenario, folder: Path) -> None:

@@ -26,13 +26,13 @@ class Given:
 
 
 def rosters(
-    scenario: Scenario, bidders: Sequence[int], extras: Sequence[Any] | Any
+    scenario: Scenario, bidders: Sequence[int], extras: Sequence[Any]
 ) -> dict[int, list[Adversary]]:
     """An extra adversary replaces the one of its kind. A saved policy plays where it fits."""
     builtin: list[Any] = [PPOAdversary(), ScriptedAdversary()]
     teams: dict[int, dict[str, Adversary]] = {b: {a.kind: a for a in builtin} for b in bidders}
     counts: Counter[str] = Counter()
-    for extra in extras if isinstance(extras, list | tuple) else [extras]:
+    for extra in extras:
         seats = list(bidders)
         if not isinstance(extra, Adversary):
             policy = load_policy(extra) if isinstance(extra, str | os.PathLike) else extra

@@ -6,8 +6,6 @@ float32 arrays `opening.weight.0`, `opening.bias.0`, …, and likewise for `roun
 """
 
 import dataclasses
-import io
-import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -17,13 +15,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
-from vim_agents.formats import read_arrays, reading, require_known_format
+from vim_agents.formats import read_archive, reading, write_archive
 from vim_agents.learning.network import OUTPUTS, Network, NetworkPolicy
 from vim_agents.learning.script import Script
 from vim_env.arrays import Floats32
 from vim_env.auction.observations import observation_size
 from vim_env.errors import InputError
-from vim_env.files import require_free, write_whole
+from vim_env.files import require_free
 from vim_env.model.scenario import Scenario
 
 FORMAT = 1
@@ -74,14 +72,12 @@ class FrozenPolicy:
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         require_free(Path(path), overwrite)
         about = {"format": FORMAT, **self._about.model_dump(mode="json")}
-        arrays: dict[str, Any] = {"about": np.array(json.dumps(about))}
+        arrays: dict[str, Any] = {}
         for part in ("opening", "rounds"):
             if network := getattr(self._rule, part, None):
                 for at, layer in enumerate(zip(network.weights, network.biases, strict=True)):
                     arrays[f"{part}.weight.{at}"], arrays[f"{part}.bias.{at}"] = layer
-        buffer = io.BytesIO()
-        np.savez(buffer, **arrays)
-        write_whole(Path(path), buffer.getvalue())
+        write_archive(Path(path), about, arrays)
 
 
 def freeze(
@@ -99,9 +95,7 @@ def freeze(
 def load_policy(path: str | os.PathLike[str]) -> FrozenPolicy:
     """Read a policy that `train` or `audit` saved. No code in the file can run."""
     with reading(Path(path), "saved policy"):
-        arrays = read_arrays(Path(path))
-        fields = json.loads(str(arrays.pop("about")))
-        require_known_format(Path(path), fields["format"], FORMAT)
+        fields, arrays = read_archive(Path(path), FORMAT)
         about = _About.model_validate(fields)
         size = observation_size(len(about.seats[0]), about.information)
         networks = [_take_network(arrays, part, size) for part in ("opening", "rounds")]

@@ -1,6 +1,7 @@
 """How this package builds and runs stable-baselines3's PPO."""
 
 import random
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -12,6 +13,9 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from threadpoolctl import threadpool_limits
 
+ONE_AT_A_TIME = threading.RLock()
+"""Held by work that uses the process's global generators or its imports."""
+
 
 @contextmanager
 def repeatable() -> Iterator[None]:
@@ -19,17 +23,18 @@ def repeatable() -> Iterator[None]:
 
     stable-baselines3 seeds the global generators, so they are put back afterwards.
     """
-    states = random.getstate(), np.random.get_state(), torch.get_rng_state()
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        with threadpool_limits(1):
-            yield
-    finally:
-        torch.set_num_threads(threads)
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-        torch.set_rng_state(states[2])
+    with ONE_AT_A_TIME:
+        states = random.getstate(), np.random.get_state(), torch.get_rng_state()
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            with threadpool_limits(1):
+                yield
+        finally:
+            torch.set_num_threads(threads)
+            random.setstate(states[0])
+            np.random.set_state(states[1])
+            torch.set_rng_state(states[2])
 
 
 def new_ppo(env: VecEnv, seed: int, **settings: Any) -> PPO:

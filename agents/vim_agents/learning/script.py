@@ -36,7 +36,7 @@ class Script:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.type is float}
 
     def plus(self, name: str, amount: float) -> "Script":
-        return replace(self, **{name: getattr(self, name) + amount})  # type: ignore[arg-type]
+        return replace(self, **{name: getattr(self, name) + amount})
 
     def times(self, factor: float) -> "Script":
         return replace(self, **{name: factor * x for name, x in self.amounts().items()})  # type: ignore[arg-type]

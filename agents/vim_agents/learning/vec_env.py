@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
@@ -70,8 +71,11 @@ def make_vec_env(
 class OffsetFromTruth(VecEnvWrapper):
     """Makes the action an offset: the report is the truthful action + `scale` × the action."""
 
-    def __init__(self, venv: VecEnv, scale: float = 1.0) -> None:
-        super().__init__(venv)
+    def __init__(self, venv: VecEnv, scale: float = 0.5) -> None:
+        if not scale > 0:
+            raise InputError(f"scale is {scale!r}; it must be above 0.")
+        reach = 2 / scale  # From any truthful action to any other.
+        super().__init__(venv, action_space=spaces.Box(-reach, reach, (2,), np.float32))
         self.scale = scale
 
     def reset(self) -> Any:

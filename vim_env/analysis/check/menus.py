@@ -37,11 +37,10 @@ class Questions:
         for start in range(0, len(cells), chunk):
             part = slice(start, start + chunk)
             report, joint = np.divmod(cells[part], space.size)
-            first = self._first.take(report, axis=0)
-            round = Round(
-                first, self._terms.take(report, axis=0), *without_history(len(first)), self._wanted,
-                first.copy(), space.experience.take(joint, axis=0), space.public.take(joint, axis=0),
-            )  # fmt: skip
+            first, terms = self._first.take(report, axis=0), self._terms.take(report, axis=0)
+            states = space.experience.take(joint, axis=0), space.public.take(joint, axis=0)
+            history = without_history(len(first))
+            round = Round(first, terms, *history, self._wanted, first.copy(), *states)
             for at, report_of_theta in enumerate(reports):
                 round.theta[:, space.bidder] = report_of_theta[part]
                 winners[at, part], paid = self._mechanism.allocate(round)
@@ -79,9 +78,8 @@ class Questions:
                 continue
             gap, cell = np.nonzero((places[1:] != places[:-1]) | (payments[1:] != payments[:-1]))
             at = np.stack([points[gap], points[gap + 1]])  # Both ends of each gap, as are the next.
-            places, payments = (
-                np.stack([x[gap, cell], x[gap + 1, cell]]) for x in (places, payments)
-            )
+            ends = np.stack([gap, gap + 1]), cell
+            places, payments = places[ends], payments[ends]
             while True:
                 promising = (payments[0] != payments[1]) & (payments.min(axis=0) <= flat[places[0]])
                 halve = ((places[0] != places[1]) | promising) & (at[1] - at[0] > 1)

@@ -1,7 +1,6 @@
 """`check`: best responses for given types, or averaged over the priors."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from vim_env.mechanisms.interface import Mechanism, MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
-from vim_env.records import Record
+from vim_env.records import Progress, Record
 from vim_env.streams import root_key
 
 MOST_STATES_FOR_GIVEN_TYPES = 1_000_000
@@ -62,7 +61,7 @@ def check(
     monitoring: bool = False,
     tolerance: float | None = None,
     seed: int = 0,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Check:
     """Return the most that a bidder who sees everything can gain by lying to truthful rivals.
 

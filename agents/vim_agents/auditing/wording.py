@@ -1,0 +1,32 @@
+"""The example episode as a table, for the terminal and the page alike."""
+
+from vim_agents.auditing.results import Explanation, Play
+
+_OUTCOME = ("winner", "pays", "reward")
+EXAMPLE_HEADERS = ("round", "liar reports", *_OUTCOME, "twin reports", *_OUTCOME)
+
+
+def example_rows(explanation: Explanation) -> list[list[str]]:
+    def cells(play: Play, first: bool) -> list[str]:
+        if first:
+            return [f"θ {play.theta:.4g}", "", "", ""]
+        winner = "nobody" if play.winner is None else str(play.winner)
+        money = (f"{amount + 0.0:.3g}" for amount in (play.payment, play.reward))
+        return [f"θ {play.theta:.4g}, e {play.experience}", winner, *money]
+
+    return [
+        [
+            str(step.round or "first"),
+            *cells(step.liar, not step.round),
+            *cells(step.twin, not step.round),
+        ]
+        for step in explanation.example
+    ]
+
+
+def example_caption(explanation: Explanation) -> str:
+    types = ", ".join(f"{theta:.3g}" for theta in explanation.example_types)
+    return (
+        f"One episode with types {types}, beside its truthful twin. The liar gains "
+        f"{explanation.example_gain:.3g} in all, luck included. Round 1 includes the entry fee."
+    )

@@ -1,0 +1,135 @@
+"""`sweep`. Its folder holds `table.csv`, and in `cells/` one JSON file per finished audit."""
+
+import itertools
+import json
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import loky
+
+from vim_agents.auditing.budgets import choose_budget
+from vim_agents.auditing.results import FORMAT
+from vim_agents.formats import require_known_format
+from vim_agents.sweeping import workers as run
+from vim_agents.sweeping.cell import Cell, pack_mechanism
+from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
+from vim_env import verdicts
+from vim_env.errors import InputError, require_integer
+from vim_env.files import require_free_folder, write_whole
+from vim_env.mechanisms.interface import MechanismLike
+from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.records import Progress, Record
+
+TABLE, CELLS = "table.csv", "cells"
+
+
+@dataclass(frozen=True)
+class Sweep(Record):
+    verdict: str
+    """The gravest of all; a failed cell counts as inconclusive."""
+    ran: int
+    reused: int
+    failed: int
+    table: str
+    rows: list[Row]
+
+
+def sweep(
+    scenarios: Sequence[ScenarioLike],
+    mechanisms: Sequence[MechanismLike] = ("virtual-index",),
+    seeds: Sequence[int] = (0,),
+    *,
+    out: str | os.PathLike[str],
+    budget: str | int = "quick",
+    bidder: int | None = None,
+    tolerance: float | None = None,
+    monitoring: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Audit every scenario with every mechanism and seed, doing only what `out` lacks.
+
+    Cells run on `workers` local processes (by default one per core; 0 is this process), or on the
+    Dask cluster at `scheduler`. The numbers are the same either way.
+    """
+    choose_budget(budget)
+    verdicts.require_tolerance(tolerance)
+    if scheduler is not None and workers is not None:
+        raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
+    count = loky.cpu_count() if workers is None else require_integer("workers", workers, 0)
+    options = {"budget": str(budget), "bidder": bidder, "tolerance": tolerance}
+    cells = _grid(scenarios, mechanisms, seeds, {**options, "monitoring": bool(monitoring)})
+    folder = Path(out)
+    require_free_folder(folder, overwrite=(folder / CELLS).is_dir())
+    (folder / CELLS).mkdir(parents=True, exist_ok=True)
+
+    rows = {digest: _saved_rows(folder, cell) for digest, cell in cells.items()}
+    missing = [cells[digest] for digest, saved in rows.items() if not saved]
+    if scheduler is not None and missing:
+        finished = run.run_on_dask(missing, scheduler)
+    else:
+        finished = run.run_on_processes(missing, count) if count else run.run_here(missing)
+
+    def publish() -> list[Row]:
+        table, done = list(itertools.chain(*rows.values())), sum(map(bool, rows.values()))
+        write_whole(folder / TABLE, as_csv(table))
+        if progress:
+            progress(f"{done} of {len(cells)} cells done", done / len(cells))
+        return table
+
+    table = publish()
+    with closing(finished):
+        for cell, outcome in finished:
+            if "audit" in outcome:
+                write_whole(_path(folder, cell), json.dumps(outcome["audit"], indent=1))
+            rows[cell.digest] = rows_of(cell, outcome)
+            table = publish()
+    found = [verdicts.INCONCLUSIVE if row.verdict == FAILED else row.verdict for row in table]
+    failed = sum(row.verdict == FAILED for row in table)
+    reused = len(cells) - len(missing)
+    return Sweep(verdicts.gravest(found), len(missing), reused, failed, str(folder / TABLE), table)
+
+
+def _grid(
+    scenarios: Sequence[ScenarioLike],
+    mechanisms: Sequence[MechanismLike],
+    seeds: Sequence[int],
+    options: dict[str, Any],
+) -> dict[str, Cell]:
+    for name, axis in ("scenarios", scenarios), ("mechanisms", mechanisms), ("seeds", seeds):
+        if not isinstance(axis, list | tuple | range) or not axis:
+            raise InputError(f"{name} is {axis!r}; it must be a list of at least one.")
+    markets = [load_scenario(each) for each in scenarios]
+    for market in markets:
+        if market.source is None:
+            raise InputError(f"{market.name} was made in Python; a sweep needs scenario files.")
+        if options["bidder"] is not None:
+            market.require_bidder(options["bidder"])
+    cells = [
+        Cell(market.name, str(market.source), mechanism, require_integer("seed", seed, 0), options)
+        for market, mechanism, seed in itertools.product(
+            markets, map(pack_mechanism, mechanisms), seeds
+        )
+    ]
+    return {cell.digest: cell for cell in cells}
+
+
+def _path(folder: Path, cell: Cell) -> Path:
+    return folder / CELLS / f"{cell.digest}.json"
+
+
+def _saved_rows(folder: Path, cell: Cell) -> list[Row]:
+    """A cell whose file is missing or damaged has no rows, and is run."""
+    try:
+        audit = json.loads(_path(folder, cell).read_bytes())
+        require_known_format(_path(folder, cell), audit["format"], FORMAT)
+        return rows_of(cell, {"audit": audit})
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError):
+        return []

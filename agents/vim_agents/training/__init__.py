@@ -1,0 +1,1 @@
+"""Train bidders with PPO, alone or all at once, with checkpoints."""

@@ -1,0 +1,35 @@
+"""How often the audit's interval misses a true gain of 0, also when rare events carry the mean."""
+
+from collections.abc import Callable
+
+import numpy as np
+from runs import print_table
+
+from vim_agents.auditing.trial import CONFIDENCE, FEWEST_EPISODES
+from vim_env.intervals import Sample
+
+TRIALS = 20_000
+RANDOM = np.random.default_rng(0)
+
+
+def rare(size: float) -> np.ndarray:
+    """One episode in 1,000 brings `size`, and the rest make up for it."""
+    return size * ((RANDOM.random(FEWEST_EPISODES) < 1e-3) - 1e-3)
+
+
+CASES: dict[str, Callable[[], np.ndarray]] = {
+    "Normal": lambda: RANDOM.standard_normal(FEWEST_EPISODES),
+    "A large gain once in 1,000": lambda: rare(1.0),
+    "A large loss once in 1,000": lambda: rare(-1.0),
+    "The same, of exponential size": lambda: (
+        (rare(-1.0) - 1e-3) * RANDOM.exponential(size=FEWEST_EPISODES) + 1e-3
+    ),
+}
+
+if __name__ == "__main__":
+    rows = []
+    for name, draw in CASES.items():
+        intervals = [Sample(draw()).estimate(CONFIDENCE) for _ in range(TRIALS)]
+        high, low = sum(x.low > 0 for x in intervals), sum(x.high < 0 for x in intervals)
+        rows.append([name, f"{1 - (high + low) / TRIALS:.3%}", high])
+    print_table(["Differences", "Coverage", f"False alarms in {TRIALS:,}"], rows)

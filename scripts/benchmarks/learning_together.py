@@ -1,0 +1,48 @@
+"""What happens to revenue on `duel` when both bidders learn at once, each with its own policy?"""
+
+import tempfile
+from pathlib import Path
+from statistics import mean
+from typing import Any
+
+from runs import options, print_table, run_all
+
+import vim_agents
+from vim_env import figures
+
+MECHANISMS = ("virtual-index", "dynamic-pivot", "second-price", "first-price")
+SEEDS, STEPS = 4, 2_000_000
+PICTURE = Path("docs/learning_together.png")
+
+
+def learn_together(mechanism: str, seed: int) -> dict[str, Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        return vim_agents.train(
+            "duel", mechanism, out=folder, steps=STEPS, learners="separate", seed=seed
+        ).to_dict()
+
+
+def main() -> None:
+    jobs = [(mechanism, seed) for seed in range(SEEDS) for mechanism in MECHANISMS]
+    results, rows = run_all(learn_together, jobs, options(__doc__)), []
+    figure = figures.new_figure(7, 2.7)
+    axes = figure.subplots()
+    for at, mechanism in enumerate(MECHANISMS):
+        runs = [run for job, run in results.items() if job[0] == mechanism]
+        learned = [run["revenue"]["mean"] for run in runs]
+        truthful = mean(run["truthful_revenue"]["mean"] for run in runs)
+        gain = mean(bidder["gain"]["mean"] for run in runs for bidder in run["bidders"])
+        spread = f"{mean(learned):.2f} ({min(learned):.2f} to {max(learned):.2f})"
+        rows.append([f"`{mechanism}`", f"{truthful:.2f}", spread, f"{gain:+.3f}"])
+        axes.plot(truthful, at, "k|", markersize=20, markeredgewidth=2)
+        axes.plot(learned, [at] * len(learned), "C0o", alpha=0.6)
+    print_table(["Mechanism", "Revenue, truthful", "Revenue, learned", "A bidder's gain"], rows)
+    axes.set_yticks(range(len(MECHANISMS)), MECHANISMS)
+    axes.set(xlim=(0, None), ylim=(len(MECHANISMS) - 0.5, -0.5), xlabel="discounted revenue")
+    labels = ["truthful bidders", "learned bidders, one dot per seed"]
+    figure.legend(axes.lines[:2], labels, loc="outside upper center", ncols=2, frameon=False)
+    figures.save(figure, PICTURE)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+"""An audit's result in the terminal."""
+
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
+from vim_cli import output
+
+if TYPE_CHECKING:
+    from vim_agents.auditing.results import Audit
+
+
+def finish(result: "Audit", json: bool) -> NoReturn:
+    """Print the result, and exit with its verdict's status."""
+    if json:
+        output.say_json(result.to_dict())
+    else:
+        _show(result)
+    raise typer.Exit(output.VERDICT_STATUS[result.verdict])
+
+
+def _show(result: "Audit") -> None:
+    from vim_agents.auditing.wording import EXAMPLE_HEADERS, example_caption, example_rows
+
+    output.say_table(
+        ["bidder", "truthful utility", "adversary", "gain", f"{result.confidence:.1%} interval"],
+        [
+            [
+                *(("", "") if at else (bidder.label, bidder.truthful_utility)),
+                *(each.kind, f"{each.gain + 0.0:.3g}", f"{each.low:.3g} to {each.high:.3g}"),
+            ]
+            for bidder in result.bidders
+            for at, each in enumerate(bidder.adversaries)
+        ],
+    )
+    liars = [bidder for bidder in result.bidders if bidder.explanation]
+    if liars:
+        worst = max(liars, key=lambda bidder: bidder.best.gain)
+        assert worst.explanation
+        output.say(f"\nThe lie of {worst.label}. {example_caption(worst.explanation)}")
+        output.say_table(EXAMPLE_HEADERS, example_rows(worst.explanation))
+    output.say(f"\n{result.summary()}")
