@@ -11,7 +11,7 @@ import vim_agents
 from vim_env import figures
 
 MECHANISMS = ("virtual-index", "dynamic-pivot", "second-price", "first-price")
-SEEDS, STEPS = 4, 2_000_000
+SEEDS, STEPS = 3, 1_500_000
 PICTURE = Path("docs/learning_together.png")
 
 

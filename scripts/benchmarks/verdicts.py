@@ -4,23 +4,26 @@ from collections import Counter
 from statistics import median
 from typing import Any
 
-from runs import options, print_table, run_all
+from runs import Job, options, print_table, run_all
 
 import vim_agents
-from vim_env.model.loading import BUILTIN_SCENARIOS
+from vim_env.model.loading import BUILTIN_SCENARIOS, load_scenario
 
 SEEDS = 20
 
 
-def quick_audit(scenario: str, mechanism: str, seed: int) -> dict[str, Any]:
-    return vim_agents.audit(scenario, mechanism, "quick", seed).to_dict()
+def quick_audit(scenario: str, mechanism: str, seed: int, bidder: int | None) -> dict[str, Any]:
+    return vim_agents.audit(scenario, mechanism, "quick", seed, bidder=bidder).to_dict()
 
 
 def main() -> None:
-    jobs = [(scenario, "scaled-fee=0.5", 0) for scenario in BUILTIN_SCENARIOS]
-    for mechanism in ("virtual-index", "dynamic-pivot"):
+    """The truthful mechanisms' seeds go round the scenarios, and each time to the next bidder."""
+    jobs: list[Job] = [(scenario, "scaled-fee=0.5", 0, None) for scenario in BUILTIN_SCENARIOS]
+    for seed in range(SEEDS):
+        lap, at = divmod(seed, len(BUILTIN_SCENARIOS))
+        bidder = lap % len(load_scenario(BUILTIN_SCENARIOS[at]).bidders)
         jobs += [
-            (BUILTIN_SCENARIOS[s % len(BUILTIN_SCENARIOS)], mechanism, s) for s in range(SEEDS)
+            (BUILTIN_SCENARIOS[at], m, seed, bidder) for m in ("virtual-index", "dynamic-pivot")
         ]
     audits = run_all(quick_audit, jobs, options(__doc__))
 

@@ -2,14 +2,15 @@
 
 import dataclasses
 import hashlib
-import importlib.metadata
 import json
-import os
 import sys
 import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from modulefinder import ModuleFinder
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from vim_agents.auditing.audit import audit
@@ -46,9 +47,8 @@ class Cell:
 
     @property
     def digest(self) -> str:
-        """Changes with anything that could change the result."""
-        parts = [importlib.metadata.version("vim-env"), dataclasses.asdict(self)]
-        text = json.dumps(parts, sort_keys=True, default=bytes.hex)
+        """Changes with any input. An upgrade of vim-env leaves saved cells in use."""
+        text = json.dumps(dataclasses.asdict(self), sort_keys=True, default=bytes.hex)
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
@@ -68,7 +68,7 @@ def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
         module = None
     place = name.rpartition(":")[0]
     folder = Path(place).resolve().parent if place.endswith(".py") else Path.cwd()
-    finder = ModuleFinder([str(folder)])
+    finder = ModuleFinder([str(folder)], excludes=["vim_env", "vim_agents"])
     try:
         if place.endswith(".py"):
             finder.run_script(str(Path(place).resolve()))
@@ -94,7 +94,7 @@ def run_cell(cell: Cell) -> dict[str, Any]:
         place, _, factory = name.rpartition(":")
         unpacked = f"{folder / Path(place).name}:{factory}" if place.endswith(".py") else name
         try:
-            with searching(folder):
+            with searching(folder), _own_modules(cell.mechanism.files):
                 scenario = parse_scenario(
                     cell.scenario_text, cell.scenario, ignore_assumptions=True
                 )
@@ -104,14 +104,22 @@ def run_cell(cell: Cell) -> dict[str, Any]:
             return {
                 "error": (str(error) if known else describe_failure(error)).replace(unpacked, name)
             }
-        finally:
-            _forget_modules(folder)
     command = result.command.replace(unpacked, name)
     return {"audit": dataclasses.replace(result, mechanism=name, command=command).to_dict()}
 
 
-def _forget_modules(folder: Path) -> None:
-    """A later cell may bring other files under the same names."""
-    for name, module in list(sys.modules.items()):
-        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(f"{folder}{os.sep}"):
-            del sys.modules[name]
+@contextmanager
+def _own_modules(files: Iterable[str]) -> Iterator[None]:
+    """Import these files afresh: the caller, or another cell, may have others by their names."""
+    packages = {Path(file).parts[0].removesuffix(".py") for file in files}
+
+    def take_out() -> dict[str, ModuleType]:
+        names = [name for name in sys.modules.copy() if name.partition(".")[0] in packages]
+        return {name: sys.modules.pop(name) for name in names}
+
+    earlier = take_out()
+    try:
+        yield
+    finally:
+        take_out()
+        sys.modules.update(earlier)

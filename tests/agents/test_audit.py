@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+
+import vim_agents
+import vim_env
+from tests import planted
+from tests.helpers import TINY, assert_mean, start, variant
+from tests.random_scenarios import in_other_money
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.gauge import Gauge
+from vim_agents.auditing.results import AdversaryResult
+from vim_agents.auditing.trial import judge
+from vim_agents.learning.script import Script
+from vim_agents.testing import assert_no_profitable_deviation
+
+SMALL = 15_000_000
+
+
+def by_kind(result):
+    return {each.kind: each for each in result.bidders[0].adversaries}
+
+
+def test_ppo_finds_nine_tenths_of_the_gain_from_a_waived_fee():
+    result = vim_agents.audit("duel", "scaled-fee=0", "quick")
+    (bidder,) = result.bidders
+    assert result.verdict == "violation"
+    assert by_kind(result)["ppo"].gain > 0.9 * 0.2555
+    assert by_kind(result)["ppo"].low < 0.2555 * 1.01
+    assert bidder.truthful_utility == pytest.approx(0.6469, abs=0.02)
+    lie = bidder.explanation
+    assert lie.from_first_report == pytest.approx(bidder.best.gain, rel=0.05)
+    assert "first reports θ about" in lie.sentence
+    assert lie.example[0].liar.theta > lie.example[0].twin.theta == lie.example_types[0]
+
+
+def test_ppo_ends_close_to_the_truth_under_the_virtual_index():
+    result = assert_no_profitable_deviation("duel", "virtual-index", budget="quick")
+    assert abs(by_kind(result)["ppo"].gain) < 0.003
+    assert "evidence, not proof" in result.summary()
+
+
+@pytest.mark.parametrize(("scenario", "bidder"), [("mixed", 0), ("autoregressive", 1)])
+def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
+    result = assert_no_profitable_deviation(scenario, budget=SMALL, bidder=bidder)
+    assert result.bidders[0].control_share > 0.5
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "budget", "part"),
+    [
+        ("experience-rebate=0.5", SMALL, "reports e about"),
+        (planted.Consolation, SMALL, "later reports θ"),
+        (planted.LoyaltyDiscount, "quick", "later reports θ"),
+    ],
+)
+def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):
+    with pytest.raises(
+        AssertionError, match=f"(?s)^violation.*{part}.*vim-env audit duel --mechanism"
+    ):
+        assert_no_profitable_deviation("duel", mechanism, budget, bidder=0)
+
+
+def test_a_learner_that_cannot_learn_never_passes():
+    frozen = vim_agents.PPOAdversary(learning_rate=0.0)
+    with pytest.raises(AssertionError, match=r"(?s)^inconclusive.*PPO found only 0%"):
+        assert_no_profitable_deviation("duel", budget=TINY, adversaries=[frozen])
+
+
+def test_a_seed_repeats_its_result_in_any_unit_of_money_and_leaves_no_trace():
+    scenario, before = variant("duel", depth=2), np.random.get_state()[1].copy()
+    plain, again, rich = (
+        vim_agents.audit(each, "scaled-fee=0", TINY, seed=4)
+        for each in (scenario, scenario, in_other_money(scenario, 2.0**20))
+    )
+    assert plain == again
+    assert rich.bidders[0].best.gain / 2**20 == pytest.approx(plain.bidders[0].best.gain, rel=1e-3)
+    assert (np.random.get_state()[1] == before).all()
+
+
+class Halving:
+    kind = "halving"
+
+    def search(self, arena):
+        def scaled(factor):
+            return lambda seen: (seen[:, 8:10] + 1) * factor - 1
+
+        return [max(map(scaled, (0.1, 0.5, 0.95)), key=lambda p: arena.gains(p, 3000).mean())]
+
+
+def test_users_bring_adversaries_functions_and_models():
+    model = PPO("MlpPolicy", vim_agents.make_vec_env("static", num_envs=4), n_steps=16, seed=0)
+    extras = [Halving(), lambda seen: seen[:, 8:10], model]
+    found = by_kind(vim_agents.audit("static", "first-price", TINY, adversaries=extras))
+    assert list(found) == ["ppo", "scripted", "halving", "given", "given-2"]
+    assert found["halving"].low < 1 / 12 / 0.1 < found["halving"].high
+    assert (found["given"].gain, found["given"].changed_episodes) == (0, 0)
+    # An untrained model bids about 1/2, and so gains E[θ − 1/2] = 0.
+    assert found["given-2"].gain == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"budget": "fast"}, "quick, standard, thorough"),
+        ({"seed": -1}, "seed is -1"),
+        ({"bidder": 2}, "from 0 to 1"),
+        ({"tolerance": float("nan")}, "tolerance is nan"),
+        ({"adversaries": [3]}, "3 is no policy"),
+        ({"information": "all"}, "private, full"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(vim_env.InputError, match=message):
+        vim_agents.audit("duel", **options)
+
+
+@pytest.mark.parametrize("policy", [Script(first_shift=0.04), Script(later_shift=-0.04)])
+def test_splitting_at_partings_keeps_the_mean_and_cuts_the_noise(policy):
+    arena = Arena(start("duel", "index-price", 1, wanted=[0])[0], 0, seed=0, allowance=1)
+    gauge = Gauge(arena, policy)
+    episodes = arena.start(200_000)
+    plain = arena.utility(episodes, policy) - arena.utility(episodes)
+    split = gauge.split_gains(episodes)
+    assert_mean(split - plain, 0.0)
+    assert split.std() < 0.8 * plain.std()
+
+
+@pytest.mark.parametrize(
+    ("gain", "half_width", "control", "doubt"),
+    [
+        (-0.01, 0.01, 0.9, None),
+        (-0.01, 0.01, 0.4, "only 40%"),
+        (-0.03, 0.01, 0.9, "below the truth"),
+        (0.0, 0.03, 0.9, "interval"),
+        (0.01, 0.005, 0.9, "needs 200"),
+    ],
+)
+def test_what_makes_an_audit_inconclusive(gain, half_width, control, doubt):
+    result = AdversaryResult(
+        "ppo", gain, gain - half_width, gain + half_width, 10**4, 50, False, []
+    )
+    verdict, doubts = judge([result], control, tolerance=1e-9, welfare=1.0)
+    assert verdict == ("inconclusive" if doubt else "no-violation-found")
+    assert all(doubt in each for each in doubts)

@@ -1,0 +1,104 @@
+import csv
+import subprocess
+import sys
+import time
+
+import pytest
+from distributed import LocalCluster
+
+import vim_agents
+import vim_env
+from tests.helpers import TINY
+
+MECHANISM = """
+import multiprocessing, os, pathlib
+import vim_env
+from settings import FACTOR
+
+def cheap(scenario):
+    return vim_env.make_mechanism(f"scaled-fee={{FACTOR}}", scenario)
+
+def fragile(scenario):
+    fuse = pathlib.Path({fuse!r})
+    if fuse.exists():
+        fuse.unlink()
+        os._exit(9)
+    return cheap(scenario)
+
+def broken(scenario):
+    raise ValueError("no sale today")
+"""
+
+
+@pytest.fixture
+def files(tmp_path, monkeypatch):
+    """A user's folder. While `fuse` exists, the next worker to build `fragile` dies."""
+    folder = tmp_path / "mine"
+    folder.mkdir()
+    (folder / "mine.py").write_text(MECHANISM.format(fuse=str(tmp_path / "fuse")))
+    (folder / "settings.py").write_text("FACTOR = 0.0")
+    (folder / "=1+1.toml").write_text(vim_env.load_scenario("static").source)
+    monkeypatch.chdir(folder)
+    yield folder
+    sys.modules.pop("settings", None)
+
+
+def sweep(out, mechanisms, **more):
+    return vim_agents.sweep(["=1+1.toml"], mechanisms, out=out, budget=TINY, bidder=0, **more)
+
+
+def test_the_same_numbers_serially_on_processes_and_on_dask_despite_a_lost_worker(files, tmp_path):
+    mechanisms, fuse = ["mine.py:fragile", "mine.py:broken"], tmp_path / "fuse"
+    serial = sweep(tmp_path / "serial", mechanisms, workers=0)
+    assert [row.verdict for row in serial.rows] == ["violation", "failed"]
+    assert "ValueError: no sale today (mine.py, line" in serial.rows[1].error
+
+    fuse.touch()
+    assert sweep(tmp_path / "local", mechanisms, workers=1).rows == serial.rows
+    assert not fuse.exists()
+
+    def hide_the_files(stage, done):
+        for file in files.glob("*.*"):
+            file.unlink()
+
+    fuse.touch()
+    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, host="127.0.0.1", processes=True, **loopback) as cluster:
+        address = cluster.scheduler_address
+        remote = sweep(tmp_path / "dask", mechanisms, scheduler=address, progress=hide_the_files)
+    assert remote.rows == serial.rows
+    assert not fuse.exists()
+    with open(remote.table, encoding="utf-8-sig", newline="") as table:
+        first = next(csv.DictReader(table))
+    assert (first["scenario"], float(first["gain"])) == ("'=1+1.toml", serial.rows[0].gain)
+
+
+def test_a_rerun_does_only_what_has_changed(files, tmp_path):
+    first, again = (sweep(tmp_path / "out", ["mine.py:cheap"], workers=0) for _ in range(2))
+    assert (first.ran, again.ran, again.reused, again.rows) == (1, 0, 1, first.rows)
+    (files / "settings.py").write_text("FACTOR = 1.0  # Repaired.")
+    changed = sweep(tmp_path / "out", ["mine.py:cheap"], workers=0)
+    assert (first.verdict, changed.ran) == ("violation", 1)
+    assert changed.verdict != "violation"
+
+
+def test_a_killed_sweep_resumes_with_nothing_lost(files, tmp_path):
+    words = ["sweep", "=1+1.toml", "--seed", "0", "--seed", "1", "--mechanism", "first-price"]
+    words += ["--budget", str(TINY), "--bidder", "0", "--workers", "1", "--out", tmp_path / "out"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "vim_cli", *words], stderr=subprocess.PIPE
+    ) as caller:
+        while caller.poll() is None and not list(tmp_path.glob("out/cells/[!.]*.json")):
+            time.sleep(0.02)
+        caller.kill()
+        caller.communicate(timeout=60)  # The pipe closes only once the worker has gone too.
+    resumed = sweep(tmp_path / "out", ["first-price"], seeds=[0, 1], workers=0)
+    assert (resumed.reused, resumed.ran, len(resumed.rows)) == (1, 1, 2)
+
+
+def test_wrong_names_and_used_folders_are_refused_before_any_work(files, tmp_path):
+    with pytest.raises(vim_env.InputError, match="Did you mean 'greedy'"):
+        sweep(tmp_path / "out", ["first-price", "gredy"])
+    with pytest.raises(vim_env.InputError, match="already exists"):
+        sweep(files, ["first-price"])
+    assert not (tmp_path / "out").exists()

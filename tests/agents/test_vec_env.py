@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import vim_agents
+import vim_env
+from tests.helpers import assert_mean
+
+
+def test_an_ended_episode_restarts_in_the_same_step_and_keeps_its_last_observation():
+    env = vim_agents.make_vec_env("duel", num_envs=200)
+    earlier = [env.reset()]
+    for _ in range(4):
+        seen, _, dones, infos = env.step(np.zeros((200, 2)))
+        assert not any(np.shares_memory(seen, each) for each in earlier)
+        earlier.append(seen)
+    assert dones.dtype == bool
+    assert dones.any()
+    assert (seen[:, 0] == dones).all()
+    for at in np.flatnonzero(dones):
+        assert infos[at]["terminal_observation"][1] == earlier[-2][at, 1] != seen[at, 1]
+        assert not infos[at]["TimeLimit.truncated"]
+
+
+def test_a_seed_takes_effect_at_the_next_reset():
+    env = vim_agents.make_vec_env("duel", num_envs=8, seed=5)
+    first, second = env.reset(), env.reset()
+    env.seed(5)
+    assert (env.reset() == first).all()
+    assert (first != second).any()
+
+
+def test_no_offset_gains_exactly_nothing_over_the_twin():
+    env = vim_agents.OffsetFromTruth(
+        vim_agents.GainOverTwin(vim_agents.make_vec_env("mixed", num_envs=64))
+    )
+    env.reset()
+    assert not any(env.step(np.zeros((64, 2)))[1].any() for _ in range(40))
+
+
+def test_gains_over_the_twin_average_to_the_closed_form():
+    """Halving a first-price bid on constant values gains E[θ/2 × θ/2] = 1/12 a round."""
+    env = vim_agents.GainOverTwin(vim_agents.make_vec_env("static", "first-price", num_envs=20_000))
+    seen, gains, live = env.reset(), 0.0, np.ones(20_000, bool)
+    while live.any():
+        seen, rewards, dones, _ = env.step((seen[:, 8:10] - 1) / 2)
+        gains, live = gains + live * rewards, live & ~dones
+    assert_mean(gains, 1 / 12 / 0.1)
+
+
+def test_a_nan_action_names_the_bidder():
+    env = vim_agents.make_vec_env("duel", bidder=1, num_envs=2)
+    env.reset()
+    with pytest.raises(vim_env.InputError, match=r"bidder_1 holds NaN at \[1, 0\]"):
+        env.step(np.array([[0, 0], [np.nan, 0]]))

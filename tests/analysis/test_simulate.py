@@ -1,0 +1,44 @@
+import pytest
+
+import vim_env
+from tests.helpers import variant
+
+
+def near(estimate, expected):
+    """The 99% interval, widened to about 4.5 standard errors."""
+    return abs(estimate.mean - expected) <= 1.75 * (estimate.high - estimate.mean) + 5e-5
+
+
+@pytest.mark.parametrize(("scenario", "revenue"), [("static", 5 / 12 / 0.1), ("duel", 1.0762)])
+def test_virtual_index_earns_the_bound(scenario, revenue):
+    result = vim_env.simulate(scenario, "virtual-index", 200_000)
+    assert near(result.mechanisms[0].revenue, revenue)
+    assert near(result.revenue_bound, revenue)
+
+
+def test_second_price_on_constant_values_matches_the_order_statistics():
+    (row,) = vim_env.simulate("static", ["second-price"]).mechanisms
+    assert near(row.revenue, 1 / 3 / 0.1)
+    assert near(row.welfare, 2 / 3 / 0.1)
+
+
+def test_monitoring_adds_nothing_and_dynamic_pivot_has_the_highest_welfare():
+    names = ["virtual-index", "dynamic-pivot", "myerson", "second-price"]
+    result = vim_env.simulate("duel", names)
+    assert max(result.mechanisms, key=lambda row: row.welfare.mean).mechanism == "dynamic-pivot"
+    assert vim_env.simulate("duel", names[:1], monitoring=True).mechanisms == result.mechanisms[:1]
+
+
+def test_mechanisms_meet_the_same_random_numbers():
+    second, first = vim_env.simulate("mixed", ["second-price", "first-price"], 500).mechanisms
+    assert first.welfare.mean == pytest.approx(second.welfare.mean, rel=1e-12)
+    assert first.revenue.mean == pytest.approx(first.welfare.mean, rel=1e-12)
+
+
+@pytest.mark.parametrize("changes", [{"discount": 0.01}, {"discount": 0.999}, {"count": 100}])
+def test_revenue_meets_the_bound_at_the_edges(changes):
+    result = vim_env.simulate(variant("duel", depth=3, **changes), "virtual-index", 3000)
+    revenue, bound = result.mechanisms[0].revenue, result.revenue_bound
+    assert abs(revenue.mean - bound.mean) < 1.75 * (
+        revenue.high - revenue.mean + bound.high - bound.mean
+    )

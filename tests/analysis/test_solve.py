@@ -1,0 +1,131 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import vim_env
+from tests.brute_force import JointBandit
+from tests.helpers import EXPECTED, variant
+from vim_env.model.loading import parse_scenario
+
+
+@pytest.mark.parametrize("case", EXPECTED["solve"], ids=lambda case: case["scenario"])
+def test_reference_cases(case):
+    found = vim_env.solve(case["scenario"].removesuffix(".toml"), case["theta"]).to_dict()
+    for key in ("virtual_surplus", "first_winner", "first_price"):
+        assert found[key] == pytest.approx(case[key], abs=1e-6)
+    for ours, theirs in zip(found["bidders"], case["bidders"], strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("duel", 1e-8), ("trio", 1e-8), ("market", 1e-8), ("keywords", 0.01)]
+)
+def test_error_bounds_are_small_also_just_above_the_reserve(name, limit):
+    scenario = vim_env.load_scenario(name)
+    for shares in ([0.9, 0.8, 0.7], [0.5 + 1e-9, 1.0, 1.0], [0.50001, 0.50002, 0.51]):
+        theta = scenario.high * shares[: len(scenario.bidders)]
+        assert 0 < vim_env.solve(scenario, theta).error_bound < limit
+    assert vim_env.make_mechanism("virtual-index", scenario).error_bound < limit
+
+
+@pytest.mark.parametrize("discount", [0.01, 0.9, 0.999])
+@pytest.mark.parametrize(
+    ("theta", "winner", "price"),
+    [
+        ([0.8], 0, 0.5),
+        ([0.7, 0.7], 0, 0.7),
+        ([0.0, 1.0], 1, 0.5),
+        ([1.0, 1.0], 0, 1.0),
+        ([0.5, 0.3], None, 0.0),
+        (np.linspace(0, 1, 100).tolist(), 99, 98 / 99),
+    ],
+    ids=["alone", "tie", "both ends", "tie at the top", "under the reserve", "a hundred"],
+)
+def test_constant_values_reduce_to_myersons_auction(discount, theta, winner, price):
+    solution = vim_env.solve(variant("static", discount=discount, count=len(theta)), theta)
+    assert solution.first_winner == winner
+    due = [price / (1 - discount) * (i == winner) for i in range(len(theta))]
+    assert [row.expected_payment for row in solution.bidders] == pytest.approx(due, abs=1e-8)
+
+
+def test_a_prior_above_zero_has_no_reserve_and_charges_its_lower_end():
+    bidder = vim_env.Bidder(stats.uniform(2, 1), vim_env.Chain([[1.0]]), 1.0)
+    (row,) = vim_env.solve(vim_env.Scenario(0.9, [bidder]), [2.5]).bidders
+    assert (row.expected_payment, row.utility) == pytest.approx((20, 5))
+
+
+def test_depth_zero_is_a_constant_value():
+    (row, _) = vim_env.solve(variant("duel", depth=0), [0.9, 0.7]).bidders
+    assert row.expected_payment == pytest.approx(0.25 * 0.7 / 0.1)
+
+
+def test_a_curve_of_ones_own():
+    """With A = e^θ and a uniform prior, α = θ: every type above 0 wins alone, and pays A(0)."""
+    curve = vim_env.Curve(np.exp, np.exp)
+    bidder = vim_env.Bidder(stats.uniform(0, 1), vim_env.Chain([[1.0]]), 1.0, curve=curve)
+    (row,) = vim_env.solve(vim_env.Scenario(0.5, [bidder]), [0.6]).bidders
+    assert row.expected_payment == pytest.approx(2.0, abs=1e-8)
+
+
+def test_tied_learners_share_the_surplus_in_the_first_ones_favour():
+    scenario = variant("duel", depth=2)
+    solution, joint = (
+        vim_env.solve(scenario, [0.8, 0.8]),
+        JointBandit(scenario, [0.8] * 2, [0.8] * 2),
+    )
+    first, second = (row.expected_value for row in solution.bidders)
+    assert first > second
+    assert (first + second) * 0.6 / 0.8 == pytest.approx(joint.solve()[0][0])
+
+
+def test_a_hundred_learners_pay_no_more_than_their_value():
+    theta = np.random.default_rng(0).random(100)
+    solution = vim_env.solve(variant("duel", count=100), theta)
+    virtual = [
+        row.expected_value * (2 - 1 / t) for row, t in zip(solution.bidders, theta, strict=True)
+    ]
+    assert sum(virtual) == pytest.approx(solution.virtual_surplus)
+    assert min(row.utility for row in solution.bidders) >= 0
+    assert solution.first_winner == theta.argmax()
+
+
+def test_dynamic_pivot_leaves_each_bidder_its_contribution():
+    scenario, theta = vim_env.load_scenario("trio"), [0.83, 1.1, 1.55]
+    joint = JointBandit(scenario, scenario.high, theta)  # At the top of the range, α = 1 and β = 0.
+    due = [joint.solve()[0][0] - joint.solve(without=i)[0][0] for i in range(3)]
+    rows = vim_env.solve(scenario, theta, "dynamic-pivot").bidders
+    assert [row.utility for row in rows] == pytest.approx(due)
+    assert [row.entry_fee for row in rows] == [0, 0, 0]
+
+
+def test_many_impressions_a_round_with_merged_outcomes_stay_exact_and_truthful():
+    text = """
+        discount = 0.9
+        [[bidders]]
+        count = 2
+        model = "sponsored_search"
+        prior = { kind = "uniform", high = 1.0 }
+        click_prior = [2, 10000]
+        purchase_prior = [1, 9]
+        impressions_per_round = 400
+        depth = 2
+    """
+    scenario, theta = parse_scenario(text, "rare clicks"), [0.9, 0.85]
+    assert scenario.bidders[0].chain.size < 50
+    joint, solution = JointBandit(scenario, theta, theta), vim_env.solve(scenario, theta)
+    assert solution.virtual_surplus == pytest.approx(joint.solve()[0][0], abs=1e-10)
+    assert solution.first_price == pytest.approx(joint.prices(0)[0], abs=1e-10)
+    assert vim_env.check(scenario, theta=theta).verdict == "no-violation-found"
+
+
+@pytest.mark.parametrize(
+    ("theta", "message"),
+    [
+        ([0.5], "each of 2 bidders"),
+        ([0.5, 1.2], "bidder 1 is 1.2"),
+        ([np.nan, 0.5], "bidder 0 is nan"),
+    ],
+)
+def test_wrong_types_are_named(theta, message):
+    with pytest.raises(vim_env.InputError, match=message):
+        vim_env.solve("duel", theta)

@@ -1,0 +1,62 @@
+"""Each library's own checks, over every model, with unlike bidders."""
+
+import itertools
+import types
+
+import gymnasium
+import pettingzoo
+import pytest
+from gymnasium.utils.env_checker import check_env
+from pettingzoo import test as checks
+from stable_baselines3.common.env_checker import check_env as check_sb3_env
+
+import vim_env
+
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    # These checks ask for short episodes, and a warning is our answer to that.
+    pytest.mark.filterwarnings("ignore:max_cycles="),
+    pytest.mark.filterwarnings("ignore::DeprecationWarning"),
+]
+
+SETTINGS = [
+    pytest.param(
+        dict(zip(("scenario", "information", "horizon"), row, strict=True)), id="-".join(row)
+    )
+    for row in itertools.product(
+        ("trio", "mixed", "autoregressive"), ("private", "full"), ("random", "fixed")
+    )
+]
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_pettingzoo(settings):
+    def parallel(**more):
+        return pettingzoo.make("parallel", "vim_env/Auction-v0", **settings, **more)
+
+    def turns(**more):
+        return pettingzoo.make("aec", "vim_env/Auction-v0", **settings, **more)
+
+    checks.parallel_api_test(parallel(), num_cycles=200)
+    checks.parallel_seed_test(parallel, num_cycles=50)
+    checks.api_test(turns(), num_cycles=100)
+    checks.seed_test(turns, num_cycles=50)
+    checks.state_test(turns(), parallel(), num_cycles=20)
+    if settings["horizon"] == "fixed":
+        checks.max_cycles_test(types.SimpleNamespace(parallel_env=parallel, env=turns))
+    assert parallel().unwrapped.scenario is vim_env.load_scenario(settings["scenario"])
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_gymnasium_and_stable_baselines(settings):
+    env = gymnasium.make("vim_env/Bidder-v0", bidder=1, **settings).unwrapped
+    check_env(env)
+    check_sb3_env(env)
+    rivals = len(env.scenario.bidders) - 1
+    assert env.observation_space.shape == (12 + 5 * rivals * (settings["information"] == "full"),)
+
+
+@pytest.mark.parametrize("settings", SETTINGS[::5])
+def test_pettingzoo_rendering(settings, capsys):
+    checks.render_test(lambda **more: vim_env.env(**settings, **more))
+    assert "types" in capsys.readouterr().out

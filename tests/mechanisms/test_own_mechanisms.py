@@ -1,0 +1,84 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import vim_env
+from tests.helpers import ROOT, start
+
+EXAMPLE = ROOT / "scripts" / "examples" / "reserve_price.py"
+
+
+def answering(answer, **attributes):
+    allocate = {"allocate": lambda self, round: answer(round, len(round.theta))}
+    return type("Mine", (vim_env.Mechanism,), {"memoryless": True} | allocate | attributes)
+
+
+COUNTER = itertools.count()
+NONSENSE = {
+    "nan among the payments of bidder 0": lambda r, n: (np.zeros(n, int), r.theta * np.nan),
+    r"payments of shape \(\d+,\)": lambda r, n: (np.zeros(n, int), np.zeros(n)),
+    r"winners of shape \(\)": lambda r, n: (0, r.theta),
+    "winner 2, but there is no such bidder": lambda r, n: (np.full(n, 2), r.theta),
+    "they must be integers": lambda r, n: (np.zeros(n), r.theta),
+    "not .winner, payments.": lambda r, n: None,
+    "not an array of numbers": lambda r, n: (np.zeros(n, int), "free"),
+    r"raised ZeroDivisionError.*test_own_mechanisms.py, line": lambda r, n: 1 / 0,
+    "raised SystemExit": lambda r, n: exit(1),
+    "must set memoryless = False": lambda r, n: (np.zeros(n, int), r.random.uniform(2)),
+    "two answers to the same question": lambda r, n: (np.zeros(n, int), r.theta + next(COUNTER)),
+}
+
+
+@pytest.mark.parametrize("message", NONSENSE)
+def test_nonsense_gets_an_error_and_no_verdict(message):
+    with pytest.raises(vim_env.MechanismError, match=message):
+        vim_env.check("static", answering(NONSENSE[message]), [0.9, 0.7])
+
+
+def test_a_factory_must_return_a_mechanism():
+    with pytest.raises(vim_env.MechanismError, match="returned 3, which is not"):
+        vim_env.simulate("static", lambda scenario: 3)
+
+
+def test_a_mechanism_that_edits_its_input_changes_no_episode():
+    def vandal(round, size):
+        round.first_reports[:] = round.public[:] = 7
+        return np.zeros(size, int), np.zeros((size, 2))
+
+    rules, episodes = start("duel", answering(vandal), 3)
+    for _ in range(3):
+        rules.step(episodes, rules.truth(episodes))
+    assert (episodes.first_reports == episodes.theta).all()
+
+
+def test_check_declines_a_mechanism_that_may_have_memory():
+    with pytest.raises(vim_env.InputError, match="memoryless = True"):
+        vim_env.check("static", answering(None, memoryless=False), [0.9, 0.7])
+
+
+@pytest.mark.parametrize("place", [str(EXAMPLE), "reserve_price"])
+def test_the_example_loads_from_a_file_or_a_module(place, monkeypatch):
+    monkeypatch.chdir(EXAMPLE.parent)
+    result = vim_env.check("static", f"{place}:ReservePrice", [0.9, 0.05])
+    assert result.verdict == "no-violation-found"
+    assert [row.truthful_utility for row in result.bidders] == pytest.approx([(0.9 - 0.1) / 0.1, 0])
+    assert len(EXAMPLE.read_text().splitlines()) < 40
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("virtual_indx", "Did you mean 'virtual-index'"),
+        ("scaled-fee", "needs a number, as in scaled-fee=0.5"),
+        ("scaled-fee=0,5", "needs a number"),
+        ("scaled-fee=nan", "needs a number"),
+        ("missing.py:Mine", "no file missing.py"),
+        ("not_installed:Mine", "no module 'not_installed'"),
+        (f"{EXAMPLE}:reserveprice", "Did you mean 'ReservePrice'"),
+        (3, "give a name, or a factory"),
+    ],
+)
+def test_a_wrong_name_gets_the_fix(name, message):
+    with pytest.raises(vim_env.InputError, match=message):
+        vim_env.make_mechanism(name, vim_env.load_scenario("static"))

@@ -1,0 +1,104 @@
+"""What later releases must keep: the public names and arguments, and the stored formats.
+
+Add to the files in `data/` as the product grows. Never change what is in them.
+"""
+
+import dataclasses
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pytest
+import typer
+
+import vim_agents
+import vim_env
+from tests.helpers import DATA, ROOT, TINY
+from vim_agents.auditing import results
+from vim_agents.sweeping.sweep import Sweep
+from vim_agents.sweeping.table import Row
+from vim_agents.training.evaluation import BidderFigures
+from vim_agents.training.train import Training
+from vim_cli.app import app
+from vim_env.analysis import simulate, solve
+from vim_env.analysis.check import run
+from vim_env.intervals import Estimate
+
+FORMATS = DATA / "formats"
+RESULTS = [
+    *(solve.Solution, solve.BidderSolution, run.Check, run.BidderCheck, Estimate),
+    *(simulate.Simulation, simulate.MechanismFigures, Training, BidderFigures, Sweep, Row),
+    *(results.Audit, results.BidderAudit, results.AdversaryResult, results.Explanation),
+    *(results.ExampleStep, results.Play, vim_env.calibration.Calibration),
+]
+
+
+def public_surface():
+    surface = {}
+    for module in (vim_env, vim_agents, vim_agents.testing):
+        for name in module.__all__:
+            try:
+                arguments = inspect.signature(getattr(module, name)).parameters.values()
+            except (TypeError, ValueError):  # A module or an exception.
+                arguments = []
+            surface[f"{module.__name__}.{name}"] = [each.name for each in arguments]
+    for name, command in typer.main.get_command(app).commands.items():
+        surface[f"vim-env {name}"] = [each.opts[0] for each in command.params]
+    for result in RESULTS:
+        surface[f"fields of {result.__name__}"] = [each.name for each in dataclasses.fields(result)]
+    return surface
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert public_surface() == json.loads((DATA / "public_surface.json").read_text())
+
+
+def test_the_reference_page_lists_every_public_name_and_flag():
+    page = (ROOT / "docs" / "reference.md").read_text()
+    for name, parts in public_surface().items():
+        if name.startswith("vim-env"):
+            assert all(flag in page for flag in parts if flag.startswith("--")), name
+        elif not name.startswith("fields"):
+            assert f"`{name.rpartition('.')[2]}" in page, name
+
+
+def test_an_audit_folder_of_format_1_opens_whole_and_replays():
+    folder = FORMATS / "audit_v1"
+    stored, loaded = json.loads((folder / "result.json").read_text()), vim_agents.load_audit(folder)
+    del stored["files"]
+    assert loaded.to_dict() == stored
+    replayed = vim_agents.replay(folder, loaded.mechanism, TINY, seed=1)
+    for then, now in zip(
+        loaded.bidders[0].adversaries, replayed.bidders[0].adversaries, strict=True
+    ):
+        assert 0 < now.low < then.high
+        assert then.low < now.high
+
+
+def test_a_training_folder_of_format_1_resumes_and_its_policy_acts(tmp_path):
+    folder = shutil.copytree(FORMATS / "training_v1", tmp_path / "run")
+    stored = json.loads((folder / "training.json").read_text())
+    seen = np.random.default_rng(0).uniform(-1, 1, (20, 12)).astype(np.float32)
+    seen[:, 0] = 0
+    with np.load(folder / "bidder_0.npz") as layers:
+        signal = seen
+        for at in range(3):
+            signal = signal @ layers[f"rounds.weight.{at}"] + layers[f"rounds.bias.{at}"]
+            signal = signal.clip(0) if at < 2 else signal
+    actions = vim_agents.load_policy(folder / "bidder_0.npz")(seen)
+    assert actions == pytest.approx((seen[:, 8:10] + signal[:, :2]).clip(-1, 1), abs=1e-5)
+
+    resumed = vim_agents.train("static", "first-price", out=folder, steps=stored["steps"])
+    assert resumed.resumed_from == stored["steps"]
+    assert resumed.revenue.mean == pytest.approx(stored["revenue"]["mean"], rel=0.02)
+
+
+def test_a_sweep_folder_of_format_1_is_reused(tmp_path):
+    folder = shutil.copytree(FORMATS / "sweep_v1", tmp_path / "sweep")
+    scenario = vim_env.model.loading.parse_scenario(
+        (FORMATS / "audit_v1" / "scenario.toml").read_text(), "static"
+    )
+    result = vim_agents.sweep([scenario], ["first-price"], out=folder, budget=TINY, workers=0)
+    assert (result.reused, result.ran) == (1, 0)
+    assert (folder / "table.csv").read_bytes() == (FORMATS / "sweep_v1" / "table.csv").read_bytes()
