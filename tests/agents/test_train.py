@@ -60,3 +60,16 @@ def test_another_runs_folder_is_left_alone(tmp_path):
     (tmp_path / "checkpoint.npz").unlink()
     with pytest.raises(vim_env.InputError, match="already exists"):
         vim_agents.train("static", out=tmp_path, steps=1)
+
+
+def test_an_edited_mechanism_does_not_resume(tmp_path):
+    def train(factor):
+        code = (
+            f"import vim_env\ndef mine(s): return vim_env.make_mechanism('scaled-fee={factor}', s)"
+        )
+        (tmp_path / "m.py").write_text(code)
+        return vim_agents.train("static", f"{tmp_path}/m.py:mine", out=tmp_path / "run", steps=1)
+
+    assert (train(0).resumed_from, train(0).resumed_from > 0) == (0, True)
+    with pytest.raises(vim_env.InputError, match="another version of the mechanism"):
+        train(0.5)

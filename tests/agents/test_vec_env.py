@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
 import vim_agents
 import vim_env
@@ -52,3 +53,14 @@ def test_a_nan_action_names_the_bidder():
     env.reset()
     with pytest.raises(vim_env.InputError, match=r"bidder_1 holds NaN at \[1, 0\]"):
         env.step(np.array([[0, 0], [np.nan, 0]]))
+
+
+def test_a_model_of_offsets_plays_offsets_as_a_rival():
+    """Untrained, it is about truthful, so the second price is about its type."""
+    offsets = vim_agents.OffsetFromTruth(vim_agents.make_vec_env("static", bidder=1, num_envs=4))
+    rivals = {1: PPO("MlpPolicy", offsets, n_steps=16)}
+    env = vim_agents.make_vec_env("static", "second-price", num_envs=1, rivals=rivals)
+    env.set_options({"theta": [1.0, 0.1]})
+    env.reset()
+    rewards = [env.step(np.ones((1, 2)))[1][0] for _ in range(2)]
+    assert rewards == pytest.approx([0, 0.9], abs=0.02)

@@ -12,7 +12,7 @@ CASES = {case["scenario"].removesuffix(".toml"): case for case in EXPECTED["solv
 
 def summed_rewards(batch, theta=None):
     """Play every row's first episode truthfully, and return its rewards and its payments."""
-    batch.reset(seed=0, theta=theta)
+    batch.reset(seed=0, options={"theta": theta})
     rewards, paid, live = 0.0, 0.0, np.ones((batch.size, 1), bool)
     while live.any():
         step = batch.step(np.ascontiguousarray(batch.observe()[:, :, TRUTHFUL_ACTION]))

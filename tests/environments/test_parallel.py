@@ -161,10 +161,20 @@ def test_text_shows_indices_winner_and_payments():
     env = started("static", [0.9, 0.3], render_mode="ansi")
     for _ in range(2):
         env.step(truth(env))
-    assert (
-        env.render().splitlines()[-1].split()
-        == ["round", "1", "0.8", "out", "index", "|", "bidder_0", "wins", "|", "paid", "5", "0"]
-    )
+    assert env.render().splitlines()[-1].split() == [
+        "round",
+        "1",
+        "0.8",
+        "out",
+        "index",
+        "|",
+        "bidder_0",
+        "wins",
+        "|",
+        "paid",
+        "5",
+        "0",
+    ]
 
 
 def test_importing_the_package_loads_no_torch():

@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 
 
 def run_example(name):
-    return runpy.run_path(ROOT / "scripts" / "examples" / f"{name}.py")
+    return runpy.run_path(f"{ROOT}/scripts/examples/{name}.py")
 
 
 @pytest.mark.parametrize("name", ["sb3_native", "sb3_supersuit", "torchrl_ppo"])

@@ -82,3 +82,25 @@ def test_the_example_loads_from_a_file_or_a_module(place, monkeypatch):
 def test_a_wrong_name_gets_the_fix(name, message):
     with pytest.raises(vim_env.InputError, match=message):
         vim_env.make_mechanism(name, vim_env.load_scenario("static"))
+
+
+def test_memory_may_be_assigned_but_not_left_without_a_size():
+    def count(round, size):
+        round.memory = round.memory + np.ones((size, 1))
+        return np.zeros(size, int), np.zeros((size, 2))
+
+    def scribble(round, size):
+        round.memory[:] = 1
+
+    rules, episodes = start("static", answering(count, memoryless=False, memory_size=1), 3)
+    for _ in range(3):
+        rules.step(episodes, rules.truth(episodes))
+    assert (episodes.memory == 2).all()
+    with pytest.raises(vim_env.MechanismError, match="until it sets memory_size"):
+        vim_env.simulate("static", answering(scribble))
+
+
+def test_a_misspelt_method_is_refused_but_a_constant_of_that_name_is_not():
+    with pytest.raises(vim_env.MechanismError, match="the name is 'entry_fees'"):
+        vim_env.make_mechanism(answering(None, entry_fee=lambda self, opening: 1), "static")
+    assert vim_env.make_mechanism(answering(None, entry_fee=0.1), "static").memoryless

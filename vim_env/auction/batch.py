@@ -11,7 +11,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vim_env import streams
 from vim_env.arrays import Bools, Floats, Floats32, Ints
@@ -20,12 +19,13 @@ from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Reports, Rules
-from vim_env.errors import InputError, require_choice, require_integer
+from vim_env.errors import InputError, nearest_hint, require_choice, require_integer
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism
 from vim_env.model.loading import ScenarioLike, load_scenario
 
 HORIZONS = ("random", "fixed")
+RULE_OPTIONS = ("rivals", "information", "monitoring", "horizon", "max_cycles")
 _NEGLIGIBLE_TAIL = 1e-6
 
 
@@ -81,8 +81,15 @@ class AuctionBatch:
             raise InputError("The environment has no episode yet; call reset() first.")
         return self._episodes
 
-    def reset(self, seed: int | None = None, theta: ArrayLike | None = None) -> None:
-        """Start all episodes afresh, with these types or with drawn ones."""
+    def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
+        """Start all episodes afresh, with the types in `options["theta"]` or with drawn ones.
+
+        Libraries pass options of their own, so only a near miss of that name is refused.
+        """
+        for name in options or ():
+            if name != "theta" and (hint := nearest_hint(str(name), ["theta"])):
+                raise InputError(f"reset has no option {name!r}.{hint}")
+        theta = (options or {}).get("theta")
         types = None if theta is None else self.scenario.require_types(theta)
         if seed is not None or self._root is None:
             self._root = streams.root_key(seed)

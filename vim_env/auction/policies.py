@@ -7,11 +7,15 @@ import numpy as np
 
 from vim_env.arrays import Floats32
 from vim_env.auction.actions import require_actions
-from vim_env.auction.observations import INFORMATION, observation_size
+from vim_env.auction.observations import INFORMATION, TRUTHFUL_ACTION, observation_size
 from vim_env.errors import InputError
 from vim_env.model.scenario import Scenario
 
 Policy: TypeAlias = Callable[[Floats32], Any]
+
+FULL_OFFSET = 2.0
+"""From any action to any other. A model whose actions pass ±1 gives offsets from the truth, with
+this one at the end of its action space."""
 
 
 class SeatedPolicy:
@@ -23,11 +27,15 @@ class SeatedPolicy:
     """
 
     def __init__(self, policy: Any, scenario: Scenario, bidder: int, information: str) -> None:
-        self.policy, self._owner = policy, f"the policy of bidder_{bidder}"
+        self.policy, self._owner = (
+            policy,
+            f"bidder_{bidder}'s policy, given a batch of observations,",
+        )
         sizes = {observation_size(len(scenario.bidders), kind): kind for kind in INFORMATION}
         if hasattr(policy, "require_fit"):
             policy.require_fit(scenario, bidder)
-        if hasattr(policy, "predict"):
+        self._is_model = hasattr(policy, "predict") and hasattr(policy, "observation_space")
+        if self._is_model:
             shape = policy.observation_space.shape or (0,)
             if shape[0] not in sizes or len(shape) != 1:
                 raise InputError(
@@ -46,11 +54,17 @@ class SeatedPolicy:
         self.steps: float = getattr(policy, "steps", 1)
         self._size = observation_size(len(scenario.bidders), self.information)
 
+    def require_visible(self, information: str) -> None:
+        if (information, self.information) == ("private", "full"):
+            raise InputError("An adversary's policy needs information 'full', and not 'private'.")
+
     def __call__(self, observations: Floats32) -> Floats32:
         """Act on full observations, or on private ones if those are all that the policy reads."""
         shown = np.array(observations[:, : self._size])
-        if hasattr(self.policy, "predict"):
+        if self._is_model:
             actions = self.policy.predict(shown, deterministic=True)[0]
+            if (reach := self.policy.action_space.high.max()) > 1:
+                actions = shown[:, TRUTHFUL_ACTION] + actions * (FULL_OFFSET / reach)
         else:
             actions = self.policy(shown)
         return require_actions(actions, (len(shown), 2), self._owner)

@@ -110,7 +110,7 @@ class BidderVectorEnv(VectorEnv, EzPickle):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         """`options={"theta": [...]}` fixes the types of every copy's first episode."""
-        self._batch.reset(seed, (options or {}).get("theta"))
+        self._batch.reset(seed, options)
         super().reset(seed=seed)
         self._ended = np.empty(0, np.int64)
         return self._batch.observe()[:, 0], {}

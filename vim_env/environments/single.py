@@ -20,7 +20,7 @@ class SingleAuction:
         self._over = False
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> None:
-        self.batch.reset(seed, (options or {}).get("theta"))
+        self.batch.reset(seed, options)
         self._over = False
         if self._recorder:
             self._recorder.clear()

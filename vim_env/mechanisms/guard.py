@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import difflib
 import numbers
 import traceback
 from collections import Counter
@@ -17,6 +18,7 @@ from vim_env.mechanisms.interface import Mechanism, MechanismFactory, Opening, R
 from vim_env.model.scenario import Scenario
 
 _PACKAGE = str(Path(__file__).parents[1])
+_OPTIONAL = {"entry_fees", "memoryless", "memory_size", "error_bound"}
 
 
 def describe_failure(error: BaseException) -> str:
@@ -51,6 +53,7 @@ class Guarded(Mechanism):
             self._fail(f"error_bound is {bound!r}; it must be None or a number of at least 0")
         if inner.memoryless and size:
             self._fail("it has a memory_size, so it must set memoryless = False")
+        self._refuse_misspellings()
         self.memoryless, self.memory_size = bool(inner.memoryless), int(size)
         self.error_bound = None if bound is None else float(bound)
 
@@ -68,11 +71,26 @@ class Guarded(Mechanism):
         winner, payments = self._ask("allocate", self._outcome, round)
         return winner, payments
 
+    def _refuse_misspellings(self) -> None:
+        """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""
+        own = {*vars(self._inner), *vars(type(self._inner))}
+        for meant in _OPTIONAL - own:
+            for word in difflib.get_close_matches(
+                meant, [w for w in own if w[0] != "_"], cutoff=0.9
+            ):
+                if callable(getattr(self._inner, word)) == callable(getattr(Mechanism, meant)):
+                    self._fail(f"it has {word!r}, which nothing reads; the name is {meant!r}")
+
     def _ask(self, method: str, answer: Callable[[Any], Any], step: Opening) -> Any:
         self._calls[method] += 1
         calls = self._calls[method]
         probe = copy.deepcopy(step) if calls <= 16 or calls % 256 == 0 else None
-        result = answer(_protected(step))
+        handed = _protected(step)
+        result = answer(handed)
+        if handed.memory is not step.memory:  # It was assigned to, and not changed in place.
+            memory = self._array(method, handed.memory)
+            self._require_shape(method, "a memory (n, memory_size)", memory, step.memory.shape)
+            step.memory[:] = memory
         if self.memoryless and step.random.drawn:
             self._fail("it draws random numbers, so it must set memoryless = False")
         if probe and not all(map(np.array_equal, result, answer(probe))):
@@ -126,9 +144,11 @@ class Guarded(Mechanism):
         try:
             return function(argument)
         except (Exception, SystemExit) as error:
-            raise MechanismError(
-                f"Mechanism {self._name}: {what} raised {describe_failure(error)}"
-            ) from error
+            failure = describe_failure(error)
+            line = traceback.extract_tb(error.__traceback__)[-1].line or ""
+            if ".memory" in line and not self.memory_size:
+                failure += ". Its memory is empty until it sets memory_size"
+            raise MechanismError(f"Mechanism {self._name}: {what} raised {failure}") from error
 
     def _fail(self, problem: str) -> NoReturn:
         raise MechanismError(f"Mechanism {self._name}: {problem}.")
@@ -141,4 +161,6 @@ def _protected(step: Opening) -> Opening:
         for field in dataclasses.fields(step)
         if field.name != "memory" and isinstance(value := getattr(step, field.name), np.ndarray)
     }
+    if not step.memory.size:  # Writing to it would be lost without a word.
+        arrays["memory"] = np.broadcast_to(0.0, step.memory.shape)
     return dataclasses.replace(step, **arrays)  # type: ignore[arg-type]

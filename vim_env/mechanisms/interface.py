@@ -43,7 +43,7 @@ class Opening:
     terms: Floats
     """(n, …): what `Mechanism.terms` made of the first reports."""
     memory: Floats
-    """(n, memory_size): zeros at the start of an episode. Change it in place."""
+    """(n, memory_size): zeros at the start of an episode. It is the mechanism's to change."""
     random: RandomStream
     wanted: Bools
     """(k,): the bidders whose payments will be read. The others' may be left at 0 to save time."""

@@ -15,6 +15,7 @@ from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.guard import Guarded, describe_failure
 from vim_env.mechanisms.interface import Mechanism, MechanismFactory, MechanismLike
 from vim_env.mechanisms.virtual_index import VirtualIndex
+from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
 
 _PLAIN: dict[str, MechanismFactory] = {
@@ -34,8 +35,9 @@ _SIZED: dict[str, type[flaws.SizedFlaw]] = {
 _LARGEST_FACTOR = 1e12
 
 
-def make_mechanism(mechanism: MechanismLike, scenario: Scenario) -> Mechanism:
+def make_mechanism(mechanism: MechanismLike, scenario: ScenarioLike) -> Mechanism:
     """Build a mechanism for a scenario. A user's own is checked at every call."""
+    scenario = load_scenario(scenario)
     if isinstance(mechanism, str) and is_builtin(mechanism):
         return builtin_factory(mechanism)(scenario)
     factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
@@ -55,6 +57,8 @@ def mechanism_name(mechanism: MechanismLike) -> str:
     """Return a name for output: where possible, one that `--mechanism` would accept."""
     if isinstance(mechanism, str):
         return mechanism
+    if isinstance(mechanism, functools.partial):
+        return f"{getattr(mechanism.func, '__qualname__', 'partial')}(…)"
     name = getattr(mechanism, "__qualname__", type(mechanism).__name__)
     module = sys.modules.get(getattr(mechanism, "__module__", ""))
     if getattr(module, name, None) is not mechanism or not getattr(module, "__file__", None):

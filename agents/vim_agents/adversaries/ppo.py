@@ -23,7 +23,7 @@ _ROUND_SPREAD = np.array([[0.7, 1.0], [0.3, 0.4]])
 _HEAD_START = 0.12  # of the budget goes to the rounds first, as first reports are judged by them.
 _OPENING_SHARE = 0.42  # of the rest
 _SAMPLE_STEPS = 20  # What one pass of PPO over one sample costs; a batch adds as much as 256.
-_FEWEST_UPDATES = 70  # Long episodes overrun the budget, and do not go without.
+_FEWEST_UPDATES = 110  # Long episodes overrun the budget, and do not go without.
 _CURVE_POINTS = 12
 
 

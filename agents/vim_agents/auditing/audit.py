@@ -50,7 +50,7 @@ def audit(
     """
     scenario = load_scenario(scenario)
     extras = adversaries if isinstance(adversaries, list | tuple) else [adversaries]
-    teams = rosters(scenario, bidders_to_try(scenario, mechanism, bidder), extras)
+    teams = rosters(scenario, bidders_to_try(scenario, mechanism, bidder), extras, information)
     setting = _setting(scenario, mechanism, budget, seed, information, monitoring, tolerance)
     if out is not None:
         require_free_folder(Path(out), overwrite)

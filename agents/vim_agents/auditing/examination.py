@@ -103,8 +103,8 @@ class Examination:
         if not isinstance(found, list | tuple) or not found:
             raise InputError(f"The {kind} adversary's search must return a list of policies.")
         seated = [SeatedPolicy(each, self._scenario, self._bidder, information) for each in found]
-        if information == "private" and any(each.information == "full" for each in seated):
-            raise InputError(f"The {kind} adversary needs information='full', and not 'private'.")
+        for each in seated:
+            each.require_visible(information)
         winner = race(self._arena(f"{kind} choice", self._setting.budget.choose), seated, 1.0)[0]
         return trial.Finalist(kind, seated[winner.position], winner.gains, arena.curve)
 

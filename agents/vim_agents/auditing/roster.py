@@ -26,7 +26,7 @@ class Given:
 
 
 def rosters(
-    scenario: Scenario, bidders: Sequence[int], extras: Sequence[Any]
+    scenario: Scenario, bidders: Sequence[int], extras: Sequence[Any], information: str
 ) -> dict[int, list[Adversary]]:
     """An extra adversary replaces the one of its kind. A saved policy plays where it fits."""
     builtin: list[Any] = [PPOAdversary(), ScriptedAdversary()]
@@ -39,7 +39,8 @@ def rosters(
             kind = "saved" if isinstance(policy, FrozenPolicy) else "given"
             if isinstance(policy, FrozenPolicy):
                 seats = [bidder for bidder in bidders if policy.fits(scenario, bidder)] or seats
-            SeatedPolicy(policy, scenario, seats[0], "full")  # Refuse it now, before long work.
+            SeatedPolicy(policy, scenario, seats[0], information).require_visible(information)
+            # Refuse it now, before long work.
             counts[kind] += 1
             extra = Given(kind if counts[kind] == 1 else f"{kind}-{counts[kind]}", policy)
         for bidder in seats:

@@ -27,6 +27,7 @@ def example_rows(explanation: Explanation) -> list[list[str]]:
 def example_caption(explanation: Explanation) -> str:
     types = ", ".join(f"{theta:.3g}" for theta in explanation.example_types)
     return (
-        f"One episode with types {types}, beside its truthful twin. The liar gains "
-        f"{explanation.example_gain:.3g} in all, luck included. Round 1 includes the entry fee."
+        f"The start of one episode with types {types}, beside its truthful twin. The liar gains "
+        f"{explanation.example_gain:.3g} over all its rounds, discounted and luck included. "
+        "Round 1 includes the entry fee."
     )

@@ -58,6 +58,10 @@ class FrozenPolicy:
         actions = self._rule(np.ascontiguousarray(np.atleast_2d(seen)[:, : self._size]))
         return actions if seen.ndim == 2 else actions[0]
 
+    def predict(self, observations: ArrayLike, *_: Any, **__: Any) -> tuple[Floats32, None]:
+        """Act as a stable-baselines3 model does, for its `evaluate_policy`."""
+        return self(observations), None
+
     def fits(self, scenario: Scenario, bidder: int) -> bool:
         return _seat(scenario, bidder, self.information) in self._about.seats
 
@@ -94,8 +98,16 @@ def freeze(
 
 def load_policy(path: str | os.PathLike[str]) -> FrozenPolicy:
     """Read a policy that `train` or `audit` saved. No code in the file can run."""
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder; name a policy in it, such as bidder_0.npz.")
+    if Path(path).suffix == ".zip":
+        raise InputError(
+            f"{path} is no saved policy; open a stable-baselines3 model with PPO.load."
+        )
     with reading(Path(path), "saved policy"):
         fields, arrays = read_archive(Path(path), FORMAT)
+        if "updates" in fields:
+            raise InputError(f"{path} is a checkpoint; the policies are the other files beside it.")
         about = _About.model_validate(fields)
         size = observation_size(len(about.seats[0]), about.information)
         networks = [_take_network(arrays, part, size) for part in ("opening", "rounds")]

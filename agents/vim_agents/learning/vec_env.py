@@ -10,10 +10,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_env.arrays import Floats32
 from vim_env.auction.actions import require_actions
-from vim_env.auction.batch import AuctionBatch
+from vim_env.auction.batch import RULE_OPTIONS, AuctionBatch
 from vim_env.auction.observations import TRUTHFUL_ACTION
+from vim_env.auction.policies import FULL_OFFSET
 from vim_env.environments.spaces import report_space, unit_box
-from vim_env.errors import InputError
+from vim_env.errors import InputError, require_choice
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike
 
@@ -28,7 +29,7 @@ class AuctionVecEnv(ArrayVecEnv):
         self._seeds[0] = seed
 
     def reset(self) -> Floats32:
-        self.batch.reset(self._seeds[0], self._options[0].get("theta"))
+        self.batch.reset(self._seeds[0], self._options[0])
         self._reset_seeds()
         self._reset_options()
         return self._flat(self.batch.observe())
@@ -65,6 +66,8 @@ def make_vec_env(
     `rules` are `rivals`, `information`, `monitoring`, `horizon` and `max_cycles`, as in the
     Gymnasium environment.
     """
+    for name in rules:
+        require_choice("An argument of make_vec_env", name, ("num_envs", *RULE_OPTIONS))
     return AuctionVecEnv(AuctionBatch(scenario, mechanism, num_envs, seats=[bidder], **rules), seed)
 
 
@@ -72,9 +75,9 @@ class OffsetFromTruth(VecEnvWrapper):
     """Makes the action an offset: the report is the truthful action + `scale` × the action."""
 
     def __init__(self, venv: VecEnv, scale: float = 0.5) -> None:
-        if not scale > 0:
-            raise InputError(f"scale is {scale!r}; it must be above 0.")
-        reach = 2 / scale  # From any truthful action to any other.
+        if not 0 < scale <= 1:
+            raise InputError(f"scale is {scale!r}; it must be above 0, and at most 1.")
+        reach = FULL_OFFSET / scale
         super().__init__(venv, action_space=spaces.Box(-reach, reach, (2,), np.float32))
         self.scale = scale
 

@@ -35,9 +35,9 @@ def restore(path: Path, settings: dict[str, Any], learners: Sequence[Learner]) -
     with reading(path, "checkpoint"):
         about, arrays = read_archive(path, FORMAT)
         for name, value in settings.items():
-            if about["settings"][name] != value:
+            if (saved := about["settings"].get(name)) != value:
                 raise InputError(
-                    f"{path.parent} holds a run with another {name}: {about['settings'][name]!r}, "
+                    f"{path.parent} holds a run with another {name}: {saved!r}, "
                     f"not {value!r}. Choose another folder, or start afresh with --overwrite."
                 )
         for learner in learners:

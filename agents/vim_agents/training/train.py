@@ -2,7 +2,9 @@
 
 import dataclasses
 import hashlib
+import inspect
 import json
+import linecache
 import math
 import os
 from collections.abc import Sequence
@@ -30,7 +32,7 @@ from vim_env.errors import InputError, require_choice, require_integer
 from vim_env.files import require_free_folder, write_whole
 from vim_env.intervals import Estimate
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.registry import make_mechanism, mechanism_name
+from vim_env.mechanisms.registry import is_builtin, load_factory, make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
 from vim_env.records import Progress, Record
@@ -86,7 +88,8 @@ def train(
     resumes = (folder / CHECKPOINT).is_file() and not overwrite
     require_free_folder(folder, overwrite or resumes)
     writer_class = _summary_writer() if tensorboard else None
-    settings = {"scenario": _digest(scenario), **dataclasses.asdict(plan)}
+    settings: dict[str, Any] = {"scenario": _digest(scenario), **dataclasses.asdict(plan)}
+    settings["version of the mechanism"] = _source_digest(mechanism)
 
     with repeatable(), ExitStack() as closing:
         team = seat_learners(scenario, mechanism, plan)
@@ -138,6 +141,18 @@ def _digest(scenario: Scenario) -> str:
     for table in (types, scenario.worth(types), *scenario.tables):
         digest.update(table.astype(np.float32).tobytes())
     return digest.hexdigest()[:12]
+
+
+def _source_digest(mechanism: MechanismLike) -> str | None:
+    """Notice an edit to a user's class or function between two starts, where its source is known."""
+    if is_builtin(mechanism):
+        return None
+    factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
+    linecache.checkcache()
+    try:
+        return hashlib.sha256(inspect.getsource(factory).encode()).hexdigest()[:12]
+    except (OSError, TypeError):
+        return None
 
 
 def _summary_writer() -> Any:
