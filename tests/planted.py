@@ -5,14 +5,16 @@ import numpy as np
 import vim_env
 
 
-class LoyaltyDiscount(vim_env.VirtualIndex):
-    """After its fifth win, a bidder who reports θ in the lower 70% of the range pays 20% less."""
-
+class _OneNumberEach(vim_env.VirtualIndex):
     memoryless = False
 
     def __init__(self, scenario):
         super().__init__(scenario)
         self.memory_size = len(scenario.bidders)
+
+
+class LoyaltyDiscount(_OneNumberEach):
+    """After its fifth win, a bidder who reports θ in the lower 70% of the range pays 20% less."""
 
     def allocate(self, round):
         winner, payments = super().allocate(round)
@@ -22,14 +24,8 @@ class LoyaltyDiscount(vim_env.VirtualIndex):
         return winner, payments
 
 
-class Consolation(vim_env.VirtualIndex):
+class Consolation(_OneNumberEach):
     """A bidder who lost the last round pays nothing if it wins this one."""
-
-    memoryless = False
-
-    def __init__(self, scenario):
-        super().__init__(scenario)
-        self.memory_size = len(scenario.bidders)
 
     def allocate(self, round):
         winner, payments = super().allocate(round)

@@ -143,3 +143,14 @@ def test_a_cut_off_policy_gets_a_clear_error(saved, tmp_path):
     (tmp_path / "policy.npz").write_bytes((saved[2] / "bidder_0.ppo.npz").read_bytes()[:900])
     with pytest.raises(vim_env.InputError, match="is damaged"):
         vim_agents.load_policy(tmp_path / "policy.npz")
+
+
+def test_a_lie_that_could_not_be_saved_is_not_replayed_as_a_pass(saved, tmp_path):
+    result, scenario, _ = saved
+    unsaved = dataclasses.replace(result.bidders[0].best, kind="given", policy=print)
+    bidder = dataclasses.replace(
+        result.bidders[0], adversaries=[*result.bidders[0].adversaries, unsaved]
+    )
+    folders.save(dataclasses.replace(result, bidders=[bidder]), scenario, tmp_path / "out")
+    with pytest.raises(vim_env.InputError, match="lacks the given adversary's lie"):
+        vim_agents.replay(tmp_path / "out", "virtual-index")

@@ -6,6 +6,7 @@ from tests.helpers import EXPECTED, assert_mean, start
 from vim_env.auction.batch import AuctionBatch
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.playout import play_out
+from vim_env.model.priors import Normal
 
 CASES = {case["scenario"].removesuffix(".toml"): case for case in EXPECTED["solve"][::-1]}
 
@@ -87,3 +88,16 @@ def test_a_twin_has_the_same_draws_and_a_memory_of_its_own():
             rules.step(each, rules.truth(each))
     assert (episodes.wins == twins.wins).all()
     assert (twins.memory == 3).all()
+
+
+def test_reports_far_in_a_priors_tail_keep_all_money_finite():
+    chain = vim_env.Chain([[0, 0.5, 0.5], [0, 0, 1], [0, 0, 1]], [1, 1, 1])
+    prior = Normal(0.0, 1.0, mean=0.5, std=0.01)
+    bidder = vim_env.Bidder(
+        prior, chain, [0.1, 0.5, 0.2], form="additive", theta_weight=[1, 200, 1]
+    )
+    rules, episodes = start(vim_env.Scenario(0.9, [bidder] * 2), "virtual-index", 20_000)
+    for _ in range(3):
+        reports = rules.truth(episodes)
+        reports.theta[:, 0] = np.linspace(0, 1, 20_000)
+        assert np.isfinite(rules.step(episodes, reports).rewards).all()

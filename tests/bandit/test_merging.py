@@ -4,11 +4,13 @@ import pytest
 import vim_env
 from tests.helpers import one_round, variant
 from vim_env.bandit import acyclic
+from vim_env.mechanisms import error_bounds
 
 
 @pytest.mark.parametrize("coarseness", [None, 1e-3], ids=["as shipped", "merged hard"])
 def test_error_bounds_hold_against_unmerged_laws(monkeypatch, coarseness):
     if coarseness:
+        monkeypatch.setattr(error_bounds, "_USEFUL", np.inf)
         monkeypatch.setattr(acyclic, "_KEPT_COARSENESS", coarseness)
         monkeypatch.setattr(acyclic, "_PASS_COARSENESS", coarseness / 10)
     merged = variant("keywords")
@@ -31,3 +33,8 @@ def test_error_bounds_hold_against_unmerged_laws(monkeypatch, coarseness):
         )
         assert np.abs(paid - truly_paid)[won == truly_won].max() <= bound * (1 - 0.98)
     assert largest_gap > 1e-9  # So the laws really were merged.
+
+
+def test_a_bound_too_loose_to_be_a_tolerance_is_not_stated():
+    scenario = variant("duel", depth="25\ncost = 1e-6")
+    assert vim_env.make_mechanism("virtual-index", scenario).error_bound is None

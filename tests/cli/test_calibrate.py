@@ -1,30 +1,21 @@
 import csv
 import json
-import sys
 
 import pytest
 
-from vim_cli.app import main
 from vim_env import load_scenario
 
 REPORT = "Campaign,Impressions,Clicks,Conversions\nShoes,1000,300,40\nBoots,700,250,10.5\n"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, command):
     """Run `calibrate report.csv` in a fresh folder, and return the status and both streams."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "report.csv").write_text(REPORT)
 
     def run(*flags, out="shop.toml"):
-        monkeypatch.setattr(
-            sys, "argv", ["vim-env", "calibrate", "report.csv", "--out", out, *flags]
-        )
-        try:
-            main()
-        except SystemExit as stop:
-            return stop.code, *capsys.readouterr()
-        return 0, *capsys.readouterr()
+        return command("calibrate", "report.csv", "--out", out, *flags)
 
     return run
 

@@ -104,3 +104,30 @@ def test_a_misspelt_method_is_refused_but_a_constant_of_that_name_is_not():
     with pytest.raises(vim_env.MechanismError, match="the name is 'entry_fees'"):
         vim_env.make_mechanism(answering(None, entry_fee=lambda self, opening: 1), "static")
     assert vim_env.make_mechanism(answering(None, entry_fee=0.1), "static").memoryless
+
+
+def test_a_subclass_sees_every_bidders_payment():
+    """Losing on purpose earns half the rival's price, which a higher report can raise."""
+
+    class Sharing(vim_env.VirtualIndex):
+        def allocate(self, round):
+            winner, payments = super().allocate(round)
+            return winner, payments - payments[:, ::-1] / 2
+
+    assert vim_env.check("static", Sharing, [0.9, 0.6], bidder=1).verdict == "violation"
+
+
+def test_a_subclass_that_invents_a_state_gets_an_error():
+    class Inventing(vim_env.VirtualIndex):
+        def allocate(self, round):
+            round.experience += 1
+            return super().allocate(round)
+
+    with pytest.raises(vim_env.MechanismError, match="no such public state or experience"):
+        vim_env.simulate("static", Inventing)
+
+
+def test_a_file_that_asks_for_its_own_mechanism_is_told_the_fix(tmp_path):
+    (tmp_path / "m.py").write_text("import vim_env\nvim_env.simulate('static', __file__ + ':Mine')")
+    with pytest.raises(vim_env.InputError, match="__main__"):
+        vim_env.make_mechanism(f"{tmp_path}/m.py:Mine", "static")

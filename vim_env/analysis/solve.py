@@ -53,23 +53,23 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
     scenario = load_scenario(scenario)
     types = scenario.require_types(theta)[None]
     require_choice("The mechanism of solve", mechanism, _SOLVABLE)
-    rules, per_round = _SOLVABLE[mechanism](scenario), 1 - scenario.discount
+    built, per_round = _SOLVABLE[mechanism](scenario), 1 - scenario.discount
     everyone, start = np.ones(types.size, bool), np.zeros(types.shape, np.int64)
-    terms = rules.terms(types)
-    first = rules.settle(Round(types, terms, *without_history(1), everyone, types, start, start))
+    terms = built.terms(types)
+    first = built.settle(Round(types, terms, *without_history(1), everyone, types, start, start))
 
-    s = rules.coefficients(terms, types)[0]
+    s = built.coefficients(terms, types)[0]
     playing = np.flatnonzero(~np.isnan(s)).tolist()
-    laws = {i: rules.bandit.law(i, s[i], scenario.tables.start[i]) for i in playing}
+    laws = {i: built.bandit.law(i, s[i], scenario.tables.start[i]) for i in playing}
     shares, slopes = _shares(laws, types.size)
     values = (shares + np.nan_to_num(scenario.worth(types)[0] - s) * slopes) / per_round
-    if isinstance(rules, VirtualIndex):
-        tolerance = error_bounds.rent_tolerance(scenario, rules.lines, thorough=True)
-        (fees,), (utilities,) = rules.fees_and_rents(types, terms, everyone, tolerance)
+    if isinstance(built, VirtualIndex):
+        tolerance = error_bounds.rent_tolerance(scenario, built.lines, thorough=True)
+        (fees,), (utilities,) = built.fees_and_rents(types, terms, everyone, tolerance)
     else:
         fees, utilities = (
             np.zeros(types.size),
-            rules.contributions_and_rents(types, terms, everyone, 0.0)[0][0],
+            built.contributions_and_rents(types, terms, everyone, 0.0)[0][0],
         )
 
     winner = int(first.winner[0])
@@ -87,7 +87,7 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
             )
             for i in range(types.size)
         ],
-        error_bound=_error_bound(rules, s, terms[0, :, ALPHA], first.indices[0]),
+        error_bound=_error_bound(built, s, terms[0, :, ALPHA], first.indices[0]),
     )
 
 
@@ -103,9 +103,9 @@ def _shares(laws: dict[int, SurrogateLaw], count: int) -> tuple[Floats, Floats]:
     return shares, slopes
 
 
-def _error_bound(rules: DynamicPivot, s: Floats, alpha: Floats, indices: Floats) -> float:
-    scenario, bandit = rules.scenario, rules.bandit
-    bound = error_bounds.unmerged_error(scenario, rules.lines, thorough=True)
+def _error_bound(built: DynamicPivot, s: Floats, alpha: Floats, indices: Floats) -> float:
+    scenario, bandit = built.scenario, built.bandit
+    bound = error_bounds.unmerged_error(scenario, built.lines, thorough=True)
     scale = np.where(np.isnan(s), 0.0, np.where(bandit.scaled, s, 1.0))
     surplus_error = scale @ [error.law[0] for error in bandit.errors] / (1 - scenario.discount)
     if not surplus_error:
@@ -116,5 +116,5 @@ def _error_bound(rules: DynamicPivot, s: Floats, alpha: Floats, indices: Floats)
     )
     # A bidder whose index is below another's lowest reward gets nothing, merged or not.
     may_win = indices + index_errors >= np.nanmax(lowest)
-    factor = (1 / alpha + rules.lines.steepness)[may_win].max(initial=1.0)
+    factor = (1 / alpha + built.lines.steepness)[may_win].max(initial=1.0)
     return bound + float(max(surplus_error * factor, index_errors.max()))

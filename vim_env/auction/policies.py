@@ -1,7 +1,7 @@
 """A policy turns a batch of observations, (n, size), into a batch of actions, (n, 2)."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,18 @@ Policy: TypeAlias = Callable[[Floats32], Any]
 FULL_OFFSET = 2.0
 """From any action to any other. A model whose actions pass ±1 gives offsets from the truth, with
 this one at the end of its action space."""
+
+
+class Traits(NamedTuple):
+    """What a policy may say of itself, as attributes, to save time."""
+
+    steady: bool = False  # It has no memory and draws nothing.
+    lies_in_rounds: bool = True  # Else it lies in the first report alone.
+    steps: float = 1  # What one action costs of an audit's budget.
+
+
+def traits_of(policy: object) -> Traits:
+    return Traits._make(getattr(policy, name, usual) for name, usual in Traits()._asdict().items())
 
 
 class SeatedPolicy:
@@ -49,9 +61,7 @@ class SeatedPolicy:
                 "stable-baselines3 model, or the result of vim_agents.load_policy."
             )
         self.information: str = getattr(policy, "information", information)
-        self.steady: bool = getattr(policy, "steady", False)
-        self.lies_in_rounds: bool = getattr(policy, "lies_in_rounds", True)
-        self.steps: float = getattr(policy, "steps", 1)
+        self.steady, self.lies_in_rounds, self.steps = traits_of(policy)
         self._size = observation_size(len(scenario.bidders), self.information)
 
     def require_visible(self, information: str) -> None:

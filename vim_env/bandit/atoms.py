@@ -31,8 +31,9 @@ def mix(law: Floats, other: Floats, weight: float, out: Floats) -> int:
     one = np.uint64(1)  # Unsigned positions spare the test for negative ones.
     i = j = count = np.uint64(0)
     while i < np.uint64(len(law)) and j < np.uint64(len(other)):
-        first, second = law[i, VALUE] >= other[j, VALUE], other[j, VALUE] >= law[i, VALUE]
-        out[count, VALUE] = max(law[i, VALUE], other[j, VALUE])
+        value, other_value = law[i, VALUE], other[j, VALUE]
+        first, second = not value < other_value, not other_value < value  # NaN moves both on.
+        out[count, VALUE] = max(value, other_value)
         out[count, MASS] = first * law[i, MASS] + second * weight * other[j, MASS]
         out[count, MOMENT] = first * law[i, MOMENT] + second * weight * other[j, MOMENT]
         i, j, count = i + np.uint64(first), j + np.uint64(second), count + one

@@ -8,6 +8,7 @@ from vim_env.arrays import Floats
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.rules import Reports, Rules
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.guard import Guarded
 
 RENDER_MODES = ("human", "ansi", "rgb_array")
 
@@ -25,7 +26,9 @@ class Recorder:
 
     def __init__(self, rules: Rules, mode: str) -> None:
         self._rules, self._mode = rules, mode
-        self._score = "index" if isinstance(rules.mechanism, DynamicPivot) else "reported value"
+        inner = rules.mechanism.inner if isinstance(rules.mechanism, Guarded) else rules.mechanism
+        self._indexed = inner if isinstance(inner, DynamicPivot) else None
+        self._score = "index" if self._indexed else "reported value"
         self.clear()
 
     def clear(self) -> None:
@@ -36,9 +39,9 @@ class Recorder:
         """Return the scores of the round about to be played, if the step is a round."""
         if not episodes.step[0]:
             return None
-        round, mechanism = self._rules.next_round(episodes, reports), self._rules.mechanism
-        if isinstance(mechanism, DynamicPivot):
-            return mechanism.settle(round).indices[0]
+        round = self._rules.next_round(episodes, reports)
+        if self._indexed:
+            return self._indexed.settle(round).indices[0]
         return self._rules.scenario.values(round.theta, round.experience, round.public)[0]
 
     def record(self, episodes: Episodes, scores: Floats | None) -> None:

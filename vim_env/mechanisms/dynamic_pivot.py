@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from vim_env.arrays import Bools, Floats, Ints
-from vim_env.bandit.arms import Arm
+from vim_env.bandit.arms import SIZE, START, Arm
 from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, contest, unpack
 from vim_env.jit import allocating_kernel
 from vim_env.mechanisms.error_bounds import utility_error_bound
@@ -52,6 +52,11 @@ class DynamicPivot(Mechanism):
     def settle(self, round: Round, winner: Ints | None = None) -> Settlement:
         """Play a round. Given a `winner`, price that allocation and not the index rule's."""
         tables, shape = self.scenario.tables, round.theta.shape
+        alike = round.experience.shape == round.public.shape == shape
+        if not (alike and round.terms.shape == (*shape, 2) and shape[1] == len(tables.start)):
+            raise ValueError(
+                "The round's arrays are misshapen; a wrapper must pass on `terms` too."
+            )
         chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
         settlement = Settlement(chosen, np.zeros(shape), np.empty(shape))
         _settle(
@@ -122,7 +127,10 @@ def _settle(
     for row in range(len(worth)):
         for i in range(len(wanted)):
             s[i] = terms[row, i, ALPHA] * worth[row, i] - terms[row, i, MARKDOWN]
-            states[i] = first_state[public_start[i] + public[row, i]] + experience[row, i]
+            at = public_start[i] + public[row, i]
+            states[i] = first_state[at] + experience[row, i] if 0 <= at < len(first_state) else -1
+            if not 0 <= states[i] - arms.layout[i, START] < arms.layout[i, SIZE]:
+                raise ValueError("A bidder has no such public state or experience.")
         pulled = BY_INDEX if by_index else winner[row]
         i, delay = contest(arms, workshop, work, s, states, pulled, wanted, indices[row])
         winner[row] = i

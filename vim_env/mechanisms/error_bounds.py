@@ -16,6 +16,7 @@ from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
 _ROUNDING = 1e-13
+_USEFUL = 1e-3  # of a typical discounted value. A looser bound, as a tolerance, would hide flaws.
 _EXACT_RENTS_UP_TO = 100  # states in all; beyond, Q has too many steps to find in every episode
 
 
@@ -37,7 +38,7 @@ def unmerged_error(scenario: Scenario, lines: Lines, thorough: bool = False) -> 
 
 
 def utility_error_bound(scenario: Scenario, bandit: Bandit, lines: Lines) -> float | None:
-    """Bound the error in any bidder's utility, for any reports, or return None if α has no floor.
+    """Bound the error in any bidder's utility, for any reports, or return None if α can be tiny.
 
     Empty `lines` stand for the dynamic pivot, whose α is 1.
     """
@@ -61,7 +62,8 @@ def utility_error_bound(scenario: Scenario, bandit: Bandit, lines: Lines) -> flo
                     per_round += _over_alpha(bidder, scenario, bandit, other, errors)
         misallocation = largest_scale[number] * bandit.errors[number].indices
         worst = max(worst, (per_round + misallocation) / (1 - scenario.discount))
-    return float(bound + worst) if np.isfinite(worst) else None
+    useful = worst < _USEFUL * scenario.typical_value / (1 - scenario.discount)
+    return float(bound + worst) if useful else None
 
 
 def _over_alpha(

@@ -43,7 +43,7 @@ class Guarded(Mechanism):
         self._name = name
         self._calls: Counter[str] = Counter()
         self._terms_shape: tuple[int, ...] | None = None
-        self._inner = inner = self._call("its factory", factory, scenario)
+        self.inner = inner = self._call("its factory", factory, scenario)
         if not isinstance(inner, Mechanism):
             self._fail(f"its factory returned {inner!r}, which is not a vim_env.Mechanism")
         size, bound = inner.memory_size, inner.error_bound
@@ -58,7 +58,7 @@ class Guarded(Mechanism):
         self.error_bound = None if bound is None else float(bound)
 
     def terms(self, first_reports: Floats) -> Floats:
-        terms = self._array("terms", self._call("terms", self._inner.terms, first_reports.copy()))
+        terms = self._array("terms", self._call("terms", self.inner.terms, first_reports.copy()))
         if self._terms_shape is None:
             self._terms_shape = terms.shape[1:]
         self._require_shape("terms", "an array", terms, (len(first_reports), *self._terms_shape))
@@ -73,18 +73,18 @@ class Guarded(Mechanism):
 
     def _refuse_misspellings(self) -> None:
         """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""
-        own = {*vars(self._inner), *vars(type(self._inner))}
+        own = {*vars(self.inner), *vars(type(self.inner))}
         for meant in _OPTIONAL - own:
             for word in difflib.get_close_matches(
                 meant, [w for w in own if w[0] != "_"], cutoff=0.9
             ):
-                if callable(getattr(self._inner, word)) == callable(getattr(Mechanism, meant)):
+                if callable(getattr(self.inner, word)) == callable(getattr(Mechanism, meant)):
                     self._fail(f"it has {word!r}, which nothing reads; the name is {meant!r}")
 
     def _ask(self, method: str, answer: Callable[[Any], Any], step: Opening) -> Any:
         self._calls[method] += 1
         calls = self._calls[method]
-        probe = copy.deepcopy(step) if calls <= 16 or calls % 256 == 0 else None
+        probe = copy.deepcopy(_protected(step)) if calls <= 16 or calls % 256 == 0 else None
         handed = _protected(step)
         result = answer(handed)
         if handed.memory is not step.memory:  # It was assigned to, and not changed in place.
@@ -101,11 +101,11 @@ class Guarded(Mechanism):
         return result
 
     def _fees(self, opening: Opening) -> tuple[Floats]:
-        fees = self._call("entry_fees", self._inner.entry_fees, opening)
+        fees = self._call("entry_fees", self.inner.entry_fees, opening)
         return (self._money("entry_fees", "fees", fees, opening),)
 
     def _outcome(self, round: Round) -> tuple[Ints, Floats]:
-        outcome = self._call("allocate", self._inner.allocate, round)
+        outcome = self._call("allocate", self.inner.allocate, round)
         if not isinstance(outcome, tuple | list) or len(outcome) != 2:
             self._fail(f"allocate returned a {type(outcome).__name__}, not (winner, payments)")
         winner, bidders = self._array("allocate", outcome[0]), round.theta.shape[1]
@@ -161,6 +161,7 @@ def _protected(step: Opening) -> Opening:
         for field in dataclasses.fields(step)
         if field.name != "memory" and isinstance(value := getattr(step, field.name), np.ndarray)
     }
+    arrays["wanted"][:] = True  # What it charges one bidder may depend on what another pays.
     if not step.memory.size:  # Writing to it would be lost without a word.
         arrays["memory"] = np.broadcast_to(0.0, step.memory.shape)
     return dataclasses.replace(step, **arrays)  # type: ignore[arg-type]

@@ -46,7 +46,7 @@ class Opening:
     """(n, memory_size): zeros at the start of an episode. It is the mechanism's to change."""
     random: RandomStream
     wanted: Bools
-    """(k,): the bidders whose payments will be read. The others' may be left at 0 to save time."""
+    """(k,): whose payments a built-in mechanism must work out. For a user's, it is everyone."""
 
 
 @dataclass(slots=True)

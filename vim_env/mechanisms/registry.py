@@ -33,6 +33,7 @@ _SIZED: dict[str, type[flaws.SizedFlaw]] = {
     "experience-rebate": flaws.ExperienceRebate,
 }
 _LARGEST_FACTOR = 1e12
+_RUNNING: list[Path] = []
 
 
 def make_mechanism(mechanism: MechanismLike, scenario: ScenarioLike) -> Mechanism:
@@ -131,11 +132,20 @@ def _import(name: str) -> ModuleType:
 def _run_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise InputError(f"There is no file {path} to take a mechanism from.")
+    if path.resolve() in _RUNNING:
+        raise InputError(
+            f"{path} is run to load its mechanism, and then asks for that mechanism again. Put "
+            'its own work under `if __name__ == "__main__":`.'
+        )
     module = ModuleType(f"_mechanism_{path.stem}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    with searching(path.resolve().parent):
-        exec(compile(path.read_bytes(), module.__file__, "exec"), module.__dict__)
+    _RUNNING.append(path.resolve())
+    try:
+        with searching(path.resolve().parent):
+            exec(compile(path.read_bytes(), module.__file__, "exec"), module.__dict__)
+    finally:
+        _RUNNING.pop()
     return module
 
 

@@ -18,6 +18,7 @@ from vim_env.mechanisms.rent import Lines, build_lines
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
+_AS_GOOD_AS_INFINITE = 1e150  # Beyond this, products would overflow.
 _LINES: WeakKeyDictionary[Scenario, Lines] = WeakKeyDictionary()
 
 
@@ -55,7 +56,7 @@ def _terms(worth: Floats, markdown: Floats, multiplicative: Bools) -> Floats:
     for row, bidder in np.ndindex(worth.shape):
         cut = markdown[row, bidder]
         alpha = 1 - cut / worth[row, bidder] if multiplicative[bidder] else 1.0
-        plays = alpha > 0 and np.isfinite(alpha + cut)
+        plays = alpha > 0 and np.abs(alpha) + np.abs(cut) < _AS_GOOD_AS_INFINITE
         terms[row, bidder, ALPHA] = alpha if plays else np.nan
         if plays and not multiplicative[bidder]:
             terms[row, bidder, MARKDOWN] = cut

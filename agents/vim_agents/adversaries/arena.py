@@ -11,19 +11,14 @@ from vim_env.auction.actions import decode, require_actions
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.playout import Liar, Totals, Until, play_out
-from vim_env.auction.policies import Policy
+from vim_env.auction.policies import Policy, traits_of
 from vim_env.auction.rules import Reports, Rules
 
 _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.
 
 
 class Arena:
-    """A stream of fresh episodes, with a meter of the steps that they cost.
-
-    A policy maps a batch of observations to a batch of actions. It may set `steady = True`
-    if it has no memory and draws nothing, and `lies_in_rounds = False` if it lies in the first
-    report alone; both only save time.
-    """
+    """A stream of fresh episodes, with a meter of the steps that they cost."""
 
     def __init__(
         self,
@@ -92,17 +87,17 @@ class Arena:
         return self.play_out(episodes, policy).utility[:, self.bidder]
 
     def play_out(self, episodes: Episodes, policy: Policy | None, until: Until = "end") -> Totals:
-        liar = None
-        if policy and getattr(policy, "lies_in_rounds", True):
+        liar, traits = None, traits_of(policy)
+        if policy and traits.lies_in_rounds:
             liar = Liar(
                 self.observe,
                 lambda episodes, seen: self.reports(episodes, policy(seen)),
-                getattr(policy, "steady", False),
+                traits.steady,
             )
         totals = play_out(self.rules, episodes, liar, until)
         self.charge_rounds(totals.rounds)
         if liar:
-            self.charge(totals.rounds * getattr(policy, "steps", 1))
+            self.charge(totals.rounds * traits.steps)
         return totals
 
     def futures(self, twins: Episodes, rows: Ints) -> Episodes:

@@ -13,7 +13,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_env.arrays import Floats, Floats32, Ints
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.policies import Policy
+from vim_env.auction.policies import Policy, traits_of
 
 _SELDOM = 0.12  # Above this chance of parting, more episodes are the better buy.
 _MOST_FUTURES = 24
@@ -78,9 +78,8 @@ class _BesideTwin:
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
-        self.steady: bool = getattr(policy, "steady", False)
-        self.lies_in_rounds: bool = getattr(policy, "lies_in_rounds", True)
-        self.steps: float = getattr(policy, "steps", 1) / 2
+        self.steady, self.lies_in_rounds, steps = traits_of(policy)
+        self.steps = steps / 2
 
     def __call__(self, seen: Floats32) -> Floats32:
         actions = seen[:, TRUTHFUL_ACTION].copy()

@@ -16,7 +16,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.gauge import each_pair_repeated
 from vim_agents.learning.array_env import ArrayVecEnv
-from vim_agents.learning.network import NetworkPolicy, deviate
+from vim_agents.learning.network import OFFSETS_ONLY, NetworkPolicy, deviate
 from vim_env.arrays import Floats, Floats32
 from vim_env.auction import observations as layout
 from vim_env.auction.episodes import Episodes
@@ -111,7 +111,7 @@ class RoundLesson(Lesson):
     first reports that `policy` has yet to discover.
     """
 
-    to_outputs = np.array([[0.5, 0, 0], [0, 0.5, 0]], np.float32)
+    to_outputs = OFFSETS_ONLY
     opening_spread = 0.2
     wild_share = 0.2
 

@@ -65,9 +65,10 @@ def audit(
         call = f"vim_agents.audit(…, budget={budget!r}, seed={seed}), with the same arguments"
         result = dataclasses.replace(result, command=call)
     if out is not None:
-        if can_check(setting.mechanism):
-            result = _with_exact_gains(result, scenario, mechanism, progress)
         folder.save(result, scenario, Path(out))
+        if can_check(setting.mechanism):  # Slow, so the audit is kept safe first.
+            result = _with_exact_gains(result, scenario, mechanism, progress)
+            folder.save(result, scenario, Path(out))
     return result
 
 
@@ -90,6 +91,11 @@ def replay(
     market = load_scenario(scenario) if scenario else folder.saved_scenario(Path(audit_folder))
     teams: dict[int, list[Adversary]] = {}
     for each in earlier.bidders:
+        for lost in (a for a in each.adversaries if a.violation and not a.policy):
+            raise InputError(
+                f"{audit_folder} lacks the {lost.kind} adversary's lie, as a function or model "
+                "cannot be saved. Audit again, with that policy among the adversaries."
+            )
         saved: list[Any] = [Given(a.kind, a.policy) for a in each.adversaries if a.policy]
         if saved:
             teams[market.require_bidder(each.bidder)] = saved
@@ -114,9 +120,9 @@ def _setting(
 ) -> Setting:
     steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
     require_choice("information", information, INFORMATION)
-    rules = make_mechanism(mechanism, scenario)
-    tolerance = verdicts.choose_tolerance(tolerance, rules)
-    return Setting(rules, steps, seed, information, bool(monitoring), tolerance)
+    built = make_mechanism(mechanism, scenario)
+    tolerance = verdicts.choose_tolerance(tolerance, built)
+    return Setting(built, steps, seed, information, bool(monitoring), tolerance)
 
 
 def _run(

@@ -11,7 +11,7 @@ from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanatio
 from vim_env.arrays import Floats, Floats32
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import PHASE, TRUTHFUL_ACTION
-from vim_env.auction.policies import Policy
+from vim_env.auction.policies import Policy, traits_of
 
 _ROUNDS_SHOWN = 8
 _PARTS = ("the first report", "later reports of θ", "reports of e")
@@ -26,11 +26,11 @@ class _Parts:
 
     @property
     def steady(self) -> bool:
-        return getattr(self.policy, "steady", False)
+        return traits_of(self.policy).steady
 
     @property
     def lies_in_rounds(self) -> bool:
-        return any(self.told[1:]) and getattr(self.policy, "lies_in_rounds", True)
+        return any(self.told[1:]) and traits_of(self.policy).lies_in_rounds
 
     def __call__(self, seen: Floats32) -> Floats32:
         told = (self.told[0], False) if seen[0, PHASE] else self.told[1:]

@@ -111,10 +111,18 @@ class Audit(Record):
             lines.append("This is no pass. Try a larger budget.")
         else:
             tried = "The saved lies do not pay" if self.replay else "No lie that was tried paid"
+            if any(result.low > 0 for each in self.bidders for result in each.adversaries):
+                tried = f"A lie pays, but not surely more than the tolerance, {self.tolerance:.2g}"
             lines.append(
                 f"{tried}. Had one of these policies gained {self.resolution:.2g}, the test could "
                 "have told. That is evidence, not proof: it bounds no lie that was not tried."
             )
+        lines += [
+            f"The exact check finds a lie that the audit missed: {each.label} can gain "
+            f"{each.exact_gain:.3g}."
+            for each in self.bidders
+            if not each.best.violation and (each.exact_gain or 0) > self.tolerance
+        ]
         return "\n".join(lines)
 
 

@@ -11,6 +11,7 @@ from vim_agents.adversaries.ppo import PPOAdversary
 from vim_agents.adversaries.scripted import ScriptedAdversary
 from vim_agents.learning.frozen import FrozenPolicy, load_policy
 from vim_env.auction.policies import Policy, SeatedPolicy
+from vim_env.errors import InputError
 from vim_env.model.scenario import Scenario
 
 
@@ -43,6 +44,10 @@ def rosters(
             # Refuse it now, before long work.
             counts[kind] += 1
             extra = Given(kind if counts[kind] == 1 else f"{kind}-{counts[kind]}", policy)
+        if extra.kind == PPOAdversary.kind and not isinstance(extra, PPOAdversary):
+            raise InputError(
+                "The kind 'ppo' is PPOAdversary's, which the control tests; rename it."
+            )
         for bidder in seats:
             teams[bidder][extra.kind] = extra
     return {bidder: list(team.values()) for bidder, team in teams.items()}

@@ -20,6 +20,7 @@ from vim_agents.learning.network import OUTPUTS, Network, NetworkPolicy
 from vim_agents.learning.script import Script
 from vim_env.arrays import Floats32
 from vim_env.auction.observations import observation_size
+from vim_env.auction.policies import traits_of
 from vim_env.errors import InputError
 from vim_env.files import require_free
 from vim_env.model.scenario import Scenario
@@ -40,12 +41,10 @@ class _About(BaseModel):
 class FrozenPolicy:
     """Call it on one observation, or on a batch, to get the action or actions."""
 
-    steady = True
-
     def __init__(self, rule: NetworkPolicy | Script, about: _About) -> None:
         self._rule, self._about = rule, about
         self.information: str = about.information
-        self.lies_in_rounds, self.steps = rule.lies_in_rounds, getattr(rule, "steps", 1)
+        self.steady, self.lies_in_rounds, self.steps = traits_of(rule)
         self._size = observation_size(len(about.seats[0]), about.information)
 
     def __call__(self, observations: ArrayLike) -> Floats32:

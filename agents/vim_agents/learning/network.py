@@ -12,6 +12,9 @@ from vim_env.jit import allocating_kernel, kernel
 OUTPUTS = 3
 """The offsets of θ and of e from the truthful action, and a switch: see `deviate`."""
 
+OFFSETS_ONLY = np.array([[0.5, 0, 0], [0, 0.5, 0]], np.float32)
+"""From a learner's two actions to outputs that never touch the switch."""
+
 _CHUNK = 512  # Rows at a time, so that the hidden layers stay in the processor's cache.
 
 

@@ -65,7 +65,9 @@ def sweep(
     options = {"budget": str(budget), "bidder": bidder, "tolerance": tolerance}
     cells = _grid(scenarios, mechanisms, seeds, {**options, "monitoring": bool(monitoring)})
     folder = Path(out)
-    require_free_folder(folder, overwrite=(folder / CELLS).is_dir())
+    require_free_folder(folder, overwrite=True)
+    if folder.is_dir() and any(folder.iterdir()) and not (folder / CELLS).is_dir():
+        raise InputError(f"{folder} already exists, and holds no sweep; choose another folder.")
     (folder / CELLS).mkdir(parents=True, exist_ok=True)
 
     rows = {digest: _saved_rows(folder, cell) for digest, cell in cells.items()}

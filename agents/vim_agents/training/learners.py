@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from vim_agents.learning.network import Network, NetworkPolicy
+from vim_agents.learning.network import OFFSETS_ONLY, Network, NetworkPolicy
 from vim_agents.learning.sb3 import learn_once, new_ppo, set_schedule
 from vim_agents.learning.vec_env import AuctionVecEnv, GainOverTwin, OffsetFromTruth
 from vim_env import streams
@@ -22,7 +22,6 @@ _AUCTIONS, _ROLLOUT = 512, 16
 STEPS_PER_UPDATE = _AUCTIONS * _ROLLOUT
 _LEARNING_RATE = 1.5e-3
 _SPREAD = 0.8, 0.15  # of the policy's actions, at the start and at the end
-_TO_OUTPUTS = np.array([[0.5, 0, 0], [0, 0.5, 0]], np.float32)
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Learner:
         return self.policy(observations)
 
     def sit(self, batch: AuctionBatch, seed: int) -> None:
-        offsets = OffsetFromTruth(GainOverTwin(AuctionVecEnv(batch, seed)), _TO_OUTPUTS[0, 0])
+        offsets = OffsetFromTruth(GainOverTwin(AuctionVecEnv(batch, seed)), OFFSETS_ONLY[0, 0])
         self._env = _Metered(offsets, batch.scenario.typical_value)
         self.model = new_ppo(
             self._env,
@@ -90,7 +89,7 @@ class Learner:
         self.refresh()
 
     def refresh(self) -> None:
-        network = Network.from_model(self.model).before(_TO_OUTPUTS)
+        network = Network.from_model(self.model).before(OFFSETS_ONLY)
         self.policy = NetworkPolicy(network, network)
 
     @property

@@ -144,7 +144,7 @@ def _digest(scenario: Scenario) -> str:
 
 
 def _source_digest(mechanism: MechanismLike) -> str | None:
-    """Notice an edit to a user's class or function between two starts, where its source is known."""
+    """Notice an edit to a user's class or function between two starts, if it has a source."""
     if is_builtin(mechanism):
         return None
     factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism

@@ -74,5 +74,6 @@ def _show(result: "Check", market: "Scenario") -> None:
             )
     output.say(
         f"\n{result.verdict}: {result.mechanism} on {result.scenario}, exact up to a grid of "
-        f"{result.grid_points} reports of θ (tolerance {result.tolerance:.2g})."
+        f"{result.grid_points} reports of θ, searched coarse to fine if need be "
+        f"(tolerance {result.tolerance:.2g})."
     )

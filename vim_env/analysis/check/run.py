@@ -72,17 +72,17 @@ def check(
     types = None if theta is None else scenario.require_types(theta)
     bidders, key = bidders_to_try(scenario, mechanism, bidder), int(root_key(seed))
     _require_small(scenario, averaged=types is None)
-    rules = make_mechanism(mechanism, scenario)
-    if not rules.memoryless:
+    built = make_mechanism(mechanism, scenario)
+    if not built.memoryless:
         raise InputError(
             f"Mechanism {mechanism_name(mechanism)} does not set memoryless = True, and check "
             "takes only one with no memory and no draws. Declare it if so; else use audit."
         )
-    tolerance = verdicts.choose_tolerance(tolerance, rules)
+    tolerance = verdicts.choose_tolerance(tolerance, built)
 
     results = []
     for done, number in enumerate(bidders):
-        problem = _problem(rules, number, monitoring, averaged=types is None)
+        problem = _problem(built, number, monitoring, averaged=types is None)
         profiles = _profiles(scenario, number, key) if types is None else [(types, types[[number]])]
         responses = []
         for at, profile in enumerate(profiles):
@@ -134,14 +134,14 @@ def _size(scenario: Scenario) -> int:
     return _joint_states(scenario) * sweeps
 
 
-def _problem(rules: Mechanism, bidder: int, monitoring: bool, averaged: bool) -> Problem:
-    space = JointSpace(rules.scenario, bidder)
+def _problem(built: Mechanism, bidder: int, monitoring: bool, averaged: bool) -> Problem:
+    space = JointSpace(built.scenario, bidder)
     if averaged:
-        return Problem(rules, space, monitoring, first_stride=8, later_stride=32)
+        return Problem(built, space, monitoring, first_stride=8, later_stride=32)
     if space.size <= _EVERY_POINT_UP_TO:
-        return Problem(rules, space, monitoring, first_stride=1, later_stride=1)
+        return Problem(built, space, monitoring, first_stride=1, later_stride=1)
     first_stride = 1 if space.size <= MOST_STATES_ON_AVERAGE else 8
-    return Problem(rules, space, monitoring, first_stride, later_stride=16)
+    return Problem(built, space, monitoring, first_stride, later_stride=16)
 
 
 def _profiles(scenario: Scenario, bidder: int, key: int) -> list[tuple[Floats, Floats]]:
