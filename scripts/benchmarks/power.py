@@ -20,7 +20,7 @@ DUEL_GAINS = {
     "scaled-fee=0.95": 0.00086,
     "scaled-fee=0.99": 0.00004,
 }
-"""From dynamic programming at 8,192 Sobol points of types: good to about 1%, the last to 20%."""
+"""From dynamic programming at 8,192 Sobol points of types: good to about 1%, the last to a digit."""
 
 ELSEWHERE = [
     *(("trio", 0, flaw) for flaw in ("index-price", "scaled-price=0.7", "scaled-fee=0.8")),
@@ -70,8 +70,8 @@ def main() -> None:
         ["Scenario", "Flaw", "Exact gain", "Found by PPO", "By the best adversary", "Detected"],
         [
             [
-                *(f"`{row.scenario}`", f"`{row.flaw}`", f"{row.exact:.4g}"),
-                *(f"{median(row.ppo):.0%}", f"{median(row.best):.0%}"),
+                *(f"`{row.scenario}`", f"`{row.flaw}`", f"{row.exact:.5f}".rstrip("0")),
+                *(f"{x:.0%}" if x > 0 else "a loss" for x in map(median, (row.ppo, row.best))),
                 f"{row.caught} of {len(row.ppo)}",
             ]
             for row in rows
