@@ -1,8 +1,8 @@
 """Confidence intervals for a mean, from a sample that arrives in parts.
 
 A normal interval fails when a few rare, large values carry the mean. So it is widened as the
-score interval for a count is, with the largest deviation seen as the size of one event. With many
-events this adds next to nothing.
+score interval for a count is, taking one event to be twice the largest deviation seen, since a
+few events seldom show their full size. With many events this adds next to nothing.
 """
 
 import math
@@ -44,6 +44,6 @@ class Sample:
     def estimate(self, confidence: float, among: int = 1) -> Estimate:
         """Return an interval that holds jointly with `among` − 1 others, by Bonferroni's rule."""
         z = float(special.stdtrit(max(self.count - 1, 1), 1 - (1 - confidence) / among / 2))
-        event = z * float(max(self._most - self.mean, self.mean - self._least)) / (2 * self.count)
+        event = z * float(max(self._most - self.mean, self.mean - self._least)) / self.count
         half_width = z * (math.hypot(self.standard_error, event) + event)
         return Estimate(self.mean, self.mean - half_width, self.mean + half_width)
