@@ -13,7 +13,7 @@ _SOLVE = ["-m", "vim_cli", "solve", "duel", "--theta", "0.9,0.7"]
 _TRAIN = """
 import resource, sys, vim_agents
 def peak(stage, done):
-    print(done, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 vim_agents.train("keywords", out=sys.argv[1], steps=4_000_000, progress=peak)
 """
 
@@ -39,31 +39,31 @@ def start_up() -> dict[str, str]:
     runs["`vim-env audit keywords --budget quick`, three bidders"] = _run(
         ["-m", "vim_cli", "audit", "keywords", "--budget", "quick"]
     )
-    return {name: f"{seconds:.1f} s, {peak:.0f} MB" for name, (seconds, peak) in runs.items()}
+    return {
+        name: f"{seconds:.1f} s, {int(lines[-1]) / 1024:.0f} MB"
+        for name, (seconds, lines) in runs.items()
+    }
 
 
 def training_memory() -> dict[str, str]:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", _TRAIN, str(Path(folder, "run"))]
-        lines = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    peaks = [int(line.split()[1]) / 1024 for line in lines.splitlines()]
-    early, late = peaks[len(peaks) // 10], peaks[-1]
-    return {
-        "Training on `keywords`, after 0.4 and 4 million steps": f"{early:.0f} and {late:.0f} MB"
-    }
+        _, lines = _run(["-c", _TRAIN, str(Path(folder, "run"))])
+    early, late = int(lines[len(lines) // 10]) / 1024, int(lines[-2]) / 1024
+    name = "Training on `keywords`, after 0.4 and 4 million steps"
+    return {name: f"{early:.0f} and {late:.0f} MB"}
 
 
-def _run(arguments: list[str], **variables: str) -> tuple[float, float]:
-    """Return a command's seconds and its peak megabytes.
+def _run(arguments: list[str], **variables: str) -> tuple[float, list[str]]:
+    """Return a command's seconds and its lines of output, with its peak kilobytes as the last.
 
     A small process starts it, as a child's peak would otherwise begin at the size of this one.
     """
     measure = (
         "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "subprocess.run(sys.argv[1:], check=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     start = time.perf_counter()
     command = [sys.executable, "-c", measure, sys.executable, *arguments]
     done = subprocess.run(command, env=os.environ | variables, check=True, capture_output=True)
-    return time.perf_counter() - start, int(done.stdout) / 1024
+    return time.perf_counter() - start, done.stdout.decode().splitlines()
