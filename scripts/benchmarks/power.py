@@ -20,7 +20,7 @@ DUEL_GAINS = {
     "scaled-fee=0.95": 0.00086,
     "scaled-fee=0.99": 0.00004,
 }
-"""From dynamic programming at 8,192 Sobol points of types: good to about 1%, the last to a digit."""
+"""From dynamic programming at 8,192 Sobol points of types: good to about 1%, but for the last."""
 
 ELSEWHERE = [
     *(("trio", 0, flaw) for flaw in ("index-price", "scaled-price=0.7", "scaled-fee=0.8")),
