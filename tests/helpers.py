@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 import vim_env
-from vim_env import streams
 from vim_env.auction.rules import Rules
 from vim_env.mechanisms.interface import Round, without_history
 from vim_env.model.loading import parse_scenario
+from vim_env.probability import streams
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -23,7 +23,7 @@ from vim_agents.training.train import Training
 from vim_cli.app import app
 from vim_env.analysis import simulate, solve
 from vim_env.analysis.check import run
-from vim_env.intervals import Estimate
+from vim_env.probability.intervals import Estimate
 
 FORMATS = DATA / "formats"
 RESULTS = [

@@ -7,10 +7,10 @@ from vim_env.analysis.check.run import check
 from vim_env.analysis.simulate import simulate
 from vim_env.analysis.solve import solve
 from vim_env.bandit.indices import gittins_indices
+from vim_env.base.errors import InputError, MechanismError
 from vim_env.calibration import calibrate
 from vim_env.environments.aec import env
 from vim_env.environments.parallel import parallel_env
-from vim_env.errors import InputError, MechanismError
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 from vim_env.mechanisms.registry import make_mechanism
 from vim_env.mechanisms.virtual_index import VirtualIndex

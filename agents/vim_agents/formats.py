@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from vim_env.errors import InputError
-from vim_env.files import write_whole
+from vim_env.base.errors import InputError
+from vim_env.base.files import write_whole
 
 _LARGEST_ARCHIVE = 2**28  # bytes, unpacked
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from vim_agents.auditing.audit import audit
 from vim_agents.auditing.results import Audit
-from vim_env import verdicts
+from vim_env.analysis import verdicts
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike
 

@@ -9,7 +9,7 @@ from runs import options, print_table, run_all
 from scipy import sparse
 
 import vim_env
-from vim_env.intervals import Estimate
+from vim_env.probability.intervals import Estimate
 
 PUBLISHED_INDEX = 0.8699  # Beta(1, 1) at discount 0.99: Christian and Griffiths (2016).
 EPISODES = 1_000_000

@@ -6,7 +6,7 @@ import numpy as np
 from runs import print_table
 
 from vim_agents.auditing.trial import CONFIDENCE, FEWEST_EPISODES
-from vim_env.intervals import Sample
+from vim_env.probability.intervals import Sample
 
 TRIALS = 20_000
 RANDOM = np.random.default_rng(0)

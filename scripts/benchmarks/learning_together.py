@@ -8,7 +8,7 @@ from typing import Any
 from runs import options, print_table, run_all
 
 import vim_agents
-from vim_env import figures
+from vim_env.base import figures
 
 MECHANISMS = ("virtual-index", "dynamic-pivot", "second-price", "first-price")
 SEEDS, STEPS = 3, 1_500_000

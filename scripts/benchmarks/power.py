@@ -8,7 +8,7 @@ from runs import options, print_table, run_all
 
 import vim_agents
 import vim_env
-from vim_env import figures
+from vim_env.base import figures
 
 DUEL_GAINS = {
     "scaled-fee=0": 0.2555,

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from vim_env.files import write_whole
+from vim_env.base.files import write_whole
 
 Job = tuple[Any, ...]
 

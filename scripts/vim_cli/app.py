@@ -47,7 +47,7 @@ def _report(error: BaseException) -> int:
         note(error.format_message())
         return BAD_INPUT
 
-    from vim_env.errors import InputError, MechanismError
+    from vim_env.base.errors import InputError, MechanismError
 
     if isinstance(error, InputError):
         note(str(error))

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from vim_env.analysis.simulate import CAVEAT, Simulation
-from vim_env.figures import literal, new_figure
+from vim_env.base.figures import literal, new_figure
 
 
 def plot_simulation(simulation: Simulation) -> Figure:

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vim_env.arrays import Floats
 from vim_env.bandit.bandit import SurrogateLaw
-from vim_env.errors import require_choice
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import require_choice
+from vim_env.base.records import Record
 from vim_env.mechanisms import error_bounds
 from vim_env.mechanisms.dynamic_pivot import ALPHA, DynamicPivot
 from vim_env.mechanisms.interface import Round, without_history
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.loading import ScenarioLike, load_scenario
-from vim_env.records import Record
 
 _SOLVABLE = {"virtual-index": VirtualIndex, "dynamic-pivot": DynamicPivot}
 

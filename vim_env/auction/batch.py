@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vim_env import streams
-from vim_env.arrays import Bools, Floats, Floats32, Ints
 from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Reports, Rules
-from vim_env.errors import InputError, nearest_hint, require_choice, require_integer
+from vim_env.base.arrays import Bools, Floats, Floats32, Ints
+from vim_env.base.errors import InputError, nearest_hint, require_choice, require_integer
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism
 from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.probability import streams
 
 HORIZONS = ("random", "fixed")
 RULE_OPTIONS = ("rivals", "information", "monitoring", "horizon", "max_cycles")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints, Keys
+from vim_env.base.arrays import Floats, Ints, Keys
 
 
 class Episodes(NamedTuple):

@@ -6,11 +6,11 @@ five numbers for each rival, in order of their numbers.
 
 import numpy as np
 
-from vim_env.arrays import Floats, Floats32, Ints
 from vim_env.auction.actions import experience_action, theta_action
 from vim_env.auction.episodes import Episodes
-from vim_env.errors import require_choice
-from vim_env.jit import inline_kernel, kernel
+from vim_env.base.arrays import Floats, Floats32, Ints
+from vim_env.base.errors import require_choice
+from vim_env.base.jit import inline_kernel, kernel
 from vim_env.model.scenario import Scenario
 
 INFORMATION = ("private", "full")

@@ -11,10 +11,10 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats, Floats32, Ints
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.rules import Reports, Rules
-from vim_env.jit import allocating_kernel
+from vim_env.base.arrays import Bools, Floats, Floats32, Ints
+from vim_env.base.jit import allocating_kernel
 
 Until: TypeAlias = Literal["end", "twins end", "twins meet", "twins part"]
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from vim_env.arrays import Floats32
 from vim_env.auction.actions import require_actions
 from vim_env.auction.observations import INFORMATION, TRUTHFUL_ACTION, observation_size
-from vim_env.errors import InputError
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
 
 Policy: TypeAlias = Callable[[Floats32], Any]

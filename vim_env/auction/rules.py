@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env import streams
-from vim_env.arrays import Bools, Floats, Ints, Keys
 from vim_env.auction.episodes import Episodes
-from vim_env.jit import kernel
+from vim_env.base.arrays import Bools, Floats, Ints, Keys
+from vim_env.base.jit import kernel
 from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream, Round
 from vim_env.model.scenario import Scenario
-from vim_env.streams import ENDING, EXPERIENCE, uniform
+from vim_env.probability import streams
+from vim_env.probability.streams import ENDING, EXPERIENCE, uniform
 
 
 class Reports(NamedTuple):

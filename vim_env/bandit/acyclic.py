@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
 from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, copy, merge_neighbours, mix, publish
-from vim_env.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
 
 EXACT_UP_TO = 2_000
 """Chains with more states than this have their laws merged."""

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from vim_env.arrays import Floats, Ints
 from vim_env.bandit import acyclic, cyclic
 from vim_env.bandit.acyclic import LawTable, state_law
 from vim_env.bandit.atoms import VALUE, Graph, copy, publish
 from vim_env.bandit.cyclic import REWARD, SLOPE_SUM, eliminate
 from vim_env.bandit.indices import as_graph, require_dense_size
-from vim_env.errors import InputError
-from vim_env.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import InputError
+from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
 
 SCALED, SHIFTED, ACYCLIC, CYCLIC = range(4)
 MODE, START, SIZE, SLOT, HELD_STATE, FIRST, LAST = range(7)  # Columns of `Arms.layout`.

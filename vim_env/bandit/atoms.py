@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
-from vim_env.jit import inline_kernel, kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import inline_kernel, kernel
 
 VALUE, MASS, MOMENT = 0, 1, 2
 BELOW, SLOPE = MASS, MOMENT

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats, Ints
 from vim_env.bandit.arms import (
     FIRST,
     LAST,
@@ -22,7 +21,8 @@ from vim_env.bandit.arms import (
 )
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE, Graph
 from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
-from vim_env.jit import allocating_kernel, inline_kernel
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.jit import allocating_kernel, inline_kernel
 
 NOBODY = -1
 BY_INDEX = -2

@@ -8,10 +8,10 @@ mass of its surrogate on that step's index.
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
 from vim_env.bandit.acyclic import LawTable
 from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, publish
-from vim_env.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
 
 REWARD, SLOPE_SUM, TIME, GONE = 0, 1, 2, 3
 _BLOCK = 48

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from vim_env.arrays import Floats
 from vim_env.bandit import acyclic, cyclic
 from vim_env.bandit.atoms import Graph
-from vim_env.errors import InputError
-from vim_env.stochastic import require_discount, transition_matrix
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError
+from vim_env.probability.transitions import require_discount, transition_matrix
 
 LARGEST_CYCLIC_CHAIN = 10_000
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
 from vim_env.bandit.arms import ACYCLIC, FIRST, LAST, MODE, SCALE, SHIFT, SIZE, START, Arms
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
-from vim_env.jit import inline_kernel, kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import inline_kernel, kernel
 
 # Columns of `Sweep.steps`: just below LEVEL, the PRODUCT of all factors, of which OWNER's has
 # fallen from BEFORE to FACTOR on an atom with that RISE in s. For Y without the arm that the last

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vim_env.arrays import Ints
+from vim_env.base.arrays import Ints
 
 _LINES_SHOWN = 5
 

@@ -6,13 +6,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vim_env.base.errors import InputError, require_choice, require_integer
+from vim_env.base.files import require_free, write_whole
 from vim_env.calibration.columns import COUNTS, flag
 from vim_env.calibration.market import FittedBidder, fit_market
 from vim_env.calibration.numerals import MARKS
 from vim_env.calibration.report import MAX_FIGURE, Report, read_report
 from vim_env.calibration.writing import amount, scenario_text
-from vim_env.errors import InputError, require_choice, require_integer
-from vim_env.files import require_free, write_whole
 from vim_env.model.loading import parse_scenario, prefixed
 from vim_env.model.scenario import Scenario
 from vim_env.model.syntax import shown

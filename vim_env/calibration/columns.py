@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from vim_env.errors import InputError, nearest_hint
+from vim_env.base.errors import InputError, nearest_hint
 from vim_env.model.syntax import shown
 
 COUNTS = ("impressions", "clicks", "conversions")

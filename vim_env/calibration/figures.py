@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError
 from vim_env.calibration.numerals import MARKS, OTHER_MARK, Numeral, read_numeral
 from vim_env.calibration.tables import Stored
-from vim_env.errors import InputError
 from vim_env.model.syntax import shown
 
 _WHOLE = ("impressions", "clicks")

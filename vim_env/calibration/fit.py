@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from vim_env.arrays import Bools, Floats, Ints
+from vim_env.base.arrays import Bools, Floats, Ints
 
 _DEFAULT_SUCCESSES = 4.0  # With no evidence, a rate's standard deviation is about half its mean.
 _MARKET_SPREAD, _GROUP_SPREAD = 1.5, 1.0  # Standard deviations of log κ around its centre.

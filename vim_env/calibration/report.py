@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats, Ints
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.errors import InputError
 from vim_env.calibration.account import Tally
 from vim_env.calibration.columns import (
     COUNTS,
@@ -26,7 +27,6 @@ from vim_env.calibration.figures import Cell, Figures, marks_proved, settle
 from vim_env.calibration.numerals import Numeral, is_blank, read_numeral
 from vim_env.calibration.tables import Row, Stored, open_table
 from vim_env.calibration.totals import Label, Shape, Suspect, find_totals, label_of
-from vim_env.errors import InputError
 from vim_env.model.syntax import shown
 
 MAX_ROWS = 10_000_000

@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TextIO, TypeAlias
 
+from vim_env.base.errors import InputError
 from vim_env.calibration.numerals import read_numeral
-from vim_env.errors import InputError
 from vim_env.model.decoding import Encoding, detect_encoding, open_bytes
 from vim_env.model.syntax import shown
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats
+from vim_env.base.arrays import Bools, Floats
 
 _WORD = (
     r"(?:grand |overall |sub[- ]?|sous-)?totals?(?: général| general| geral)?"

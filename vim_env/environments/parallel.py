@@ -8,14 +8,14 @@ from gymnasium import spaces
 from gymnasium.utils import EzPickle
 from pettingzoo import ParallelEnv
 
-from vim_env.arrays import Floats32
 from vim_env.auction.actions import require_actions
 from vim_env.auction.batch import AuctionBatch
 from vim_env.auction.observations import PRIVATE_SIZE
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.rendering import RENDER_MODES
 from vim_env.environments.single import SingleAuction
 from vim_env.environments.spaces import report_space, unit_box
-from vim_env.errors import InputError, require_choice
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike
 

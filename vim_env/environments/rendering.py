@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.rules import Reports, Rules
+from vim_env.base.arrays import Floats
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.guard import Guarded
 
@@ -77,7 +77,7 @@ class Recorder:
         return lines
 
     def _picture(self) -> np.ndarray:
-        from vim_env.figures import as_pixels, new_figure
+        from vim_env.base.figures import as_pixels, new_figure
 
         figure = new_figure(6.4, 4.4)
         top, bottom = figure.subplots(2, sharex=True)

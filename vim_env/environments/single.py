@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from vim_env.arrays import Floats32
 from vim_env.auction.actions import experience_action, theta_action
 from vim_env.auction.batch import AuctionBatch, Step
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.environments.rendering import RENDER_MODES, Recorder
-from vim_env.errors import InputError, require_choice, require_integer
 
 
 class SingleAuction:

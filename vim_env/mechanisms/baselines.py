@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
+from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.interface import (
     Mechanism,
     Round,

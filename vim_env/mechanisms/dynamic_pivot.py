@@ -12,10 +12,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats, Ints
 from vim_env.bandit.arms import SIZE, START, Arm
 from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, contest, unpack
-from vim_env.jit import allocating_kernel
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.jit import allocating_kernel
 from vim_env.mechanisms.error_bounds import utility_error_bound
 from vim_env.mechanisms.interface import Mechanism, Round
 from vim_env.mechanisms.rent import Lines, contributions_and_rents, no_lines

@@ -8,8 +8,8 @@ merging, or α is large enough to lift it there.
 
 import numpy as np
 
-from vim_env.arrays import Floats
 from vim_env.bandit.bandit import Bandit
+from vim_env.base.arrays import Floats
 from vim_env.mechanisms import virtual_worth
 from vim_env.mechanisms.rent import BEND, Lines
 from vim_env.model.bidder import Bidder

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
+from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.dynamic_pivot import ALPHA, MARKDOWN, offset
 from vim_env.mechanisms.interface import Opening, Round, highest_positive, runner_up, winners_mask
 from vim_env.mechanisms.virtual_index import VirtualIndex

@@ -12,8 +12,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
-from vim_env.errors import MechanismError
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import MechanismError
 from vim_env.mechanisms.interface import Mechanism, MechanismFactory, Opening, Round
 from vim_env.model.scenario import Scenario
 

@@ -11,9 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vim_env import streams
-from vim_env.arrays import Bools, Floats, Ints, Keys
+from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.model.scenario import Scenario
+from vim_env.probability import streams
 
 _DRAWS_PER_STEP = 2**32
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from vim_env.errors import InputError, MechanismError, nearest_hint
+from vim_env.base.errors import InputError, MechanismError, nearest_hint
 from vim_env.mechanisms import baselines, flaws
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.guard import Guarded, describe_failure

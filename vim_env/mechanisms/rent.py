@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats, Ints
 from vim_env.bandit.arms import START, Arms, Workshop, hold
 from vim_env.bandit.bandit import Packed, unpack
 from vim_env.bandit.maxima import all_excesses, excess, leave_out, sweep
-from vim_env.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
 from vim_env.mechanisms.virtual_worth import worth_line
 from vim_env.model.scenario import Scenario
 

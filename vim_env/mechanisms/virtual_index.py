@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from vim_env.arrays import Bools, Floats
-from vim_env.jit import allocating_kernel
+from vim_env.base.arrays import Bools, Floats
+from vim_env.base.jit import allocating_kernel
 from vim_env.mechanisms.dynamic_pivot import ALPHA, MARKDOWN, DynamicPivot
 from vim_env.mechanisms.error_bounds import rent_tolerance
 from vim_env.mechanisms.interface import Opening

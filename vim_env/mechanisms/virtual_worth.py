@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.arrays import Floats
+from vim_env.base.arrays import Floats
 from vim_env.model.bidder import Bidder
 
 TOLERANCE = 1e-10

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from vim_env.arrays import Floats
+from vim_env.base.arrays import Floats
 from vim_env.model.bidder import Bidder
 
 _ROUNDING = 1e-9

@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from vim_env.arrays import Floats
-from vim_env.errors import InputError
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError
 from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
 from vim_env.model.spec import BidderSpec, Matrix, Row, Whole
-from vim_env.stochastic import transition_matrix
+from vim_env.probability.transitions import transition_matrix
 
 
 class AutoregressiveSpec(BidderSpec):

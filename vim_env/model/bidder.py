@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vim_env.arrays import Floats
-from vim_env.errors import InputError, require_choice
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError, require_choice
 from vim_env.model.chain import Chain
 from vim_env.model.curves import LINEAR, Curve
 from vim_env.model.priors import as_prior

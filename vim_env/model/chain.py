@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from vim_env.arrays import Ints
-from vim_env.errors import InputError
-from vim_env.stochastic import transition_matrix
+from vim_env.base.arrays import Ints
+from vim_env.base.errors import InputError
+from vim_env.probability.transitions import transition_matrix
 
 
 class Chain:

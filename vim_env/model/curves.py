@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_env.arrays import Floats
+from vim_env.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from vim_env.arrays import Floats, Ints
-from vim_env.jit import kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import kernel
 from vim_env.model.limits import Size
 
 UNLIKELY = 1e-4

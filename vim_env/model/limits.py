@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 
 FILE_BYTES = 32_000_000
 NESTING = 20

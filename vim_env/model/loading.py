@@ -9,7 +9,7 @@ from importlib import resources
 from pathlib import Path
 from typing import TypeAlias
 
-from vim_env.errors import InputError, nearest_hint
+from vim_env.base.errors import InputError, nearest_hint
 from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.decoding import detect_encoding, open_bytes

@@ -5,12 +5,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
 from vim_env.model.spec import BidderSpec, Matrix, Row
-from vim_env.stochastic import transition_matrix
+from vim_env.probability.transitions import transition_matrix
 
 
 class MarkovSpec(BidderSpec):

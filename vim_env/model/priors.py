@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from vim_env.arrays import Floats
-from vim_env.errors import InputError
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vim_env.arrays import Floats, Ints
-from vim_env.errors import InputError, require_integer
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import InputError, require_integer
 from vim_env.model.assumptions import broken_assumptions
 from vim_env.model.bidder import Bidder
 from vim_env.model.curves import LINEAR
-from vim_env.stochastic import require_discount
+from vim_env.probability.transitions import require_discount
 
 
 class Kind(NamedTuple):

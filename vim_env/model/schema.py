@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, ValidationError
 
-from vim_env.errors import InputError, nearest_hint
+from vim_env.base.errors import InputError, nearest_hint
 from vim_env.model.autoregressive import AutoregressiveSpec
 from vim_env.model.markov import MarkovSpec
 from vim_env.model.spec import PriorSpec, Spec

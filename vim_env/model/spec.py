@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 from vim_env.model import limits, priors
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain

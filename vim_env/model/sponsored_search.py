@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field
 from scipy import sparse
 
-from vim_env.arrays import Floats, Ints
-from vim_env.errors import InputError
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import InputError
 from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain

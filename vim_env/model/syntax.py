@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 from vim_env.model import limits
 
 DECIMAL_COMMA = (

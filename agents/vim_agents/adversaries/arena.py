@@ -5,14 +5,15 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from vim_env import streams, verdicts
-from vim_env.arrays import Floats, Floats32, Ints, Keys
+from vim_env.analysis import verdicts
 from vim_env.auction.actions import decode, require_actions
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.playout import Liar, Totals, Until, play_out
 from vim_env.auction.policies import Policy, traits_of
 from vim_env.auction.rules import Reports, Rules
+from vim_env.base.arrays import Floats, Floats32, Ints, Keys
+from vim_env.probability import streams
 
 _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.
 

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
-from vim_env.arrays import Floats, Floats32, Ints
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.policies import Policy, traits_of
+from vim_env.base.arrays import Floats, Floats32, Ints
 
 _SELDOM = 0.12  # Above this chance of parting, more episodes are the better buy.
 _MOST_FUTURES = 24

@@ -17,9 +17,9 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.gauge import each_pair_repeated
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_agents.learning.network import OFFSETS_ONLY, NetworkPolicy, deviate
-from vim_env.arrays import Floats, Floats32
 from vim_env.auction import observations as layout
 from vim_env.auction.episodes import Episodes
+from vim_env.base.arrays import Floats, Floats32
 
 _IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
 

@@ -9,7 +9,7 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.gauge import Gauge, compare
 from vim_env.auction.policies import Policy
-from vim_env.intervals import Sample
+from vim_env.probability.intervals import Sample
 
 _FEWEST_EPISODES = 256
 

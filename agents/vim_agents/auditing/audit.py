@@ -15,16 +15,16 @@ from vim_agents.auditing.results import FORMAT, Audit, BidderAudit
 from vim_agents.auditing.roster import Given, rosters
 from vim_agents.auditing.trial import CONFIDENCE
 from vim_agents.learning.sb3 import repeatable
-from vim_env import verdicts
+from vim_env.analysis import verdicts
 from vim_env.analysis.check.run import can_check, check
 from vim_env.auction.observations import INFORMATION
-from vim_env.errors import InputError, require_choice, require_integer
-from vim_env.files import require_free_folder
+from vim_env.base.errors import InputError, require_choice, require_integer
+from vim_env.base.files import require_free_folder
+from vim_env.base.records import Progress
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
-from vim_env.records import Progress
 
 
 def audit(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from vim_env.errors import InputError, nearest_hint
+from vim_env.base.errors import InputError, nearest_hint
 
 
 class Budget(NamedTuple):

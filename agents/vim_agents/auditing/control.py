@@ -8,10 +8,10 @@ prior's range away from the truth, in the direction of the range's middle.
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
-from vim_env.arrays import Bools, Floats
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Outcome, Reports, Rules
+from vim_env.base.arrays import Bools, Floats
 
 
 class BonusRules(Rules):

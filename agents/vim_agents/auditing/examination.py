@@ -16,13 +16,13 @@ from vim_agents.auditing.results import BidderAudit, best_of
 from vim_agents.learning.frozen import freeze
 from vim_agents.learning.network import NetworkPolicy
 from vim_agents.learning.script import Script
-from vim_env import streams
 from vim_env.auction.playout import play_out
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Rules
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
+from vim_env.base.records import Progress
 from vim_env.mechanisms.interface import Mechanism
-from vim_env.records import Progress
+from vim_env.probability import streams
 
 
 @dataclass(frozen=True)

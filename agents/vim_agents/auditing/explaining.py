@@ -8,10 +8,10 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
-from vim_env.arrays import Floats, Floats32
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import PHASE, TRUTHFUL_ACTION
 from vim_env.auction.policies import Policy, traits_of
+from vim_env.base.arrays import Floats, Floats32
 
 _ROUNDS_SHOWN = 8
 _PARTS = ("the first report", "later reports of θ", "reports of e")

@@ -12,8 +12,8 @@ from pydantic import TypeAdapter
 from vim_agents.auditing.results import FORMAT, Audit
 from vim_agents.formats import reading, require_known_format
 from vim_agents.learning.frozen import FrozenPolicy, load_policy
-from vim_env.errors import InputError
-from vim_env.files import staged
+from vim_env.base.errors import InputError
+from vim_env.base.files import staged
 from vim_env.model.loading import load_scenario
 from vim_env.model.scenario import Scenario
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from vim_agents.auditing.results import Audit, BidderAudit
 from vim_agents.auditing.wording import EXAMPLE_HEADERS, example_caption, example_rows
-from vim_env import figures
+from vim_env.base import figures
 
 
 def render_page(result: Audit) -> str:

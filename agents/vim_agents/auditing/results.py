@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from vim_env import verdicts
-from vim_env.records import Record
+from vim_env.analysis import verdicts
+from vim_env.base.records import Record
 
 FORMAT = 1
 

@@ -11,7 +11,7 @@ from vim_agents.adversaries.ppo import PPOAdversary
 from vim_agents.adversaries.scripted import ScriptedAdversary
 from vim_agents.learning.frozen import FrozenPolicy, load_policy
 from vim_env.auction.policies import Policy, SeatedPolicy
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.gauge import Gauge, compare
 from vim_agents.auditing.results import AdversaryResult
-from vim_env import verdicts
-from vim_env.arrays import Floats
+from vim_env.analysis import verdicts
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.policies import SeatedPolicy
-from vim_env.intervals import Sample
+from vim_env.base.arrays import Floats
+from vim_env.probability.intervals import Sample
 
 CONFIDENCE = 0.999
 FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.

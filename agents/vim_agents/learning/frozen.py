@@ -18,11 +18,11 @@ from pydantic import BaseModel, Field
 from vim_agents.formats import read_archive, reading, write_archive
 from vim_agents.learning.network import OUTPUTS, Network, NetworkPolicy
 from vim_agents.learning.script import Script
-from vim_env.arrays import Floats32
 from vim_env.auction.observations import observation_size
 from vim_env.auction.policies import traits_of
-from vim_env.errors import InputError
-from vim_env.files import require_free
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import InputError
+from vim_env.base.files import require_free
 from vim_env.model.scenario import Scenario
 
 FORMAT = 1

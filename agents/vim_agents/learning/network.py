@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from vim_env.arrays import Floats32
 from vim_env.auction.observations import PHASE, TRUE_EXPERIENCE, TRUE_THETA
-from vim_env.jit import allocating_kernel, kernel
+from vim_env.base.arrays import Floats32
+from vim_env.base.jit import allocating_kernel, kernel
 
 OUTPUTS = 3
 """The offsets of θ and of e from the truthful action, and a switch: see `deviate`."""

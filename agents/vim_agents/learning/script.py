@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from vim_env.arrays import Floats32
 from vim_env.auction import observations as layout
+from vim_env.base.arrays import Floats32
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from vim_agents.learning.array_env import ArrayVecEnv
-from vim_env.arrays import Floats32
 from vim_env.auction.actions import require_actions
 from vim_env.auction.batch import RULE_OPTIONS, AuctionBatch
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.policies import FULL_OFFSET
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.spaces import report_space, unit_box
-from vim_env.errors import InputError, require_choice
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike
 

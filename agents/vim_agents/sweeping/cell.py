@@ -15,7 +15,7 @@ from typing import Any
 
 from vim_agents.auditing.audit import audit
 from vim_agents.learning.sb3 import ONE_AT_A_TIME
-from vim_env.errors import InputError, MechanismError
+from vim_env.base.errors import InputError, MechanismError
 from vim_env.mechanisms.guard import describe_failure
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import (

@@ -17,12 +17,12 @@ from vim_agents.formats import require_known_format
 from vim_agents.sweeping import workers as run
 from vim_agents.sweeping.cell import Cell, pack_mechanism
 from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
-from vim_env import verdicts
-from vim_env.errors import InputError, require_integer
-from vim_env.files import require_free_folder, write_whole
+from vim_env.analysis import verdicts
+from vim_env.base.errors import InputError, require_integer
+from vim_env.base.files import require_free_folder, write_whole
+from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike, load_scenario
-from vim_env.records import Progress, Record
 
 TABLE, CELLS = "table.csv", "cells"
 

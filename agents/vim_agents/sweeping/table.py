@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from vim_agents.auditing.results import Audit
 from vim_agents.sweeping.cell import Cell
-from vim_env.records import Record
+from vim_env.base.records import Record
 
 FAILED = "failed"
 

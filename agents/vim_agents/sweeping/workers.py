@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import loky
 
 from vim_agents.sweeping.cell import Cell, run_cell
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 
 Finished: TypeAlias = Generator[tuple[Cell, dict[str, Any]], None, None]
 

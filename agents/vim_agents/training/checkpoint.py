@@ -13,7 +13,7 @@ import torch
 
 from vim_agents.formats import read_archive, reading, write_archive
 from vim_agents.training.learners import Learner
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 
 FORMAT = 1
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_env import streams
 from vim_env.analysis.simulate import CONFIDENCE
-from vim_env.arrays import Floats32
 from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.playout import Liar, play_out
 from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Reports, Rules
-from vim_env.intervals import Estimate, Sample
+from vim_env.base.arrays import Floats32
+from vim_env.base.records import Record
 from vim_env.mechanisms.interface import Mechanism
-from vim_env.records import Record
+from vim_env.probability import streams
+from vim_env.probability.intervals import Estimate, Sample
 
 _BIDDER_EPISODES = 120_000
 _BATCHES = 8

@@ -27,15 +27,15 @@ from vim_agents.training.learners import (
     seat_learners,
     updates_per_checkpoint,
 )
-from vim_env import streams
-from vim_env.errors import InputError, require_choice, require_integer
-from vim_env.files import require_free_folder, write_whole
-from vim_env.intervals import Estimate
+from vim_env.base.errors import InputError, require_choice, require_integer
+from vim_env.base.files import require_free_folder, write_whole
+from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import is_builtin, load_factory, make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
-from vim_env.records import Progress, Record
+from vim_env.probability import streams
+from vim_env.probability.intervals import Estimate
 
 CHECKPOINT, RESULT, LOGS = "checkpoint.npz", "training.json", "tensorboard"
 

@@ -22,12 +22,12 @@ def simulate(
     """Revenue and welfare of mechanisms, under truthful bidding."""
     import vim_env
     from vim_env.analysis.simulate import DEFAULT_MECHANISMS
-    from vim_env.files import require_free
+    from vim_env.base.files import require_free
 
     market = options.open_scenario(scenario, ignore_assumptions)
     if plot:
-        from vim_env import figures
         from vim_env.analysis.simulation_plot import plot_simulation
+        from vim_env.base import figures
 
         figures.picture_kind(plot)
         require_free(plot, overwrite)

@@ -6,8 +6,8 @@ wins, bidder 0 wins, and so on. It is infinite where no report brings that outco
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints
-from vim_env.jit import allocating_kernel
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import allocating_kernel
 from vim_env.model.scenario import Scenario, Tables
 
 

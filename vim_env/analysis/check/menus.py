@@ -3,7 +3,7 @@
 import numpy as np
 
 from vim_env.analysis.check.joint import JointSpace
-from vim_env.arrays import Floats, Ints
+from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.interface import Mechanism, Opening, Round, without_history
 
 _NUMBERS_AT_ONCE = 60_000

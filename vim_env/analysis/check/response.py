@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_env import verdicts
+from vim_env.analysis import verdicts
 from vim_env.analysis.check.joint import JointSpace
 from vim_env.analysis.check.menus import Questions
-from vim_env.arrays import Floats
+from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism
 
 GRID_POINTS = 161

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vim_env import verdicts
+from vim_env.analysis import verdicts
 from vim_env.analysis.check.joint import JointSpace, moves_forward
 from vim_env.analysis.check.response import GRID_POINTS, BestResponse, Problem
 from vim_env.analysis.check.wording import describe_lie
-from vim_env.arrays import Floats
-from vim_env.errors import InputError
-from vim_env.intervals import Sample
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError
+from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
-from vim_env.records import Progress, Record
-from vim_env.streams import root_key
+from vim_env.probability.intervals import Sample
+from vim_env.probability.streams import root_key
 
 MOST_STATES_FOR_GIVEN_TYPES = 1_000_000
 MOST_STATES_ON_AVERAGE = 20_000

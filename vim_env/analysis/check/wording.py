@@ -6,7 +6,7 @@ import numpy as np
 
 from vim_env.analysis.check.menus import Questions
 from vim_env.analysis.check.response import Problem
-from vim_env.arrays import Floats
+from vim_env.base.arrays import Floats
 
 
 def describe_lie(problem: Problem, types: Floats, first_report: float, gain: float) -> str:

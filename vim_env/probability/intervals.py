@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from vim_env.arrays import Floats
-from vim_env.records import Record
+from vim_env.base.arrays import Floats
+from vim_env.base.records import Record
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Collection
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.model.scenario import Scenario
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 
 
 def require_free(path: Path, overwrite: bool) -> None:

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from vim_env.errors import require_choice
-from vim_env.files import write_whole
+from vim_env.base.errors import require_choice
+from vim_env.base.files import write_whole
 
 
 def new_figure(width: float, height: float) -> Figure:

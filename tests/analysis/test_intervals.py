@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vim_env.intervals import Sample
+from vim_env.probability.intervals import Sample
 
 
 def test_parts_give_the_same_as_the_whole_and_many_values_give_students_interval():

@@ -6,9 +6,9 @@ whichever round it falls, and both end together, however differently they are pl
 
 import numpy as np
 
-from vim_env.arrays import Floats, Ints, Keys
-from vim_env.errors import require_integer
-from vim_env.jit import allocating_kernel, inline_kernel
+from vim_env.base.arrays import Floats, Ints, Keys
+from vim_env.base.errors import require_integer
+from vim_env.base.jit import allocating_kernel, inline_kernel
 
 TYPES, ENDING, MECHANISM, EXPERIENCE = range(4)
 """Purposes. Bidder i's experience has purpose EXPERIENCE + i."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from vim_env.errors import InputError
+from vim_env.base.errors import InputError
 
 ROW_SUM_TOLERANCE = 1e-6
 

@@ -1,0 +1,1 @@
+"""Random streams, confidence intervals and transition matrices. Nothing here knows of auctions."""
