@@ -30,16 +30,16 @@ def restart_indices(transitions, rewards, discount):
 
 
 def value(bidder, theta):
-    return bidder.worth(np.array([theta]))[0] * bidder.slope + bidder.intercept
+    return bidder.type_value(np.array([theta]))[0] * bidder.slope + bidder.intercept
 
 
 def weights(bidder, report):
     """Return α and β by state, as in the paper's lemma, or None for a bidder who is out."""
     at = np.array([report])
-    hazard, marginal = bidder.prior.inverse_hazard(at)[0], bidder.marginal_worth(at)[0]
+    hazard, marginal = bidder.prior.inverse_hazard(at)[0], bidder.marginal_type_value(at)[0]
     with np.errstate(all="ignore"):
         if bidder.multiplicative:
-            alpha = 1 - hazard * marginal / bidder.worth(at)[0]
+            alpha = 1 - hazard * marginal / bidder.type_value(at)[0]
             beta = (alpha - 1) * -bidder.intercept
         else:
             alpha, beta = 1.0, -hazard * marginal * bidder.slope
@@ -95,5 +95,5 @@ def rent_bounds(scenario, theta, bidder, points=48):
     for each in grid:
         types = np.where(np.arange(len(theta)) == bidder, each, theta)
         wins.append(JointBandit(scenario, types, types).over_wins(bidder, own.slope))
-    rises = np.diff(own.worth(grid))
+    rises = np.diff(own.type_value(grid))
     return rises @ wins[:-1], rises @ wins[1:]

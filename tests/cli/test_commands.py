@@ -112,5 +112,8 @@ def test_it_works_where_no_cache_can_be_written():
     """Root can write anywhere, so numba is left with the one place that needs a setting."""
     variables = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     variables["NUMBA_CACHE_LOCATOR_CLASSES"] = "UserProvidedCacheLocator"
-    code = "import vim_env; print(vim_env.probability.streams.first_keys(vim_env.probability.streams.root_key(0), 0, 3).size)"
+    code = (
+        "from vim_env.probability import streams; "
+        "print(streams.first_keys(streams.root_key(0), 0, 3).size)"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], env=variables, text=True) == "3\n"

@@ -31,7 +31,7 @@ def test_constant_values(mechanism, theta, winner, price):
 
 
 def test_myerson_charges_the_value_at_the_lowest_winning_type():
-    """With a Beta(2, 1) prior the virtual worth θ − (1 − θ²) / 2θ is 0 at θ = 1 / √3."""
+    """With a Beta(2, 1) prior the virtual type value θ − (1 − θ²) / 2θ is 0 at θ = 1 / √3."""
     bidder = vim_env.Bidder(stats.beta(2, 1), vim_env.Chain([[1.0]]), 0.5)
     _, payments = one_round(vim_env.Scenario(0.9, [bidder]), "myerson", 0.1, 0.9, [[0]])
     assert payments[0, 0] == pytest.approx(0.5 / 3**0.5, abs=1e-9)

@@ -24,7 +24,7 @@ def test_surplus_fees_and_values_match_the_joint_program(case):
             kept = (surplus - joint.solve(without=i)[0][0]) / joint.weights[i][0]
             assert found.entry_fee + found.utility == pytest.approx(kept, abs=1e-8)
             own = scenario.bidders[i]
-            values = own.worth(theta[[i]]) * own.slope + own.intercept
+            values = own.type_value(theta[[i]]) * own.slope + own.intercept
             assert found.expected_value == pytest.approx(joint.over_wins(i, values), abs=1e-8)
 
 

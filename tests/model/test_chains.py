@@ -16,7 +16,7 @@ CLICK, PURCHASE = [2, 3], [1, 2]
 
 
 def values(bidder, theta):
-    return bidder.worth(np.array(theta)) * bidder.slope + bidder.intercept
+    return bidder.type_value(np.array(theta)) * bidder.slope + bidder.intercept
 
 
 def after_wins(bidder, wins):

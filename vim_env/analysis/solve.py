@@ -62,7 +62,7 @@ def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-in
     playing = np.flatnonzero(~np.isnan(s)).tolist()
     laws = {i: built.bandit.law(i, s[i], scenario.tables.start[i]) for i in playing}
     shares, slopes = _shares(laws, types.size)
-    values = (shares + np.nan_to_num(scenario.worth(types)[0] - s) * slopes) / per_round
+    values = (shares + np.nan_to_num(scenario.type_value(types)[0] - s) * slopes) / per_round
     if isinstance(built, VirtualIndex):
         tolerance = error_bounds.rent_tolerance(scenario, built.lines, thorough=True)
         (fees,), (utilities,) = built.fees_and_rents(types, terms, everyone, tolerance)

@@ -12,7 +12,7 @@ class Episodes(NamedTuple):
     key: Keys  # (n,): the source of all the episode's randomness
     step: Ints  # (n,): 0 until the first report, then the number of the next round
     theta: Floats  # (n, k): true types
-    worth: Floats  # (n, k): A(θ)
+    type_value: Floats  # (n, k): A(θ)
     state: Ints  # (n, k): true states, numbered as in `Scenario.tables`
     wins: Ints  # (n, k)
     first_reports: Floats  # (n, k)

@@ -57,7 +57,7 @@ class Observer:
         seen = np.empty((e.size, len(bidders), self.size), np.float32)
         _observe(
             self._by_state, scenario.low, scenario.high, scenario.typical_value,
-            e.step, e.theta, e.worth, e.state, e.wins, e.first_reports, e.winner, e.paid,
+            e.step, e.theta, e.type_value, e.state, e.wins, e.first_reports, e.winner, e.paid,
             bidders, seen,
         )  # fmt: skip
         return seen
@@ -71,7 +71,7 @@ def _squash(amount: float) -> float:
 @kernel
 def _observe(
     by_state: Floats, low: Floats, high: Floats, unit: float,
-    step: Ints, theta: Floats, worth: Floats, states: Ints, wins: Ints, first_reports: Floats,
+    step: Ints, theta: Floats, type_value: Floats, states: Ints, wins: Ints, first_reports: Floats,
     winner: Ints, paid: Floats, bidders: Ints, seen: Floats32,
 ) -> None:  # fmt: skip
     shown = len(low) if seen.shape[2] > PRIVATE_SIZE else 1
@@ -82,7 +82,7 @@ def _observe(
                 i = own if turn == 0 else turn - (turn <= own)
                 base = 0 if turn == 0 else PRIVATE_SIZE + RIVAL_SIZE * (turn - 1) - THETA
                 state = states[row, i]
-                value = worth[row, i] * by_state[state, _SLOPE]
+                value = type_value[row, i] * by_state[state, _SLOPE]
                 seen[row, at, base + THETA] = theta_action(theta[row, i], low[i], high[i])
                 seen[row, at, base + EXPERIENCE] = by_state[state, _EXPERIENCE]
                 seen[row, at, base + PUBLIC] = by_state[state, _PUBLIC]

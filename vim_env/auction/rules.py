@@ -61,7 +61,7 @@ class Rules:
             key=keys.copy(),
             step=step,
             theta=types,
-            worth=scenario.worth(types).copy(),
+            type_value=scenario.type_value(types).copy(),
             state=scenario.tables.start[None].repeat(size, axis=0),
             wins=np.zeros(shape, np.int64),
             first_reports=np.zeros(shape),
@@ -90,7 +90,7 @@ class Rules:
         outcome = Outcome(np.zeros(e.theta.shape), np.zeros(e.size, np.bool_))
         _advance(
             tables.slope, tables.intercept, tables.move_start, tables.successor, tables.probability,
-            e.key, e.step, e.worth, e.state, e.wins, e.owed, e.winner, e.paid,
+            e.key, e.step, e.type_value, e.state, e.wins, e.owed, e.winner, e.paid,
             winner, payments, *outcome,
         )  # fmt: skip
         return outcome
@@ -138,7 +138,7 @@ def _rows(arrays: list[np.ndarray], rows: Ints | None) -> list[np.ndarray]:
 @kernel
 def _advance(
     slope: Floats, intercept: Floats, move_start: Ints, successor: Ints, probability: Floats,
-    key: Keys, step: Ints, worth: Floats, states: Ints, wins: Ints, owed: Floats,
+    key: Keys, step: Ints, type_value: Floats, states: Ints, wins: Ints, owed: Floats,
     last_winner: Ints, paid: Floats,
     winners: Ints, payments: Floats, rewards: Floats, frozen: Bools,
 ) -> None:  # fmt: skip
@@ -159,7 +159,7 @@ def _advance(
             continue
 
         state = states[row, winner]
-        rewards[row, winner] += worth[row, winner] * slope[state] + intercept[state]
+        rewards[row, winner] += type_value[row, winner] * slope[state] + intercept[state]
         draw = uniform(key[row], EXPERIENCE + winner, wins[row, winner])
         first, last = move_start[state], move_start[state + 1] - 1
         move = first

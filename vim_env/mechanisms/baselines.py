@@ -10,7 +10,7 @@ from vim_env.mechanisms.interface import (
     runner_up,
     winners_mask,
 )
-from vim_env.mechanisms.virtual_worth import worth_line
+from vim_env.mechanisms.type_value_line import type_value_line
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
@@ -45,7 +45,7 @@ class Myerson(Mechanism):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._lines = {bidder: worth_line(bidder) for bidder, _ in scenario.kinds}
+        self._lines = {bidder: type_value_line(bidder) for bidder, _ in scenario.kinds}
         self._records = {
             bidder: np.maximum.accumulate(line.virtual) for bidder, line in self._lines.items()
         }
@@ -55,19 +55,21 @@ class Myerson(Mechanism):
         states = scenario.states(round.experience, round.public)
         slope, intercept = scenario.tables.slope[states], scenario.tables.intercept[states]
         with np.errstate(all="ignore"):
-            scaled = scenario.by_kind(Bidder.virtual_worth, round.theta) * slope
+            scaled = scenario.by_kind(Bidder.virtual_type_value, round.theta) * slope
             virtual = np.nan_to_num(np.where(slope == 0, 0.0, scaled), nan=-np.inf) + intercept
             winner = highest_positive(virtual)
             won = winners_mask(winner, slope.shape[1])
             needed = np.where(slope > 0, (runner_up(virtual, won) - intercept) / slope, -np.inf)
-        worth = scenario.by_kind(self._lowest_worth, needed)
-        return winner, np.where(won, worth * slope + intercept, 0.0)
+        type_value = scenario.by_kind(self._lowest_type_value, needed)
+        return winner, np.where(won, type_value * slope + intercept, 0.0)
 
-    def _lowest_worth(self, bidder: Bidder, needed: Floats) -> Floats:
-        """Return A at the lowest θ whose virtual worth reaches `needed`."""
+    def _lowest_type_value(self, bidder: Bidder, needed: Floats) -> Floats:
+        """Return A at the lowest θ whose virtual type value reaches `needed`."""
         line, record = self._lines[bidder], self._records[bidder]
         after = np.searchsorted(record, needed).clip(1, len(record) - 1)
         run = np.maximum(line.virtual[after] - line.virtual[after - 1], 1e-300)
         with np.errstate(over="ignore"):
             share = ((needed - line.virtual[after - 1]) / run).clip(0, 1)
-        return line.worth[after - 1] + share * (line.worth[after] - line.worth[after - 1])
+        return line.type_value[after - 1] + share * (
+            line.type_value[after] - line.type_value[after - 1]
+        )

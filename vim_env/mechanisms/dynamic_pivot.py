@@ -3,7 +3,7 @@
 The highest index of ξ wins if it is above 0, and pays for the delay that it causes its rivals:
 ((1 − δ) W₋ᵢ − β) / α. With α = 1 and β = 0 this is Bergemann and Välimäki's dynamic pivot.
 
-The `terms` of a bidder are α and a markdown m, such that ξ = (α A(θ̂) − m) × slope + intercept.
+The `terms` of a bidder are α and a hazard term m, such that ξ = (α A(θ̂) − m) × slope + intercept.
 An α that is NaN puts the bidder out.
 """
 
@@ -21,7 +21,7 @@ from vim_env.mechanisms.interface import Mechanism, Round
 from vim_env.mechanisms.rent import Lines, contributions_and_rents, no_lines
 from vim_env.model.scenario import Scenario
 
-ALPHA, MARKDOWN = 0, 1
+ALPHA, HAZARD_TERM = 0, 1
 
 _BANDITS: WeakKeyDictionary[Scenario, Bandit] = WeakKeyDictionary()
 
@@ -61,7 +61,7 @@ class DynamicPivot(Mechanism):
         settlement = Settlement(chosen, np.zeros(shape), np.empty(shape))
         _settle(
             self.bandit.packed, tables.first_state, tables.public_start,
-            round.terms, self.scenario.worth(round.theta), round.experience, round.public,
+            round.terms, self.scenario.type_value(round.theta), round.experience, round.public,
             round.wanted, winner is None, *settlement,
         )  # fmt: skip
         return settlement
@@ -70,9 +70,9 @@ class DynamicPivot(Mechanism):
         self, first_reports: Floats, terms: Floats, wanted: Bools, tolerance: float
     ) -> tuple[Floats, Floats]:
         """Return W − W₋ᵢ and the rents, (n, k) each, with everyone at the start state."""
-        worth = self.scenario.worth(first_reports)
+        type_value = self.scenario.type_value(first_reports)
         return contributions_and_rents(
-            self.bandit.packed, self.lines, first_reports, worth,
+            self.bandit.packed, self.lines, first_reports, type_value,
             self.coefficients(terms, first_reports), wanted, tolerance,
         )  # fmt: skip
 
@@ -82,7 +82,7 @@ class DynamicPivot(Mechanism):
 
     def coefficients(self, terms: Floats, theta: Floats) -> Floats:
         """Return s, (n, k), such that ξ = s × slope + intercept. It is NaN for whoever is out."""
-        return terms[:, :, ALPHA] * self.scenario.worth(theta) - terms[:, :, MARKDOWN]
+        return terms[:, :, ALPHA] * self.scenario.type_value(theta) - terms[:, :, HAZARD_TERM]
 
     def _rent_lines(self) -> Lines:
         return no_lines(len(self.scenario.bidders))
@@ -102,9 +102,9 @@ def _bandit_of(scenario: Scenario) -> Bandit:
 
 
 @allocating_kernel
-def offset(alpha: Any, markdown: Any, slope: Any, intercept: Any) -> Any:
+def offset(alpha: Any, hazard_term: Any, slope: Any, intercept: Any) -> Any:
     """Return β, from numbers or from arrays."""
-    return (1 - alpha) * intercept - markdown * slope
+    return (1 - alpha) * intercept - hazard_term * slope
 
 
 @allocating_kernel
@@ -113,7 +113,7 @@ def _settle(
     first_state: Ints,
     public_start: Ints,
     terms: Floats,
-    worth: Floats,
+    type_value: Floats,
     experience: Ints,
     public: Ints,
     wanted: Bools,
@@ -124,9 +124,9 @@ def _settle(
 ) -> None:
     arms, workshop, work = unpack(packed)
     s, states = np.empty(len(wanted)), np.empty(len(wanted), np.int64)
-    for row in range(len(worth)):
+    for row in range(len(type_value)):
         for i in range(len(wanted)):
-            s[i] = terms[row, i, ALPHA] * worth[row, i] - terms[row, i, MARKDOWN]
+            s[i] = terms[row, i, ALPHA] * type_value[row, i] - terms[row, i, HAZARD_TERM]
             at = public_start[i] + public[row, i]
             states[i] = first_state[at] + experience[row, i] if 0 <= at < len(first_state) else -1
             if not 0 <= states[i] - arms.layout[i, START] < arms.layout[i, SIZE]:
@@ -136,6 +136,6 @@ def _settle(
         winner[row] = i
         if i != NOBODY and wanted[i]:
             alpha, state = terms[row, i, ALPHA], states[i]
-            markdown = terms[row, i, MARKDOWN]
-            beta = offset(alpha, markdown, workshop.slope[state], workshop.intercept[state])
+            hazard_term = terms[row, i, HAZARD_TERM]
+            beta = offset(alpha, hazard_term, workshop.slope[state], workshop.intercept[state])
             payments[row, i] = (delay - beta) / alpha

@@ -10,7 +10,7 @@ import numpy as np
 
 from vim_env.bandit.bandit import Bandit
 from vim_env.base.arrays import Floats
-from vim_env.mechanisms import virtual_worth
+from vim_env.mechanisms import type_value_line
 from vim_env.mechanisms.rent import BEND, Lines
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
@@ -31,9 +31,11 @@ def rent_tolerance(scenario: Scenario, lines: Lines, thorough: bool = False) -> 
 def unmerged_error(scenario: Scenario, lines: Lines, thorough: bool = False) -> float:
     """Bound what is left when no law is merged: rounding, the broken line and its integration."""
     horizon = 1 / (1 - scenario.discount)
-    reach = max(bidder.largest_worth * np.abs(bidder.slope).max() for bidder, _ in scenario.kinds)
+    reach = max(
+        bidder.largest_type_value * np.abs(bidder.slope).max() for bidder, _ in scenario.kinds
+    )
     rounding = _ROUNDING * scenario.largest_value * horizon**2
-    line = 2 * virtual_worth.TOLERANCE * float(reach) * horizon
+    line = 2 * type_value_line.TOLERANCE * float(reach) * horizon
     return rounding + line + rent_tolerance(scenario, lines, thorough)
 
 
@@ -47,7 +49,9 @@ def utility_error_bound(scenario: Scenario, bandit: Bandit, lines: Lines) -> flo
     if not merged:
         return bound
 
-    largest_scale = np.where(bandit.scaled, [each.largest_worth for each in scenario.bidders], 1.0)
+    largest_scale = np.where(
+        bandit.scaled, [each.largest_type_value for each in scenario.bidders], 1.0
+    )
     errors = largest_scale * [error.law.max() for error in bandit.errors]
     worst = 0.0
     for bidder, (number, *_) in scenario.kinds:
@@ -72,7 +76,9 @@ def _over_alpha(
     """Bound a rival's error divided by the bidder's α, whenever the bidder can win."""
     if not bidder.multiplicative:
         return float(errors[rival])
-    highest = bidder.largest_worth * bidder.slope.max()  # The index is at most α × this − cost.
+    highest = (
+        bidder.largest_type_value * bidder.slope.max()
+    )  # The index is at most α × this − cost.
     cost, other = -bidder.intercept.max(), scenario.bidders[rival]
     bounds = [errors[rival] * highest / cost] if cost > 0 else []
     if cost >= 0 and bandit.scaled[rival] and not other.intercept.any() and other.slope.min() > 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.dynamic_pivot import ALPHA, MARKDOWN, offset
+from vim_env.mechanisms.dynamic_pivot import ALPHA, HAZARD_TERM, offset
 from vim_env.mechanisms.interface import Opening, Round, highest_positive, runner_up, winners_mask
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.scenario import Scenario
@@ -51,8 +51,8 @@ class IndexPrice(VirtualIndex):
         winner, _, indices = self.settle(round)
         won = winners_mask(winner, indices.shape[1])
         states, tables = self.scenario.states(round.experience, round.public), self.scenario.tables
-        alpha, markdown = round.terms[:, :, ALPHA], round.terms[:, :, MARKDOWN]
-        beta = offset(alpha, markdown, tables.slope[states], tables.intercept[states])
+        alpha, hazard_term = round.terms[:, :, ALPHA], round.terms[:, :, HAZARD_TERM]
+        beta = offset(alpha, hazard_term, tables.slope[states], tables.intercept[states])
         return winner, np.where(won, (runner_up(indices, won) - beta) / alpha, 0.0)
 
 

@@ -1,6 +1,6 @@
 """Information rents: R(r) = ∫ Q(s(z)) dA(z), from the prior's lower end to the first report r.
 
-Here s is the virtual worth, and Q = dW/ds is the discounted sum of `slope` over the bidder's wins.
+Here s = A − h A′, and Q = dW/ds is the discounted sum of `slope` over the bidder's wins.
 W is convex and piecewise linear in s, so Q is a rising step function. Between two points where W
 and Q are known, the tangents meet at the mean position of Q's steps. Putting one step there is
 exact if there is one step, or if A is linear in s. Else the error is at most the variation of
@@ -17,17 +17,17 @@ from vim_env.bandit.bandit import Packed, unpack
 from vim_env.bandit.maxima import all_excesses, excess, leave_out, sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
-from vim_env.mechanisms.virtual_worth import worth_line
+from vim_env.mechanisms.type_value_line import type_value_line
 from vim_env.model.scenario import Scenario
 
-VIRTUAL, WORTH, BEND = range(3)  # Columns of nodes. BEND is the variation of dA/ds so far.
+VIRTUAL, TYPE_VALUE, BEND = range(3)  # Columns of nodes. BEND is the variation of dA/ds so far.
 FROM_TYPE, TO_TYPE, DIRECTION, FLOOR, FIRST_NODE, LAST_NODE = range(6)  # Columns of pieces.
 
 _DEEPEST_SPLIT = 200
 
 
 class Lines(NamedTuple):
-    """Every bidder's worth line, cut into pieces whose nodes rise in s."""
+    """Every bidder's type value line, cut into pieces whose nodes rise in s."""
 
     nodes: Floats
     pieces: Floats
@@ -49,7 +49,7 @@ def build_lines(scenario: Scenario) -> Lines:
     pieces: list[tuple[float, ...]] = []
     used = 0
     for bidder, members in scenario.kinds:
-        line = worth_line(bidder)
+        line = type_value_line(bidder)
         floor = 0.0 if bidder.multiplicative else -np.inf
         directions = np.sign(np.diff(line.virtual))
         cuts = [0, *(np.flatnonzero(np.diff(directions)) + 1), len(directions)]
@@ -59,11 +59,11 @@ def build_lines(scenario: Scenario) -> Lines:
             if line.virtual[run].max() <= floor:
                 continue
             piece = np.zeros((stop + 1 - start, 3))
-            piece[:, VIRTUAL], piece[:, WORTH] = line.virtual[run], line.worth[run]
+            piece[:, VIRTUAL], piece[:, TYPE_VALUE] = line.virtual[run], line.type_value[run]
             if direction:
                 piece = piece[:: int(direction)]
                 piece = piece[max(np.searchsorted(piece[:, VIRTUAL], floor) - 1, 0) :]
-                slopes = np.diff(piece[:, WORTH]) / np.diff(piece[:, VIRTUAL])
+                slopes = np.diff(piece[:, TYPE_VALUE]) / np.diff(piece[:, VIRTUAL])
                 piece[1:-1, BEND] = np.cumsum(np.abs(np.diff(slopes)))
                 steepness[members] += abs(slopes[0]) + abs(slopes[-1]) + piece[-2, BEND]
             ends = line.theta[start], line.theta[stop]
@@ -71,7 +71,7 @@ def build_lines(scenario: Scenario) -> Lines:
             nodes.append(piece)
             used += len(piece)
         spans[members] = first_piece, len(pieces)
-        travel[members] = np.abs(np.diff(line.worth)).sum()
+        travel[members] = np.abs(np.diff(line.type_value)).sum()
     all_nodes = np.concatenate([*nodes, np.empty((0, 3))])
     return Lines(all_nodes, np.array(pieces).reshape(-1, 6), spans, travel, steepness)
 
@@ -81,7 +81,7 @@ def contributions_and_rents(
     packed: Packed,
     lines: Lines,
     first_reports: Floats,
-    worth: Floats,
+    type_value: Floats,
     virtual: Floats,
     wanted: Bools,
     tolerance: float,
@@ -108,7 +108,7 @@ def contributions_and_rents(
             s, surplus, slope = virtual[row, bidder], excesses[bidder, 0], excesses[bidder, 1]
             if not wanted[bidder] or np.isnan(s):
                 continue
-            report = (first_reports[row, bidder], worth[row, bidder], s, surplus, slope)
+            report = (first_reports[row, bidder], type_value[row, bidder], s, surplus, slope)
             allowance = tolerance * per_round / max(lines.travel[bidder], 1e-300)
             rent = _rent(arms, workshop, steps, lines, bidder, report, allowance, stack)
             contributions[row, bidder], rents[row, bidder] = surplus / per_round, rent / per_round
@@ -139,7 +139,7 @@ def _rent(
     stack: Floats,
 ) -> float:
     """Return (1 − δ) R, with an error of at most `allowance` per unit of A."""
-    theta, worth, s, surplus, slope = report
+    theta, type_value, s, surplus, slope = report
     rent = 0.0
     for piece in lines.pieces[lines.piece_spans[bidder, 0] : lines.piece_spans[bidder, 1]]:
         if theta <= piece[FROM_TYPE]:
@@ -151,7 +151,9 @@ def _rent(
         else:
             low = _point(arms, workshop, steps, bidder, max(nodes[0, VIRTUAL], piece[FLOOR]))
         if direction == 0:
-            rent += low[2] * ((worth if inside else nodes[-1, WORTH]) - nodes[0, WORTH])
+            rent += low[2] * (
+                (type_value if inside else nodes[-1, TYPE_VALUE]) - nodes[0, TYPE_VALUE]
+            )
             continue
         if inside and direction > 0:
             high = (s, surplus, slope)
@@ -199,4 +201,6 @@ def _read(nodes: Floats, s: float) -> tuple[float, float]:
         at += half * (nodes[at + half, VIRTUAL] <= s)
         count -= half
     share = (nodes[at + 1, VIRTUAL] - s) / (nodes[at + 1, VIRTUAL] - nodes[at, VIRTUAL])
-    return nodes[at + 1, WORTH] - share * (nodes[at + 1, WORTH] - nodes[at, WORTH]), nodes[at, BEND]
+    return nodes[at + 1, TYPE_VALUE] - share * (
+        nodes[at + 1, TYPE_VALUE] - nodes[at, TYPE_VALUE]
+    ), nodes[at, BEND]

@@ -11,7 +11,7 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.jit import allocating_kernel
-from vim_env.mechanisms.dynamic_pivot import ALPHA, MARKDOWN, DynamicPivot
+from vim_env.mechanisms.dynamic_pivot import ALPHA, HAZARD_TERM, DynamicPivot
 from vim_env.mechanisms.error_bounds import rent_tolerance
 from vim_env.mechanisms.interface import Opening
 from vim_env.mechanisms.rent import Lines, build_lines
@@ -29,8 +29,8 @@ class VirtualIndex(DynamicPivot):
         self._multiplicative = np.array([bidder.multiplicative for bidder in scenario.bidders])
 
     def terms(self, first_reports: Floats) -> Floats:
-        markdown = self.scenario.by_kind(Bidder.markdown, first_reports)
-        return _terms(self.scenario.worth(first_reports), markdown, self._multiplicative)
+        hazard_term = self.scenario.by_kind(Bidder.hazard_term, first_reports)
+        return _terms(self.scenario.type_value(first_reports), hazard_term, self._multiplicative)
 
     def entry_fees(self, opening: Opening) -> Floats:
         return self.fees_and_rents(
@@ -51,13 +51,13 @@ class VirtualIndex(DynamicPivot):
 
 
 @allocating_kernel
-def _terms(worth: Floats, markdown: Floats, multiplicative: Bools) -> Floats:
-    terms = np.zeros((*worth.shape, 2))
-    for row, bidder in np.ndindex(worth.shape):
-        cut = markdown[row, bidder]
-        alpha = 1 - cut / worth[row, bidder] if multiplicative[bidder] else 1.0
+def _terms(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> Floats:
+    terms = np.zeros((*type_value.shape, 2))
+    for row, bidder in np.ndindex(type_value.shape):
+        cut = hazard_term[row, bidder]
+        alpha = 1 - cut / type_value[row, bidder] if multiplicative[bidder] else 1.0
         plays = alpha > 0 and np.abs(alpha) + np.abs(cut) < _AS_GOOD_AS_INFINITE
         terms[row, bidder, ALPHA] = alpha if plays else np.nan
         if plays and not multiplicative[bidder]:
-            terms[row, bidder, MARKDOWN] = cut
+            terms[row, bidder, HAZARD_TERM] = cut
     return terms

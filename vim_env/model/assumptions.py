@@ -22,14 +22,14 @@ def broken_assumptions(bidder: Bidder) -> Iterator[str]:
 
 def _broken_by_types(bidder: Bidder) -> Iterator[str]:
     types = bidder.type_grid
-    worth, marginal = bidder.worth(types), bidder.marginal_worth(types)
+    type_value, marginal = bidder.type_value(types), bidder.marginal_type_value(types)
     if where := _first_rise(types, bidder.prior.inverse_hazard(types)):
         yield f"a monotone hazard rate: (1 - F)/f rises {where}"
-    if where := _first_rise(types, -worth):
+    if where := _first_rise(types, -type_value):
         yield f"a non-decreasing A: it falls {where}"
     if bidder.multiplicative:
         with np.errstate(all="ignore"):
-            if where := _first_rise(types, marginal / worth):
+            if where := _first_rise(types, marginal / type_value):
                 yield f"a log-concave A in the multiplicative form: A'/A rises {where}"
     elif bidder.slope.any() and (where := _first_rise(types, marginal)):
         yield f"a concave A in the additive form: A' rises {where}"

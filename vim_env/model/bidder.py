@@ -54,25 +54,28 @@ class Bidder:
             self.intercept = self.b
         self._require_usable_curve()
 
-    def worth(self, theta: Floats) -> Floats:
+    def type_value(self, theta: Floats) -> Floats:
         """Return A(θ)."""
         return _apply(self.curve.value, theta)
 
-    def marginal_worth(self, theta: Floats) -> Floats:
+    def marginal_type_value(self, theta: Floats) -> Floats:
         """Return A′(θ)."""
         return _apply(self.curve.derivative, theta)
 
-    def markdown(self, theta: Floats) -> Floats:
-        """Return h(θ) A′(θ), by which the virtual worth falls short of A(θ)."""
+    def hazard_term(self, theta: Floats) -> Floats:
+        """Return h(θ) A′(θ), by which the virtual type value falls short of A(θ)."""
         inverse_hazard = self.prior.inverse_hazard(theta)
         if self.curve == LINEAR:
             return inverse_hazard
         with np.errstate(invalid="ignore"):
-            return inverse_hazard * self.marginal_worth(theta)
+            return inverse_hazard * self.marginal_type_value(theta)
 
-    def virtual_worth(self, theta: Floats) -> Floats:
+    def virtual_type_value(self, theta: Floats) -> Floats:
         """Return A − h A′, so that the virtual value is this × slope + intercept."""
-        return self.worth(theta) - self.markdown(theta)
+        return self.type_value(theta) - self.hazard_term(theta)
+
+    # Released names for the same three.
+    worth, markdown, virtual_worth = type_value, hazard_term, virtual_type_value
 
     @cached_property
     def type_grid(self) -> Floats:
@@ -80,27 +83,33 @@ class Bidder:
         return np.linspace(self.prior.low, self.prior.high, 1025)
 
     @cached_property
-    def largest_worth(self) -> float:
-        return float(np.abs(self.worth(self.type_grid)).max())
+    def largest_type_value(self) -> float:
+        return float(np.abs(self.type_value(self.type_grid)).max())
 
     @cached_property
     def kind(self) -> str:
         """A digest that is equal for bidders who differ in name alone."""
         moves, types = self.chain.transitions, self.type_grid[::16]
         tables = [moves.indptr, moves.indices, moves.data, self.chain.private_counts]
-        tables += [self.slope, self.intercept, types, self.worth(types), self.markdown(types)]
+        tables += [
+            self.slope,
+            self.intercept,
+            types,
+            self.type_value(types),
+            self.hazard_term(types),
+        ]
         digest = hashlib.sha256(bytes([self.multiplicative]))
         for table in tables:
             digest.update(np.asarray(table, dtype=np.float64).tobytes())
         return digest.hexdigest()
 
     def _require_usable_curve(self) -> None:
-        worth = self.worth(self.type_grid)
-        bad = ~np.isfinite(worth) | (self.multiplicative & (worth < 0))
+        type_value = self.type_value(self.type_grid)
+        bad = ~np.isfinite(type_value) | (self.multiplicative & (type_value < 0))
         if bad.any():
             raise InputError(
-                f"curve gives A({self.type_grid[bad][0]:g}) = {worth[bad][0]:g}; A must be finite "
-                "on the prior's range, and not negative in the multiplicative form."
+                f"curve gives A({self.type_grid[bad][0]:g}) = {type_value[bad][0]:g}; A must be "
+                "finite on the prior's range, and not negative in the multiplicative form."
             )
 
 

@@ -93,11 +93,13 @@ class Scenario:
     def values(self, theta: Floats, experience: Ints, public: Ints) -> Floats:
         """Return each bidder's value of a win, (n, k), for θ, e and ρ of that shape."""
         states = self.states(experience, public)
-        return self.worth(theta) * self.tables.slope[states] + self.tables.intercept[states]
+        return self.type_value(theta) * self.tables.slope[states] + self.tables.intercept[states]
 
-    def worth(self, theta: Floats) -> Floats:
+    def type_value(self, theta: Floats) -> Floats:
         """Return A(θ), (n, k). The result may be `theta` itself."""
-        return theta if self._linear else self.by_kind(Bidder.worth, theta)
+        return theta if self._linear else self.by_kind(Bidder.type_value, theta)
+
+    worth = type_value  # Its released name.
 
     def types_at(self, shares: Floats) -> Floats:
         """Turn uniform numbers (n, k) into types drawn from the priors."""
@@ -175,5 +177,5 @@ class Scenario:
 
 
 def _largest_values(bidder: Bidder) -> Floats:
-    ends = bidder.worth(np.array([[bidder.prior.low], [bidder.prior.high]]))
+    ends = bidder.type_value(np.array([[bidder.prior.low], [bidder.prior.high]]))
     return np.abs(ends * bidder.slope + bidder.intercept).max(axis=0)

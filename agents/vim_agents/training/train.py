@@ -138,7 +138,7 @@ def _digest(scenario: Scenario) -> str:
     """Tell scenarios apart by their numbers, and not by names or comments."""
     types = scenario.types_at(np.linspace(0, 1, 5)[:, None].repeat(len(scenario.bidders), axis=1))
     digest = hashlib.sha256(repr(scenario.discount).encode())
-    for table in (types, scenario.worth(types), *scenario.tables):
+    for table in (types, scenario.type_value(types), *scenario.tables):
         digest.update(table.astype(np.float32).tobytes())
     return digest.hexdigest()[:12]
 

@@ -34,12 +34,12 @@ class JointSpace:
         cheapest = np.minimum.reduceat(by_own_state, chain.first_state, axis=1)
         return cheapest.take(chain.public, axis=1).reshape(menus.shape)
 
-    def best_values(self, menu: Floats, worths: Floats) -> Floats:
-        """Return the best discounted utility, (joint states, len(worths)), for each A(θ)."""
+    def best_values(self, menu: Floats, type_values: Floats) -> Floats:
+        """Return the best discounted utility, (joint states, len(type_values)), for each A(θ)."""
         scenario = self.scenario
         settled = np.inf if self._one_sweep else 1e-14 * scenario.largest_value
         return _best_values(
-            scenario.tables, self.states, self.strides, self.bidder, menu, worths,
+            scenario.tables, self.states, self.strides, self.bidder, menu, type_values,
             scenario.discount, settled,
         )  # fmt: skip
 
@@ -66,12 +66,12 @@ def _best_values(
     strides: Ints,
     bidder: int,
     menu: Floats,
-    worths: Floats,
+    type_values: Floats,
     discount: float,
     settled: float,
 ) -> Floats:
     """Gauss-Seidel value iteration from the last state to the first, with self-loops summed."""
-    types = len(worths)
+    types = len(type_values)
     values, best, total = np.zeros((len(menu), types)), np.empty(types), np.empty(types)
     while True:
         change = size = 0.0
@@ -85,7 +85,7 @@ def _best_values(
                 slope = wins * tables.slope[state]
                 rest = wins * tables.intercept[state] - menu[joint, 1 + winner]
                 for at in range(types):
-                    total[at] = worths[at] * slope + rest
+                    total[at] = type_values[at] * slope + rest
                 for move in range(tables.move_start[state], tables.move_start[state + 1]):
                     target = joint + (tables.successor[move] - state) * strides[winner]
                     weight = discount * tables.probability[move]

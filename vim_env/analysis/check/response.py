@@ -32,8 +32,8 @@ class Problem:
         prior = self.space.scenario.bidders[self.space.bidder].prior
         return np.linspace(prior.low, prior.high, GRID_POINTS)
 
-    def worths(self, own_types: Floats) -> Floats:
-        return self.space.scenario.bidders[self.space.bidder].worth(own_types)
+    def type_values(self, own_types: Floats) -> Floats:
+        return self.space.scenario.bidders[self.space.bidder].type_value(own_types)
 
     def menus(self, questions: Questions, *known: Floats) -> Floats:
         """Return the menus by true state, of the grid's reports and those already `known`."""
@@ -52,7 +52,7 @@ class BestResponse:
         self.best = np.full(len(own_types), -np.inf)
         self.first_report = own_types.copy()
         self.gain_from_any_state, self.lowest_utility = 0.0, np.inf
-        self._worths = problem.worths(own_types)
+        self._type_values = problem.type_values(own_types)
 
         grid, stride = problem.grid, problem.first_stride
         self._try(own_types, are_own_types=True)
@@ -81,16 +81,18 @@ class BestResponse:
             repeated = questions.menus_of(reports) if are_own_types else honest
             menus = problem.menus(questions, honest, repeated)
             for at, fee in enumerate(questions.fees()):
-                values = space.best_values(menus[at], self._worths)
+                values = space.best_values(menus[at], self._type_values)
                 if are_own_types:
-                    worth = self._worths[start + at, None]
-                    self.truthful[start + at] = space.best_values(repeated[at], worth)[0, 0] - fee
+                    type_value = self._type_values[start + at, None]
+                    self.truthful[start + at] = (
+                        space.best_values(repeated[at], type_value)[0, 0] - fee
+                    )
                 utility = values[0] - fee
                 own = self.own_types == reports[at]  # The truth wins ties.
                 better = utility > self.best + np.where(own, -rounding, rounding)
                 self.best[better], self.first_report[better] = utility[better], reports[at]
 
-                truthful = space.best_values(honest[at], self._worths[:1])[:, 0]
+                truthful = space.best_values(honest[at], self._type_values[:1])[:, 0]
                 gain = float((values[:, 0] - truthful).max())
                 self.gain_from_any_state = max(self.gain_from_any_state, gain)
                 self.lowest_utility = min(self.lowest_utility, float(truthful.min()))

@@ -34,8 +34,8 @@ def _first_later_lie(
     theta = types[space.bidder, None]
     questions = Questions(problem.mechanism, space, types, np.array([first_report]))
     honest = questions.menus_of(theta)
-    menu, worth = problem.menus(questions, honest)[0], problem.worths(theta)
-    values = space.best_values(menu, worth)[:, 0]
+    menu, type_value = problem.menus(questions, honest)[0], problem.type_values(theta)
+    values = space.best_values(menu, type_value)[:, 0]
 
     queue, seen = deque([0]), {0}
     while queue:
@@ -44,7 +44,7 @@ def _first_later_lie(
         for winner in range(-1, len(types)):
             targets, chances = space.successors(joint, winner)
             future[1 + winner] = space.scenario.discount * chances @ values[targets]
-        future[1 + space.bidder] += worth[0] * tables.slope[state] + tables.intercept[state]
+        future[1 + space.bidder] += type_value[0] * tables.slope[state] + tables.intercept[state]
         best, truth = np.argmax(future - menu[joint]), np.argmin(honest[0, joint])
         if future[best] - menu[joint, best] > future[truth] - honest[0, joint, truth] + least:
             return _describe_round(

@@ -1,4 +1,4 @@
-"""A bidder's worth A(θ) as a broken line over its virtual worth s(θ) = A − h A′.
+"""A bidder's type value A(θ) as a broken line over its virtual type value s(θ) = A − h A′.
 
 Rents integrate along this line, and Myerson's price reads it backwards. Under the theorem's
 assumptions s rises with θ. Without them the line turns back on itself, and has several pieces.
@@ -17,22 +17,22 @@ TOLERANCE = 1e-10
 _MOST_NODES = 500_000
 
 
-class WorthLine(NamedTuple):
+class TypeValueLine(NamedTuple):
     """Nodes in rising order of θ."""
 
     theta: Floats
     virtual: Floats
-    worth: Floats
+    type_value: Floats
 
 
-def worth_line(bidder: Bidder) -> WorthLine:
+def type_value_line(bidder: Bidder) -> TypeValueLine:
     """Halve each segment until A at its middle is on the line."""
-    scale = bidder.largest_worth or 1.0
+    scale = bidder.largest_type_value or 1.0
 
     def nodes(theta: Floats) -> Floats:
         floor = -1e12 * scale  # s is −∞ where the density vanishes or A′ is infinite.
-        virtual = np.nan_to_num(bidder.virtual_worth(theta), nan=floor).clip(floor, -floor)
-        return np.stack([theta, virtual, bidder.worth(theta)])
+        virtual = np.nan_to_num(bidder.virtual_type_value(theta), nan=floor).clip(floor, -floor)
+        return np.stack([theta, virtual, bidder.type_value(theta)])
 
     start = nodes(bidder.type_grid[::16])
     found, left, right = [start], start[:, :-1], start[:, 1:]
@@ -48,4 +48,4 @@ def worth_line(bidder: Bidder) -> WorthLine:
         found.append(middle)
         left, right = np.hstack([left[:, split], middle]), np.hstack([middle, right[:, split]])
     line = np.hstack(found)
-    return WorthLine(*line[:, np.argsort(line[0], kind="stable")])
+    return TypeValueLine(*line[:, np.argsort(line[0], kind="stable")])
