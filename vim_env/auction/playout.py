@@ -63,7 +63,7 @@ def play_out(
     fees: Floats | None = episodes.owed.copy()
     utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
     rows, rounds, partings = np.arange(episodes.size), 0, []
-    repeats = rules.mechanism.memoryless and (liar is None or liar.steady)
+    repeats = liar is None or liar.steady
     seen = liar.observe(episodes) if liar else None
     weight, sure_rounds = 1.0, math.ceil(_SURE_HORIZONS / (1 - discount))
 

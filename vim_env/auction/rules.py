@@ -13,7 +13,7 @@ import numpy as np
 from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.base.jit import kernel
-from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream, Round
+from vim_env.mechanisms.interface import Counts, Mechanism, Opening, RandomStream, Round
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 from vim_env.probability.streams import ENDING, EXPERIENCE, uniform
@@ -26,7 +26,7 @@ class Reports(NamedTuple):
 
 class Outcome(NamedTuple):
     rewards: Floats  # (n, k): value minus payment
-    frozen: Bools  # (n,): a round was played, and it could not have moved any state
+    frozen: Bools  # (n,): a round was played, and the same reports would repeat it for ever
 
 
 class Rules:
@@ -47,6 +47,10 @@ class Rules:
         self.wanted = np.isin(
             range(self.bidders), range(self.bidders) if wanted is None else wanted
         )
+        self.has_drawn = False
+        """Whether the mechanism has drawn a random number, in any episode so far."""
+        self.has_counted = False
+        """The same for reading the round's number or the wins."""
         self._terms_shape = mechanism.terms(scenario.high[None].copy()).shape[1:]
 
     def start(self, keys: Keys, theta: Floats | None = None) -> Episodes:
@@ -83,9 +87,9 @@ class Rules:
             self._open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
             rows = episodes.step.nonzero()[0]
         if playing:
-            winner, payments = self._allocate(episodes, rows, reports)
+            winner, payments, repeats = self._allocate(episodes, rows, reports)
         else:
-            winner, payments = np.empty(0, np.int64), np.empty((0, self.bidders))
+            winner, payments, repeats = np.empty(0, np.int64), np.empty((0, self.bidders)), True
         tables, e = self.scenario.tables, episodes
         outcome = Outcome(np.zeros(e.theta.shape), np.zeros(e.size, np.bool_))
         _advance(
@@ -93,6 +97,8 @@ class Rules:
             e.key, e.step, e.type_value, e.state, e.wins, e.owed, e.winner, e.paid,
             winner, payments, *outcome,
         )  # fmt: skip
+        if repeats is not True:
+            outcome.frozen[slice(None) if rows is None else rows] &= repeats
         return outcome
 
     def ends(self, episodes: Episodes) -> Bools:
@@ -106,10 +112,21 @@ class Rules:
         tables = self.scenario.tables
         told = tables.experience.take(episodes.state) if self.monitoring else reports.experience
         arrays = [episodes.first_reports, episodes.terms, episodes.memory, episodes.key]
-        arrays += [episodes.step, reports.theta, told, episodes.state]
-        first, terms, memory, key, step, theta, experience, state = _rows(arrays, rows)
+        arrays += [episodes.step, reports.theta, told, episodes.state, episodes.wins]
+        first, terms, memory, key, step, theta, experience, state, wins = _rows(arrays, rows)
         random, public = RandomStream(key, step), tables.public.take(state)
-        return Round(first, terms, memory, random, self.wanted, theta, experience, public)
+        return Round(
+            first,
+            terms,
+            memory,
+            random,
+            self.wanted,
+            theta,
+            experience,
+            public,
+            Counts(step, wins),
+            self.scenario,
+        )
 
     def _open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
         arrays = [reports.theta, episodes.memory, episodes.key, episodes.step]
@@ -120,15 +137,23 @@ class Rules:
         episodes.owed[at] = self.mechanism.entry_fees(opening)
         episodes.first_reports[at], episodes.terms[at] = first_reports, terms
         episodes.memory[at] = opening.memory
+        self.has_drawn |= opening.random.drawn > 0
 
     def _allocate(
         self, episodes: Episodes, rows: Ints | None, reports: Reports
-    ) -> tuple[Ints, Floats]:
+    ) -> tuple[Ints, Floats, Bools | bool]:
+        """Return winners, payments, and where the same question would get the same answer."""
         round = self.next_round(episodes, reports, rows)
-        outcome = self.mechanism.allocate(round)
-        if self.mechanism.memory_size:
+        remembered = round.memory.copy() if self.mechanism.memory_size else None
+        winner, payments = self.mechanism.allocate(round)
+        repeats: Bools | bool = round.was_stationary
+        if not repeats and round.counts:
+            self.has_drawn |= round.random.drawn > 0
+            self.has_counted |= round.counts.number_read or round.counts.wins_read
+        if remembered is not None:
             episodes.memory[slice(None) if rows is None else rows] = round.memory
-        return outcome
+            repeats = repeats and (round.memory == remembered).all(axis=1)
+        return winner, payments, repeats
 
 
 def _rows(arrays: list[np.ndarray], rows: Ints | None) -> list[np.ndarray]:

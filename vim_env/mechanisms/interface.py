@@ -7,7 +7,7 @@ order, so all that it remembers of an episode must live in the `memory` that it 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 
 _DRAWS_PER_STEP = 2**32
+
+Part = TypeVar("Part")
 
 
 class RandomStream:
@@ -32,6 +34,26 @@ class RandomStream:
         self.drawn += columns
         numbers = streams.uniforms(self._keys, streams.MECHANISM, counters, columns)
         return numbers[:, 0] if count is None else numbers
+
+
+class Counts:
+    """The round's number and the wins so far, with a note of whether the mechanism read them.
+
+    An answer that read neither, and drew nothing, is the same in any round with the same reports,
+    states and memory. The exact check and the audit take their shortcuts only then.
+    """
+
+    def __init__(self, number: Ints, wins: Ints) -> None:
+        self._number, self._wins = number, wins
+        self.number_read = self.wins_read = False
+
+    def number(self) -> Ints:
+        self.number_read = True
+        return self._number.copy()
+
+    def wins(self) -> Ints:
+        self.wins_read = True
+        return self._wins.copy()
 
 
 @dataclass(slots=True)
@@ -59,6 +81,38 @@ class Round(Opening):
     """(n, k): this round's reports of the private state e."""
     public: Ints
     """(n, k): the public states ρ."""
+    counts: Counts | None = None
+    scenario: Scenario | None = None
+
+    @property
+    def number(self) -> Ints:
+        """(n,): the round's number, from 1."""
+        return _given(self.counts, "number").number()
+
+    @property
+    def wins(self) -> Ints:
+        """(n, k): how often each bidder has won before this round."""
+        return _given(self.counts, "wins").wins()
+
+    @property
+    def bids(self) -> Floats:
+        """(n, k): each bidder's value of a win, by its reports."""
+        return _given(self.scenario, "bids").values(self.theta, self.experience, self.public)
+
+    @property
+    def was_stationary(self) -> bool:
+        """Whether the answer to this round used no draw, and neither its number nor the wins."""
+        counts = self.counts
+        return not (self.random.drawn or (counts and (counts.number_read or counts.wins_read)))
+
+
+def _given(part: Part | None, name: str) -> Part:
+    if part is None:
+        raise AttributeError(
+            f"This Round was built without `{name}`; change a round with dataclasses.replace, "
+            "which keeps it."
+        )
+    return part
 
 
 def without_history(size: int) -> tuple[Floats, RandomStream]:

@@ -80,6 +80,10 @@ class Scenario:
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.bidders)} bidders, discount {self.discount:g}>"
 
+    def __deepcopy__(self, _: object) -> "Scenario":
+        """A scenario never changes, so copies share it, and the tables cached for it."""
+        return self
+
     def label(self, bidder: int) -> str:
         """Return "bidder 1", with its name if it has one."""
         name = self.bidders[bidder].name
