@@ -19,6 +19,10 @@ SeedOption = Annotated[int, typer.Option("--seed", help="The same seed repeats t
 BidderOption = Annotated[
     int | None, typer.Option("--bidder", help="Only this bidder, numbered from 0.")
 ]
+CoalitionOption = Annotated[
+    str | None,
+    typer.Option("--coalition", help="Bidders who lie together for their summed utility: 0,1."),
+]
 ToleranceOption = Annotated[
     float | None, typer.Option("--tolerance", help="A gain up to this size is no violation.")
 ]
@@ -57,4 +61,15 @@ def parse_types(text: str) -> list[float]:
     except ValueError:
         raise InputError(
             f"--theta is {text!r}; give one number per bidder with commas between, as in 0.9,0.7."
+        ) from None
+
+
+def parse_coalition(text: str | None) -> list[int] | None:
+    from vim_env import InputError
+
+    try:
+        return None if text is None else [int(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--coalition is {text!r}; give the members' numbers with commas between, as in 0,1."
         ) from None
