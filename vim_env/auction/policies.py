@@ -1,11 +1,12 @@
 """A policy turns a batch of observations, (n, size), into a batch of actions, (n, 2)."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from vim_env.auction.actions import require_actions
+from vim_env.auction.deviations import traits_of
 from vim_env.auction.observations import INFORMATION, TRUTHFUL_ACTION, observation_size
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError
@@ -16,18 +17,6 @@ Policy: TypeAlias = Callable[[Floats32], Any]
 FULL_OFFSET = 2.0
 """From any action to any other. A model whose actions pass ±1 gives offsets from the truth, with
 this one at the end of its action space."""
-
-
-class Traits(NamedTuple):
-    """What a policy may say of itself, as attributes, to save time."""
-
-    steady: bool = False  # It has no memory and draws nothing.
-    lies_in_rounds: bool = True  # Else it lies in the first report alone.
-    steps: float = 1  # What one action costs of an audit's budget.
-
-
-def traits_of(policy: object) -> Traits:
-    return Traits._make(getattr(policy, name, usual) for name, usual in Traits()._asdict().items())
 
 
 class SeatedPolicy:
@@ -61,8 +50,22 @@ class SeatedPolicy:
                 "stable-baselines3 model, or the result of vim_agents.load_policy."
             )
         self.information: str = getattr(policy, "information", information)
-        self.steady, self.lies_in_rounds, self.steps = traits_of(policy)
+        self.seats, self.traits = (bidder,), traits_of(policy)
         self._size = observation_size(len(scenario.bidders), self.information)
+
+    def start(self, count: int) -> Floats32:
+        """Return the state of `count` episodes that have not begun."""
+        if hasattr(self.policy, "start") and hasattr(self.policy, "act"):
+            return self.policy.start(count)
+        return np.empty((count, 0), np.float32)
+
+    def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
+        """Act as a `Deviation` of one seat: observations are (n, 1, size), actions (n, 1, 2)."""
+        if not (hasattr(self.policy, "start") and hasattr(self.policy, "act")):
+            return self(observations[:, 0])[:, None], state
+        shown = observations[:, 0, : None if self.traits.reads_memory else self._size]
+        actions, state = self.policy.act(np.array(shown), state)
+        return require_actions(actions, (len(shown), 2), self._owner)[:, None], state
 
     def require_visible(self, information: str) -> None:
         if (information, self.information) == ("private", "full"):

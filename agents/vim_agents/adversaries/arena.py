@@ -7,10 +7,11 @@ import numpy as np
 
 from vim_env.analysis import verdicts
 from vim_env.auction.actions import decode, require_actions
+from vim_env.auction.deviations import traits_of
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.playout import Liar, Totals, Until, play_out
-from vim_env.auction.policies import Policy, traits_of
+from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Reports, Rules
 from vim_env.base.arrays import Floats, Floats32, Ints, Keys
 from vim_env.probability import streams
@@ -93,7 +94,7 @@ class Arena:
             liar = Liar(
                 self.observe,
                 lambda episodes, seen: self.reports(episodes, policy(seen)),
-                traits.steady,
+                traits.deterministic,
             )
         totals = play_out(self.rules, episodes, liar, until)
         self.charge_rounds(totals.rounds)

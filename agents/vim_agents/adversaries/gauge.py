@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
+from vim_env.auction.deviations import traits_of
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.policies import Policy, traits_of
+from vim_env.auction.policies import Policy
 from vim_env.base.arrays import Floats, Floats32, Ints
 
 _SELDOM = 0.12  # Above this chance of parting, more episodes are the better buy.
@@ -27,7 +28,7 @@ class Gauge:
         self.arena, self.policy = arena, policy
         self._played, self._parted = 0, 0
         self._pairs = _BesideTwin(policy)
-        self._can_split = arena.rules.mechanism.memoryless and self._pairs.steady
+        self._can_split = arena.rules.mechanism.memoryless and self._pairs.traits.deterministic
         if self._can_split:
             self.split_gains(arena.start(_PILOT_EPISODES))
 
@@ -78,8 +79,7 @@ class _BesideTwin:
 
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
-        self.steady, self.lies_in_rounds, steps = traits_of(policy)
-        self.steps = steps / 2
+        self.traits = traits_of(policy)._replace(steps=traits_of(policy).steps / 2)
 
     def __call__(self, seen: Floats32) -> Floats32:
         actions = seen[:, TRUTHFUL_ACTION].copy()

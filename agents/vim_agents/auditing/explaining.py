@@ -8,9 +8,10 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
+from vim_env.auction.deviations import Traits, traits_of
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import PHASE, TRUTHFUL_ACTION
-from vim_env.auction.policies import Policy, traits_of
+from vim_env.auction.policies import Policy
 from vim_env.base.arrays import Floats, Floats32
 
 _ROUNDS_SHOWN = 8
@@ -25,12 +26,9 @@ class _Parts:
     told: tuple[bool, ...]  # as in _PARTS
 
     @property
-    def steady(self) -> bool:
-        return traits_of(self.policy).steady
-
-    @property
-    def lies_in_rounds(self) -> bool:
-        return any(self.told[1:]) and traits_of(self.policy).lies_in_rounds
+    def traits(self) -> Traits:
+        traits = traits_of(self.policy)
+        return traits._replace(lies_in_rounds=any(self.told[1:]) and traits.lies_in_rounds)
 
     def __call__(self, seen: Floats32) -> Floats32:
         told = (self.told[0], False) if seen[0, PHASE] else self.told[1:]

@@ -18,8 +18,8 @@ from pydantic import BaseModel, Field
 from vim_agents.formats import read_archive, reading, write_archive
 from vim_agents.learning.network import OUTPUTS, Network, NetworkPolicy
 from vim_agents.learning.script import Script
+from vim_env.auction.deviations import traits_of
 from vim_env.auction.observations import observation_size
-from vim_env.auction.policies import traits_of
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError
 from vim_env.base.files import require_free
@@ -44,7 +44,7 @@ class FrozenPolicy:
     def __init__(self, rule: NetworkPolicy | Script, about: _About) -> None:
         self._rule, self._about = rule, about
         self.information: str = about.information
-        self.steady, self.lies_in_rounds, self.steps = traits_of(rule)
+        self.traits = traits_of(rule)
         self._size = observation_size(len(about.seats[0]), about.information)
 
     def __call__(self, observations: ArrayLike) -> Floats32:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from vim_env.auction.deviations import Traits
 from vim_env.auction.observations import PHASE, TRUE_EXPERIENCE, TRUE_THETA
 from vim_env.base.arrays import Floats32
 from vim_env.base.jit import allocating_kernel, kernel
@@ -66,12 +67,9 @@ class NetworkPolicy:
     opening: Network | None = None
     rounds: Network | None = None
 
-    steady = True
-    steps = 3
-
     @property
-    def lies_in_rounds(self) -> bool:
-        return self.rounds is not None
+    def traits(self) -> Traits:
+        return Traits(deterministic=True, lies_in_rounds=self.rounds is not None, steps=3)
 
     def outputs(self, observations: Floats32) -> Floats32:
         outputs = np.zeros((len(observations), OUTPUTS), np.float32)

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from vim_env.auction import observations as layout
+from vim_env.auction.deviations import Traits
 from vim_env.base.arrays import Floats32
 
 
@@ -26,7 +27,9 @@ class Script:
     after: Literal["any", "win", "loss"] = "any"
     """The kind of round that later lies follow."""
 
-    steady = True
+    @property
+    def traits(self) -> Traits:
+        return Traits(deterministic=True, lies_in_rounds=self.lies_in_rounds)
 
     @property
     def lies_in_rounds(self) -> bool:
