@@ -1,15 +1,50 @@
 """Arguments that mean the same in every command."""
 
+import re
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vim_cli.output import note
+from vim_cli.output import note, say
 
 if TYPE_CHECKING:
     from vim_env import Scenario
 
-MECHANISM_HELP = "A built-in mechanism, or your own as module:factory or file.py:factory."
+# Importing the registry would make --help slow, so a test holds this list to it.
+BUILTIN_MECHANISMS = {
+    "virtual-index": "The Virtual Index Mechanism: truthful, with the most revenue",
+    "dynamic-pivot": "Dynamic VCG: truthful, with the most welfare",
+    "second-price": "A second-price auction in each round",
+    "myerson": "Myerson's auction in each round",
+    "first-price": "A first-price auction in each round",
+    "pay-per-action": "virtual-index, billed by reported purchases",
+    "scaled-fee=F": "virtual-index with its entry fees times F",
+    "scaled-price=F": "virtual-index with its prices times F",
+    "index-price": "virtual-index, priced at the best rival's index",
+    "greedy": "virtual-index, won by the highest current virtual value",
+    "experience-rebate=F": "virtual-index with a refund for reporting poor results",
+}
+# A line of "\b" keeps the help's formatter from wrapping the paragraph under it.
+MECHANISM_LIST = "\b\nBuilt-in mechanisms:\n" + "\n".join(
+    f"  {name:<20} {rule}" for name, rule in BUILTIN_MECHANISMS.items()
+)
+MECHANISM_HELP = (
+    "A built-in mechanism (listed below), or your own as module:factory, file.py:factory or "
+    "'file.py:factory(reserve=0.2)'."
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"vim-env {version('vim-env')}")
+        raise typer.Exit
+
+
+VERSION = typer.Option(
+    "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+)
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A built-in name, such as duel, or a TOML file.")
@@ -53,15 +88,28 @@ def open_scenario(name_or_path: str, ignore_assumptions: bool) -> "Scenario":
     return scenario
 
 
-def parse_types(text: str) -> list[float]:
+def parse_types(text: str, scenario: "Scenario | None" = None) -> list[float]:
+    """Read --theta. Given the scenario, also refuse types that do not fit it.
+
+    Only the scenario can tell whether 0,9,0,7 is four types, or two with decimal commas.
+    """
     from vim_env import InputError
 
+    commas = "." not in text and re.search(r"\d,\d", text)
+    hint = " If these are decimal commas, write points: 0.9,0.7, not 0,9,0,7." if commas else ""
     try:
-        return [float(part) for part in text.split(",")]
+        types = [float(part) for part in text.split(",")]
     except ValueError:
         raise InputError(
             f"--theta is {text!r}; give one number per bidder with commas between, as in 0.9,0.7."
+            + hint
         ) from None
+    if scenario is not None and hint:
+        try:
+            scenario.require_types(types)
+        except InputError as error:
+            raise InputError(f"{error}{hint}") from None
+    return types
 
 
 def parse_coalition(text: str | None) -> list[int] | None:

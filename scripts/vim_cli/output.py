@@ -1,10 +1,12 @@
 """Printing: results go to standard output, all else to standard error, and text stays text."""
 
 import json
+import math
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from itertools import zip_longest
 from typing import Any
 
 from rich import box
@@ -15,6 +17,8 @@ from rich.table import Table
 BAD_INPUT, UNFINISHED = 2, 3
 VERDICT_STATUS = {"no-violation-found": 0, "violation": 1, "inconclusive": UNFINISHED}
 
+_ROUNDING = 1e-13  # A figure this much smaller than its fellows is what rounding left of a zero.
+_NEGLIGIBLE = 1e-30  # Below any amount in any unit of money.
 _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
@@ -48,13 +52,26 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for header in headers:
         table.add_column(plain(header), overflow="fold")
+    rows = list(rows)
+    scales = [
+        max((abs(each) for each in column if _is_figure(each)), default=0.0)
+        for column in zip_longest(*rows)
+    ]
     for row in rows:
-        table.add_row(*(_cell(value) for value in row))
+        table.add_row(*map(_cell, row, scales))
     _console().print(table)
 
 
 def interval(estimate: Any) -> str:
-    return f"{_cell(estimate.mean)} ± {(estimate.high - estimate.low) / 2:.2g}"
+    """Write an estimate as its mean and half the width of its interval."""
+    mean, half_width = estimate.mean, (estimate.high - estimate.low) / 2
+    return f"{number(mean, half_width)} ± {_denoised(half_width, mean):.2g}"
+
+
+def number(value: float, scale: float = 0.0) -> str:
+    """Write four significant digits, or 0 for mere rounding error in figures of size `scale`."""
+    value = _denoised(value, scale)
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
 
 
 @contextmanager
@@ -89,9 +106,18 @@ def working(
         raise
 
 
-def _cell(value: object) -> str:
+def _is_figure(value: object) -> bool:
+    return isinstance(value, float) and math.isfinite(value)
+
+
+def _denoised(value: float, scale: float) -> float:
+    noise = _ROUNDING * abs(scale) if math.isfinite(scale) else 0.0
+    return 0.0 if abs(value) < max(noise, _NEGLIGIBLE) else value
+
+
+def _cell(value: object, scale: float = 0.0) -> str:
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value + 0.0:.4g}"
+        return number(value, scale)
     return "-" if value is None else plain(str(value))
 
 

@@ -1,0 +1,48 @@
+"""The help, the version, and how numbers are read and printed."""
+
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from vim_cli import options, output
+from vim_env import InputError, load_scenario
+from vim_env.mechanisms import registry
+
+
+@pytest.mark.parametrize("words", [[], ["audit"], ["simulate"]])
+def test_help_lists_the_built_in_mechanisms(command, words):
+    status, out, _ = command(*words, "--help")
+    listed = [line.split()[0] for line in out.partition("mechanisms:\n")[2].splitlines()]
+    assert status == 0
+    assert sorted(listed) == sorted([*registry._PLAIN, *(f"{name}=F" for name in registry._SIZED)])
+
+
+def test_help_imports_nothing_slow():
+    program = "import sys, vim_cli.app as cli; cli.main(); sys.exit('numpy' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program, "audit", "--help"], capture_output=True)
+    assert done.returncode == 0
+
+
+def test_the_version_is_the_projects(command):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    assert command("--version") == (0, f"vim-env {project['project']['version']}\n", "")
+
+
+@pytest.mark.parametrize("text", ["0,9,0,7", "0,9;0,7", "0,9 0,7", "0,9, 0,7", "0,9"])
+def test_decimal_commas_in_types_are_named(text):
+    with pytest.raises(InputError, match="decimal commas"):
+        options.parse_types(text, load_scenario("duel"))
+
+
+def test_whole_types_that_fit_are_no_decimal_commas():
+    assert options.parse_types("0,1", load_scenario("duel")) == [0, 1]
+
+
+def test_rounding_error_prints_as_zero_and_small_money_does_not(capsys):
+    output.say_table("abc", [[-4e-100, 0.5, 2.5e-15], [-0.0, -1e-17, -1e-18]])
+    assert capsys.readouterr().out.split()[-6:] == ["0", "0.5", "2.5e-15", "0", "0", "-1e-18"]
+    assert output.interval(SimpleNamespace(mean=1.0, low=1 - 2e-16, high=1.0)) == "1 ± 0"
