@@ -1,48 +1,95 @@
-"""The command's entry point, and the exit status of each kind of failure."""
+"""The command's entry point, and the exit status of each kind of failure.
+
+Whatever is slow to import is imported inside `main`, once it is ready for Ctrl-C.
+"""
 
 import importlib
 import os
 import sys
-import traceback
 import warnings
+from typing import TYPE_CHECKING, Annotated
 
-import typer
+from vim_cli.interrupts import CtrlC
 
-from vim_cli.output import BAD_INPUT, UNFINISHED, note
+if TYPE_CHECKING:
+    import typer
 
 COMMANDS = ("audit", "replay", "check", "solve", "simulate", "train", "sweep", "calibrate")
-
-app = typer.Typer(
-    help="Can a bidder profit by lying to a dynamic auction?",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for _name in COMMANDS:
-    app.command(_name)(getattr(importlib.import_module(f"vim_cli.commands.{_name}"), _name))
 
 
 def main() -> None:
     """Run the command. Status 1 is kept for a violation: no failure may end with it."""
+    with CtrlC() as ctrl_c:
+        status = _run(ctrl_c)
+    if ctrl_c.pressed:
+        from vim_cli.output import UNFINISHED, note
+
+        note("Interrupted.")
+        status = UNFINISHED
+    if status:
+        sys.exit(status)
+
+
+def __getattr__(name: str) -> "typer.Typer":
+    """Build `app`, the Typer application, when it is asked for."""
+    if name != "app":
+        raise AttributeError(name)
+    return _build_app()
+
+
+def _build_app() -> "typer.Typer":
+    import typer
+
+    from vim_cli import options
+
+    app = typer.Typer(
+        help="Can a bidder profit by lying to a dynamic auction?",
+        epilog=options.MECHANISM_LIST,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+
+    @app.callback()
+    def _(version: Annotated[bool, options.VERSION] = False) -> None:
+        """Hold the options that come before a command's name."""
+
+    for name in COMMANDS:
+        command = getattr(importlib.import_module(f"vim_cli.commands.{name}"), name)
+        takes_any = "mechanism" in command.__annotations__ and name != "solve"
+        app.command(name, epilog=options.MECHANISM_LIST if takes_any else None)(command)
+    return app
+
+
+def _run(ctrl_c: CtrlC) -> int:
+    import typer
+
+    from vim_cli.output import UNFINISHED, note
+
     warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
     try:
-        command = typer.main.get_command(app)
+        command = typer.main.get_command(_build_app())
         with command.make_context("vim-env", sys.argv[1:]) as context:
             command.invoke(context)
     except typer.Exit as done:
-        sys.exit(done.exit_code)
-    except (KeyboardInterrupt, typer.Abort):
-        note("Interrupted.")
-        sys.exit(UNFINISHED)
+        return done.exit_code
+    except typer.Abort:
+        raise KeyboardInterrupt from None
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(UNFINISHED)
+        return UNFINISHED
     except (Exception, SystemExit) as error:
-        sys.exit(_report(error))
+        # A library that Ctrl-C cuts short may raise an error of its own, which would mislead.
+        return UNFINISHED if ctrl_c.pressed else _report(error)
+    return 0
 
 
 def _report(error: BaseException) -> int:
+    import traceback
+
+    from vim_cli.output import BAD_INPUT, UNFINISHED, note
+
     if hasattr(error, "format_message"):  # The parser's own errors.
         note(error.format_message())
         return BAD_INPUT
