@@ -1,14 +1,20 @@
 """A picture of `simulate`'s result."""
 
+import re
+
 from matplotlib.figure import Figure
 
 from vim_env.analysis.simulate import CAVEAT, Simulation
-from vim_env.base.figures import literal, new_figure
+from vim_env.base.figures import label, new_figure
 
 
 def plot_simulation(simulation: Simulation) -> Figure:
+    """Draw each mechanism's revenue and welfare as bars, with the bound on truthful revenue."""
     rows, bound = simulation.mechanisms, simulation.revenue_bound
-    figure = new_figure(8, 1.7 + 0.4 * len(rows))
+    names = [label(_without_folders(row.mechanism, simulation), lines=3) for row in rows]
+    lines = [line for name in names for line in name.split("\n")]
+    row_height = 0.4 if len(lines) == len(rows) else 0.6
+    figure = new_figure(7.5 + 0.08 * max(map(len, lines)), 1.9 + row_height * len(rows))
     revenue, welfare = figure.subplots(1, 2, sharey=True, sharex=True)
     for axes, name, colour in (revenue, "revenue", "C0"), (welfare, "welfare", "C2"):
         estimates = [getattr(row, name) for row in rows]
@@ -21,7 +27,18 @@ def plot_simulation(simulation: Simulation) -> Figure:
         bound.mean, color="C3", label=f"bound for truthful mechanisms: {bound.mean:.4g}"
     )
     revenue.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
-    revenue.set_yticks(range(len(rows)), [literal(row.mechanism) for row in rows])
+    revenue.set_yticks(range(len(rows)), names)
     revenue.invert_yaxis()
-    figure.suptitle(f"{literal(simulation.scenario)}. {CAVEAT}", fontsize="medium")
+    figure.suptitle(f"{label(simulation.scenario, 60, 1)}\n{CAVEAT}", fontsize="medium")
     return figure
+
+
+def _without_folders(mechanism: str, simulation: Simulation) -> str:
+    """Drop the leading folders of a mechanism's path, as far as it stays unlike the others."""
+    others = {row.mechanism for row in simulation.mechanisms} - {mechanism}
+    path = mechanism.partition(".py:")[0] if ".py:" in mechanism else ""
+    for folder_end in reversed(list(re.finditer(r"[/\\]", path))):
+        if not any(other.endswith(mechanism[folder_end.start() :]) for other in others):
+            short = mechanism[folder_end.end() :]
+            return mechanism if short in others else short
+    return mechanism
