@@ -16,7 +16,7 @@ from vim_env.model.decoding import detect_encoding, open_bytes
 from vim_env.model.scenario import Scenario
 from vim_env.model.schema import validate
 from vim_env.model.spec import BidderSpec
-from vim_env.model.syntax import parse_toml, shown
+from vim_env.model.syntax import NOT_A_SCENARIO, parse_toml, shown
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str]
 
@@ -27,8 +27,22 @@ BUILTIN_SCENARIOS = tuple(sorted(file.name.removesuffix(".toml") for file in _FO
 def load_scenario(name_or_path: ScenarioLike, *, ignore_assumptions: bool = False) -> Scenario:
     """Return the built-in scenario of that name, or the one in that file.
 
-    A `Scenario` is returned as it is. With `ignore_assumptions`, one that breaks the theorem's
-    assumptions loads anyway.
+    Args:
+        name_or_path: A built-in name such as "duel", or the path of a TOML file. A `Scenario` is
+            returned as it is.
+        ignore_assumptions: Load a scenario even if it breaks the theorem's assumptions. Those
+            that it breaks are then in its `broken_assumptions`.
+
+    Returns:
+        The scenario, with the file's text as its `source`.
+
+    Raises:
+        InputError: There is no such scenario, or the file is wrong, too large, or breaks an
+            assumption. The message names the line or the key, and the fix.
+
+    Example:
+        >>> len(load_scenario("duel").bidders)
+        2
     """
     if isinstance(name_or_path, Scenario):
         return name_or_path
@@ -75,6 +89,8 @@ def prefixed(place: str) -> Iterator[None]:
 
 
 def _read(path: Path) -> str:
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
+        raise InputError(NOT_A_SCENARIO)
     with open_bytes(path, limits.FILE_BYTES) as file:
         encoding = detect_encoding(file)
         try:
