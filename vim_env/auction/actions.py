@@ -1,7 +1,7 @@
 """An action is a report (θ̂, ê), as two float32 numbers from −1 to 1.
 
-The first spans the prior's range. The second spans, in equal bins, the private states that can be
-reported in the current public state.
+The first spans the prior's range, and is ignored for a bidder who has no type. The second spans, in
+equal bins, the private states that can be reported in the current public state.
 """
 
 from typing import Any
@@ -17,7 +17,8 @@ from vim_env.base.jit import inline_kernel, kernel
 
 @inline_kernel
 def theta_action(theta: float, low: float, high: float) -> np.float32:
-    return np.float32(2 * (theta - low) / (high - low) - 1)
+    """Return θ's place in its range, from −1 to 1, or 0 for a bidder who has no type."""
+    return np.float32(2 * (theta - low) / (high - low) - 1 if high > low else 0.0)
 
 
 @inline_kernel
@@ -78,7 +79,8 @@ def _decode(
 ) -> None:
     for row in range(len(theta)):
         for at, i in enumerate(bidders):
-            if actions[row, at, 0] != theta_action(theta[row, i], low[i], high[i]):
+            truthful = theta_action(theta[row, i], low[i], high[i])
+            if high[i] > low[i] and actions[row, at, 0] != truthful:
                 share = (float(actions[row, at, 0]) + 1) / 2
                 theta[row, i] = min(max(low[i] + share * (high[i] - low[i]), low[i]), high[i])
             count = reportable[states[row, i]]

@@ -12,7 +12,7 @@ class Episodes(NamedTuple):
     key: Keys  # (n,): the source of all the episode's randomness
     step: Ints  # (n,): 0 until the first report, then the number of the next round
     theta: Floats  # (n, k): true types
-    type_value: Floats  # (n, k): A(θ)
+    type_value: Floats  # (n, k): A of the true type, in the current public state
     state: Ints  # (n, k): true states, numbered as in `Scenario.tables`
     wins: Ints  # (n, k)
     first_reports: Floats  # (n, k)
@@ -35,7 +35,7 @@ class Episodes(NamedTuple):
 
     def snapshot(self) -> "Episodes":
         """Return a cheaper copy, which shares the arrays that no round changes."""
-        changing = ("step", "state", "wins", "memory", "owed", "winner", "paid")
+        changing = ("step", "state", "wins", "memory", "owed", "winner", "paid", "type_value")
         return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
     @classmethod

@@ -1,18 +1,20 @@
 """The rules of the auction, written once, over a batch of episodes.
 
 An episode's first step is the first report. It takes no time and pays nothing: the entry fee is
-booked with round 1. In each round the winner's state then moves by its true value, whatever it
-reported. Rewards here are not discounted, and no episode ends of itself.
+booked with round 1. States move from their true values, whatever was reported: an `on_win` bidder's
+after each of its wins, and an `every_round` bidder's before each round. Rewards here are not
+discounted, and no episode ends of itself.
 """
 
+import operator
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
-from vim_env.base.jit import kernel
+from vim_env.base.jit import inline_kernel, kernel
 from vim_env.mechanisms.interface import Counts, Mechanism, Opening, RandomStream, Round
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
@@ -27,6 +29,33 @@ class Reports(NamedTuple):
 class Outcome(NamedTuple):
     rewards: Floats  # (n, k): value minus payment
     frozen: Bools  # (n,): a round was played, and the same reports would repeat it for ever
+
+
+class _Chains(NamedTuple):
+    """What a step reads of the scenario. All but the last are as in `Scenario.tables`."""
+
+    slope: Floats
+    intercept: Floats
+    move_start: Ints
+    successor: Ints
+    probability: Floats
+    every_round: Bools  # (k,)
+
+
+class _Play(NamedTuple):
+    """The arrays of `Episodes` that a step reads or changes."""
+
+    key: Keys
+    step: Ints
+    type_value: Floats
+    state: Ints
+    wins: Ints
+    owed: Floats
+    winner: Ints
+    paid: Floats
+
+
+_play_of = operator.attrgetter(*_Play._fields)
 
 
 class Rules:
@@ -52,6 +81,8 @@ class Rules:
         self.has_counted = False
         """The same for reading the round's number or the wins."""
         self._terms_shape = mechanism.terms(scenario.high[None].copy()).shape[1:]
+        tables = (getattr(scenario.tables, name) for name in _Chains._fields[:-1])
+        self._chains = (*tables, scenario.every_round)
 
     def start(self, keys: Keys, theta: Floats | None = None) -> Episodes:
         """Begin one episode per key. Types are drawn unless `theta` gives them."""
@@ -65,7 +96,7 @@ class Rules:
             key=keys.copy(),
             step=step,
             theta=types,
-            type_value=scenario.type_value(types).copy(),
+            type_value=scenario.type_value(types, np.zeros(shape, np.int64)).copy(),
             state=scenario.tables.start[None].repeat(size, axis=0),
             wins=np.zeros(shape, np.int64),
             first_reports=np.zeros(shape),
@@ -90,13 +121,11 @@ class Rules:
             winner, payments, repeats = self._allocate(episodes, rows, reports)
         else:
             winner, payments, repeats = np.empty(0, np.int64), np.empty((0, self.bidders)), True
-        tables, e = self.scenario.tables, episodes
-        outcome = Outcome(np.zeros(e.theta.shape), np.zeros(e.size, np.bool_))
-        _advance(
-            tables.slope, tables.intercept, tables.move_start, tables.successor, tables.probability,
-            e.key, e.step, e.type_value, e.state, e.wins, e.owed, e.winner, e.paid,
-            winner, payments, *outcome,
-        )  # fmt: skip
+        outcome = Outcome(np.zeros(episodes.theta.shape), np.zeros(episodes.size, np.bool_))
+        _advance(self._chains, _play_of(episodes), winner, payments, *outcome)
+        if self.scenario.curves_vary:
+            public = self.scenario.tables.public.take(episodes.state)
+            episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
         if repeats is not True:
             outcome.frozen[slice(None) if rows is None else rows] &= repeats
         return outcome
@@ -162,38 +191,58 @@ def _rows(arrays: list[np.ndarray], rows: Ints | None) -> list[np.ndarray]:
 
 @kernel
 def _advance(
-    slope: Floats, intercept: Floats, move_start: Ints, successor: Ints, probability: Floats,
-    key: Keys, step: Ints, type_value: Floats, states: Ints, wins: Ints, owed: Floats,
-    last_winner: Ints, paid: Floats,
-    winners: Ints, payments: Floats, rewards: Floats, frozen: Bools,
-) -> None:  # fmt: skip
-    """`winners` and `payments` have a row for each episode that is past its first report."""
+    chain_arrays: tuple[Any, ...],
+    play_arrays: tuple[Any, ...],
+    winners: Ints,
+    payments: Floats,
+    rewards: Floats,
+    frozen: Bools,
+) -> None:
+    """Book the round and move the states.
+
+    `winners` and `payments` have a row for each episode that is past its first report. The arrays
+    arrive in plain tuples, which enter a kernel much faster than named ones.
+    """
+    chains, play = _Chains(*chain_arrays), _Play(*play_arrays)
     played = 0
     for row in range(len(rewards)):
-        step[row] += 1
-        if step[row] == 1:
+        play.step[row] += 1
+        if play.step[row] == 1:
             continue
         for bidder in range(rewards.shape[1]):
-            paid[row, bidder] = payments[played, bidder] + owed[row, bidder]
-            rewards[row, bidder] -= paid[row, bidder]
-            owed[row, bidder] = 0.0
-        winner = last_winner[row] = winners[played]
+            play.paid[row, bidder] = payments[played, bidder] + play.owed[row, bidder]
+            rewards[row, bidder] -= play.paid[row, bidder]
+            play.owed[row, bidder] = 0.0
+        winner = play.winner[row] = winners[played]
         played += 1
-        if winner < 0:
-            frozen[row] = True
-            continue
+        frozen[row] = True
+        if winner >= 0:
+            state, type_value = play.state[row, winner], play.type_value[row, winner]
+            rewards[row, winner] += type_value * chains.slope[state] + chains.intercept[state]
+            if not chains.every_round[winner]:
+                frozen[row] = _move(chains, play, row, winner, play.wins[row, winner])
+            play.wins[row, winner] += 1
 
-        state = states[row, winner]
-        rewards[row, winner] += type_value[row, winner] * slope[state] + intercept[state]
-        draw = uniform(key[row], EXPERIENCE + winner, wins[row, winner])
-        first, last = move_start[state], move_start[state + 1] - 1
-        move = first
-        for passed in range(first, last):
-            draw -= probability[passed]
-            move += draw > 0
-        states[row, winner] = successor[move]
-        wins[row, winner] += 1
-        frozen[row] = first == last and successor[move] == state
+    for bidder in range(rewards.shape[1]):
+        if chains.every_round[bidder]:
+            for row in range(len(rewards)):
+                frozen[row] &= _move(chains, play, row, bidder, play.step[row])
+
+
+@inline_kernel
+def _move(chains: _Chains, play: _Play, row: int, bidder: int, counter: int) -> bool:
+    """Move a bidder's state, and return whether the state that it left was absorbing.
+
+    `counter` is its wins or the round's number, so a twin's same move takes the same draw.
+    """
+    state, draw = play.state[row, bidder], uniform(play.key[row], EXPERIENCE + bidder, counter)
+    first, last = chains.move_start[state], chains.move_start[state + 1] - 1
+    move = first
+    for passed in range(first, last):
+        draw -= chains.probability[passed]
+        move += draw > 0
+    play.state[row, bidder] = chains.successor[move]
+    return first == last and chains.successor[move] == state
 
 
 @kernel

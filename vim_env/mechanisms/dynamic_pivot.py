@@ -15,6 +15,7 @@ import numpy as np
 from vim_env.bandit.arms import SIZE, START, Arm
 from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, contest, unpack
 from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel
 from vim_env.mechanisms.error_bounds import utility_error_bound
 from vim_env.mechanisms.interface import Mechanism, Round
@@ -37,6 +38,8 @@ class DynamicPivot(Mechanism):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        if scenario.every_round.any() or scenario.curves_vary:
+            raise InputError("The index mechanisms need bidders who move on wins, with one curve.")
         self.bandit = _bandit_of(scenario)
         self.lines = self._rent_lines()
         self.error_bound = utility_error_bound(scenario, self.bandit, self.lines)

@@ -100,6 +100,16 @@ class Round(Opening):
         return _given(self.scenario, "bids").values(self.theta, self.experience, self.public)
 
     @property
+    def clicks(self) -> Ints:
+        """(n, k): each advertiser's clicks before this round, in its first `depth` wins."""
+        return _given(self.scenario, "clicks").clicks(self.public)
+
+    @property
+    def click_rate(self) -> Floats:
+        """(n, k): the posterior mean of each advertiser's clicks per impression."""
+        return _given(self.scenario, "click_rate").click_rates(self.public)
+
+    @property
     def was_stationary(self) -> bool:
         """Whether the answer to this round used no draw, and neither its number nor the wins."""
         counts = self.counts

@@ -22,16 +22,26 @@ def broken_assumptions(bidder: Bidder) -> Iterator[str]:
 
 def _broken_by_types(bidder: Bidder) -> Iterator[str]:
     types = bidder.type_grid
-    type_value, marginal = bidder.type_value(types), bidder.marginal_type_value(types)
     if where := _first_rise(types, bidder.prior.inverse_hazard(types)):
         yield f"a monotone hazard rate: (1 - F)/f rises {where}"
+    for public in range(len(bidder.curves)):
+        place = f" in public state {public}" if bidder.curves_vary else ""
+        yield from (broken + place for broken in _broken_by_curve(bidder, public))
+
+
+def _broken_by_curve(bidder: Bidder, public: int) -> Iterator[str]:
+    types = bidder.type_grid
+    type_value = bidder.type_value(types, public)
+    marginal = bidder.marginal_type_value(types, public)
     if where := _first_rise(types, -type_value):
         yield f"a non-decreasing A: it falls {where}"
     if bidder.multiplicative:
         with np.errstate(all="ignore"):
             if where := _first_rise(types, marginal / type_value):
                 yield f"a log-concave A in the multiplicative form: A'/A rises {where}"
-    elif bidder.slope.any() and (where := _first_rise(types, marginal)):
+    elif bidder.slope[bidder.curve_of_state == public].any() and (
+        where := _first_rise(types, marginal)
+    ):
         yield f"a concave A in the additive form: A' rises {where}"
 
 

@@ -15,11 +15,11 @@ from vim_env.base.errors import InputError
 from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
-from vim_env.model.spec import BidderSpec, Matrix, Row, Whole
+from vim_env.model.spec import Matrix, Row, TypedBidderSpec, Whole
 from vim_env.probability.transitions import transition_matrix
 
 
-class AutoregressiveSpec(BidderSpec):
+class AutoregressiveSpec(TypedBidderSpec):
     model: Literal["autoregressive"]
     coefficients: Row = Field(min_length=1, max_length=limits.COEFFICIENTS)
     shocks: Row = Field(min_length=1, max_length=limits.SHOCKS)

@@ -1,29 +1,69 @@
 """One bidder: a prior, a chain and a separable value.
 
     multiplicative   v = A(θ) B(e, ρ) − C(ρ)
-    additive         v = A(θ) weight(ρ) + B(e, ρ)
+    additive         v = A(θ, ρ) weight(ρ) + B(e, ρ)
 
-Both are v = A(θ) × slope(state) + intercept(state), which is all that later layers read.
+Both are v = A × slope(state) + intercept(state), which is all that later layers read. Most bidders
+have one curve A(θ) for all public states, and then the methods below need no `public`.
 """
 
 import hashlib
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vim_env.base.arrays import Floats
+from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError, require_choice
 from vim_env.model.chain import Chain
 from vim_env.model.curves import LINEAR, Curve
 from vim_env.model.priors import as_prior
 
 FORMS = ("multiplicative", "additive")
+MOVES = ("on_win", "every_round")
+
+Public: TypeAlias = Ints | int | None
+"""Public states ρ that broadcast against the types. None will do where A does not depend on ρ."""
+
+
+class Clicks(NamedTuple):
+    """What the seller knows of an advertiser, by public state."""
+
+    so_far: Ints
+    rate: Floats  # The posterior mean of clicks per impression.
 
 
 class Bidder:
-    """`b` has one number per state of the chain; `c` and `theta_weight` one per public state."""
+    """A bidder whose value of a win depends on its type θ and on the state of its chain.
+
+    Args:
+        prior: The distribution of θ: a continuous SciPy distribution on a finite range that starts
+            at 0 or above.
+        chain: The `Chain` of its public state ρ and private state e.
+        b: B, one number per state of the chain.
+        form: "multiplicative", for A(θ) B − C, or "additive", for A(θ, ρ) weight + B.
+        curve: A, as a `Curve`. The additive form also takes a list, with one per public state.
+        c: C, one number per public state, in the multiplicative form. The default is 0.
+        theta_weight: The weight of A, one number per public state, in the additive form. The
+            default is 1.
+        moves: "on_win" if the chain moves after each of the bidder's wins, or "every_round" if it
+            moves before each round, whoever won.
+        name: A label for output.
+
+    Raises:
+        InputError: An argument has the wrong size, is not finite or does not suit the form.
+
+    Example:
+        >>> from scipy import stats
+        >>> bidder = Bidder(stats.uniform(0, 1), Chain([[0.5, 0.5], [0, 1]]), b=[1, 2])
+        >>> bidder.values(0.25).tolist()
+        [0.25, 0.5]
+    """
+
+    clicks: Clicks | None = None
+    """Set for the model `sponsored_search` alone."""
 
     def __init__(
         self,
@@ -32,19 +72,27 @@ class Bidder:
         b: ArrayLike,
         *,
         form: str = "multiplicative",
-        curve: Curve = LINEAR,
+        curve: Curve | Sequence[Curve] = LINEAR,
         c: ArrayLike | None = None,
         theta_weight: ArrayLike | None = None,
+        moves: str = "on_win",
         name: str = "",
     ) -> None:
         require_choice("form", form, FORMS)
-        self.multiplicative = form == "multiplicative"
+        require_choice("moves", moves, MOVES)
+        self.multiplicative, self.every_round = form == "multiplicative", moves == "every_round"
         if (theta_weight if self.multiplicative else c) is not None:
             unused = "theta_weight" if self.multiplicative else "c"
             raise InputError(f"{unused} has no meaning in the {form} form; remove it.")
-        self.prior, self.chain, self.curve, self.name = as_prior(prior), chain, curve, name
+        if not isinstance(chain, Chain):
+            raise InputError(f"chain is {chain!r:.60}; give a vim_env.Chain of the transitions.")
+        self.prior, self.chain, self.name = as_prior(prior), chain, name
+        self.has_type: bool = self.prior.width > 0
         self.b = _table("b", b, chain.size, "state")
         publics = len(chain.private_counts)
+        self.curves = _curves(curve, publics, self.multiplicative)
+        self.curves_vary = len(self.curves) > 1
+        self.curve = self.curves if self.curves_vary else self.curves[0]
         if self.multiplicative:
             cost = _table("c", 0.0 if c is None else c, publics, "public state")
             self.slope, self.intercept = self.b, 0.0 - cost[chain.public]
@@ -52,65 +100,108 @@ class Bidder:
             weight = 1.0 if theta_weight is None else theta_weight
             self.slope = _table("theta_weight", weight, publics, "public state")[chain.public]
             self.intercept = self.b
-        self._require_usable_curve()
+        self._require_usable_curves()
 
-    def type_value(self, theta: Floats) -> Floats:
-        """Return A(θ)."""
-        return _apply(self.curve.value, theta)
+    def values(self, theta: ArrayLike) -> Floats:
+        """Return the value of a win for each of these types in each state, (…, states)."""
+        by_curve = self.type_value(np.asarray(theta, float)[..., None], np.arange(len(self.curves)))
+        return by_curve[..., self.curve_of_state] * self.slope + self.intercept
 
-    def marginal_type_value(self, theta: Floats) -> Floats:
-        """Return A′(θ)."""
-        return _apply(self.curve.derivative, theta)
+    def type_value(self, theta: Floats, public: Public = None) -> Floats:
+        """Return A(θ, ρ)."""
+        return self._evaluate("value", theta, public)
 
-    def hazard_term(self, theta: Floats) -> Floats:
-        """Return h(θ) A′(θ), by which the virtual type value falls short of A(θ)."""
+    def marginal_type_value(self, theta: Floats, public: Public = None) -> Floats:
+        """Return A′, the derivative of A in θ."""
+        return self._evaluate("derivative", theta, public)
+
+    def hazard_term(self, theta: Floats, public: Public = None) -> Floats:
+        """Return h(θ) A′, by which the virtual type value falls short of A."""
         inverse_hazard = self.prior.inverse_hazard(theta)
         if self.curve == LINEAR:
             return inverse_hazard
         with np.errstate(invalid="ignore"):
-            return inverse_hazard * self.marginal_type_value(theta)
+            return inverse_hazard * self.marginal_type_value(theta, public)
 
-    def virtual_type_value(self, theta: Floats) -> Floats:
+    def virtual_type_value(self, theta: Floats, public: Public = None) -> Floats:
         """Return A − h A′, so that the virtual value is this × slope + intercept."""
-        return self.type_value(theta) - self.hazard_term(theta)
+        return self.type_value(theta, public) - self.hazard_term(theta, public)
 
     # Released names for the same three.
     worth, markdown, virtual_worth = type_value, hazard_term, virtual_type_value
 
     @cached_property
+    def curve_of_state(self) -> Ints:
+        """Which of `curves` holds, by state."""
+        return self.chain.public * self.curves_vary
+
+    @cached_property
     def type_grid(self) -> Floats:
-        """Types on which the curve and the theorem's assumptions are checked."""
+        """Types on which the curves and the theorem's assumptions are checked."""
         return np.linspace(self.prior.low, self.prior.high, 1025)
 
     @cached_property
     def largest_type_value(self) -> float:
-        return float(np.abs(self.type_value(self.type_grid)).max())
+        return max(float(np.abs(_apply(each.value, self.type_grid)).max()) for each in self.curves)
 
     @cached_property
     def kind(self) -> str:
-        """A digest that is equal for bidders who differ in name alone."""
+        """A digest that is equal for bidders whose priors, values and moves are the same."""
         moves, types = self.chain.transitions, self.type_grid[::16]
         tables = [moves.indptr, moves.indices, moves.data, self.chain.private_counts]
-        tables += [
-            self.slope,
-            self.intercept,
-            types,
-            self.type_value(types),
-            self.hazard_term(types),
-        ]
-        digest = hashlib.sha256(bytes([self.multiplicative]))
+        tables += [self.slope, self.intercept, types]
+        for public in range(len(self.curves)):
+            tables += [self.type_value(types, public), self.hazard_term(types, public)]
+        digest = hashlib.sha256(bytes([self.multiplicative + 2 * self.every_round]))
         for table in tables:
             digest.update(np.asarray(table, dtype=np.float64).tobytes())
         return digest.hexdigest()
 
-    def _require_usable_curve(self) -> None:
-        type_value = self.type_value(self.type_grid)
-        bad = ~np.isfinite(type_value) | (self.multiplicative & (type_value < 0))
-        if bad.any():
+    def _evaluate(self, part: str, theta: Floats, public: Public) -> Floats:
+        if not self.curves_vary:
+            return _apply(getattr(self.curves[0], part), theta)
+        if public is None:
             raise InputError(
-                f"curve gives A({self.type_grid[bad][0]:g}) = {type_value[bad][0]:g}; A must be "
-                "finite on the prior's range, and not negative in the multiplicative form."
+                "This bidder has one curve for each public state, so A needs `public` as well as θ."
             )
+        types, publics = np.broadcast_arrays(theta, public)
+        result = np.empty(types.shape)
+        for rho in np.unique(publics):
+            here = publics == rho
+            result[here] = _apply(getattr(self.curves[rho], part), types[here])
+        return result
+
+    def _require_usable_curves(self) -> None:
+        for public in range(len(self.curves)):
+            type_value = self.type_value(self.type_grid, public)
+            bad = ~np.isfinite(type_value) | (self.multiplicative & (type_value < 0))
+            if bad.any():
+                name = f"curve[{public}]" if self.curves_vary else "curve"
+                raise InputError(
+                    f"{name} gives A({self.type_grid[bad][0]:g}) = {type_value[bad][0]:g}; A must "
+                    "be finite on the prior's range, and not negative in the multiplicative form."
+                )
+
+
+def _curves(curve: Any, publics: int, multiplicative: bool) -> tuple[Curve, ...]:
+    """Return one curve per public state, or a single one if they are all the same."""
+    if hasattr(curve, "value") and hasattr(curve, "derivative"):
+        return (curve,)
+    if not isinstance(curve, list | tuple) or not all(isinstance(each, Curve) for each in curve):
+        raise InputError(
+            f"curve is {curve!r:.60}; give a vim_env.Curve of A(θ) and its derivative, or in the "
+            "additive form a list of them."
+        )
+    if multiplicative:
+        raise InputError(
+            "curve is a list, but in the multiplicative form A cannot depend on the public state; "
+            'give one Curve, or set form="additive".'
+        )
+    if len(curve) != publics:
+        raise InputError(
+            f"curve has {len(curve)} entries; it needs {publics}, one per public state."
+        )
+    return (curve[0],) if all(each == curve[0] for each in curve) else tuple(curve)
 
 
 def _apply(function: Any, theta: Floats) -> Floats:

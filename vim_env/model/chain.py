@@ -1,4 +1,4 @@
-"""A bidder's experience: a Markov chain on (public state ρ, private state e) that moves on wins."""
+"""A bidder's experience: a Markov chain on (public state ρ, private state e)."""
 
 from functools import cached_property
 from typing import Any
@@ -13,10 +13,19 @@ from vim_env.probability.transitions import transition_matrix
 
 
 class Chain:
-    """States are numbered by ρ first and e second, and the chain starts at state 0.
+    """A Markov chain whose states are numbered by ρ first and e second. It starts at state 0.
 
-    `transitions` is a square matrix over those states, dense or sparse. `private_counts[ρ]` is
-    the number of private states in public state ρ; without it, all states are private.
+    Args:
+        transitions: A square matrix over the states, dense or scipy.sparse, whose rows sum to 1.
+        private_counts: For each public state ρ, how many private states it has. Without it, there
+            is one public state and all states are private.
+
+    Raises:
+        InputError: A row is no distribution, or the counts do not sum to the number of states.
+
+    Example:
+        >>> Chain([[0, 0.5, 0.5], [0, 1, 0], [0, 0, 1]], private_counts=[1, 2]).public.tolist()
+        [0, 1, 1]
     """
 
     def __init__(self, transitions: Any, private_counts: ArrayLike | None = None) -> None:

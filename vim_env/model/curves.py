@@ -10,7 +10,16 @@ from vim_env.base.arrays import Floats
 
 @dataclass(frozen=True)
 class Curve:
-    """A(θ) and its derivative. Both take an array of types and work element by element."""
+    """The function A through which a bidder's type enters its value.
+
+    Args:
+        value: A(θ). It takes an array of types and works element by element.
+        derivative: A′(θ), likewise. It may be infinite at the lower end of the range.
+
+    Example:
+        >>> float(Curve(np.log1p, lambda theta: 1 / (1 + theta)).derivative(1.0))
+        0.5
+    """
 
     value: Callable[[Floats], Floats]
     derivative: Callable[[Floats], Floats]

@@ -9,13 +9,14 @@ from vim_env.base.errors import InputError
 from vim_env.model import limits
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
-from vim_env.model.spec import BidderSpec, Matrix, Row
+from vim_env.model.spec import Matrix, Row, TypedBidderSpec
 from vim_env.probability.transitions import transition_matrix
 
 
-class MarkovSpec(BidderSpec):
+class MarkovSpec(TypedBidderSpec):
     model: Literal["markov"]
     form: Literal["multiplicative", "additive"] = "multiplicative"
+    moves: Literal["on_win", "every_round"] = "on_win"
     public_transitions: Matrix = Field(default=[[1.0]])
     private_transitions: list[Matrix] = Field(fail_fast=True)
     b: Matrix
@@ -62,7 +63,14 @@ class MarkovSpec(BidderSpec):
                     )
         moves = np.einsum("pq,pef->peqf", public, np.array(private))
         chain = Chain(moves.reshape(len(public) * count, -1), [count] * len(public))
-        return self._bidder(chain, self.b, form=self.form, c=self.c, theta_weight=self.theta_weight)
+        return self._bidder(
+            chain,
+            self.b,
+            form=self.form,
+            c=self.c,
+            theta_weight=self.theta_weight,
+            moves=self.moves,
+        )
 
 
 def _possible(matrix: list[list[float]]) -> int:

@@ -132,6 +132,23 @@ class SciPyPrior(Prior):
         return np.exp(tail(theta) - self.distribution.logpdf(theta))
 
 
+@dataclass(frozen=True)
+class _NoType(Prior):
+    """Stands in for the prior of a bidder who has no type: θ is always 0, and earns no rent."""
+
+    def __post_init__(self) -> None:
+        """Its range is a single point, which no other prior's may be."""
+
+    def _quantile(self, share: Floats) -> Floats:
+        return np.zeros(np.shape(share))
+
+    def _inverse_hazard(self, theta: Floats) -> Floats:
+        return np.zeros(np.shape(theta))
+
+
+NO_TYPE = _NoType(0.0, 0.0)
+
+
 def as_prior(prior: Any) -> Prior:
     if isinstance(prior, Prior):
         return prior

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError, require_integer
 from vim_env.model.assumptions import broken_assumptions
-from vim_env.model.bidder import Bidder
+from vim_env.model.bidder import Bidder, Clicks
 from vim_env.model.curves import LINEAR
 from vim_env.probability.transitions import require_discount
 
@@ -41,8 +41,21 @@ class Tables(NamedTuple):
 class Scenario:
     """An auction's environment. It is not changed once it is made.
 
-    A bidder that breaks the theorem's assumptions is refused unless `ignore_assumptions` is set;
-    `broken_assumptions` then lists what breaks. `source` is the TOML text, if there was one.
+    Args:
+        discount: δ, above 0 and below 1.
+        bidders: The `Bidder`s, numbered from 0.
+        name: A label for output.
+        ignore_assumptions: Take bidders that break the theorem's assumptions.
+            `broken_assumptions` then lists what breaks.
+        source: The TOML text, if there was one.
+
+    Raises:
+        InputError: The discount or the bidders are wrong, or an assumption is broken.
+
+    Example:
+        >>> import vim_env
+        >>> Scenario(0.5, vim_env.load_scenario("duel").bidders, name="impatient")
+        <Scenario 'impatient': 2 bidders, discount 0.5>
     """
 
     def __init__(
@@ -65,6 +78,12 @@ class Scenario:
         self.kinds = tuple(Kind(self.bidders[at[0]], np.array(at)) for at in members.values())
         self.low = np.array([bidder.prior.low for bidder in self.bidders], dtype=np.float64)
         self.high = np.array([bidder.prior.high for bidder in self.bidders], dtype=np.float64)
+        self.has_type = np.array([bidder.has_type for bidder in self.bidders])
+        self.every_round = np.array([bidder.every_round for bidder in self.bidders])
+        self.restless = bool(self.every_round.any() and not self.every_round.all())
+        """Whether some bidders move on wins and others in every round. No index rule is best."""
+        self.curves_vary = any(bidder.curves_vary for bidder in self.bidders)
+        self.has_clicks = all(bidder.clicks is not None for bidder in self.bidders)
         self._linear = all(kind.bidder.curve == LINEAR for kind in self.kinds)
         self.broken_assumptions = tuple(
             f"{self.label(kind.members[0])} breaks the assumption of {broken}."
@@ -97,11 +116,20 @@ class Scenario:
     def values(self, theta: Floats, experience: Ints, public: Ints) -> Floats:
         """Return each bidder's value of a win, (n, k), for θ, e and ρ of that shape."""
         states = self.states(experience, public)
-        return self.type_value(theta) * self.tables.slope[states] + self.tables.intercept[states]
+        type_value = self.type_value(theta, public)
+        return type_value * self.tables.slope[states] + self.tables.intercept[states]
 
-    def type_value(self, theta: Floats) -> Floats:
-        """Return A(θ), (n, k). The result may be `theta` itself."""
-        return theta if self._linear else self.by_kind(Bidder.type_value, theta)
+    def state_values(self, theta: Floats, states: Ints) -> Floats:
+        """Return the same as `values`, for states in the numbering of `tables`."""
+        return self.values(theta, self.tables.experience[states], self.tables.public[states])
+
+    def type_value(self, theta: Floats, public: Ints | None = None) -> Floats:
+        """Return A, (n, k), which may be `theta` itself. `public` is needed if curves vary."""
+        if self._linear:
+            return theta
+        if public is None or not self.curves_vary:
+            return self.by_kind(Bidder.type_value, theta)
+        return self.by_kind(Bidder.type_value, *np.broadcast_arrays(theta, public))
 
     worth = type_value  # Its released name.
 
@@ -109,32 +137,59 @@ class Scenario:
         """Turn uniform numbers (n, k) into types drawn from the priors."""
         return self.by_kind(lambda bidder, share: bidder.prior.quantile(share), shares)
 
-    def by_kind(self, function: Callable[[Bidder, Floats], Floats], columns: Floats) -> Floats:
-        """Apply each bidder's own function to its column of an (n, k) array."""
+    def by_kind(self, function: Callable[..., Floats], *arrays: np.ndarray) -> Floats:
+        """Call `function(bidder, …)` on each bidder's own columns of these (n, k) arrays."""
         if len(self.kinds) == 1:
-            return function(self.bidders[0], columns)
-        result = np.empty(columns.shape)
+            return function(self.bidders[0], *arrays)
+        result = np.empty(arrays[0].shape)
         for bidder, members in self.kinds:
-            result[:, members] = function(bidder, columns[:, members])
+            result[..., members] = function(bidder, *(array[..., members] for array in arrays))
         return result
+
+    def clicks(self, public: Ints) -> Ints:
+        """Return each advertiser's clicks so far, (n, k), in these public states."""
+        start, table = self._clicks
+        return table.so_far[start + public]
+
+    def click_rates(self, public: Ints) -> Floats:
+        """Return the posterior mean of each advertiser's click rate, (n, k)."""
+        start, table = self._clicks
+        return table.rate[start + public]
+
+    def require_sponsored_search(self, needer: str) -> None:
+        for number, bidder in enumerate(self.bidders):
+            if bidder.clicks is None:
+                raise InputError(
+                    f"{needer} needs every bidder to have the model sponsored_search, as in the "
+                    f"scenario duel; {self.label(number)} of {self.name} has another."
+                )
 
     def require_bidder(self, bidder: object) -> int:
         return require_integer("bidder", bidder, 0, len(self.bidders) - 1)
 
-    def require_types(self, theta: ArrayLike) -> Floats:
-        """Return one type per bidder as an array, if each lies in its prior's range."""
-        count = len(self.bidders)
+    def require_types(self, theta: ArrayLike | None) -> Floats:
+        """Return one type per bidder as an array, if each lies in its prior's range.
+
+        Bidders who have no type may be left out, or given 0.
+        """
+        count, typed = len(self.bidders), int(self.has_type.sum())
         try:
-            types = np.array(theta, dtype=np.float64, ndmin=1)
+            types = np.array([] if theta is None else theta, dtype=np.float64, ndmin=1)
         except (TypeError, ValueError):
-            types = np.empty(0)
+            types = np.empty((0, 0))
+        if types.shape == (typed,):
+            types, given = np.zeros(count), types
+            types[self.has_type] = given
         if types.shape != (count,):
-            raise InputError(f"theta is {theta!r}; give one number for each of {count} bidders.")
+            whom = f"{count} bidders" if typed == count else f"the {typed} that are not iid"
+            fix = f"give one number for each of {whom}" if typed else "iid bidders need none"
+            raise InputError(f"theta is {'missing' if theta is None else repr(theta)}; {fix}.")
         for bidder in np.flatnonzero(~((self.low <= types) & (types <= self.high))).tolist():
-            raise InputError(
-                f"theta for {self.label(bidder)} is {types[bidder]:g}; it must be in its prior's "
-                f"range, from {self.low[bidder]:g} to {self.high[bidder]:g}."
-            )
+            rule = "an iid bidder has no θ, so leave it out or give 0"
+            if self.has_type[bidder]:
+                span = f"from {self.low[bidder]:g} to {self.high[bidder]:g}"
+                rule = f"it must be in its prior's range, {span}"
+            raise InputError(f"theta for {self.label(bidder)} is {types[bidder]:g}; {rule}.")
         return types
 
     @cached_property
@@ -179,7 +234,18 @@ class Scenario:
             publics += len(chain.private_counts)
         return Tables(start, public_start, *map(np.concatenate, zip(*parts, strict=True)))
 
+    @cached_property
+    def _clicks(self) -> tuple[Ints, Clicks]:
+        """Where each bidder's ρ = 0 stands in one table. Like values can hide unlike clicks."""
+        self.require_sponsored_search("Reading clicks or click rates")
+        start, parts, used = {}, [], 0
+        for bidder in self.bidders:
+            if bidder not in start and bidder.clicks is not None:
+                start[bidder], used = used, used + len(bidder.clicks.rate)
+                parts.append(bidder.clicks)
+        table = Clicks(*map(np.concatenate, zip(*parts, strict=True)))
+        return np.array([start[bidder] for bidder in self.bidders]), table
+
 
 def _largest_values(bidder: Bidder) -> Floats:
-    ends = bidder.type_value(np.array([[bidder.prior.low], [bidder.prior.high]]))
-    return np.abs(ends * bidder.slope + bidder.intercept).max(axis=0)
+    return np.abs(bidder.values([bidder.prior.low, bidder.prior.high])).max(axis=0)

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError
 
 from vim_env.base.errors import InputError, nearest_hint
 from vim_env.model.autoregressive import AutoregressiveSpec
+from vim_env.model.iid import IidSpec
 from vim_env.model.markov import MarkovSpec
 from vim_env.model.spec import PriorSpec, Spec
 from vim_env.model.sponsored_search import SponsoredSearchSpec
@@ -16,7 +17,7 @@ from vim_env.model.syntax import DECIMAL_COMMA, PERCENT_SIGN, shown
 
 FORMAT = 1
 
-ModelSpec = SponsoredSearchSpec | MarkovSpec | AutoregressiveSpec
+ModelSpec = SponsoredSearchSpec | MarkovSpec | AutoregressiveSpec | IidSpec
 
 
 class ScenarioSpec(Spec):
@@ -33,11 +34,18 @@ def _words(spec: type[Spec], key: str) -> tuple[str, ...]:
 
 _MODELS = {_words(spec, "model")[0]: spec for spec in get_args(ModelSpec)}
 _PRIORS = {_words(spec, "kind")[0]: spec for spec in get_args(PriorSpec)}
-_CHOICES = {"model": tuple(_MODELS), "kind": tuple(_PRIORS), "form": _words(MarkovSpec, "form")}
+_CHOICES = {
+    "model": tuple(_MODELS),
+    "kind": tuple(_PRIORS),
+    "form": _words(MarkovSpec, "form"),
+    "moves": _words(MarkovSpec, "moves"),
+}
+_DISTRIBUTIONS = ("prior", "draw")
 _EXAMPLES = {
     "discount": "discount = 0.9, at the top of the file",
     "bidders": "a table that starts with the line [[bidders]]",
     "prior": 'prior = { kind = "uniform", high = 1.0 }',
+    "draw": 'draw = { kind = "uniform", high = 1.0 }',
     "click_prior": "click_prior = [1, 9]",
     "purchase_prior": "purchase_prior = [1, 9]",
     "depth": "depth = 10",
@@ -107,7 +115,7 @@ def _locate(steps: Sequence[str | int]) -> tuple[list[str | int], type[Spec]]:
     table: type[Spec] = ScenarioSpec
     if len(path) > 3:
         table = _MODELS[str(path.pop(2))]
-    if len(path) > 4 and path[2] == "prior":
+    if len(path) > 4 and path[2] in _DISTRIBUTIONS:
         table = _PRIORS[str(path.pop(3))]
     return path, table
 
@@ -138,7 +146,9 @@ def _explain(error: Any) -> str:
         return f"{place} is {shown(value)}; it must be two numbers{example}.{comma}"
     if kind in ("too_short", "too_long"):
         return f"{place} has {len(value):,} entries; {rule}."
-    return f"{place} is {shown(value)}; {rule}{example * (key == 'prior')}.{_hint(kind, value)}"
+    return (
+        f"{place} is {shown(value)}; {rule}{example * (key in _DISTRIBUTIONS)}.{_hint(kind, value)}"
+    )
 
 
 def _hint(kind: str, value: Any) -> str:
@@ -165,6 +175,10 @@ def _explain_unknown(place: str, key: str, table: type[Spec]) -> str:
     homes = [name for name, spec in (_MODELS | _PRIORS).items() if key in spec.model_fields]
     if key in ScenarioSpec.model_fields:
         hint = " It belongs at the top of the file, above the first [[bidders]]."
+    elif table is IidSpec and key in ("prior", "theta_power"):
+        hint = " An iid bidder has no θ; the distribution of its values is `draw`."
+    elif table is IidSpec and key == "moves":
+        hint = " An iid bidder's value always moves in every round."
     elif homes and table is ScenarioSpec:
         hint = " It belongs to a bidder, under a line [[bidders]]."
     elif homes:

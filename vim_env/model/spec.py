@@ -75,8 +75,10 @@ class BidderSpec(Spec):
 
     name: str = ""
     count: Whole = Field(default=1, ge=1, le=limits.BIDDERS)
-    prior: PriorSpec = Field(discriminator="kind")
-    theta_power: Positive = 1.0
+
+    @property
+    def label(self) -> str:
+        return unicodedata.normalize("NFC", self.name)
 
     @abstractmethod
     def checked_size(self) -> limits.Size:
@@ -85,12 +87,18 @@ class BidderSpec(Spec):
     @abstractmethod
     def build(self) -> Bidder: ...
 
+
+class TypedBidderSpec(BidderSpec):
+    """A model in which the bidder has a type θ."""
+
+    prior: PriorSpec = Field(discriminator="kind")
+    theta_power: Positive = 1.0
+
     def _bidder(self, chain: Chain, b: Any, **value: Any) -> Bidder:
         prior, curve = self.prior.build(), power_curve(self.theta_power)
-        if self.theta_power * np.log10(prior.high) > limits.WORTH_DIGITS:
+        if self.theta_power * np.log10(prior.high) > limits.VALUE_DIGITS:
             raise InputError(
                 f"prior.high is {prior.high:g} and theta_power is {self.theta_power:g}; the limit "
-                f"on θ^p is 1e{limits.WORTH_DIGITS}. Lower either."
+                f"on θ^p is 1e{limits.VALUE_DIGITS}. Lower either."
             )
-        name = unicodedata.normalize("NFC", self.name)
-        return Bidder(prior, chain, b, curve=curve, name=name, **value)
+        return Bidder(prior, chain, b, curve=curve, name=self.label, **value)

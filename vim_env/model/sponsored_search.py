@@ -14,15 +14,15 @@ from scipy import sparse
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.model import limits
-from vim_env.model.bidder import Bidder
+from vim_env.model.bidder import Bidder, Clicks
 from vim_env.model.chain import Chain
 from vim_env.model.impressions import Learner, build_lattice, lattice_size
-from vim_env.model.spec import BidderSpec, Positive, Whole
+from vim_env.model.spec import Positive, TypedBidderSpec, Whole
 
 BetaPrior = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 
 
-class SponsoredSearchSpec(BidderSpec):
+class SponsoredSearchSpec(TypedBidderSpec):
     model: Literal["sponsored_search"]
     click_prior: BetaPrior
     purchase_prior: BetaPrior
@@ -44,7 +44,9 @@ class SponsoredSearchSpec(BidderSpec):
         click, purchase = self._rates(
             shown * lattice.wins[chain.public], lattice.clicks[chain.public], chain.experience
         )
-        return self._bidder(chain, shown * click * purchase, c=shown * self.cost)
+        bidder = self._bidder(chain, shown * click * purchase, c=shown * self.cost)
+        bidder.clicks = Clicks(lattice.clicks, click[chain.first_state])
+        return bidder
 
     def _rates(self, impressions: Ints, clicks: Ints, purchases: Ints) -> tuple[Floats, Floats]:
         """Return the posterior means of the click rate and the purchase rate."""
@@ -94,7 +96,9 @@ class SponsoredSearchSpec(BidderSpec):
         moves = sparse.coo_array(
             (np.concatenate([*chances, np.ones(len(frozen))]), (sources, targets))
         )
-        return self._bidder(Chain(moves, counts), click * purchase, c=self.cost)
+        bidder = self._bidder(Chain(moves, counts), click * purchase, c=self.cost)
+        bidder.clicks = Clicks(public_clicks, click[first])
+        return bidder
 
 
 def _single_impression_size(depth: int) -> limits.Size:

@@ -1,7 +1,8 @@
 """Random numbers that are a pure function of (episode key, purpose, counter).
 
-An episode and its truthful twin share a key. So a bidder's n-th win brings the same experience in
-whichever round it falls, and both end together, however differently they are played.
+An episode and its truthful twin share a key (common random numbers). So a bidder's n-th win brings
+the same experience in whichever round it falls, values that move in every round are the same in the
+same rounds, and both end together, however differently they are played.
 """
 
 import numpy as np
