@@ -7,7 +7,6 @@ import numbers
 import traceback
 from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,24 +14,10 @@ import numpy as np
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError
 from vim_env.mechanisms.interface import Mechanism, MechanismFactory, Opening, Round
+from vim_env.mechanisms.user_code import describe_failure
 from vim_env.model.scenario import Scenario
 
-_PACKAGE = str(Path(__file__).parents[1])
 _OPTIONAL = {"entry_fees", "memoryless", "memory_size", "error_bound"}
-
-
-def describe_failure(error: BaseException) -> str:
-    """Say what was raised, and at which line of the user's code."""
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [
-        frame
-        for frame in frames
-        if not frame.filename.startswith((_PACKAGE, "<frozen"))
-        and "site-packages" not in frame.filename
-        and "importlib" not in frame.filename
-    ]
-    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
 
 
 class Guarded(Mechanism):

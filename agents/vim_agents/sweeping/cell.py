@@ -5,26 +5,20 @@ import hashlib
 import json
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass
 from modulefinder import ModuleFinder
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from vim_agents.auditing.audit import audit
 from vim_agents.learning.sb3 import ONE_AT_A_TIME
 from vim_env.base.errors import InputError, MechanismError
-from vim_env.mechanisms.guard import describe_failure
+from vim_env.mechanisms.fingerprint import Survey, fingerprint
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.registry import (
-    builtin_factory,
-    is_builtin,
-    load_factory,
-    mechanism_name,
-    searching,
-)
+from vim_env.mechanisms.references import Reference, load_factory, parse_reference
+from vim_env.mechanisms.registry import NamedFactory, builtin_factory, is_builtin, mechanism_name
+from vim_env.mechanisms.user_code import describe_failure
 from vim_env.model.loading import parse_scenario
 
 
@@ -34,7 +28,7 @@ class PackedMechanism:
     files: dict[str, bytes]
     """The user's Python files that it is made of, by path from their folder."""
     installed_source: bytes = b""
-    """Of a module that workers must have installed. It only serves to notice a change."""
+    """Of modules that workers must have themselves. It only serves to notice a change."""
 
 
 @dataclass(frozen=True)
@@ -53,34 +47,60 @@ class Cell:
 
 
 def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
-    """Collect a user's file or local module, with those beside it that it imports."""
+    """Collect a user's file or local module, with those beside it that it imports.
+
+    Workers build the mechanism from those files. One that differs from them is refused.
+    """
     name = mechanism_name(mechanism)
     if is_builtin(mechanism):
         builtin_factory(name)
         return PackedMechanism(name, {})
-    if ":" not in name:
+    if ":" not in name.partition("(")[0] and ".py:" not in name:
         raise InputError(
-            f"Mechanism {name} cannot be sent to workers; define it at the top level of a file."
+            f"Mechanism {name} cannot be sent to workers; define it at the top level of a file, "
+            "and give it only literals as parameters."
         )
+    reference = parse_reference(name)
+    folder = Path(reference.place).resolve().parent if reference.is_file else Path.cwd()
+    paths = _imported_files(reference, folder)
     try:
-        module = sys.modules.get(load_factory(name).__module__)
-    except (MechanismError, AttributeError):  # If it is broken, its cells will say so.
-        module = None
-    place = name.rpartition(":")[0]
-    folder = Path(place).resolve().parent if place.endswith(".py") else Path.cwd()
+        factory = load_factory(name, None if reference.is_file else folder)
+    except MechanismError:  # If it is broken, its cells will say so.
+        return PackedMechanism(name, _contents(paths, folder))
+    survey = Survey(factory)
+    is_its_file = isinstance(mechanism, str) and reference.is_file
+    if not is_its_file and fingerprint(mechanism) != survey.digest:
+        raise InputError(
+            f"Mechanism {name} is not as its file defines it: an attribute, a constant or the file "
+            "has changed since it was loaded, and a sweep's workers would audit the file's "
+            "version. Make the change in the file, or pass it as a parameter, as in "
+            "functools.partial(factory, share=0.6). To audit the file as it is, give it by name, "
+            "as file.py:factory."
+        )
+    if not paths:
+        module = sys.modules.get(getattr(factory, "func", factory).__module__)
+        file = getattr(module, "__file__", None)
+        return PackedMechanism(name, {}, Path(file).read_bytes() if file else b"")
+    used = {Path(file).resolve() for file in survey.files if Path(file).is_file()}
+    beside = {path for path in used if path.is_relative_to(folder)}
+    elsewhere = b"".join(path.read_bytes() for path in sorted(used - beside))
+    return PackedMechanism(name, _contents(paths | beside, folder), elsewhere)
+
+
+def _imported_files(reference: Reference, folder: Path) -> set[Path]:
     finder = ModuleFinder([str(folder)], excludes=["vim_env", "vim_agents"])
-    try:
-        if place.endswith(".py"):
-            finder.run_script(str(Path(place).resolve()))
+    script = Path(reference.place).resolve()
+    with suppress(ImportError, SyntaxError, AttributeError, OSError):
+        if reference.is_file:
+            finder.run_script(str(script))
         else:
-            finder.import_hook(place)
-    except (ImportError, SyntaxError, AttributeError):
-        pass
+            finder.import_hook(reference.place)
     paths = {Path(file) for each in finder.modules.values() if (file := vars(each)["__file__"])}
-    paths |= {Path(place).resolve()} if place.endswith(".py") else set()
-    files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
-    installed = None if files else getattr(module, "__file__", None)
-    return PackedMechanism(name, files, Path(installed).read_bytes() if installed else b"")
+    return paths | {script} if reference.is_file else paths
+
+
+def _contents(paths: set[Path], folder: Path) -> dict[str, bytes]:
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
 def run_cell(cell: Cell) -> dict[str, Any]:
@@ -91,35 +111,11 @@ def run_cell(cell: Cell) -> dict[str, Any]:
         for relative, content in cell.mechanism.files.items():
             (folder / relative).parent.mkdir(parents=True, exist_ok=True)
             (folder / relative).write_bytes(content)
-        place, _, factory = name.rpartition(":")
-        unpacked = f"{folder / Path(place).name}:{factory}" if place.endswith(".py") else name
         try:
-            with searching(folder), _own_modules(cell.mechanism.files):
-                scenario = parse_scenario(
-                    cell.scenario_text, cell.scenario, ignore_assumptions=True
-                )
-                result = audit(scenario, unpacked, seed=cell.seed, **cell.options)
+            scenario = parse_scenario(cell.scenario_text, cell.scenario, ignore_assumptions=True)
+            mechanism = name if is_builtin(name) else NamedFactory(name, load_factory(name, folder))
+            return {"audit": audit(scenario, mechanism, seed=cell.seed, **cell.options).to_dict()}
+        except (InputError, MechanismError) as error:
+            return {"error": str(error)}
         except Exception as error:
-            known = isinstance(error, InputError | MechanismError)
-            return {
-                "error": (str(error) if known else describe_failure(error)).replace(unpacked, name)
-            }
-    command = result.command.replace(unpacked, name)
-    return {"audit": dataclasses.replace(result, mechanism=name, command=command).to_dict()}
-
-
-@contextmanager
-def _own_modules(files: Iterable[str]) -> Iterator[None]:
-    """Import these files afresh: the caller, or another cell, may have others by their names."""
-    packages = {Path(file).parts[0].removesuffix(".py") for file in files}
-
-    def take_out() -> dict[str, ModuleType]:
-        names = [name for name in sys.modules.copy() if name.partition(".")[0] in packages]
-        return {name: sys.modules.pop(name) for name in names}
-
-    earlier = take_out()
-    try:
-        yield
-    finally:
-        take_out()
-        sys.modules.update(earlier)
+            return {"error": describe_failure(error)}

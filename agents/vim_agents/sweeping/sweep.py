@@ -54,8 +54,31 @@ def sweep(
 ) -> Sweep:
     """Audit every scenario with every mechanism and seed, doing only what `out` lacks.
 
-    Cells run on `workers` local processes (by default one per core; 0 is this process), or on the
-    Dask cluster at `scheduler`. The numbers are the same either way.
+    Args:
+        scenarios: Built-in names, paths, or scenarios loaded from either.
+        mechanisms: Names as for `--mechanism`, or factories at the top level of a file. A factory
+            may have literal parameters, set by `functools.partial`.
+        seeds: One audit is run for each.
+        out: The folder for `table.csv` and the finished audits. The same call resumes it.
+        budget: "quick", "standard", "thorough" or a number of steps, for each audit.
+        bidder: Audit only this bidder, numbered from 0.
+        tolerance: A gain up to this size is no violation.
+        monitoring: Whether the mechanism sees the true private experience.
+        workers: How many local processes run cells: by default one per core; 0 is this process.
+        scheduler: The address of a Dask cluster to run them on. The numbers are the same.
+        progress: Called with a stage's name and the share done.
+
+    Returns:
+        The gravest verdict, the counts of cells that ran, were reused and failed, and the table's
+        path and rows. A cell that fails has a row with its error, and stops no other.
+
+    Raises:
+        InputError: An argument is wrong, `out` holds something else, or a factory has been
+            changed since its file defined it.
+
+    Example:
+        >>> sweep(["static"], ["first-price"], seeds=[0, 1], out="grid").verdict
+        'violation'
     """
     choose_budget(budget)
     verdicts.require_tolerance(tolerance)
@@ -126,10 +149,15 @@ def _path(folder: Path, cell: Cell) -> Path:
 
 
 def _saved_rows(folder: Path, cell: Cell) -> list[Row]:
-    """A cell whose file is missing or damaged has no rows, and is run."""
+    """A cell whose file is missing or damaged has no rows, and is run.
+
+    So is one of format 1 that found no violation: that audit could miss lies over several rounds.
+    """
     try:
         audit = json.loads(_path(folder, cell).read_bytes())
         require_known_format(_path(folder, cell), audit["format"], FORMAT)
+        if audit["format"] == 1 < FORMAT and audit["verdict"] != verdicts.VIOLATION:
+            return []
         return rows_of(cell, {"audit": audit})
     except InputError:
         raise
