@@ -1,6 +1,10 @@
+import copy
+import itertools
+
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 
 import vim_agents
 import vim_env
@@ -64,3 +68,50 @@ def test_a_model_of_offsets_plays_offsets_as_a_rival():
     env.reset()
     rewards = [env.step(np.ones((1, 2)))[1][0] for _ in range(2)]
     assert rewards == pytest.approx([0, 0.9], abs=0.02)
+
+
+WRAPPERS = {
+    "offsets": vim_agents.OffsetFromTruth,
+    "twin": vim_agents.GainOverTwin,
+    "normalize": VecNormalize,
+    "stack": lambda env: VecFrameStack(env, 3),
+}
+
+
+@pytest.mark.parametrize("order", itertools.permutations(WRAPPERS), ids="-".join)
+def test_no_offset_gains_nothing_in_any_order_of_wrappers(order):
+    env = vim_agents.make_vec_env("duel", num_envs=16)
+    for name in order:
+        env = WRAPPERS[name](env)
+    env.reset()
+    assert not any(env.step(np.zeros((16, 2)))[1].any() for _ in range(8))
+    assert any(env.step(np.ones((16, 2)))[1].any() for _ in range(8))
+
+
+def test_wrappers_that_cannot_work_together_are_refused():
+    class Doubled(VecEnvWrapper):
+        def reset(self):
+            return self.venv.reset()
+
+        def step_wait(self):
+            seen, rewards, *rest = self.venv.step_wait()
+            return seen, 2 * rewards, *rest
+
+    base = vim_agents.make_vec_env("static", num_envs=16)
+    env = vim_agents.GainOverTwin(Doubled(base))
+    env.step(env.reset()[:, 8:10])
+    with pytest.raises(vim_env.InputError, match="changes the rewards"):
+        env.step(base.truthful_action())
+    with pytest.raises(vim_env.InputError, match="takes actions in Box"):
+        vim_agents.OffsetFromTruth(vim_agents.OffsetFromTruth(base))
+
+
+def test_a_deep_copy_of_the_wrapped_batch_goes_on_from_the_same_point():
+    base = vim_agents.make_vec_env("duel", num_envs=16)
+    env, lie = vim_agents.OffsetFromTruth(vim_agents.GainOverTwin(base)), np.ones((16, 2))
+    env.reset()
+    env.step(lie)
+    twin = copy.deepcopy(env)
+    ahead = [twin.step(lie)[1] for _ in range(20)]
+    assert np.array_equal(ahead, [env.step(lie)[1] for _ in range(20)])
+    assert np.any(ahead)

@@ -32,7 +32,7 @@ def test_the_fixed_horizon_is_a_truncation_with_a_negligible_tail():
         steps += 1
     assert 0.9 ** (steps - 1) < 1e-6 < 0.9 ** (steps - 2)
     assert (terminated["bidder_0"], truncated["bidder_0"]) == (False, True)
-    assert infos["bidder_0"]["TimeLimit.truncated"]
+    assert not infos["bidder_0"]["TimeLimit.truncated"]  # No future is left to add.
     with pytest.raises(vim_env.InputError, match="call reset"):
         env.step({})
     with pytest.warns(UserWarning, match="lying may pay"):

@@ -8,6 +8,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from vim_env.auction.actions import require_actions
 from vim_env.environments.parallel import AuctionEnv
+from vim_env.environments.view import copy_attributes
 
 
 class _Turns(parallel_to_aec_wrapper):
@@ -19,6 +20,9 @@ class _Turns(parallel_to_aec_wrapper):
     def __reduce__(self) -> tuple[Any, ...]:
         return _Turns, (self.env,)
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Turns":
+        return copy_attributes(self, memo)
+
     def step(self, action: Any) -> None:
         """Refuse a bad action in its own turn, and not at the end of the round."""
         agent = self.agent_selection
@@ -27,6 +31,39 @@ class _Turns(parallel_to_aec_wrapper):
         super().step(action)
 
 
+class _InOrder(OrderEnforcingWrapper):
+    """PettingZoo's wrappers pass on the reading of an attribute, but not the setting of one."""
+
+    @property
+    def max_cycles(self) -> int | None:
+        return self.unwrapped.max_cycles  # type: ignore[attr-defined]
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int | None) -> None:
+        self.unwrapped.max_cycles = steps  # type: ignore[attr-defined]
+
+    def __str__(self) -> str:
+        return str(self.env)
+
+
 def env(*arguments: Any, **options: Any) -> AECEnv:
-    """Return the AEC form of `parallel_env`, which takes the same arguments."""
-    return OrderEnforcingWrapper(_Turns(AuctionEnv(*arguments, **options)))
+    """Return the auction in PettingZoo's turn-by-turn (AEC) form.
+
+    Args:
+        *arguments: As for `parallel_env`.
+        **options: As for `parallel_env`.
+
+    Returns:
+        An environment in which the bidders report in turn. The last turn plays the round.
+
+    Raises:
+        InputError: An argument is wrong.
+
+    Example:
+        >>> turns = env("duel")
+        >>> turns.reset(seed=0)
+        >>> turns.step(turns.truthful_action("bidder_0"))
+        >>> turns.agent_selection
+        'bidder_1'
+    """
+    return _InOrder(_Turns(AuctionEnv(*arguments, **options)))

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.utils import EzPickle
+from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
 from vim_env.auction.actions import require_actions
@@ -15,16 +15,42 @@ from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.rendering import RENDER_MODES
 from vim_env.environments.single import SingleAuction
-from vim_env.environments.spaces import report_space, unit_box
+from vim_env.environments.spaces import observation_space, report_space, unit_box
+from vim_env.environments.view import BatchView
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike
 
 
-class AuctionEnv(ParallelEnv, EzPickle):
-    """Agents are `bidder_0`, `bidder_1`, …; an action is a report and a reward is value − payment.
+class AuctionEnv(ParallelEnv, BatchView):
+    """The auction as a PettingZoo parallel environment, with agents `bidder_0`, `bidder_1`, ….
 
-    The plain sum of an episode's rewards estimates discounted utility, so train with gamma = 1.
-    A copy made by pickling is a new environment, with random numbers of its own.
+    An action is a report, and a reward is value − payment. The plain sum of an episode's rewards
+    estimates discounted utility, so train with gamma = 1. `copy.deepcopy` gives an environment that
+    goes on from the same point; pickling gives a new one, with random numbers of its own.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanism: A name, or a factory that takes the scenario.
+        information: "private", or "full" to show the rivals' types and states too.
+        monitoring: Give the mechanism the true private state, whatever is reported.
+        horizon: "random" ends an episode after each round with chance 1 − δ. "fixed" ends it
+            after `max_cycles` steps, and discounts the rewards.
+        max_cycles: The most steps in an episode. A low value makes lying pay, and warns.
+        render_mode: None, "ansi", "human" or "rgb_array".
+        history: Append the bidder's own past reports, wins and payments to its observation.
+        reset_infos: Give the infos of a step at reset too, as TorchRL needs.
+
+    Raises:
+        InputError: An argument is wrong; later, an action is missing, misshapen or NaN.
+        MechanismError: A user's mechanism fails.
+
+    Example:
+        >>> env = parallel_env("static", "second-price")
+        >>> _ = env.reset(seed=0, options={"theta": [0.75, 0.5]})
+        >>> for _ in range(2):  # The first report, then round 1.
+        ...     rewards = env.step({agent: env.truthful_action(agent) for agent in env.agents})[1]
+        >>> rewards
+        {'bidder_0': 0.25, 'bidder_1': 0.0}
     """
 
     metadata: ClassVar[dict[str, Any]] = {
@@ -44,31 +70,40 @@ class AuctionEnv(ParallelEnv, EzPickle):
         max_cycles: int | None = None,
         render_mode: str | None = None,
         *,
+        history: bool = False,
         reset_infos: bool = False,
     ) -> None:
-        arguments = scenario, mechanism, information, monitoring, horizon, max_cycles, render_mode
-        EzPickle.__init__(self, *arguments, reset_infos=reset_infos)
-        self._batch = batch = AuctionBatch(
-            scenario, mechanism, 1,
-            information=information, monitoring=monitoring, horizon=horizon, max_cycles=max_cycles,
-        )  # fmt: skip
+        rules: dict[str, Any] = {"information": information, "monitoring": monitoring}
+        rules |= {"horizon": horizon, "max_cycles": max_cycles, "history": history}
+        BatchView.__init__(
+            self, scenario, mechanism, render_mode=render_mode, reset_infos=reset_infos, **rules
+        )
+        self._batch = batch = AuctionBatch(scenario, mechanism, 1, **rules)
         self._auction = SingleAuction(batch, render_mode)
         self._reset_infos = reset_infos
+        self._last_info: dict[str, Any] = {}
+        self._seed: int | None = None
+        self._np_random: np.random.Generator | None = None
         self.scenario, self.render_mode = batch.scenario, render_mode
         self.possible_agents = [f"bidder_{bidder}" for bidder in batch.seats]
         self.agents: list[str] = []
-        self.observation_spaces = {a: unit_box(batch.observer.size) for a in self.possible_agents}
+        self.observation_spaces = {
+            agent: observation_space(batch.observation_size) for agent in self.possible_agents
+        }
         self.action_spaces = {agent: report_space() for agent in self.possible_agents}
         self.state_space = unit_box(PRIVATE_SIZE * len(batch.seats))
         self._action_shape = (len(batch.seats), 2)
 
     @property
-    def max_cycles(self) -> int | None:
-        return self._batch.max_cycles
+    def np_random(self) -> np.random.Generator:
+        """For wrappers such as SuperSuit's `frame_skip`. The auction does not draw from it."""
+        if self._np_random is None:
+            self._np_random = seeding.np_random(self._seed)[0]
+        return self._np_random
 
-    @max_cycles.setter
-    def max_cycles(self, steps: int | None) -> None:
-        self._batch.max_cycles = steps
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -82,21 +117,29 @@ class AuctionEnv(ParallelEnv, EzPickle):
         """Start an episode. `options={"theta": [...]}` fixes the types, which are else drawn."""
         self._auction.reset(seed, options)
         self.agents = self.possible_agents.copy()
-        infos = self._infos(False) if self._reset_infos else {agent: {} for agent in self.agents}
-        return self._observations(), infos
+        if seed is not None:
+            self._seed, self._np_random = int(seed), None
+        # SuperSuit adds this key to an episode's last infos, resets, and then lays the reset's
+        # infos over them, which would wipe out the last round's payment.
+        if self._reset_infos and "terminal_observation" not in self._last_info:
+            return self._observations(), self._infos(False)
+        self._last_info = {}
+        return self._observations(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        """Play every agent's report; return observations, rewards, the two flags and infos."""
         self._auction.require_running()
         rewards, terminated, truncated = self._auction.step(self._stack(actions))
         agents, ended, cut = self.possible_agents, terminated.item(), truncated.item()
+        infos = self._infos(cut and self._batch.truncation_has_future)
         if ended or cut:
-            self.agents = []
+            self.agents, self._last_info = [], infos[agents[0]]
         return (
             self._observations(),
             dict(zip(agents, rewards.tolist()[0], strict=False)),
             dict.fromkeys(agents, ended),
             dict.fromkeys(agents, cut),
-            self._infos(cut),
+            infos,
         )
 
     def state(self) -> Floats32:
@@ -107,11 +150,17 @@ class AuctionEnv(ParallelEnv, EzPickle):
         return self._auction.render()
 
     def truthful_action(self, agent: str) -> Floats32:
-        return self._auction.truthful_action(self._number(agent))
+        """Return the action that reports the agent's true θ and private state."""
+        return self._batch.truthful_actions()[0, self._number(agent)]
 
-    def encode_report(self, agent: str, theta: float, experience: int = 0) -> Floats32:
-        """Return the action that makes this report in the agent's current public state."""
-        return self._auction.encode_report(self._number(agent), theta, experience)
+    def encode_report(
+        self, agent: str, theta: float | None = None, experience: int = 0
+    ) -> Floats32:
+        """Return the action that makes this report in the agent's current public state.
+
+        Without `theta`, the true one is reported. An impossible report raises `InputError`.
+        """
+        return self._batch.encode_report(0, self._number(agent), theta, experience)
 
     def _number(self, agent: str) -> int:
         require_choice("agent", agent, self.possible_agents)
@@ -139,11 +188,12 @@ class AuctionEnv(ParallelEnv, EzPickle):
         seen = self._batch.observe()[0]
         return {agent: seen[at] for at, agent in enumerate(self.possible_agents)}
 
-    def _infos(self, truncated: bool) -> dict[str, dict[str, Any]]:
+    def _infos(self, bootstrap: bool) -> dict[str, dict[str, Any]]:
+        """Given "TimeLimit.truncated", stable-baselines3 adds its estimate of the future."""
         episodes = self._batch.episodes
         winner, paid = episodes.winner.item(), episodes.paid.tolist()[0]
         return {
-            agent: {"won": at == winner, "payment": paid[at], "TimeLimit.truncated": truncated}
+            agent: {"won": at == winner, "payment": paid[at], "TimeLimit.truncated": bootstrap}
             for at, agent in enumerate(self.possible_agents)
         }
 

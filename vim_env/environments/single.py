@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from vim_env.auction.actions import experience_action, theta_action
 from vim_env.auction.batch import AuctionBatch, Step
 from vim_env.base.arrays import Floats32
-from vim_env.base.errors import InputError, require_choice, require_integer
+from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.rendering import RENDER_MODES, Recorder
 
 
@@ -31,7 +30,7 @@ class SingleAuction:
 
     def step(self, actions: Floats32) -> Step:
         batch, recorder = self.batch, self._recorder
-        reports = batch.reports(actions)
+        reports = batch.submit(actions)
         scores = recorder.scores(batch.episodes, reports) if recorder else None
         step = batch.play(batch.episodes, reports)
         self._over = step.terminated.item() or step.truncated.item()
@@ -41,24 +40,3 @@ class SingleAuction:
 
     def render(self) -> str | np.ndarray | None:
         return self._recorder.render(self.batch.episodes) if self._recorder else None
-
-    def truthful_action(self, bidder: int) -> Floats32:
-        episodes = self.batch.episodes
-        experience = self.batch.scenario.tables.experience[episodes.state[0, bidder]]
-        return self.encode_report(bidder, episodes.theta[0, bidder], experience)
-
-    def encode_report(self, bidder: int, theta: float, experience: int) -> Floats32:
-        scenario = self.batch.scenario
-        types = scenario.high.tolist()
-        types[bidder] = theta
-        theta = scenario.require_types(types)[bidder]
-        reportable = scenario.tables.reportable[self.batch.episodes.state[0, bidder]]
-        name = f"The experience that bidder_{bidder} reports in this public state"
-        experience = require_integer(name, experience, 0, reportable - 1)
-        return np.array(
-            [
-                theta_action(theta, scenario.low[bidder], scenario.high[bidder]),
-                experience_action(experience, reportable),
-            ],
-            dtype=np.float32,
-        )

@@ -8,13 +8,21 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from vim_env.auction.batch import AuctionBatch
+from vim_env.environments.members import Members
+
 
 class ArrayVecEnv(VecEnv):
-    """One object stands for all the environments, so their attributes are its own."""
+    """One object stands for all the environments. Given a `batch`, they are its seats."""
 
     def __init__(
-        self, num_envs: int, observation_space: spaces.Box, action_space: spaces.Box
+        self,
+        num_envs: int,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        batch: AuctionBatch | None = None,
     ) -> None:
+        self._members = Members(self, num_envs, batch)
         self.render_mode = None
         self._actions: Any = None
         super().__init__(num_envs, observation_space, action_space)
@@ -32,19 +40,19 @@ class ArrayVecEnv(VecEnv):
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return self._members.get(attr_name, self._members.choose(indices))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self, attr_name, value)
+        envs = self._members.choose(indices)
+        self._members.set(attr_name, [value] * len(envs), envs)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        result = getattr(self, method_name)(*args, **kwargs)
-        return [result for _ in self._get_indices(indices)]
+        return self._members.call(method_name, self._members.choose(indices), *args, **kwargs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._members.choose(indices)]
 
     def _empty_infos(self) -> list[dict[str, Any]]:
         return [{} for _ in range(self.num_envs)]
