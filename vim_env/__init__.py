@@ -12,7 +12,10 @@ from vim_env.calibration import calibrate
 from vim_env.environments.aec import env
 from vim_env.environments.parallel import parallel_env
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
+from vim_env.mechanisms.one_auction import OneAuction
+from vim_env.mechanisms.ranking import best_rival, highest, ranking, second_price
 from vim_env.mechanisms.registry import make_mechanism
+from vim_env.mechanisms.rule import rule
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
@@ -27,17 +30,23 @@ __all__ = [
     "InputError",
     "Mechanism",
     "MechanismError",
+    "OneAuction",
     "Opening",
     "Round",
     "Scenario",
     "VirtualIndex",
+    "best_rival",
     "calibrate",
     "check",
     "env",
     "gittins_indices",
+    "highest",
     "load_scenario",
     "make_mechanism",
     "parallel_env",
+    "ranking",
+    "rule",
+    "second_price",
     "simulate",
     "solve",
 ]

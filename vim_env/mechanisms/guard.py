@@ -1,8 +1,8 @@
 """Stand between a user's mechanism and the auction, so that nonsense never becomes a verdict."""
 
-import copy
 import dataclasses
 import difflib
+import functools
 import numbers
 import traceback
 from collections import Counter
@@ -13,20 +13,29 @@ import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError
-from vim_env.mechanisms.interface import Mechanism, MechanismFactory, Opening, Round
+from vim_env.mechanisms.interface import (
+    Mechanism,
+    MechanismFactory,
+    Opening,
+    Round,
+    without_history,
+)
+from vim_env.mechanisms.probes import Answer, LeakTest, select
 from vim_env.mechanisms.user_code import describe_failure
 from vim_env.model.scenario import Scenario
 
 _OPTIONAL = {"entry_fees", "memoryless", "memory_size", "error_bound"}
+_FIRST_PROBES = 24  # Enough to follow a batch of episodes well into its rounds.
+_PROBE_EVERY = 199  # A prime, so that probes do not keep falling on the same round.
 
 
 class Guarded(Mechanism):
-    """Checks every answer. It also repeats a few calls, to expose memory kept on the object."""
+    """Checks the form of every answer, and probes a few for hidden state and leaks between rows."""
 
     def __init__(self, scenario: Scenario, factory: MechanismFactory, name: str) -> None:
         super().__init__(scenario)
         self._name = name
-        self._calls: Counter[str] = Counter()
+        self._calls: Counter[tuple[str, bool]] = Counter()
         self._terms_shape: tuple[int, ...] | None = None
         self.inner = inner = self._call("its factory", factory, scenario)
         if not isinstance(inner, Mechanism):
@@ -43,18 +52,17 @@ class Guarded(Mechanism):
         self.error_bound = None if bound is None else float(bound)
 
     def terms(self, first_reports: Floats) -> Floats:
-        terms = self._array("terms", self._call("terms", self.inner.terms, first_reports.copy()))
-        if self._terms_shape is None:
-            self._terms_shape = terms.shape[1:]
-        self._require_shape("terms", "an array", terms, (len(first_reports), *self._terms_shape))
-        return np.ascontiguousarray(terms, dtype=np.float64)
+        size, bidders = first_reports.shape
+        everyone = np.ones(bidders, np.bool_)
+        question = Opening(first_reports, np.empty((size, 0)), *without_history(size), everyone)
+        return self._ask("terms", question)["terms"]
 
     def entry_fees(self, opening: Opening) -> Floats:
-        return self._ask("entry_fees", self._fees, opening)[0]
+        return self._ask("entry_fees", opening)["fees"]
 
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
-        winner, payments = self._ask("allocate", self._outcome, round)
-        return winner, payments
+        answer = self._ask("allocate", round)
+        return answer["winner"], answer["payments"]
 
     def _refuse_misspellings(self) -> None:
         """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""
@@ -66,30 +74,66 @@ class Guarded(Mechanism):
                 if callable(getattr(self.inner, word)) == callable(getattr(Mechanism, meant)):
                     self._fail(f"it has {word!r}, which nothing reads; the name is {meant!r}")
 
-    def _ask(self, method: str, answer: Callable[[Any], Any], step: Opening) -> Any:
-        self._calls[method] += 1
-        calls = self._calls[method]
-        probe = copy.deepcopy(_protected(step)) if calls <= 16 or calls % 256 == 0 else None
-        handed = _protected(step)
-        result = answer(handed)
-        if handed.memory is not step.memory:  # It was assigned to, and not changed in place.
-            memory = self._array(method, handed.memory)
-            self._require_shape(method, "a memory (n, memory_size)", memory, step.memory.shape)
-            step.memory[:] = memory
-        if self.memoryless and step.random.drawn:
-            self._fail("it draws random numbers, so it must set memoryless = False")
-        if probe and not all(map(np.array_equal, result, answer(probe))):
+    def _ask(self, method: str, step: Opening) -> Answer:
+        size = len(step.first_reports)
+        calls = self._calls[method, size > 1] = self._calls[method, size > 1] + 1
+        if not size or (calls > _FIRST_PROBES and calls % _PROBE_EVERY):
+            return self._answer(method, step)
+        before = select(step, np.arange(size))
+        answer = self._answer(method, step)
+        if any(each.size for each in answer.values()):
+            self._probe(method, before, answer, calls)
+        return answer
+
+    def _probe(self, method: str, step: Opening, answer: Answer, seed: int) -> None:
+        size = len(step.first_reports)
+        again = self._answer(method, select(step, np.arange(size)))
+        if not all(np.array_equal(again[what], answer[what], equal_nan=True) for what in answer):
             self._fail(
                 f"{method} gave two answers to the same question. Keep what it remembers in "
                 "the `memory` that it is handed, and draw only from `random`"
             )
-        return result
+        if size == 1:
+            return
+        ask = functools.partial(self._answer, method)
+        if leak := LeakTest(ask, self.scenario, self.error_bound or 0.0, seed).find(step, answer):
+            self._fail(
+                f"an auction's answer depends on the other rows of the batch. In the {leak.what} "
+                f"from {method}, one auction got {leak.in_batch:.6g}, but {leak.apart:.6g} beside "
+                "other rows. Each row is an auction of its own: look for a max, min, sum or mean "
+                "without axis=1, or an index that picks rows. With vim_env.rule you write one "
+                "auction at a time"
+            )
 
-    def _fees(self, opening: Opening) -> tuple[Floats]:
+    def _answer(self, method: str, step: Opening) -> Answer:
+        """Put one question, on a copy, and check the form of the answer."""
+        if method == "terms":
+            return self._terms(step.first_reports)
+        handed = _protected(step, self.scenario)
+        answer = self._outcome(handed) if method == "allocate" else self._fees(handed)
+        if handed.memory is not step.memory and self.memory_size:  # Assigned to, not changed.
+            memory = self._array(method, handed.memory)
+            self._require_shape(method, "a memory (n, memory_size)", memory, step.memory.shape)
+            step.memory[:] = memory
+        elif np.size(handed.memory) and not self.memory_size:
+            self._fail(f"{method} keeps a memory, which is empty until it sets memory_size")
+        if self.memoryless and step.random.drawn:
+            self._fail("it draws random numbers, so it must set memoryless = False")
+        answer["memory"] = step.memory
+        return answer
+
+    def _terms(self, first_reports: Floats) -> Answer:
+        terms = self._array("terms", self._call("terms", self.inner.terms, first_reports.copy()))
+        if self._terms_shape is None:
+            self._terms_shape = terms.shape[1:]
+        self._require_shape("terms", "an array", terms, (len(first_reports), *self._terms_shape))
+        return {"terms": np.array(terms, dtype=np.float64, order="C")}
+
+    def _fees(self, opening: Opening) -> Answer:
         fees = self._call("entry_fees", self.inner.entry_fees, opening)
-        return (self._money("entry_fees", "fees", fees, opening),)
+        return {"fees": self._money("entry_fees", "fees", fees, opening)}
 
-    def _outcome(self, round: Round) -> tuple[Ints, Floats]:
+    def _outcome(self, round: Round) -> Answer:
         outcome = self._call("allocate", self.inner.allocate, round)
         if not isinstance(outcome, tuple | list) or len(outcome) != 2:
             self._fail(f"allocate returned a {type(outcome).__name__}, not (winner, payments)")
@@ -97,12 +141,14 @@ class Guarded(Mechanism):
         self._require_shape("allocate", "winners", winner, (len(round.theta),))
         if winner.dtype.kind not in "iu":
             self._fail(f"allocate returned winners of type {winner.dtype}; they must be integers")
-        if (unknown := winner[(winner < -1) | (winner >= bidders)]).size:
+        if winner.size and (winner.min() < -1 or winner.max() >= bidders):
+            unknown = winner[(winner < -1) | (winner >= bidders)]
             self._fail(
                 f"allocate returned winner {unknown[0]}, but there is no such bidder; use 0 to "
                 f"{bidders - 1}, or -1 for nobody"
             )
-        return winner.astype(np.int64), self._money("allocate", "payments", outcome[1], round)
+        payments = self._money("allocate", "payments", outcome[1], round)
+        return {"winner": winner.astype(np.int64), "payments": payments}
 
     def _money(self, method: str, what: str, amounts: Any, step: Opening) -> Floats:
         money = self._array(method, amounts)
@@ -128,25 +174,34 @@ class Guarded(Mechanism):
     def _call(self, what: str, function: Callable[..., Any], argument: Any) -> Any:
         try:
             return function(argument)
+        except MechanismError as error:
+            raise MechanismError(f"Mechanism {self._name}: {error}") from error
         except (Exception, SystemExit) as error:
             failure = describe_failure(error)
             line = traceback.extract_tb(error.__traceback__)[-1].line or ""
             if ".memory" in line and not self.memory_size:
-                failure += ". Its memory is empty until it sets memory_size"
+                failure += ". Its memory is empty until it sets memory_size, or a rule `memory=`"
             raise MechanismError(f"Mechanism {self._name}: {what} raised {failure}") from error
 
     def _fail(self, problem: str) -> NoReturn:
         raise MechanismError(f"Mechanism {self._name}: {problem}.")
 
 
-def _protected(step: Opening) -> Opening:
+def _protected(step: Opening, scenario: Scenario) -> Any:
     """Copy all but the memory, so that a mechanism that edits its input changes no episode."""
-    arrays = {
-        field.name: value.copy()
-        for field in dataclasses.fields(step)
-        if field.name != "memory" and isinstance(value := getattr(step, field.name), np.ndarray)
-    }
-    arrays["wanted"][:] = True  # What it charges one bidder may depend on what another pays.
+    parts = {}
+    for name in _field_names(type(step)):
+        part = getattr(step, name)
+        parts[name] = part.copy() if name != "memory" and isinstance(part, np.ndarray) else part
+    parts["wanted"][:] = True  # What it charges one bidder may depend on what another pays.
     if not step.memory.size:  # Writing to it would be lost without a word.
-        arrays["memory"] = np.broadcast_to(0.0, step.memory.shape)
-    return dataclasses.replace(step, **arrays)  # type: ignore[arg-type]
+        parts["memory"] = np.empty(step.memory.shape)
+        parts["memory"].flags.writeable = False
+    if "scenario" in parts:
+        parts["scenario"] = parts["scenario"] or scenario
+    return type(step)(**parts)
+
+
+@functools.cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]

@@ -10,6 +10,7 @@ import cloudpickle
 from vim_env.mechanisms.fingerprint import Survey
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import NamedFactory, as_factory, is_builtin, mechanism_name
+from vim_env.mechanisms.rule_runner import WARNED
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class _Pickled(NamedFactory):
     content: bytes
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self.name, self.content)
+        return _unpickle, (self.name, self.content, WARNED)
 
     def __deepcopy__(self, _: object) -> "_Pickled":
         return self
@@ -50,5 +51,6 @@ def portable(mechanism: MechanismLike) -> MechanismLike | None:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _unpickle(name: str, content: bytes) -> _Pickled:
+def _unpickle(name: str, content: bytes, warned: set[str]) -> _Pickled:
+    WARNED.update(warned)  # One warning of a slow rule is enough for all processes.
     return _Pickled(name, pickle.loads(content), content)
