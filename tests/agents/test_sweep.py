@@ -1,4 +1,6 @@
 import csv
+import functools
+import json
 import subprocess
 import sys
 import time
@@ -8,15 +10,20 @@ from distributed import LocalCluster
 
 import vim_agents
 import vim_env
-from tests.helpers import TINY
+from tests.helpers import DATA, TINY
+from vim_agents.sweeping.cell import pack_mechanism
+from vim_env.mechanisms.references import load_factory
 
 MECHANISM = """
 import multiprocessing, os, pathlib
 import vim_env
 from settings import FACTOR
 
-def cheap(scenario):
-    return vim_env.make_mechanism(f"scaled-fee={{FACTOR}}", scenario)
+def cheap(scenario, more=0):
+    return vim_env.make_mechanism(f"scaled-fee={{FACTOR + more}}", scenario)
+
+class Mine(vim_env.VirtualIndex):
+    own = 0
 
 def fragile(scenario):
     fuse = pathlib.Path({fuse!r})
@@ -39,8 +46,7 @@ def files(tmp_path, monkeypatch):
     (folder / "settings.py").write_text("FACTOR = 0.0")
     (folder / "=1+1.toml").write_text(vim_env.load_scenario("static").source)
     monkeypatch.chdir(folder)
-    yield folder
-    sys.modules.pop("settings", None)
+    return folder
 
 
 def sweep(out, mechanisms, **more):
@@ -102,3 +108,31 @@ def test_wrong_names_and_used_folders_are_refused_before_any_work(files, tmp_pat
     with pytest.raises(vim_env.InputError, match="already exists"):
         sweep(files, ["first-price"])
     assert not (tmp_path / "out").exists()
+
+
+def test_a_class_that_differs_from_its_file_is_refused(files, tmp_path):
+    mine = load_factory("mine.py:Mine")
+    assert set(pack_mechanism(mine).files) == {"mine.py", "settings.py"}
+    mine = load_factory("mine.py:Mine")
+    mine.own = 1
+    with pytest.raises(vim_env.InputError, match="Mine is not as its file defines it"):
+        sweep(tmp_path / "out", [mine])
+
+
+def test_parameters_reach_the_audit_and_its_record(files, tmp_path):
+    repaired = functools.partial(load_factory("mine.py:cheap"), more=1.0)
+    result = sweep(tmp_path / "out", [repaired], workers=0)
+    assert result.rows[0].verdict not in ("violation", "failed")
+    saved = json.loads(next(tmp_path.glob("out/cells/*.json")).read_text())
+    assert saved["mechanism"] == result.rows[0].mechanism == "mine.py:cheap(more=1.0)"
+    assert "'mine.py:cheap(more=1.0)'" in saved["command"]
+
+
+@pytest.mark.parametrize(("verdict", "ran"), [("violation", 0), ("no-violation-found", 1)])
+def test_only_a_violation_of_format_1_is_reused(tmp_path, monkeypatch, verdict, ran):
+    old = json.loads(next(DATA.glob("formats/sweep_v1/cells/*.json")).read_text())
+    outcome = {"audit": old | {"verdict": verdict}}
+    monkeypatch.setattr("vim_agents.sweeping.workers.run_cell", lambda cell: outcome)
+    monkeypatch.setattr(sys.modules["vim_agents.sweeping.sweep"], "FORMAT", 2)
+    runs = [vim_agents.sweep(["static"], out=tmp_path / "out", workers=0).ran for _ in range(2)]
+    assert runs == [1, ran]

@@ -33,7 +33,7 @@ class Leak(NamedTuple):
 
 def select(step: Opening, rows: Ints) -> Opening:
     """Return a copy of the question that holds only these rows. A row may be named twice."""
-    changes: dict[str, Any] = {"random": _SomeRows(copy.copy(step.random), rows)}
+    changes: dict[str, Any] = {"random": _SomeRows(copy.deepcopy(step.random), rows)}
     for field in dataclasses.fields(step):
         value = getattr(step, field.name)
         if isinstance(value, np.ndarray) and field.name != "wanted":
@@ -121,9 +121,6 @@ class _SomeRows(RandomStream):
 
     def __init__(self, stream: RandomStream, rows: Ints) -> None:
         self._stream, self._rows, self.drawn = stream, rows, stream.drawn
-
-    def __copy__(self) -> "_SomeRows":
-        return _SomeRows(copy.copy(self._stream), self._rows)
 
     def uniform(self, count: int | None = None) -> Floats:
         numbers = self._stream.uniform(count)[self._rows]

@@ -8,7 +8,7 @@ SHOCKS = (0.125, 0.375, 0.625, 0.875)  # Those of the scenario `handicap`.
 
 
 def handicap_fees(opening: vim_env.OneAuction) -> np.ndarray:
-    """Take half of what a bidder expects from the rounds. The other half is its information rent."""
+    """Take half of what a bidder expects from the rounds. The rest is its information rent."""
     fees, virtual = np.zeros(2), 2 * opening.first_reports - 1
     for bidder in range(2):
         for own in SHOCKS:
@@ -33,7 +33,7 @@ def handicap(round: vim_env.OneAuction) -> tuple[int, float]:
 def expected_externality(round: vim_env.OneAuction) -> tuple[int, np.ndarray]:
     """The highest bid wins, and each pays the other the value that its bid is expected to displace.
 
-    d'Aspremont and Gérard-Varet (1979), for values that are uniform on [0, 1]. The payments sum to 0.
+    d'Aspremont and Gérard-Varet (1979), for values uniform on [0, 1]. The payments sum to 0.
     """
     displaced = round.bids**2 / 2
     return vim_env.highest(round.bids), displaced - displaced[::-1]
