@@ -3,7 +3,7 @@
 import random
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from threadpoolctl import threadpool_limits
+from torch.distributions import Distribution
 
 ONE_AT_A_TIME = threading.RLock()
 """Held by work that uses the process's global generators or its imports."""
@@ -19,27 +20,38 @@ ONE_AT_A_TIME = threading.RLock()
 
 @contextmanager
 def repeatable() -> Iterator[None]:
-    """Use one thread, whose sums do not depend on the machine's cores, and leave no trace.
+    """Run on one thread and on default settings, whatever the caller's are, and leave no trace.
 
-    stable-baselines3 seeds the global generators, so they are put back afterwards.
+    One thread's sums do not depend on the machine's cores. stable-baselines3 seeds the global
+    generators, so they are put back afterwards.
     """
-    with ONE_AT_A_TIME:
-        states = random.getstate(), np.random.get_state(), torch.get_rng_state()
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            with threadpool_limits(1):
-                yield
-        finally:
-            torch.set_num_threads(threads)
-            random.setstate(states[0])
-            np.random.set_state(states[1])
-            torch.set_rng_state(states[2])
+    with ONE_AT_A_TIME, ExitStack() as restoring:
+        restoring.callback(random.setstate, random.getstate())
+        restoring.callback(np.random.set_state, np.random.get_state())
+        restoring.callback(torch.set_rng_state, torch.get_rng_state())
+        validate = Distribution.set_default_validate_args  # The checks cost much of a small step.
+        for change, theirs, ours in (
+            (torch.set_num_threads, torch.get_num_threads(), 1),
+            (torch.set_default_dtype, torch.get_default_dtype(), torch.float32),
+            (validate, Distribution._validate_args, False),
+        ):
+            restoring.callback(change, theirs)  # type: ignore[arg-type]
+            change(ours)  # type: ignore[operator]
+        if torch.get_default_device().type != "cpu":
+            restoring.enter_context(torch.device("cpu"))
+        with (
+            torch.inference_mode(False),
+            torch.enable_grad(),
+            torch.autocast("cpu", enabled=False),
+            np.errstate(all="warn", under="ignore"),
+            threadpool_limits(1),
+        ):
+            yield
 
 
-def new_ppo(env: VecEnv, seed: int, **settings: Any) -> PPO:
+def new_ppo(env: VecEnv, seed: int, *, critic_width: int = 32, **settings: Any) -> PPO:
     """Return a silent PPO with two ReLU layers, whose first policy is about 0."""
-    layers = {"pi": [64, 64], "vf": [32, 32]}
+    layers = {"pi": [64, 64], "vf": [critic_width] * 2}
     model = PPO(
         "MlpPolicy",
         env,
