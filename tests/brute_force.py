@@ -29,17 +29,25 @@ def restart_indices(transitions, rewards, discount):
     return np.array(indices)
 
 
+def _curves(bidder, part, theta):
+    """Return A or A′ by state, straight from the curves that the bidder was given."""
+    curves = bidder.curve if bidder.curves_vary else [bidder.curve] * len(bidder.chain.first_state)
+    with np.errstate(all="ignore"):
+        by_public = [getattr(curve, part)(np.array([theta]))[0] for curve in curves]
+    return np.array(by_public)[bidder.chain.public]
+
+
 def value(bidder, theta):
-    return bidder.type_value(np.array([theta]))[0] * bidder.slope + bidder.intercept
+    return _curves(bidder, "value", theta) * bidder.slope + bidder.intercept
 
 
 def weights(bidder, report):
     """Return α and β by state, as in the paper's lemma, or None for a bidder who is out."""
-    at = np.array([report])
-    hazard, marginal = bidder.prior.inverse_hazard(at)[0], bidder.marginal_type_value(at)[0]
+    hazard = bidder.prior.inverse_hazard(np.array([report]))[0]
+    marginal = _curves(bidder, "derivative", report)
     with np.errstate(all="ignore"):
         if bidder.multiplicative:
-            alpha = 1 - hazard * marginal / bidder.type_value(at)[0]
+            alpha = 1 - hazard * marginal[0] / _curves(bidder, "value", report)[0]
             beta = (alpha - 1) * -bidder.intercept
         else:
             alpha, beta = 1.0, -hazard * marginal * bidder.slope
@@ -54,19 +62,24 @@ class JointBandit:
         self.sizes = [bidder.chain.size for bidder in bidders]
         self.states = np.array(list(itertools.product(*map(range, self.sizes))))
         self.weights = [weights(*pair) for pair in zip(bidders, first_reports, strict=True)]
-        matrices, self.rewards = (
-            [np.eye(len(self.states))],
-            np.zeros((1 + len(bidders), len(self.states))),
-        )
+        self.rewards = np.zeros((1 + len(bidders), len(self.states)))
         for i, bidder in enumerate(bidders):
-            factors = [np.eye(size) for size in self.sizes]
-            factors[i] = bidder.chain.transitions.toarray()
-            matrices.append(functools.reduce(np.kron, factors))
             if self.weights[i]:
                 alpha, beta = self.weights[i]
                 self.rewards[1 + i] = (alpha * value(bidder, theta[i]) + beta)[self.states[:, i]]
-        self.matrices = np.array(matrices)
+        self.matrices = np.array([self._moves(winner) for winner in range(-1, len(bidders))])
+        self.start = self.matrices[0, 0]  # The law of the joint state in round 1.
         self.playing = [i for i, weight in enumerate(self.weights) if weight]
+
+    def _moves(self, winner):
+        factors = [
+            each.chain.transitions.toarray() if each.every_round or i == winner else np.eye(size)
+            for i, (each, size) in enumerate(zip(self.scenario.bidders, self.sizes, strict=True))
+        ]
+        return functools.reduce(np.kron, factors)
+
+    def surplus(self, without=None):
+        return self.start @ self.solve(without)[0]
 
     def solve(self, without=None):
         """Return W and the best action, by joint state."""
@@ -78,14 +91,40 @@ class JointBandit:
 
     def prices(self, bidder):
         alpha, beta = self.weights[bidder]
-        others = (1 - self.scenario.discount) * self.solve(without=bidder)[0]
-        return (others - beta[self.states[:, bidder]]) / alpha
+        others = self.solve(without=bidder)[0]
+        delay = others - self.scenario.discount * self.matrices[1 + bidder] @ others
+        return (delay - beta[self.states[:, bidder]]) / alpha
+
+    def wins(self, bidder):
+        """Return the bidder's discounted number of wins in each of its states."""
+        policy, states = self.solve()[1], np.arange(len(self.states))
+        system = np.eye(len(states)) - self.scenario.discount * self.matrices[policy, states]
+        visits = np.linalg.solve(system.T, self.start) * (policy == 1 + bidder)
+        return np.bincount(self.states[:, bidder], visits)
 
     def over_wins(self, bidder, amounts):
         """Return the discounted sum of `amounts`, given by the bidder's state, over its wins."""
-        policy, states = self.solve()[1], np.arange(len(self.states))
-        system = np.eye(len(states)) - self.scenario.discount * self.matrices[policy, states]
-        return np.linalg.solve(system, (policy == 1 + bidder) * amounts[self.states[:, bidder]])[0]
+        return self.wins(bidder) @ amounts
+
+
+def exact_rent(scenario, theta, bidder):
+    """Sum the rise in value over wins, between the types at which the wins change."""
+    own = scenario.bidders[bidder]
+
+    def wins(own_type):
+        types = np.where(np.arange(len(theta)) == bidder, own_type, theta)
+        return JointBandit(scenario, types, types).wins(bidder)
+
+    def between(low, high, low_wins, high_wins):
+        if high - low < 1e-8 or np.abs(high_wins - low_wins).max() < 1e-9:
+            return high_wins @ (value(own, high) - value(own, low))
+        middle = (low + high) / 2
+        here = wins(middle)
+        return between(low, middle, low_wins, here) + between(middle, high, here, high_wins)
+
+    grid = np.linspace(own.prior.low, theta[bidder], 12)
+    found = [wins(each) for each in grid]
+    return sum(map(between, grid, grid[1:], found, found[1:]))
 
 
 def rent_bounds(scenario, theta, bidder, points=48):

@@ -13,6 +13,7 @@ from vim_env.probability import streams
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
+SCENARIOS = ROOT / "scripts" / "benchmarks" / "scenarios"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
 TINY = 1_000_000  # The smallest budget of an audit.
 

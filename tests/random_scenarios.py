@@ -8,6 +8,8 @@ import vim_env
 from vim_env.model.schema import ScenarioSpec
 
 MODELS = ("sponsored_search", "many_impressions", "multiplicative", "additive", "autoregressive")
+CURVES = ("curves", "curves", "multiplicative", "autoregressive")
+EVERY_ROUND = ("iid", "moving multiplicative", "moving additive", "moving curves")
 
 
 def seeded(examples):
@@ -39,6 +41,17 @@ def _prior(random):
 
 
 def _table(random, model):
+    if model == "iid":
+        return {"model": model, "draw": _prior(random), "points": int(random.integers(1, 5))}
+    if model.startswith("moving "):
+        return _table(random, model.removeprefix("moving ")) | {"moves": "every_round"}
+    if model == "curves":
+        moves = {"public_transitions": _rows(random, 3, 3), "theta_weight": None}
+        moves |= {"private_transitions": _rows(random, 3, 2, 2)}
+        if random.random() < 0.5:  # A chain without cycles is solved in another way.
+            moves["public_transitions"] = [[0, 0.4, 0.6], [0, 0, 1], [0, 0, 1]]
+            moves["private_transitions"][2] = np.eye(2).tolist()
+        return _table(random, "additive") | moves | {"b": random.uniform(0, 0.6, (3, 2)).tolist()}
     table = {"prior": _prior(random), "theta_power": float(random.choice([1.0, 1.0, 0.6]))}
     if model in ("sponsored_search", "many_impressions"):
         many = model == "many_impressions"
@@ -70,15 +83,34 @@ def _table(random, model):
     }
 
 
+def _with_curves(random, bidder):
+    """Give each public state a concave curve of its own."""
+    a, b, p = random.uniform(0.3, 2), random.uniform(0.5, 3), random.uniform(0.4, 1)
+    curves = [
+        vim_env.Curve(lambda x: x**p, lambda x: p * x ** (p - 1)),
+        vim_env.Curve(lambda x: a * np.log1p(x), lambda x: a / (1 + x)),
+        vim_env.Curve(lambda x: -np.expm1(-b * x), lambda x: b * np.exp(-b * x)),
+    ]
+    return vim_env.Bidder(
+        bidder.prior, bidder.chain, bidder.b, form="additive",
+        curve=[curves[at] for at in random.permutation(3)],
+        moves="every_round" if bidder.every_round else "on_win",
+    )  # fmt: skip
+
+
 @st.composite
-def scenarios(draw, bidders=3):
+def scenarios(draw, bidders=3, among=MODELS):
     """Return a scenario and a type for each bidder, mostly high enough to take part."""
-    models = draw(st.lists(st.sampled_from(MODELS), min_size=bidders, max_size=bidders))
+    models = draw(st.lists(st.sampled_from(among), min_size=bidders, max_size=bidders))
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
     discount = random.uniform(0.5, 0.95)
     tables = [_table(random, model) for model in models]
     spec = ScenarioSpec.model_validate({"discount": discount, "bidders": tables})
-    scenario = vim_env.Scenario(discount, [table.build() for table in spec.bidders])
+    built = [
+        _with_curves(random, table.build()) if model.endswith("curves") else table.build()
+        for model, table in zip(models, spec.bidders, strict=True)
+    ]
+    scenario = vim_env.Scenario(discount, built)
     return scenario, scenario.types_at(random.random((1, bidders)) ** 0.4)[0]
 
 

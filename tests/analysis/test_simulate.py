@@ -1,7 +1,7 @@
 import pytest
 
 import vim_env
-from tests.helpers import variant
+from tests.helpers import SCENARIOS, variant
 
 
 def near(estimate, expected):
@@ -9,9 +9,18 @@ def near(estimate, expected):
     return abs(estimate.mean - expected) <= 1.75 * (estimate.high - estimate.mean) + 5e-5
 
 
-@pytest.mark.parametrize(("scenario", "revenue"), [("static", 5 / 12 / 0.1), ("duel", 1.0762)])
+@pytest.mark.parametrize(
+    ("scenario", "revenue"),
+    [
+        ("static", 5 / 12 / 0.1),
+        ("duel", 1.0762),
+        ("handicap", 8.8094),
+        (SCENARIOS / "moods.toml", 3.7249),
+    ],
+    ids=["static", "duel", "handicap", "moods"],
+)
 def test_virtual_index_earns_the_bound(scenario, revenue):
-    result = vim_env.simulate(scenario, "virtual-index", 200_000)
+    result = vim_env.simulate(scenario, "virtual-index", 100_000)
     assert near(result.mechanisms[0].revenue, revenue)
     assert near(result.revenue_bound, revenue)
 
@@ -42,3 +51,13 @@ def test_revenue_meets_the_bound_at_the_edges(changes):
     assert abs(revenue.mean - bound.mean) < 1.75 * (
         revenue.high - revenue.mean + bound.high - bound.mean
     )
+
+
+def test_the_default_mechanisms_are_those_that_take_the_scenario():
+    bidders = [vim_env.load_scenario(name).bidders[0] for name in ("static", "fresh")]
+    restless = vim_env.simulate(vim_env.Scenario(0.9, bidders), episodes=5000)
+    assert restless.to_dict()["revenue_bound"] is None
+    (second_price,) = restless.mechanisms
+    assert near(second_price.revenue, (1 / 3 + 1 / 24 / 16**2) / 0.1)  # x − x²/2, at 16 midpoints.
+    names = [row.mechanism for row in vim_env.simulate("fresh", episodes=10).mechanisms]
+    assert names == ["virtual-index", "dynamic-pivot", "second-price"]

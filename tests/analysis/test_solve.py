@@ -4,8 +4,8 @@ from scipy import stats
 
 import vim_env
 from tests.brute_force import JointBandit
-from tests.helpers import EXPECTED, variant
-from vim_env.model.loading import parse_scenario
+from tests.helpers import EXPECTED, SCENARIOS, variant
+from vim_env.model.loading import BUILTIN_SCENARIOS, parse_scenario
 
 
 @pytest.mark.parametrize("case", EXPECTED["solve"], ids=lambda case: case["scenario"])
@@ -129,3 +129,74 @@ def test_many_impressions_a_round_with_merged_outcomes_stay_exact_and_truthful()
 def test_wrong_types_are_named(theta, message):
     with pytest.raises(vim_env.InputError, match=message):
         vim_env.solve("duel", theta)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "theta", "surplus", "fees", "values", "payments"),
+    [
+        (
+            "handicap",
+            [0.83, 0.61],
+            11.86875,
+            [2.334375, 0.134375],
+            [11.353125, 2.628125],
+            [9.01875, 2.49375],
+        ),
+        (
+            SCENARIOS / "moods.toml",
+            [0.83, 0.72],
+            6.450968,
+            [2.008309, 0.853372],
+            [6.223783, 2.457713],
+            [4.898299, 2.082228],
+        ),
+    ],
+    ids=["handicap", "moods"],
+)
+def test_values_that_move_in_every_round(scenario, theta, surplus, fees, values, payments):
+    found = vim_env.solve(scenario, theta)
+    rows = [(row.entry_fee, row.expected_value, row.expected_payment) for row in found.bidders]
+    assert np.transpose(rows) == pytest.approx(np.array([fees, values, payments]), abs=2e-5)
+    assert found.virtual_surplus == pytest.approx(surplus, abs=2e-5)
+    assert {found.first_winner, found.first_price, found.bidders[0].index} == {None}
+    assert found.why_nobody_wins is None
+
+
+def test_bidders_without_a_type_give_up_all_their_surplus():
+    found, values = vim_env.solve("fresh"), (np.arange(16) + 0.5) / 16
+    assert [row.utility for row in found.bidders] == [0, 0]
+    revenue = sum(row.expected_payment for row in found.bidders)
+    assert revenue == pytest.approx(np.maximum.outer(values, values).mean() / 0.1)
+
+
+def test_types_are_given_for_just_the_bidders_who_have_one():
+    bidders = [vim_env.load_scenario(name).bidders[0] for name in ("fresh", "handicap")]
+    scenario = vim_env.Scenario(0.9, bidders)
+    assert vim_env.solve(scenario, [0.7]) == vim_env.solve(scenario, [0, 0.7])
+    for theta, words in (None, "theta is missing"), ([0.2, 0.7], "an iid bidder has no θ"):
+        with pytest.raises(vim_env.InputError, match=words):
+            vim_env.solve(scenario, theta)
+
+
+@pytest.mark.parametrize("name", BUILTIN_SCENARIOS)
+def test_virtual_index_is_individually_rational_and_prints_no_dust(name):
+    scenario = vim_env.load_scenario(name)
+    shares = np.random.default_rng(0).random((12, len(scenario.bidders)))
+    for theta in scenario.low, scenario.high, *scenario.types_at(shares**0.5):
+        for row in vim_env.solve(scenario, theta).bidders:
+            assert row.utility >= 0
+            money = np.abs([row.entry_fee, row.expected_value, row.expected_payment, row.utility])
+            assert ((money == 0) | (money > 1e-15)).all()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "words"),
+    [
+        ("static", "bidder 1 has type 0.3, and needs one above 0.5."),
+        (SCENARIOS / "moods.toml", "bidder 0 has type 0.2, and needs one above 0.5;"),
+        (variant("duel", depth="2\ncost = 3"), "bidder 0 expects no value above its costs"),
+    ],
+    ids=["static", "moods", "costly"],
+)
+def test_it_says_why_nobody_wins(scenario, words):
+    assert words in vim_env.solve(scenario, [0.2, 0.3]).why_nobody_wins

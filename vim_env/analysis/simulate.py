@@ -17,6 +17,7 @@ from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate, Sample
 
@@ -39,29 +40,55 @@ class Simulation(Record):
     scenario: str
     episodes: int
     confidence: float
-    revenue_bound: Estimate
+    revenue_bound: Estimate | None
     mechanisms: list[MechanismFigures]
     note: str = CAVEAT
 
 
 def simulate(
     scenario: ScenarioLike,
-    mechanisms: Sequence[MechanismLike] | MechanismLike = DEFAULT_MECHANISMS,
+    mechanisms: Sequence[MechanismLike] | MechanismLike | None = None,
     episodes: int = 100_000,
     *,
     monitoring: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Estimate each mechanism's discounted revenue and welfare, with 99% intervals."""
+    """Estimate each mechanism's discounted revenue and welfare, with all bidders truthful.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanisms: A name or a factory, or a list of them. The default is those of virtual-index,
+            dynamic-pivot, myerson and second-price that take the scenario.
+        episodes: How many episodes each mechanism plays, at least 2.
+        monitoring: Whether the mechanisms see the true private experience.
+        seed: The same seed repeats the result.
+        progress: Called with the name of the stage and the share that is done.
+
+    Returns:
+        A `Simulation`, whose figures are estimates with 99% intervals. `revenue_bound` is the most
+        that a truthful and individually rational mechanism can earn. It is None if the scenario
+        mixes bidders who move on wins with bidders who move in every round.
+
+    Raises:
+        InputError: An argument is wrong, or a mechanism refuses the scenario.
+        MechanismError: A user's mechanism failed.
+
+    Example:
+        >>> revenue = simulate("static", "second-price", episodes=10_000).mechanisms[0].revenue
+        >>> revenue.low < 10 / 3 < revenue.high
+        True
+    """
     scenario, root = load_scenario(scenario), streams.root_key(seed)
     episodes = require_integer("episodes", episodes, 2)
+    if mechanisms is None:
+        mechanisms = _default_mechanisms(scenario)
     if isinstance(mechanisms, str) or callable(mechanisms):
         mechanisms = [mechanisms]
     if not mechanisms:
         raise InputError("mechanisms is empty; name at least one.")
     games = [Rules(scenario, make_mechanism(each, scenario), monitoring) for each in mechanisms]
-    optimal, bound = VirtualIndex(scenario), Sample()
+    optimal, bound = None if scenario.restless else VirtualIndex(scenario), Sample()
     samples = [(Sample(), Sample()) for _ in games]
 
     chunk = max(_NUMBERS_AT_ONCE // len(scenario.bidders), 1)
@@ -70,7 +97,8 @@ def simulate(
             progress("Simulating", start / episodes)
         keys = streams.first_keys(root, start, min(chunk, episodes - start))
         types = games[0].start(keys).theta
-        bound.add(optimal.surplus(types))
+        if optimal:
+            bound.add(optimal.surplus(types))
         for rules, (revenue, welfare) in zip(games, samples, strict=True):
             totals = play_out(rules, rules.start(keys, types))
             revenue.add(totals.payment.sum(axis=1))
@@ -80,4 +108,12 @@ def simulate(
         MechanismFigures(mechanism_name(each), *(sample.estimate(CONFIDENCE) for sample in pair))
         for each, pair in zip(mechanisms, samples, strict=True)
     ]
-    return Simulation(scenario.name, episodes, CONFIDENCE, bound.estimate(CONFIDENCE), figures)
+    revenue_bound = bound.estimate(CONFIDENCE) if optimal else None
+    return Simulation(scenario.name, episodes, CONFIDENCE, revenue_bound, figures)
+
+
+def _default_mechanisms(scenario: Scenario) -> list[str]:
+    refusing = {"virtual-index", "dynamic-pivot"} if scenario.restless else set()
+    if not scenario.has_type.all():
+        refusing.add("myerson")
+    return [name for name in DEFAULT_MECHANISMS if name not in refusing]

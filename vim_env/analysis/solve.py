@@ -1,25 +1,22 @@
-"""The exact outcome of an index mechanism for given types, when all bidders are truthful.
-
-A bidder wins the stretch of play behind each atom g of its surrogate with chance
-P(earlier rivals' Z < g, later rivals' Z ≤ g). Summing over atoms gives its share of W, and from
-their slopes its expected value.
-"""
+"""The exact outcome of an index mechanism for given types, when all bidders are truthful."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vim_env.bandit.bandit import SurrogateLaw
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import require_choice
 from vim_env.base.records import Record
-from vim_env.mechanisms import error_bounds
-from vim_env.mechanisms.dynamic_pivot import ALPHA, DynamicPivot
+from vim_env.mechanisms import weights
+from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.interface import Round, without_history
 from vim_env.mechanisms.virtual_index import VirtualIndex
+from vim_env.model.bidder import Bidder
 from vim_env.model.loading import ScenarioLike, load_scenario
 
+_NOISE = 1e-14  # Of the largest discounted value. Less is rounding, and well within `error_bound`.
+_BIDDERS_EXPLAINED = 3
 _SOLVABLE = {"virtual-index": VirtualIndex, "dynamic-pivot": DynamicPivot}
 
 
@@ -39,82 +36,112 @@ class Solution(Record):
     theta: list[float]
     virtual_surplus: float
     first_winner: int | None
-    first_price: float
+    first_price: float | None
     bidders: list[BidderSolution]
     error_bound: float
+    why_nobody_wins: str | None = None
 
 
-def solve(scenario: ScenarioLike, theta: ArrayLike, mechanism: str = "virtual-index") -> Solution:
-    """Return indices, fees, values and payments under `virtual-index` or `dynamic-pivot`.
+def solve(
+    scenario: ScenarioLike, theta: ArrayLike | None = None, mechanism: str = "virtual-index"
+) -> Solution:
+    """Return exact indices, fees, values and payments, with all bidders truthful.
 
-    `error_bound` covers indices, surplus, prices, fees and utilities. It cannot cover the first
-    winner, expected values and expected payments, which jump at ties.
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        theta: One type per bidder. `iid` bidders have none, and may be left out.
+        mechanism: "virtual-index" or "dynamic-pivot".
+
+    Returns:
+        A `Solution`. A bidder's `index` is None if it is out. Where values move in every round,
+        round 1 is left to chance, so `index`, `first_winner` and `first_price` are all None.
+        `why_nobody_wins` is a sentence if the item is never sold. `error_bound` covers indices,
+        surplus, prices, fees and utilities. It cannot cover the first winner, expected values and
+        expected payments, which jump at ties.
+
+    Raises:
+        InputError: A type is missing or out of range, the mechanism is another, or the scenario
+            mixes bidders who move on wins with bidders who move in every round.
+
+    Example:
+        >>> round(solve("static", theta=[0.9, 0.7]).bidders[0].expected_payment, 6)
+        7.0
     """
     scenario = load_scenario(scenario)
     types = scenario.require_types(theta)[None]
     require_choice("The mechanism of solve", mechanism, _SOLVABLE)
-    built, per_round = _SOLVABLE[mechanism](scenario), 1 - scenario.discount
-    everyone, start = np.ones(types.size, bool), np.zeros(types.shape, np.int64)
-    terms = built.terms(types)
-    first = built.settle(Round(types, terms, *without_history(1), everyone, types, start, start))
+    built, everyone = _SOLVABLE[mechanism](scenario), np.ones(types.size, bool)
+    planner, terms = built.planner, built.terms(types)
 
-    s = built.coefficients(terms, types)[0]
-    playing = np.flatnonzero(~np.isnan(s)).tolist()
-    laws = {i: built.bandit.law(i, s[i], scenario.tables.start[i]) for i in playing}
-    shares, slopes = _shares(laws, types.size)
-    values = (shares + np.nan_to_num(scenario.type_value(types)[0] - s) * slopes) / per_round
+    s = weights.coefficients(scenario, terms, types)[0]
+    shares, gaps = planner.over_wins(s, scenario.by_curve(Bidder.type_value, types)[0] - s)
+    values = shares + gaps  # v = ξ + (A − s) × slope
     if isinstance(built, VirtualIndex):
-        tolerance = error_bounds.rent_tolerance(scenario, built.lines, thorough=True)
-        (fees,), (utilities,) = built.fees_and_rents(types, terms, everyone, tolerance)
+        (fees,), (utilities,) = built.fees_and_rents(types, terms, everyone, thorough=True)
     else:
-        fees, utilities = (
-            np.zeros(types.size),
-            built.contributions_and_rents(types, terms, everyone, 0.0)[0][0],
-        )
+        fees = np.zeros(types.size)
+        utilities = planner.contributions_and_rents(types, terms, everyone)[0][0]
 
-    winner = int(first.winner[0])
+    def money(amount: float) -> float:
+        noise = _NOISE * scenario.largest_value / (1 - scenario.discount)
+        return 0.0 if abs(amount) <= noise else float(amount)
+
+    indices: list[float | None] = [None] * types.size
+    winner = price = None
+    if not scenario.every_round.any():
+        start = np.zeros(types.shape, np.int64)
+        first = built.settle(
+            Round(types, terms, *without_history(1), everyone, types, start, start)
+        )
+        indices = [None if index == -np.inf else index for index in first.indices[0].tolist()]
+        winner = int(first.winner[0]) if first.winner[0] >= 0 else None
+        price = money(first.payments.sum())
+
+    sold = (planner.prospects(s) > 0).any()
     return Solution(
         scenario=scenario.name,
         mechanism=mechanism,
         theta=types[0].tolist(),
-        virtual_surplus=float(shares.sum() / per_round),
-        first_winner=winner if winner >= 0 else None,
-        first_price=float(first.payments.sum()),
+        virtual_surplus=money(shares.sum()),
+        first_winner=winner,
+        first_price=price,
         bidders=[
-            BidderSolution(
-                float(first.indices[0, i]) if i in laws else None,
-                *map(float, (fees[i], values[i], values[i] - utilities[i], utilities[i])),
-            )
-            for i in range(types.size)
+            BidderSolution(index, *map(money, (fee, value, value - utility, utility)))
+            for index, fee, value, utility in zip(indices, fees, values, utilities, strict=True)
         ],
-        error_bound=_error_bound(built, s, terms[0, :, ALPHA], first.indices[0]),
+        error_bound=planner.error_bound_at(s, terms[0, :, weights.ALPHA]),
+        why_nobody_wins=None if sold else _why_nobody_wins(built, types[0]),
     )
 
 
-def _shares(laws: dict[int, SurrogateLaw], count: int) -> tuple[Floats, Floats]:
-    """Return (1 − δ) × each bidder's discounted sums of ξ and of `slope` over its wins."""
-    shares, slopes = np.zeros(count), np.zeros(count)
-    for bidder, law in laws.items():
-        chance = law.masses * (law.values > 0)
-        for rival, other in laws.items():
-            if rival != bidder:
-                chance *= other.chance_below(law.values, or_equal=rival > bidder)
-        shares[bidder], slopes[bidder] = chance @ law.values, chance @ law.slopes
-    return shares, slopes
+def _why_nobody_wins(built: DynamicPivot, types: Floats) -> str:
+    """Name each bidder's reserve type: the lowest at which it would ever win, were it alone."""
+    scenario, shown = built.scenario, min(len(types), _BIDDERS_EXPLAINED)
 
+    def would_win(at: Floats) -> np.ndarray:
+        s = weights.coefficients(scenario, built.terms(at[None]), at[None])[0]
+        s[shown:] = np.nan
+        return built.planner.prospects(s) > 0
 
-def _error_bound(built: DynamicPivot, s: Floats, alpha: Floats, indices: Floats) -> float:
-    scenario, bandit = built.scenario, built.bandit
-    bound = error_bounds.unmerged_error(scenario, built.lines, thorough=True)
-    scale = np.where(np.isnan(s), 0.0, np.where(bandit.scaled, s, 1.0))
-    surplus_error = scale @ [error.law[0] for error in bandit.errors] / (1 - scenario.discount)
-    if not surplus_error:
-        return bound
-    index_errors = scale * [error.indices for error in bandit.errors]
-    lowest = np.array(
-        [(s[i] * b.slope + b.intercept).min() for i, b in enumerate(scenario.bidders)]
-    )
-    # A bidder whose index is below another's lowest reward gets nothing, merged or not.
-    may_win = indices + index_errors >= np.nanmax(lowest)
-    factor = (1 / alpha + built.lines.steepness)[may_win].max(initial=1.0)
-    return bound + float(max(surplus_error * factor, index_errors.max()))
+    low, reserve = types, scenario.high
+    for _ in range(40):
+        middle = (low + reserve) / 2
+        wins = would_win(middle)
+        low, reserve = np.where(wins, low, middle), np.where(wins, middle, reserve)
+
+    reasons = []
+    for i, can_win in enumerate(would_win(scenario.high)[:shown]):
+        if can_win:
+            reason = f"has type {types[i]:.6g}, and needs one above {reserve[i]:.6g}"
+        else:
+            reason = "expects no value above its costs, whatever its type"
+        reasons.append(f"{scenario.label(i)} {reason}")
+    if shown < len(types):
+        reasons.append(f"and likewise for {len(types) - shown:,} more")
+    cause = "no bidder's index is above 0"
+    if isinstance(built, VirtualIndex):
+        cause = (
+            "no bidder's virtual value (its value less the rent that a sale would hand to higher "
+            "types) has an index above 0, which acts as a reserve price"
+        )
+    return f"Nobody wins, since {cause}: {'; '.join(reasons)}."

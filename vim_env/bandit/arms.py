@@ -19,9 +19,18 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
 
+# How an arm gets its laws: from a table that s scales or shifts, or on the spot by either method.
 SCALED, SHIFTED, ACYCLIC, CYCLIC = range(4)
-MODE, START, SIZE, SLOT, HELD_STATE, FIRST, LAST = range(7)  # Columns of `Arms.layout`.
-SCALE, SHIFT, HELD_S = range(3)  # Columns of `Arms.affine`.
+
+# Columns of `Arms.layout`, which has a row for each arm.
+MODE = 0  # One of the four above.
+START, SIZE = 1, 2  # Its first state, and how many it has.
+SLOT = 3  # Where in `atoms` a law that is worked out on the spot is written.
+HELD_STATE = 4  # The state whose law is in that slot.
+FIRST, LAST = 5, 6  # The slice of `atoms` that is its current law.
+
+# Columns of `Arms.affine`: what turns the current atoms into rewards, and the s of the slot's law.
+SCALE, SHIFT, HELD_S = range(3)
 
 _LARGEST_CYCLIC_ARM = 2_000
 _MOST_DESCENDANTS = 20_000_000
@@ -32,6 +41,7 @@ class Arm(NamedTuple):
     slope: Floats
     intercept: Floats
     signed: bool  # Whether s can be negative.
+    free: bool = False  # Whether its rewards are any at all; see `hold_free`.
 
 
 class Arms(NamedTuple):
@@ -54,11 +64,11 @@ class Workshop(NamedTuple):
     graph: Graph
     slope: Floats
     intercept: Floats
-    descendants: Ints
-    pool: Floats
-    pool_spans: Ints
-    spare: Floats
-    totals: Floats
+    descendants: Ints  # Without cycles: the states to solve before each state, in order.
+    pool: Floats  # Their laws meanwhile.
+    pool_spans: Ints  # By state: its law in `pool`.
+    spare: Floats  # Two buffers, for mixing laws.
+    totals: Floats  # With cycles: the work space of `cyclic.eliminate`, as is the next.
     meets: Floats
 
 
@@ -91,8 +101,8 @@ def build_arms(
             span, lists = _descendants(graph, order, _MOST_DESCENDANTS)
             if not len(lists):
                 raise InputError(
-                    f"A chain of {size:,} states is too large for a value whose cost or weight "
-                    "of θ varies with the public state; lower its depth."
+                    f"A chain of {size:,} states is too large for a value whose cost, curve or "
+                    "weight of θ varies with the public state; lower its depth."
                 )
             span += listed
             descendants.append(lists + states)
@@ -145,6 +155,16 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
     return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
 
 
+@inline_kernel
+def hold_free(arms: Arms, workshop: Workshop, arm: int, state: int) -> float:
+    """Hold a free arm, whose rewards the caller has just written to `workshop.intercept`.
+
+    Its law is always worked out afresh, and then counts as that of s = 0.
+    """
+    arms.affine[arm, HELD_S] = np.nan
+    return hold(arms, workshop, arm, 0.0, state)
+
+
 @kernel
 def _work_out(arms: Arms, shop: Workshop, arm: int, s: float, state: int) -> None:
     layout = arms.layout
@@ -176,9 +196,9 @@ def _work_out(arms: Arms, shop: Workshop, arm: int, s: float, state: int) -> Non
 
 
 def _mode(arm: Arm, has_cycles: bool) -> int:
-    if np.ptp(arm.slope) == 0:
+    if np.ptp(arm.slope) == 0 and not arm.free:
         return SHIFTED
-    if np.ptp(arm.intercept) == 0 and not arm.signed:
+    if np.ptp(arm.intercept) == 0 and not (arm.signed or arm.free):
         return SCALED
     return CYCLIC if has_cycles else ACYCLIC
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from vim_env.bandit.arms import (
     FIRST,
+    HELD_S,
     LAST,
     MODE,
     SCALE,
     SCALED,
     SHIFT,
+    SIZE,
     START,
     Arm,
     Arms,
@@ -59,6 +61,14 @@ class Bandit:
         atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
         values = affine[SCALE] * atoms[:, VALUE] + affine[SHIFT]
         return SurrogateLaw(values, -np.diff(atoms[:, BELOW], prepend=1.0), atoms[:, SLOPE].copy())
+
+    def free_law(self, arm: int, rewards: Floats, slopes: Floats) -> SurrogateLaw:
+        """Return the law of a free arm's start state, for these rewards and slopes by state."""
+        start, size = self.arms.layout[arm, [START, SIZE]]
+        self.workshop.intercept[start : start + size] = rewards
+        self.workshop.slope[start : start + size] = slopes
+        self.arms.affine[arm, HELD_S] = np.nan  # Forget the law of the rewards before.
+        return self.law(arm, 0.0, start)
 
     def best_rewards(self, s: Floats) -> Floats:
         """Return W from the start states, for each row of s, (n, arms)."""

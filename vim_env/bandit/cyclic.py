@@ -13,8 +13,10 @@ from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, publish
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
 
+# Columns of `totals`, by state: the discounted reward, slope and time that it collects until it
+# meets a state that is left, and 1 once it has been eliminated itself.
 REWARD, SLOPE_SUM, TIME, GONE = 0, 1, 2, 3
-_BLOCK = 48
+_BLOCK = 48  # Eliminations to one matrix product.
 
 
 def law_table(graph: Graph, rewards: Floats, slopes: Floats, discount: float) -> LawTable:

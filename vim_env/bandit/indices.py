@@ -18,9 +18,24 @@ LARGEST_CYCLIC_CHAIN = 10_000
 def gittins_indices(transitions: Any, rewards: ArrayLike, discount: float) -> Floats:
     """Return each state's Gittins index, per round: a constant reward c has index c.
 
-    `transitions` is a square matrix, dense or scipy.sparse, whose rows sum to 1. The result is
-    exact to rounding, except on a chain of over 2,000 states with no cycles, where nearby values
-    are merged on the way. A chain with cycles may have up to 10,000 states.
+    The result is exact to rounding, except on a chain of over 2,000 states with no cycles, where
+    nearby values are merged on the way.
+
+    Args:
+        transitions: A square matrix, dense or scipy.sparse, whose rows sum to 1. A chain with
+            cycles may have up to 10,000 states.
+        rewards: The reward of a pull, one number per state.
+        discount: Above 0 and below 1.
+
+    Returns:
+        One index per state.
+
+    Raises:
+        InputError: An argument is not as above.
+
+    Example:
+        >>> gittins_indices([[0, 1], [0, 1]], rewards=[0, 2], discount=0.5).tolist()
+        [1.0, 2.0]
     """
     discount = require_discount(discount)
     matrix = transition_matrix(transitions)

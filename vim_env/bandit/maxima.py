@@ -13,13 +13,22 @@ from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.jit import inline_kernel, kernel
 
-# Columns of `Sweep.steps`: just below LEVEL, the PRODUCT of all factors, of which OWNER's has
-# fallen from BEFORE to FACTOR on an atom with that RISE in s. For Y without the arm that the last
-# step names as OWNER, CDF is the distribution function there and AREA its integral from 0.
-LEVEL, PRODUCT, OWNER, BEFORE, FACTOR, RISE, CDF, AREA = range(8)
+# Columns of `Sweep.steps`, which has a row for each atom of each arm, from the highest value down.
+LEVEL = 0  # The atom's value.
+PRODUCT = 1  # The chance that every arm's surrogate lies below this atom.
+OWNER = 2  # The arm that the atom belongs to.
+BEFORE = 3  # That arm's chance of this atom or a lower one.
+FACTOR = 4  # That arm's chance of a lower atom.
+RISE = 5  # The derivative of the atom's value in s.
+# `leave_out` fills in two more, for Y without one arm, and notes that arm as the last row's OWNER.
+CDF = 6  # The chance that this Y lies below the atom.
+AREA = 7  # The integral of its distribution function, from 0 to the atom.
 
-_ARM, _CURSOR = range(2)  # Rows of `Sweep.leaves`.
-_LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)  # Rows of `Sweep.tree`.
+# The arms' lists of atoms are merged with a tree of losers (Knuth's k-way merge), an arm to a leaf.
+_ARM, _CURSOR = range(2)  # Rows of `Sweep.leaves`: the leaf's arm, and its highest unmerged atom.
+# Rows of `Sweep.tree`. By node: the loser and the winner of its match. By leaf: the atom after its
+# cursor, and its arm's latest FACTOR.
+_LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)
 
 _ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
 _NEGLIGIBLE = 1e-17
@@ -27,7 +36,7 @@ _NO_ARM = -1
 
 
 class Sweep(NamedTuple):
-    """Work space. The arms' next atoms meet in a knockout tournament, one arm to a leaf."""
+    """Work space for `sweep`, laid out as the constants above say."""
 
     steps: Floats
     leaves: Ints
@@ -55,7 +64,10 @@ def _level(arms: Arms, arm: int | np.integer, atom: int) -> float:
 
 @inline_kernel
 def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
-    """Put the leaf in the level's last bits, so that min and max play a match with no branch."""
+    """Return the level with the leaf's number in its last bits.
+
+    One float then says both how high an atom is and whose, so `max` picks a match's winner.
+    """
     if level == 0:
         return 0.0
     return np.int64(np.float64(level).view(np.int64) & ~mask | leaf).view(np.float64)
@@ -181,7 +193,7 @@ def expected_maximum(arms: Arms, work: Sweep, skip: int) -> float:
 
 @kernel
 def _maximum_of_two(arms: Arms, one: int, other: int) -> float:
-    """The commonest case, without a tournament or a branch that depends on the data.
+    """The commonest case, without a tree or a branch that depends on the data.
 
     `other` is negative if there is one arm alone.
     """

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import (
     Mechanism,
     Round,
@@ -45,9 +46,19 @@ class Myerson(Mechanism):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._lines = {bidder: type_value_line(bidder) for bidder, _ in scenario.kinds}
-        self._records = {
-            bidder: np.maximum.accumulate(line.virtual) for bidder, line in self._lines.items()
+        if not scenario.has_type.all():
+            raise InputError(
+                f"myerson prices the type θ, but {scenario.label(int(scenario.has_type.argmin()))} "
+                f"of {scenario.name} has the model iid, and so no θ. Use second-price, or write a "
+                "mechanism with a reserve."
+            )
+        self._lines = {
+            (bidder, curve): type_value_line(bidder, curve)
+            for bidder, _ in scenario.kinds
+            for curve in range(len(bidder.curves))
+        }
+        self._highest_so_far = {
+            key: np.maximum.accumulate(line.virtual) for key, line in self._lines.items()
         }
 
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
@@ -55,18 +66,28 @@ class Myerson(Mechanism):
         states = scenario.states(round.experience, round.public)
         slope, intercept = scenario.tables.slope[states], scenario.tables.intercept[states]
         with np.errstate(all="ignore"):
-            scaled = scenario.by_kind(Bidder.virtual_type_value, round.theta) * slope
+            scaled = scenario.by_kind(Bidder.virtual_type_value, round.theta, round.public) * slope
             virtual = np.nan_to_num(np.where(slope == 0, 0.0, scaled), nan=-np.inf) + intercept
             winner = highest_positive(virtual)
             won = winners_mask(winner, slope.shape[1])
             needed = np.where(slope > 0, (runner_up(virtual, won) - intercept) / slope, -np.inf)
-        type_value = scenario.by_kind(self._lowest_type_value, needed)
+        type_value = scenario.by_kind(self._lowest_type_value, needed, round.public)
         return winner, np.where(won, type_value * slope + intercept, 0.0)
 
-    def _lowest_type_value(self, bidder: Bidder, needed: Floats) -> Floats:
+    def _lowest_type_value(self, bidder: Bidder, needed: Floats, public: Ints) -> Floats:
         """Return A at the lowest θ whose virtual type value reaches `needed`."""
-        line, record = self._lines[bidder], self._records[bidder]
-        after = np.searchsorted(record, needed).clip(1, len(record) - 1)
+        if not bidder.curves_vary:
+            return self._read_backwards(bidder, 0, needed)
+        type_value = np.empty(needed.shape)
+        for curve in np.unique(public).tolist():
+            type_value[public == curve] = self._read_backwards(
+                bidder, curve, needed[public == curve]
+            )
+        return type_value
+
+    def _read_backwards(self, bidder: Bidder, curve: int, needed: Floats) -> Floats:
+        line, highest = self._lines[bidder, curve], self._highest_so_far[bidder, curve]
+        after = np.searchsorted(highest, needed).clip(1, len(highest) - 1)
         run = np.maximum(line.virtual[after] - line.virtual[after - 1], 1e-300)
         with np.errstate(over="ignore"):
             share = ((needed - line.virtual[after - 1]) / run).clip(0, 1)

@@ -10,8 +10,7 @@ import numpy as np
 
 from vim_env.bandit.bandit import Bandit
 from vim_env.base.arrays import Floats
-from vim_env.mechanisms import type_value_line
-from vim_env.mechanisms.rent import BEND, Lines
+from vim_env.mechanisms.type_value_line import BEND, Lines
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
@@ -28,15 +27,20 @@ def rent_tolerance(scenario: Scenario, lines: Lines, thorough: bool = False) -> 
     return share * scenario.typical_value / (1 - scenario.discount)
 
 
-def unmerged_error(scenario: Scenario, lines: Lines, thorough: bool = False) -> float:
-    """Bound what is left when no law is merged: rounding, the broken line and its integration."""
+def arithmetic_error(scenario: Scenario, lines: Lines) -> float:
+    """Bound the error from rounding, and from taking A along a broken line."""
     horizon = 1 / (1 - scenario.discount)
     reach = max(
         bidder.largest_type_value * np.abs(bidder.slope).max() for bidder, _ in scenario.kinds
     )
     rounding = _ROUNDING * scenario.largest_value * horizon**2
-    line = 2 * type_value_line.TOLERANCE * float(reach) * horizon
-    return rounding + line + rent_tolerance(scenario, lines, thorough)
+    line = 2 * lines.tolerance * float(reach) * horizon
+    return rounding + line
+
+
+def unmerged_error(scenario: Scenario, lines: Lines, thorough: bool = False) -> float:
+    """Bound what is left when no law is merged: arithmetic, and the integration of rents."""
+    return arithmetic_error(scenario, lines) + rent_tolerance(scenario, lines, thorough)
 
 
 def utility_error_bound(scenario: Scenario, bandit: Bandit, lines: Lines) -> float | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.dynamic_pivot import ALPHA, HAZARD_TERM, offset
+from vim_env.mechanisms import weights
 from vim_env.mechanisms.interface import Opening, Round, highest_positive, runner_up, winners_mask
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.scenario import Scenario
@@ -49,18 +49,12 @@ class IndexPrice(VirtualIndex):
 
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
         winner, _, indices = self.settle(round)
-        won = winners_mask(winner, indices.shape[1])
-        states, tables = self.scenario.states(round.experience, round.public), self.scenario.tables
-        alpha, hazard_term = round.terms[:, :, ALPHA], round.terms[:, :, HAZARD_TERM]
-        beta = offset(alpha, hazard_term, tables.slope[states], tables.intercept[states])
-        return winner, np.where(won, (runner_up(indices, won) - beta) / alpha, 0.0)
+        best_rival = runner_up(indices, winners_mask(winner, indices.shape[1]))
+        return winner, weights.payments(self.scenario, round, winner, best_rival)
 
 
 class Greedy(VirtualIndex):
     """Allocates to the highest positive current ξ."""
 
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
-        states, tables = self.scenario.states(round.experience, round.public), self.scenario.tables
-        s = self.coefficients(round.terms, round.theta)
-        current = np.nan_to_num(s * tables.slope[states] + tables.intercept[states], nan=-1.0)
-        return self.settle(round, highest_positive(current))[:2]
+        return self.settle(round, highest_positive(weights.current(self.scenario, round)))[:2]

@@ -4,48 +4,176 @@ Rents integrate along this line, and Myerson's price reads it backwards. Under t
 assumptions s rises with θ. Without them the line turns back on itself, and has several pieces.
 """
 
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.base.arrays import Floats
-from vim_env.model.bidder import Bidder
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import inline_kernel, kernel
+from vim_env.model.bidder import Bidder, Public
 
 TOLERANCE = 1e-10
-"""How far the line may be from A, as a share of the largest A."""
+"""How far a line may be from A, as a share of the largest A."""
+
+# Columns of `Lines.nodes`: s, A, and the total variation of dA/ds from the piece's first node on.
+VIRTUAL, TYPE_VALUE, BEND = range(3)
+# Columns of `Lines.pieces`: its range of θ; whether s rises (1), falls (−1) or stays (0) there; the
+# line's floor; and its slice of the nodes.
+FROM_TYPE, TO_TYPE, DIRECTION, FLOOR, FIRST_NODE, LAST_NODE = range(6)
 
 _MOST_NODES = 500_000
 
 
 class TypeValueLine(NamedTuple):
-    """Nodes in rising order of θ."""
-
-    theta: Floats
+    theta: Floats  # The nodes, in rising order of θ, as are the next two.
     virtual: Floats
     type_value: Floats
+    floor: float  # The bidder never wins while s is at or below this.
+    tolerance: float
 
 
-def type_value_line(bidder: Bidder) -> TypeValueLine:
-    """Halve each segment until A at its middle is on the line."""
-    scale = bidder.largest_type_value or 1.0
+class Lines(NamedTuple):
+    """Several lines for the kernels, cut into pieces whose nodes rise in s."""
+
+    nodes: Floats
+    pieces: Floats
+    piece_spans: Ints  # by line, as are the next two
+    travel: Floats  # the total variation of A
+    steepness: Floats  # the most by which an error in W is multiplied in the rent
+    tolerance: float
+
+    def take(self, numbers: Ints) -> "Lines":
+        """Return these lines, numbered afresh."""
+        return self._replace(
+            piece_spans=self.piece_spans[numbers],
+            travel=self.travel[numbers],
+            steepness=self.steepness[numbers],
+        )
+
+
+def finite_virtual(bidder: Bidder, theta: Floats, public: Public) -> Floats:
+    """Return s, with a large number for −∞, which it is where f vanishes or A′ is infinite."""
+    lowest = -1e12 * (bidder.largest_type_value or 1.0)
+    return np.nan_to_num(bidder.virtual_type_value(theta, public), nan=lowest).clip(lowest, -lowest)
+
+
+def type_value_line(bidder: Bidder, public: int) -> TypeValueLine:
+    return broken_line(
+        lambda theta: (finite_virtual(bidder, theta, public), bidder.type_value(theta, public)),
+        bidder.type_grid[::16],
+        bidder.largest_type_value or 1.0,
+        floor=0.0 if bidder.multiplicative else -np.inf,  # Then α is not positive.
+    )
+
+
+def broken_line(
+    point: Callable[[Floats], tuple[Floats, Floats]],
+    grid: Floats,
+    scale: float,
+    floor: float,
+    tolerance: float = TOLERANCE,
+) -> TypeValueLine:
+    """Halve each segment of the grid until A at its middle is on the line. `point` gives s, A."""
 
     def nodes(theta: Floats) -> Floats:
-        floor = -1e12 * scale  # s is −∞ where the density vanishes or A′ is infinite.
-        virtual = np.nan_to_num(bidder.virtual_type_value(theta), nan=floor).clip(floor, -floor)
-        return np.stack([theta, virtual, bidder.type_value(theta)])
+        return np.stack([theta, *point(theta)])
 
-    start = nodes(bidder.type_grid[::16])
+    start = nodes(grid)
     found, left, right = [start], start[:, :-1], start[:, 1:]
     while left.size and sum(part.shape[1] for part in found) < _MOST_NODES:
         middle = nodes((left[0] + right[0]) / 2)
         (width, run, rise), (_, part_run, part_rise) = right - left, middle - left
-        split = np.abs(part_rise * run - rise * part_run) > TOLERANCE * scale * np.abs(run)
+        split = np.abs(part_rise * run - rise * part_run) > tolerance * scale * np.abs(run)
         split &= np.maximum(np.abs(run), np.abs(part_run)) > 1e-12 * scale
-        split &= width > 1e-14 * bidder.prior.high
-        if bidder.multiplicative:  # Such a bidder is out wherever s is not positive.
-            split &= (left[1] > 0) | (middle[1] > 0) | (right[1] > 0)
+        split &= width > 1e-14 * grid[-1]
+        split &= (left[1] > floor) | (middle[1] > floor) | (right[1] > floor)
         middle = middle[:, split]
         found.append(middle)
         left, right = np.hstack([left[:, split], middle]), np.hstack([middle, right[:, split]])
     line = np.hstack(found)
-    return TypeValueLine(*line[:, np.argsort(line[0], kind="stable")])
+    theta, virtual, type_value = line[:, np.argsort(line[0], kind="stable")]
+    return TypeValueLine(theta, virtual, type_value, floor, tolerance)
+
+
+def no_lines(count: int) -> Lines:
+    """Return lines along which every rent is 0."""
+    zeros, spans = np.zeros(count), np.zeros((count, 2), np.int64)
+    return Lines(np.empty((0, 3)), np.empty((0, 6)), spans, zeros, zeros, TOLERANCE)
+
+
+def cut_lines(lines: Sequence[TypeValueLine]) -> Lines:
+    """Cut each line where s turns, and drop what lies below its floor."""
+    spans, steepness = np.empty((len(lines), 2), np.int64), np.zeros(len(lines))
+    nodes: list[Floats] = []
+    pieces: list[tuple[float, ...]] = []
+    used = 0
+    for number, line in enumerate(lines):
+        directions = np.sign(np.diff(line.virtual))
+        cuts = [0, *(np.flatnonzero(np.diff(directions)) + 1), len(directions)]
+        first_piece = len(pieces)
+        for start, stop in pairwise(cuts):
+            direction, run = directions[start], slice(start, stop + 1)
+            if line.virtual[run].max() <= line.floor:
+                continue
+            piece = np.zeros((stop + 1 - start, 3))
+            piece[:, VIRTUAL], piece[:, TYPE_VALUE] = line.virtual[run], line.type_value[run]
+            if direction:
+                piece = piece[:: int(direction)]
+                piece = piece[max(np.searchsorted(piece[:, VIRTUAL], line.floor) - 1, 0) :]
+                slopes = np.diff(piece[:, TYPE_VALUE]) / np.diff(piece[:, VIRTUAL])
+                piece[1:-1, BEND] = np.cumsum(np.abs(np.diff(slopes)))
+                steepness[number] += abs(slopes[0]) + abs(slopes[-1]) + piece[-2, BEND]
+            ends = line.theta[start], line.theta[stop]
+            pieces.append((*ends, direction, line.floor, used, used + len(piece)))
+            nodes.append(piece)
+            used += len(piece)
+        spans[number] = first_piece, len(pieces)
+    return Lines(
+        np.concatenate([*nodes, np.empty((0, 3))]),
+        np.array(pieces).reshape(-1, 6),
+        spans,
+        np.array([np.abs(np.diff(line.type_value)).sum() for line in lines]),
+        steepness,
+        max(line.tolerance for line in lines),
+    )
+
+
+@inline_kernel
+def read_line(nodes: Floats, s: float) -> tuple[float, float]:
+    """Return A and the bend at s, from the nodes of one piece."""
+    at, count = 0, len(nodes) - 1
+    while count > 1:
+        half = count // 2
+        at += half * (nodes[at + half, VIRTUAL] <= s)
+        count -= half
+    share = (nodes[at + 1, VIRTUAL] - s) / (nodes[at + 1, VIRTUAL] - nodes[at, VIRTUAL])
+    rise = nodes[at + 1, TYPE_VALUE] - nodes[at, TYPE_VALUE]
+    return nodes[at + 1, TYPE_VALUE] - share * rise, nodes[at, BEND]
+
+
+@kernel
+def rise_above(lines: Lines, line: int, report: tuple[float, float, float], level: float) -> float:
+    """Return ∫ dA over the types up to the report's whose s is above `level`.
+
+    `report` is a type, its A and its s.
+    """
+    theta, type_value, s = report
+    rise = 0.0
+    for piece in lines.pieces[lines.piece_spans[line, 0] : lines.piece_spans[line, 1]]:
+        if theta <= piece[FROM_TYPE]:
+            break
+        nodes = lines.nodes[int(piece[FIRST_NODE]) : int(piece[LAST_NODE])]
+        low_s, low = nodes[0, VIRTUAL], nodes[0, TYPE_VALUE]
+        high_s, high = nodes[-1, VIRTUAL], nodes[-1, TYPE_VALUE]
+        direction, bar = piece[DIRECTION], max(level, piece[FLOOR])
+        if theta < piece[TO_TYPE]:  # The piece ends at the report.
+            if direction < 0:
+                low_s, low = s, type_value
+            else:
+                high_s, high = s if direction else low_s, type_value
+        if high_s > bar:
+            start = low if low_s >= bar else read_line(nodes, bar)[0]
+            rise += start - high if direction < 0 else high - start
+    return rise

@@ -82,7 +82,8 @@ class Scenario:
         self.every_round = np.array([bidder.every_round for bidder in self.bidders])
         self.restless = bool(self.every_round.any() and not self.every_round.all())
         """Whether some bidders move on wins and others in every round. No index rule is best."""
-        self.curves_vary = any(bidder.curves_vary for bidder in self.bidders)
+        self.curve_count = max(len(bidder.curves) for bidder in self.bidders)
+        self.curves_vary = self.curve_count > 1
         self.has_clicks = all(bidder.clicks is not None for bidder in self.bidders)
         self._linear = all(kind.bidder.curve == LINEAR for kind in self.kinds)
         self.broken_assumptions = tuple(
@@ -144,6 +145,21 @@ class Scenario:
         result = np.empty(arrays[0].shape)
         for bidder, members in self.kinds:
             result[..., members] = function(bidder, *(array[..., members] for array in arrays))
+        return result
+
+    def by_curve(self, function: Callable[[Bidder, Floats, int], Floats], theta: Floats) -> Floats:
+        """Return `function(bidder, θ, ρ)` for each curve, (n, k, curve_count).
+
+        A bidder with fewer curves repeats its last.
+        """
+        if self._linear and function is Bidder.type_value:
+            return theta[..., None]
+        result = np.empty((*theta.shape, self.curve_count))
+        for bidder, members in self.kinds:
+            own = members if len(self.kinds) > 1 else slice(None)
+            for curve in range(self.curve_count):
+                public = min(curve, len(bidder.curves) - 1)
+                result[..., own, curve] = function(bidder, theta[..., own], public)
         return result
 
     def clicks(self, public: Ints) -> Ints:
@@ -233,6 +249,19 @@ class Scenario:
             states, moves = states + chain.size, moves + matrix.nnz
             publics += len(chain.private_counts)
         return Tables(start, public_start, *map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def kind_of(self) -> Ints:
+        """Each bidder's place in `kinds`."""
+        kind_of = np.empty(len(self.bidders), np.int64)
+        for number, kind in enumerate(self.kinds):
+            kind_of[kind.members] = number
+        return kind_of
+
+    @cached_property
+    def curve_of_state(self) -> Ints:
+        """Which of its bidder's curves holds, by state in the numbering of `tables`."""
+        return np.concatenate([bidder.curve_of_state for bidder, _ in self.kinds])
 
     @cached_property
     def _clicks(self) -> tuple[Ints, Clicks]:

@@ -21,7 +21,6 @@ def simulate(
 ) -> None:
     """Revenue and welfare of mechanisms, under truthful bidding."""
     import vim_env
-    from vim_env.analysis.simulate import DEFAULT_MECHANISMS
     from vim_env.base.files import require_free
 
     market = options.open_scenario(scenario, ignore_assumptions)
@@ -33,7 +32,7 @@ def simulate(
         require_free(plot, overwrite)
     with output.working("Simulating") as progress:
         result = vim_env.simulate(
-            market, mechanism or DEFAULT_MECHANISMS, episodes, monitoring=monitoring, seed=seed,
+            market, mechanism or None, episodes, monitoring=monitoring, seed=seed,
             progress=progress,
         )  # fmt: skip
     if json:
@@ -46,8 +45,13 @@ def simulate(
                 for row in result.mechanisms
             ],
         )
+        bound = "No bound on revenue is known, as only some bidders' values move in every round."
+        if result.revenue_bound:
+            bound = (
+                f"No truthful mechanism earns more than {output.interval(result.revenue_bound)}."
+            )
         output.say(
-            f"\nNo truthful mechanism earns more than {output.interval(result.revenue_bound)}. "
+            f"\n{bound} "
             f"Intervals are {result.confidence:.0%}, from {result.episodes:,} episodes.\n"
             + result.note
         )

@@ -7,7 +7,9 @@ from vim_cli import options, output
 
 def solve(
     scenario: options.ScenarioArgument,
-    theta: Annotated[str, typer.Option(help="One type per bidder, as in 0.9,0.7.")],
+    theta: Annotated[
+        str | None, typer.Option(help="One type per bidder, as in 0.9,0.7. An iid bidder has none.")
+    ] = None,
     mechanism: Annotated[
         str, typer.Option(help="virtual-index or dynamic-pivot.")
     ] = "virtual-index",
@@ -18,7 +20,11 @@ def solve(
     import vim_env
 
     market = options.open_scenario(scenario, ignore_assumptions)
-    result = vim_env.solve(market, options.parse_types(theta), mechanism)
+    if theta is None and market.has_type.any():
+        example = ",".join(f"{high:g}" for high in market.high[market.has_type][:20])
+        raise vim_env.InputError(f"--theta is missing; give the bidders' types, as in {example}.")
+    types = None if theta is None else options.parse_types(theta, market)
+    result = vim_env.solve(market, types, mechanism)
     if json:
         output.say_json(result.to_dict())
         return
@@ -27,14 +33,14 @@ def solve(
         [
             [
                 market.label(number),
-                result.theta[number],
-                "out" if row.index is None else row.index,
+                result.theta[number] if market.has_type[number] else None,
+                "out" if row.index is None and not market.every_round[number] else row.index,
                 *(row.entry_fee, row.expected_value, row.expected_payment, row.utility),
             ]
             for number, row in enumerate(result.bidders)
         ],
     )
-    first = "Nobody wins round 1."
+    first = result.why_nobody_wins or "Values move before round 1, so its winner is left to chance."
     if result.first_winner is not None:
         first = f"Round 1 goes to {market.label(result.first_winner)} at {result.first_price:.4g}."
     output.say(
