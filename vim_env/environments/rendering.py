@@ -1,6 +1,6 @@
 """Show an episode round by round: indices, winner and payments, as text or as a picture."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from vim_env.mechanisms.guard import Guarded
 RENDER_MODES = ("human", "ansi", "rgb_array")
 
 _ROUNDS_DRAWN = 60
+_MOST_IN_LEGEND = 20
+_MARKERS = "os^Dv"  # Colours repeat after ten bidders, each time with the next marker.
 
 
 class _Round(NamedTuple):
@@ -29,6 +31,10 @@ class Recorder:
         inner = rules.mechanism.inner if isinstance(rules.mechanism, Guarded) else rules.mechanism
         self._indexed = inner if isinstance(inner, DynamicPivot) else None
         self._score = "index" if self._indexed else "reported value"
+        self._names = [
+            rules.scenario.label(bidder).replace("bidder ", "bidder_", 1)
+            for bidder in range(rules.bidders)
+        ]
         self.clear()
 
     def clear(self) -> None:
@@ -67,36 +73,56 @@ class Recorder:
             return " ".join(f"{x + 0.0:8.4g}" if np.isfinite(x) else "     out" for x in numbers)
 
         lines = [f"types         {row(episodes.theta[0])}"]
+        if any(bidder.name for bidder in self._rules.scenario.bidders):
+            lines.insert(0, f"columns       {', '.join(self._names)}")
+        width = max(map(len, self._names))
         if episodes.step[0]:
             lines.append(f"first reports {row(episodes.first_reports[0])}")
         for number, (scores, winner, paid) in enumerate(self._rounds, start=1):
-            name = f"bidder_{winner}" if winner >= 0 else "nobody"
+            name = (self._names[winner] if winner >= 0 else "nobody").ljust(width)
             lines.append(
-                f"round {number:<7} {row(scores)} {self._score} | {name:<8} wins | paid {row(paid)}"
+                f"round {number:<7} {row(scores)} {self._score} | {name} wins | paid {row(paid)}"
             )
         return lines
 
     def _picture(self) -> np.ndarray:
-        from vim_env.base.figures import as_pixels, new_figure
+        from vim_env.base.figures import as_pixels, label, new_figure
 
-        figure = new_figure(6.4, 4.4)
-        top, bottom = figure.subplots(2, sharex=True)
         shown, bidders = self._rounds[-_ROUNDS_DRAWN:], self._rules.bidders
+        columns = 2 if max(map(len, self._names)) > 12 else 4
+        legend_rows = -(-min(bidders, _MOST_IN_LEGEND) // columns)
+        figure = new_figure(6.4, 4.4 + 0.2 * max(legend_rows - 3, 0))
+        top, bottom = figure.subplots(2, sharex=True)
         numbers = np.arange(len(self._rounds) - len(shown), len(self._rounds)) + 1
         scores = np.reshape([round.scores for round in shown], (-1, bidders))
         paid = np.reshape([round.paid for round in shown], (-1, bidders))
         winners, width = np.array([round.winner for round in shown]), 0.8 / bidders
-        for bidder in range(bidders):
-            colour, won = f"C{bidder % 10}", winners == bidder
-            out = " (out)" if shown and not np.isfinite(scores[:, bidder]).any() else ""
-            top.plot(numbers, scores[:, bidder], ".-", color=colour, label=f"bidder_{bidder}{out}")
-            top.plot(numbers[won], scores[won, bidder], "o", color=colour, markersize=9)
-            bottom.bar(numbers + (bidder + 0.5) * width - 0.4, paid[:, bidder], width, color=colour)
-        top.set_ylabel(f"{self._score}\n(large dot: winner)")
+        lines = []
+        for bidder, name in enumerate(self._names):
+            colour, won, tier = f"C{bidder % 10}", winners == bidder, bidder // 10
+            style: dict[str, Any] = {"color": colour, "marker": _MARKERS[tier % len(_MARKERS)]}
+            out = ", out" if shown and not np.isfinite(scores[:, bidder]).any() else ""
+            name = label(name, width=44, lines=1) + out
+            lines += top.plot(numbers, scores[:, bidder], markersize=4, label=name, **style)
+            top.plot(numbers[won], scores[won, bidder], linestyle="", markersize=9, **style)
+            places = numbers + (bidder + 0.5) * width - 0.4
+            bottom.bar(places, paid[:, bidder], width, color=colour)
+            if bidders > 10:
+                pays = paid[:, bidder] != 0
+                bottom.plot(places[pays], paid[pays, bidder], linestyle="", markersize=4, **style)
+        top.set_ylabel(f"{self._score}\n(large mark: winner)")
         bottom.set(xlabel="round (round 1 includes the entry fee)", ylabel="payment")
         first = numbers[0] if shown else 1
         bottom.set_xlim(first - 0.6, first + max(len(shown), 10) - 0.4)
         bottom.xaxis.get_major_locator().set_params(integer=True)
-        if bidders <= 10:
-            figure.legend(loc="outside upper center", ncols=min(bidders, 4), frameon=False)
+        wins = np.bincount(winners[winners >= 0].astype(int), minlength=bidders)
+        listed = np.sort(np.argsort(-wins, kind="stable")[:_MOST_IN_LEGEND])
+        figure.legend(
+            handles=[lines[bidder] for bidder in listed],
+            title=f"{len(listed)} of {bidders}, by wins" if len(listed) < bidders else None,
+            loc="outside upper center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
         return as_pixels(figure)
