@@ -1,7 +1,7 @@
 """A training run's checkpoint. Format 1 is an `.npz` archive, read without pickle.
 
-`about` is a JSON text with `format`, `settings` and `updates`. The arrays are named
-`learner/parameter` for weights, and `learner/parameter/moment` for the optimiser's state.
+`about` is a JSON text with `format`, `settings` (see `identity.py`) and `updates`. The arrays are
+named `learner/parameter` for weights, and `learner/parameter/moment` for the optimiser's state.
 """
 
 from collections.abc import Sequence
@@ -12,8 +12,8 @@ import numpy as np
 import torch
 
 from vim_agents.formats import read_archive, reading, write_archive
+from vim_agents.training.identity import require_same_run
 from vim_agents.training.learners import Learner
-from vim_env.base.errors import InputError
 
 FORMAT = 1
 _MOMENTS = ("step", "exp_avg", "exp_avg_sq")
@@ -34,12 +34,7 @@ def restore(path: Path, settings: dict[str, Any], learners: Sequence[Learner]) -
     """Load the learners' state, and return the number of updates behind it."""
     with reading(path, "checkpoint"):
         about, arrays = read_archive(path, FORMAT)
-        for name, value in settings.items():
-            if (saved := about["settings"].get(name)) != value:
-                raise InputError(
-                    f"{path.parent} holds a run with another {name}: {saved!r}, "
-                    f"not {value!r}. Choose another folder, or start afresh with --overwrite."
-                )
+        require_same_run(path.parent, about["settings"], settings)
         for learner in learners:
             policy = learner.model.policy
             names = {name: f"{learner.name}/{name}" for name, _ in policy.named_parameters()}

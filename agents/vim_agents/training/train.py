@@ -1,24 +1,20 @@
 """`train`: PPO bidders that learn against truthful rivals, or against one another."""
 
-import dataclasses
-import hashlib
-import inspect
 import json
-import linecache
 import math
 import os
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vim_agents.learning.frozen import freeze
 from vim_agents.learning.sb3 import repeatable
 from vim_agents.training import checkpoint
 from vim_agents.training.evaluation import BidderFigures, evaluate
+from vim_agents.training.identity import settings_of
 from vim_agents.training.learners import (
     LEARNERS,
     STEPS_PER_UPDATE,
@@ -31,13 +27,13 @@ from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.files import require_free_folder, write_whole
 from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.registry import is_builtin, load_factory, make_mechanism, mechanism_name
+from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
-from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate
 
 CHECKPOINT, RESULT, LOGS = "checkpoint.npz", "training.json", "tensorboard"
+_POLICY_NAME = re.compile(r"shared|bidder_\d+")
 
 
 @dataclass(frozen=True)
@@ -55,6 +51,7 @@ class Training(Record):
     policies: list[str]
 
 
+@repeatable()
 def train(
     scenario: ScenarioLike,
     mechanism: MechanismLike = "virtual-index",
@@ -70,11 +67,35 @@ def train(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Training:
-    """Train for `steps` steps per bidder, and save policies and checkpoints in the folder `out`.
+    """Train bidders with PPO, and save their policies and checkpoints in a folder.
 
-    `learners` is "one" (`bidder` alone, by default 0), "shared" (all bidders, with one policy) or
-    "separate" (all, with one each). The same call again resumes from the latest checkpoint, and
-    ends as the unbroken run would have.
+    The same call again resumes from the latest checkpoint, and ends as the unbroken run would have.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanism: A name, or a factory that takes the scenario.
+        out: The run's folder.
+        steps: For each bidder that learns; rounded up to a whole number of updates.
+        learners: "one" (`bidder` alone, against truthful rivals), "shared" (all bidders, with one
+            policy) or "separate" (all, with one each).
+        bidder: The one who learns, by default 0.
+        seed: Decides the whole run.
+        information: What learners see: "private" or "full".
+        monitoring: Give the mechanism the true private state, whatever is reported.
+        tensorboard: Log to the folder's `tensorboard/`.
+        overwrite: Start afresh, and remove an earlier run's policies, result and logs.
+        progress: Called with a stage's name and the share done.
+
+    Returns:
+        Utilities and revenue, learned and truthful, with 99% intervals, and the policies' paths.
+
+    Raises:
+        InputError: An argument is wrong, or the folder holds something other than this run.
+        MechanismError: A user's mechanism fails.
+
+    Example:
+        result = train("duel", "first-price", out="run", learners="separate")
+        print(result.revenue.mean, result.policies)
     """
     scenario, folder = load_scenario(scenario), Path(out)
     require_choice("learners", learners, LEARNERS)
@@ -88,12 +109,13 @@ def train(
     resumes = (folder / CHECKPOINT).is_file() and not overwrite
     require_free_folder(folder, overwrite or resumes)
     writer_class = _summary_writer() if tensorboard else None
-    settings: dict[str, Any] = {"scenario": _digest(scenario), **dataclasses.asdict(plan)}
-    settings["version of the mechanism"] = _source_digest(mechanism)
+    settings = settings_of(scenario, mechanism, plan)
 
-    with repeatable(), ExitStack() as closing:
+    with ExitStack() as closing:
         team = seat_learners(scenario, mechanism, plan)
         start = done = checkpoint.restore(folder / CHECKPOINT, settings, team) if resumes else 0
+        if overwrite:
+            _clear(folder)
         checkpoint.save(folder / CHECKPOINT, settings, done, team)
         writer = closing.enter_context(writer_class(folder / LOGS)) if writer_class else None
         while done < total:
@@ -134,25 +156,11 @@ def _learn(
             learner.update(update / total)
 
 
-def _digest(scenario: Scenario) -> str:
-    """Tell scenarios apart by their numbers, and not by names or comments."""
-    types = scenario.types_at(np.linspace(0, 1, 5)[:, None].repeat(len(scenario.bidders), axis=1))
-    digest = hashlib.sha256(repr(scenario.discount).encode())
-    for table in (types, scenario.type_value(types), *scenario.tables):
-        digest.update(table.astype(np.float32).tobytes())
-    return digest.hexdigest()[:12]
-
-
-def _source_digest(mechanism: MechanismLike) -> str | None:
-    """Notice an edit to a user's class or function between two starts, if it has a source."""
-    if is_builtin(mechanism):
-        return None
-    factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
-    linecache.checkcache()
-    try:
-        return hashlib.sha256(inspect.getsource(factory).encode()).hexdigest()[:12]
-    except (OSError, TypeError):
-        return None
+def _clear(folder: Path) -> None:
+    """Remove an earlier run's policies, result and logs, and nothing else that the folder holds."""
+    policies = [path for path in folder.glob("*.npz") if _POLICY_NAME.fullmatch(path.stem)]
+    for path in (folder / RESULT, *policies, *folder.glob(f"{LOGS}/events.out.tfevents.*")):
+        path.unlink(missing_ok=True)
 
 
 def _summary_writer() -> Any:

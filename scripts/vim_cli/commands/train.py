@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -34,8 +35,14 @@ def train(
             information=information, monitoring=monitoring, tensorboard=tensorboard,
             overwrite=overwrite, progress=progress,
         )  # fmt: skip
+    words = ["vim-env", "audit", scenario, "--mechanism", mechanism, "--against", str(out)]
+    words += ["--information", information, *["--monitoring"] * monitoring]
+    words += ["--ignore-assumptions"] * ignore_assumptions
+    offer = f"To see how far these bidders are from an equilibrium:\n  {shlex.join(words)}"
     if json:
         output.say_json(result.to_dict())
+        if learners != "one":
+            output.note(offer)
         return
     rows = [
         [
@@ -51,3 +58,5 @@ def train(
     )
     resumed = f", resumed from {result.resumed_from:,}" if result.resumed_from else ""
     output.say(f"\n{result.steps:,} steps{resumed}. Saved {', '.join(result.policies)}.")
+    if learners != "one":
+        output.say(f"\n{offer}")
