@@ -10,6 +10,7 @@ from vim_env.bandit.indices import gittins_indices
 from vim_env.base.errors import InputError, MechanismError
 from vim_env.calibration import calibrate
 from vim_env.environments.aec import env
+from vim_env.environments.discrete import discrete_reports
 from vim_env.environments.parallel import parallel_env
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 from vim_env.mechanisms.one_auction import OneAuction
@@ -38,6 +39,7 @@ __all__ = [
     "best_rival",
     "calibrate",
     "check",
+    "discrete_reports",
     "env",
     "gittins_indices",
     "highest",

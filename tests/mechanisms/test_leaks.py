@@ -107,8 +107,5 @@ def test_probes_leave_no_trace():
     rules, episodes = play(mechanism(price=lambda r: r.wins * r.random.uniform(2)), rounds=1)
     round = rules.next_round(episodes, Reports(episodes.theta, 0 * episodes.state))
     rules.mechanism.allocate(round)
-    assert (round.random.drawn, round.counts.wins_read, round.counts.number_read) == (
-        2,
-        True,
-        False,
-    )
+    assert round.random.drawn == 2
+    assert (round.counts.wins_read, round.counts.number_read) == (True, False)
