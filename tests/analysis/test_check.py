@@ -4,7 +4,7 @@ from scipy import stats
 
 import vim_env
 from tests.helpers import EXPECTED, variant
-from vim_env.analysis.check import run
+from vim_env.analysis.check import planning
 from vim_env.model.curves import power_curve
 
 TYPES = {
@@ -60,16 +60,16 @@ def test_first_price_gains_the_gap_to_the_rival():
 
 
 def test_the_average_over_types_matches_the_closed_form():
-    """Under first-price the gain is E[(θ − θ′)⁺] / (1 − δ) = 1/6 / 0.1, less half a grid step."""
+    """Under first-price the gain is E[(θ − θ′)⁺] / (1 − δ) = 1/6 / 0.1."""
     (row,) = vim_env.check("static", "first-price").bidders
     assert 0 < row.gain_error < 0.1
-    assert row.gain == pytest.approx(10 / 6 - 10 / 2 / 320, abs=4 * row.gain_error)
+    assert row.gain == pytest.approx(10 / 6, abs=4 * row.gain_error)
 
 
 @pytest.mark.parametrize("mechanism", ["index-price", "first-price", "myerson"])
 def test_refining_the_grid_finds_what_every_point_finds(monkeypatch, mechanism):
     full = vim_env.check("trio", mechanism, TYPES["trio"], bidder=0).bidders[0]
-    monkeypatch.setattr(run, "_EVERY_POINT_UP_TO", 0)
+    monkeypatch.setattr(planning, "_GIVEN_TYPES", planning._GIVEN_TYPES[1:])
     refined = vim_env.check("trio", mechanism, TYPES["trio"], bidder=0).bidders[0]
     assert refined.gain == pytest.approx(full.gain, abs=1e-9)
 

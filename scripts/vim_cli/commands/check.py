@@ -5,8 +5,12 @@ import typer
 from vim_cli import options, output
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from vim_env import Scenario
-    from vim_env.analysis.check.run import Check
+    from vim_env.analysis.check.results import BidderCheck, Check
+
+_STANDARD_ERRORS = 3  # by which a sampled utility must be negative to be warned of
 
 
 def check(
@@ -16,6 +20,7 @@ def check(
         str | None, typer.Option(help="One type per bidder. Without it, average over types.")
     ] = None,
     bidder: options.BidderOption = None,
+    coalition: options.CoalitionOption = None,
     tolerance: options.ToleranceOption = None,
     monitoring: options.MonitoringOption = False,
     seed: options.SeedOption = 0,
@@ -26,54 +31,101 @@ def check(
     import vim_env
 
     market = options.open_scenario(scenario, ignore_assumptions)
-    types = None if theta is None else options.parse_types(theta)
+    types = None if theta is None else options.parse_types(theta, market)
+    members = options.parse_coalition(coalition)
     with output.working("Checking") as progress:
         result = vim_env.check(
-            market, mechanism, types, bidder=bidder, monitoring=monitoring, tolerance=tolerance,
-            seed=seed, progress=progress,
+            market, mechanism, types, bidder=bidder, coalition=members, monitoring=monitoring,
+            tolerance=tolerance, seed=seed, progress=progress,
         )  # fmt: skip
     if json:
         output.say_json(result.to_dict())
     else:
-        _show(result, market)
+        _Printer(result, market).show()
+    for row in result.bidders:
+        weakest = row.weakest_type
+        if weakest and weakest.utility + _STANDARD_ERRORS * weakest.error < -result.tolerance:
+            output.note(
+                f"Warning: not individually rational. With θ = {weakest.theta:.4g}, "
+                f"{market.label(row.bidder)} expects {output.number(weakest.utility)} from telling "
+                "the truth, so it would stay away."
+            )
     raise typer.Exit(output.VERDICT_STATUS[result.verdict])
 
 
-def _show(result: "Check", market: "Scenario") -> None:
-    def figure(value: float, error: float = 0.0) -> str:
-        if abs(value) <= result.tolerance / 1000:
-            return "0"
-        return f"{value:.4g} ± {error:.1g}" if error else f"{value:.4g}"
+class _Printer:
+    def __init__(self, result: "Check", market: "Scenario") -> None:
+        self._result, self._market = result, market
 
-    output.say_table(
-        ["bidder", "gain", "truthful utility", "gain, any state", "lowest utility"],
-        [
+    def show(self) -> None:
+        result = self._result
+        output.say_table(
+            ["bidder", "gain", "truthful utility", "gain, any state", "lowest utility"],
             [
-                market.label(row.bidder),
-                figure(row.gain, row.gain_error),
-                figure(row.truthful_utility, row.truthful_utility_error),
-                figure(row.gain_from_any_state),
-                figure(row.lowest_utility),
-            ]
-            for row in result.bidders
-        ],
-    )
-    output.say()
-    if result.theta is None:
-        output.say("Figures are averaged over sampled types; ± is one standard error.")
-    output.say("The last two columns cover every state after any first report, the fee aside.")
-    for row in result.bidders:
-        label = market.label(row.bidder)
+                [
+                    self._label(row),
+                    self._figure(row.gain, row.gain_error),
+                    self._figure(row.truthful_utility, row.truthful_utility_error),
+                    self._figure(row.gain_from_any_state),
+                    self._figure(row.lowest_utility),
+                ]
+                for row in result.bidders
+            ],
+        )
+        output.say()
+        if result.theta is None and self._market.has_type.any():
+            output.say("Figures are averaged over sampled types; ± is one standard error.")
+        output.say("The last two columns cover every state after any first report, the fee aside.")
+        for row in result.bidders:
+            for line in self._findings(row):
+                output.say(line)
+        output.say(f"\n{self._verdict()}")
+
+    def _findings(self, row: "BidderCheck") -> "Iterator[str]":
+        from vim_env.analysis.seats import COALITION_NOTE
+
+        label, tolerance = self._label(row), self._result.tolerance
         if row.lie:
-            output.say(row.lie)
-        elif row.gain_from_any_state > result.tolerance:
-            output.say(f"Not truthful ex post: there is a state from which {label} gains by lying.")
-        if row.lowest_utility < -result.tolerance:
-            output.say(
-                f"Not rational ex post: there is a state in which {label} would rather leave."
-            )
-    output.say(
-        f"\n{result.verdict}: {result.mechanism} on {result.scenario}, exact up to a grid of "
-        f"{result.grid_points} reports of θ, searched coarse to fine if need be "
-        f"(tolerance {result.tolerance:.2g})."
-    )
+            yield row.lie
+        elif row.gain_from_any_state > tolerance:
+            yield f"Not truthful ex post: there is a state from which {label} gains by lying."
+        if row.lowest_utility < -tolerance:
+            yield f"Not rational ex post: there is a state in which {label} would rather leave."
+        if (worst := row.worst_type) and worst.gain > tolerance:
+            gain = self._figure(worst.gain, worst.error)
+            yield f"The type of {label} that gains most is θ = {worst.theta:.4g}: {gain}."
+        if weakest := row.weakest_type:
+            utility = self._figure(weakest.utility, weakest.error)
+            yield f"The type of {label} that is worst off is θ = {weakest.theta:.4g}: {utility}."
+        if row.members and row.revenue_lost is not None and row.gain > tolerance:
+            parts = (f"{self._market.label(m.bidder)} {self._figure(m.gain)}" for m in row.members)
+            yield f"The members' gains, before side payments: {', '.join(parts)}."
+            change = "loses" if row.revenue_lost >= 0 else "gains"
+            yield f"The seller {change} {self._figure(abs(row.revenue_lost))} of revenue."
+        if row.coalition:
+            yield COALITION_NOTE
+
+    def _verdict(self) -> str:
+        result = self._result
+        grid = ""
+        if self._market.has_type.any():
+            grid = f" up to a grid of {result.grid_points} reports of θ"
+            grid += ", searched coarse to fine if need be"
+        line = (
+            f"{result.verdict}: {result.mechanism} on {result.scenario}, exact{grid} "
+            f"(tolerance {result.tolerance:.2g})."
+        )
+        if result.verdict == "inconclusive":
+            line += " No gain was found, but no finer grid fits. Use `vim-env audit`."
+        return line
+
+    def _label(self, row: "BidderCheck") -> str:
+        from vim_env.analysis.seats import label_of
+
+        return label_of(self._market, row.coalition or [row.bidder])
+
+    def _figure(self, value: float, error: float = 0.0) -> str:
+        noise = self._result.tolerance / 1000
+        if abs(value) <= noise:
+            return "0"
+        return output.number(value) + (f" ± {error:.1g}" if error > noise else "")

@@ -1,6 +1,21 @@
-"""The exact best response of one bidder to truthful rivals.
+"""The exact best response of one bidder, or of a coalition, to truthful rivals.
 
-It shares no formula with any mechanism. It asks the mechanism what each report would bring, keeps
-the cheapest report for each possible winner, and solves the bidder's decision problem on the joint
-states. It is exact up to its grid of θ reports.
+It shares no formula with any mechanism. It asks the mechanism what each report would bring, and
+solves the Markov decision problem whose state is the bidders' joint state and the mechanism's
+memory. It is exact up to its grid of θ reports. Each module uses only those listed after it:
+
+    run           `check` and `check_within`
+    planning      how finely to search, and which types to sample, within an allowance of work
+    summary       one result from the responses to all those types
+    extremes      the types that gain most and that are worst off
+    explanation   the best lie in words
+    results       what comes back
+    response      the search over first reports
+    walk          the states that reports can reach after a first report
+    menus         the cheapest report for each outcome of a round
+    questions     the calls of the mechanism
+    decision      the decision problem and its solver
+    problem       what all these share: `reports` to try, `joint` states and the `allowance`
+
+The liars, one or several, are called the members.
 """

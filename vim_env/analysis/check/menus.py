@@ -1,103 +1,153 @@
-"""Ask a mechanism what each of one bidder's reports would bring, with its rivals truthful."""
+"""The members' options in a round: the cheapest report for each outcome.
+
+An outcome is a winner and the next round's history. Reports with the same outcome differ only in
+what they cost now, so keeping the cheapest loses nothing. A cell is a history and a joint state as
+it is reported.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from vim_env.analysis.check.joint import JointSpace
-from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.interface import Mechanism, Opening, Round, without_history
+from vim_env.analysis.check.numbering import Numbering
+from vim_env.analysis.check.questions import Answers, Questions, joined
+from vim_env.analysis.check.reports import near_rivals
+from vim_env.base.arrays import Bools, Floats, Ints
 
-_NUMBERS_AT_ONCE = 60_000
+_ANSWERS_AT_ONCE = 200_000
+_STEPS_PER_OPTION = 0.5
 
 
-class Questions:
-    """A cell is a first report and a joint state, in which the bidder's own state is as reported.
+class Cheapest:
+    """Keeps the cheapest answer for each outcome in each group. The earliest wins a tie."""
 
-    Cells are numbered by first report and then by joint state.
+    def __init__(self, questions: Questions, histories: Ints) -> None:
+        """`histories` has one for each group."""
+        self._histories, self._winners = histories, 1 + questions.types.shape[1]
+        self._numbering = Numbering(2) if questions.problem.has_history else None
+        size = 0 if self._numbering else len(histories) * self._winners
+        self.cost = np.full(size, np.inf)
+        self._shares = np.empty((size, questions.fees.shape[1] - 1))
+
+    def offer(self, groups: Ints, answers: Answers) -> Ints:
+        """Return the place in `cost` of each answer's group and outcome."""
+        shape, places = answers.winner.shape, (groups * self._winners + 1 + answers.winner).ravel()
+        if self._numbering:
+            places = self._numbering.add(np.column_stack([places, answers.history.ravel()]))
+            more = self._numbering.count - len(self.cost)
+            self.cost = np.append(self.cost, np.full(more, np.inf))
+            self._shares = np.vstack([self._shares, np.empty((more, self._shares.shape[1]))])
+        paid = answers.paid.reshape(len(places), -1)
+        before = self.cost[places] if self._shares.size else None
+        np.minimum.at(self.cost, places, paid[:, 0])
+        if before is not None:
+            best = np.flatnonzero((paid[:, 0] == self.cost[places]) & (paid[:, 0] < before))[::-1]
+            self._shares[places[best]] = paid[best, 1:]
+        return places.reshape(shape)
+
+    def options(self) -> tuple[Ints, Answers]:
+        """Return each option's group, in rising order, and the options."""
+        if self._numbering:
+            rows = self._numbering.rows[: self._numbering.count]
+            places = np.argsort(rows[:, 0], kind="stable")
+            keys, histories = rows[places].T
+            groups = keys // self._winners
+        else:
+            keys = places = np.flatnonzero(self.cost < np.inf)
+            groups = keys // self._winners
+            histories = self._histories[groups]
+        paid = self.cost[places][:, None]
+        if self._shares.size:
+            paid = np.hstack([paid, self._shares[places]])
+        return groups, Answers(keys - groups * self._winners - 1, histories, paid)
+
+
+def options_of_cells(
+    questions: Questions,
+    histories: Ints,
+    joints: Ints,
+    honest: Answers,
+    also: Floats,
+    always_near_rivals: bool,
+    note_options: Callable[[int], None],
+) -> tuple[Ints, Answers]:
+    """Return each option's cell, and the options. `note_options` hears of them as they come.
+
+    The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, and those
+    next to the rivals' bids. The last are dear, so unless `always_near_rivals` they are tried only
+    in cells where the size of a bid was seen to matter beyond who wins.
     """
+    problem, cells, parts = questions.problem, [], []
+    reports = problem.later_reports
+    problem.allowance.expect(len(joints) * (len(reports) + len(also)) * questions.steps_each)
+    chunk = max(_ANSWERS_AT_ONCE // (len(reports) + len(also) + questions.types.shape[1]), 1)
+    for start in range(0, len(joints), chunk):
+        part = slice(start, start + chunk)
+        search = _Search(questions, histories[part], joints[part])
+        search.cheapest.offer(search.cells, honest.at(part))
+        if len(also):
+            search.ask(search.cells, also[:, questions.opening_of(histories[part])])
+        size_matters = search.try_grid()
+        search.try_near_rivals(search.cells if always_near_rivals else size_matters.nonzero()[0])
+        whose, options = search.cheapest.options()
+        if problem.has_history:
+            problem.allowance.spend(len(whose) * _STEPS_PER_OPTION)
+        note_options(len(whose))
+        cells.append(whose + start)
+        parts.append(options)
+    return np.concatenate(cells), joined(parts)
 
-    def __init__(
-        self, mechanism: Mechanism, space: JointSpace, types: Floats, first_reports: Floats
-    ) -> None:
-        self._mechanism, self._space = mechanism, space
-        self._wanted = np.arange(len(types)) == space.bidder
-        self._first = np.where(self._wanted, first_reports[:, None], types)
-        self._terms = mechanism.terms(self._first)
-        self._cells = np.arange(len(first_reports) * space.size)
 
-    def fees(self) -> Floats:
-        history = without_history(len(self._first))
-        opening = Opening(self._first, self._terms, *history, self._wanted)
-        return self._mechanism.entry_fees(opening)[:, self._space.bidder]
+class _Search:
+    def __init__(self, questions: Questions, histories: Ints, joints: Ints) -> None:
+        self._questions, self._histories, self._joints = questions, histories, joints
+        self.cells, self.cheapest = np.arange(len(joints)), Cheapest(questions, histories)
 
-    def answers(self, cells: Ints, reports: Floats) -> tuple[Ints, Floats]:
-        """Return the winners and the bidder's payments for `reports` of θ, (m, len(cells))."""
-        space = self._space
-        winners, payments = np.empty(reports.shape, np.int64), np.empty(reports.shape)
-        chunk = max(_NUMBERS_AT_ONCE // len(self._wanted), 1)
-        for start in range(0, len(cells), chunk):
-            part = slice(start, start + chunk)
-            report, joint = np.divmod(cells[part], space.size)
-            first, terms = self._first.take(report, axis=0), self._terms.take(report, axis=0)
-            states = space.experience.take(joint, axis=0), space.public.take(joint, axis=0)
-            history = without_history(len(first))
-            round = Round(first, terms, *history, self._wanted, first.copy(), *states)
-            for at, report_of_theta in enumerate(reports):
-                round.theta[:, space.bidder] = report_of_theta[part]
-                winners[at, part], paid = self._mechanism.allocate(round)
-                payments[at, part] = paid[:, space.bidder]
-        return winners, payments
+    def ask(self, cells: Ints, reports: Floats) -> tuple[Ints, Answers]:
+        answers = self._questions.ask(self._histories[cells], self._joints[cells], reports)
+        return self.cheapest.offer(cells, answers), answers
 
-    def menus_of(self, reports: Floats) -> Floats:
-        """Return, for each first report, the menu of always reporting its one θ in `reports`."""
-        winners, payments = self.answers(self._cells, np.repeat(reports, self._space.size)[None])
-        menus = self._empty_menus()
-        menus[self._cells, winners[0] + 1] = payments[0]
-        return self._by_first_report(menus)
+    def try_grid(self) -> Bools:
+        """Return the cells in which two neighbouring reports differ in all but the winner."""
+        problem = self._questions.problem
+        places, answers = self.ask(self.cells, problem.later_reports[:, None])
+        cost = answers.paid[..., 0]
+        differ = (places[1:] != places[:-1]) | (cost[1:] != cost[:-1])
+        if problem.refines:
+            gap, cell = np.nonzero(differ)
+            left = gap * len(self.cells) + cell
+            ends = np.stack([left, left + len(self.cells)])
+            at = problem.coarse_places[np.stack([gap, gap + 1])]
+            self._bisect(cell, at, places.take(ends), cost.take(ends))
+        return np.asarray((differ & (answers.winner[1:] == answers.winner[:-1])).any(axis=0))
 
-    def cheapest(self, grid: Floats, stride: int) -> Floats:
-        """Return the menus of all reports of θ on the grid.
+    def try_near_rivals(self, cells: Ints) -> None:
+        if not len(cells):
+            return
+        questions, problem = self._questions, self._questions.problem
+        types = questions.types.take(questions.opening_of(self._histories[cells]), axis=0)
+        for rows, reports in near_rivals(problem.space, problem.grids, types, self._joints[cells]):
+            self.ask(cells[rows], reports)
 
-        Every `stride`-th point is asked. A gap is then halved for as long as its ends differ in
-        winner, or differ in payment with the cheapest so far at one end.
+    def _bisect(self, cells: Ints, at: Ints, places: Ints, cost: Floats) -> None:
+        """Halve gaps while their ends differ in outcome, or in cost with the cheapest at one end.
+
+        The last three arrays have a row for each end of the gaps.
         """
-        menus, points = self._empty_menus(), np.r_[0 : len(grid) - 1 : stride, len(grid) - 1]
-        flat, options = menus.reshape(-1), menus.shape[1]
-
-        def ask(cells: Ints, at: Ints) -> tuple[Ints, Floats]:
-            winners, payments = self.answers(
-                cells, np.broadcast_to(grid[at], (len(at), len(cells)))
-            )
-            places = cells * options + winners + 1
-            np.minimum.at(flat, places.ravel(), payments.ravel())
-            return places, payments
-
-        chunk = _NUMBERS_AT_ONCE * 8 // len(points)
-        for start in range(0, len(self._cells), chunk):
-            places, payments = ask(self._cells[start : start + chunk], points[:, None])
-            if stride == 1:
-                continue
-            gap, cell = np.nonzero((places[1:] != places[:-1]) | (payments[1:] != payments[:-1]))
-            at = np.stack([points[gap], points[gap + 1]])  # Both ends of each gap, as are the next.
-            ends = np.stack([gap, gap + 1]), cell
-            places, payments = places[ends], payments[ends]
-            while True:
-                promising = (payments[0] != payments[1]) & (payments.min(axis=0) <= flat[places[0]])
-                halve = ((places[0] != places[1]) | promising) & (at[1] - at[0] > 1)
-                if not halve.any():
-                    break
-                at, places, payments = at[:, halve], places[:, halve], payments[:, halve]
-                middle = at.sum(axis=0, keepdims=True) // 2
-                place, payment = ask(places[0] // options, middle)
-                at, places = _halves(at, middle), _halves(places, place)
-                payments = _halves(payments, payment)
-        return self._by_first_report(menus)
-
-    def _empty_menus(self) -> Floats:
-        return np.full((len(self._cells), 1 + len(self._wanted)), np.inf)
-
-    def _by_first_report(self, menus: Floats) -> Floats:
-        return menus.reshape(len(self._first), self._space.size, -1)
+        grid = self._questions.problem.grids[0].points
+        while True:
+            cheapest = np.minimum(*cost) <= self.cheapest.cost[places[0]]
+            differ = (places[0] != places[1]) | ((cost[0] != cost[1]) & cheapest)
+            halve = np.flatnonzero(differ & (at[1] - at[0] > 1))
+            if not len(halve):
+                return
+            cells, at = cells[halve], at.take(halve, axis=1)
+            middle = (at[0] + at[1]) >> 1
+            place, answers = self.ask(cells, grid[middle][None, :, None])
+            cells, at = np.concatenate([cells, cells]), _halves(at, middle)
+            places = _halves(places.take(halve, axis=1), place[0])
+            cost = _halves(cost.take(halve, axis=1), answers.paid[0, :, 0])
 
 
 def _halves(ends: np.ndarray, middle: np.ndarray) -> np.ndarray:
-    return np.hstack([np.vstack([ends[:1], middle]), np.vstack([middle, ends[1:]])])
+    return np.concatenate([ends[0], middle, middle, ends[1]]).reshape(2, -1)

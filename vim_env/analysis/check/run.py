@@ -1,55 +1,38 @@
-"""`check`: best responses for given types, or averaged over the priors."""
+"""`check`: exact best responses for given types, or averaged over the priors."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from vim_env.analysis import verdicts
-from vim_env.analysis.check.joint import JointSpace, moves_forward
-from vim_env.analysis.check.response import GRID_POINTS, BestResponse, Problem
-from vim_env.analysis.check.wording import describe_lie
+from vim_env.analysis.check.allowance import (
+    Allowance,
+    DeclinedError,
+    TooManyStatesError,
+    TooMuchWorkError,
+)
+from vim_env.analysis.check.joint import JointSpace, joint_states
+from vim_env.analysis.check.planning import Job
+from vim_env.analysis.check.reports import GRID_POINTS
+from vim_env.analysis.check.results import BidderCheck, Check
+from vim_env.analysis.check.walk import MOST_STATES_WITH_MEMORY
+from vim_env.analysis.seats import label_of, seats_to_try
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
-from vim_env.base.records import Progress, Record
+from vim_env.base.records import Progress
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
-from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
+from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
-from vim_env.probability.intervals import Sample
 from vim_env.probability.streams import root_key
+
+__all__ = ["BidderCheck", "Check", "check", "check_within"]
 
 MOST_STATES_FOR_GIVEN_TYPES = 1_000_000
 MOST_STATES_ON_AVERAGE = 20_000
-_EVERY_POINT_UP_TO = 2_000  # joint states
-_OWN_TYPES, _BLOCKS = 16, 8
-
-
-@dataclass(frozen=True)
-class BidderCheck(Record):
-    bidder: int
-    gain: float
-    gain_error: float
-    """The standard error from sampling types; 0 for given types. So too the next but one."""
-    truthful_utility: float
-    truthful_utility_error: float
-    gain_from_any_state: float
-    """The largest gain from any joint state, after any first report."""
-    lowest_utility: float
-    """The lowest truthful utility from any joint state after any first report, the fee aside."""
-    lie: str | None
-
-
-@dataclass(frozen=True)
-class Check(Record):
-    scenario: str
-    mechanism: str
-    theta: list[float] | None
-    verdict: str
-    tolerance: float
-    grid_points: int
-    bidders: list[BidderCheck]
+MOST_STEPS = 600_000_000
+MOST_STEPS_WITHOUT_MEMORY = 6_000_000_000  # for one bidder
 
 
 def check(
@@ -58,122 +41,157 @@ def check(
     theta: ArrayLike | None = None,
     *,
     bidder: int | None = None,
+    coalition: Iterable[int] | None = None,
     monitoring: bool = False,
     tolerance: float | None = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Check:
-    """Return the most that a bidder who sees everything can gain by lying to truthful rivals.
+    """Find the most that a bidder who sees everything can gain by lying to truthful rivals.
 
-    Without `theta` the gain is averaged over types, sampled with `seed`. The verdict is
-    `violation` if some bidder's gain from the start is above the tolerance.
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanism: A name or a factory. It may have memory, but must draw nothing.
+        theta: One type for each bidder. Without it, figures are averaged over sampled types.
+        bidder: Check this bidder alone. By default a built-in mechanism is checked for one bidder
+            of each kind, and any other for every bidder.
+        coalition: In place of `bidder`, two or more who lie together for their summed utility.
+        monitoring: Whether the mechanism sees the true private states.
+        tolerance: A gain up to this size is no violation. The default is the mechanism's
+            `error_bound`, or a millionth of the largest value.
+        seed: Chooses the sampled types.
+        progress: Called with the name of the stage and the share that is done.
+
+    Returns:
+        A `Check`, with a `BidderCheck` for each bidder or one for the coalition. Its verdict is
+        `violation` if some gain from the start is above the tolerance. If none is, but the job fit
+        only on a coarse grid of reports, it is `inconclusive`.
+
+    Raises:
+        InputError: An argument is wrong, the mechanism draws random numbers, or the job is too
+            large. The message says which.
+        MechanismError: A user's mechanism raised, or returned no auction's outcome.
+
+    Example:
+        >>> result = check("static", "first-price", theta=[0.9, 0.5], bidder=0)
+        >>> result.verdict, round(result.bidders[0].gain, 6)
+        ('violation', 4.0)
     """
     scenario = load_scenario(scenario)
-    types = None if theta is None else scenario.require_types(theta)
-    bidders, key = bidders_to_try(scenario, mechanism, bidder), int(root_key(seed))
-    _require_small(scenario, averaged=types is None)
+    given = None if theta is None else scenario.require_types(theta)
+    types = _known_types(scenario) if given is None else given
+    all_seats, key = seats_to_try(scenario, mechanism, bidder, coalition), int(root_key(seed))
+    _require_few_states(scenario, averaged=types is None)
     built = make_mechanism(mechanism, scenario)
-    if not built.memoryless:
-        raise InputError(
-            f"Mechanism {mechanism_name(mechanism)} does not set memoryless = True, and check "
-            "takes only one with no memory and no draws. Declare it if so; else use audit."
-        )
     tolerance = verdicts.choose_tolerance(tolerance, built)
 
-    results = []
-    for done, number in enumerate(bidders):
-        problem = _problem(built, number, monitoring, averaged=types is None)
-        profiles = _profiles(scenario, number, key) if types is None else [(types, types[[number]])]
-        responses = []
-        for at, profile in enumerate(profiles):
+    results, grid_points = [], GRID_POINTS
+    for done, seats in enumerate(all_seats):
+
+        def report(share: float, done: int = done) -> None:
             if progress:
-                progress(
-                    f"Checking {scenario.label(number)}", (done + at / len(profiles)) / len(bidders)
-                )
-            responses.append(BestResponse(problem, *profile))
-        results.append(_summary(problem, responses, tolerance))
-    lying_pays = any(result.gain > tolerance for result in results)
-    return Check(
-        scenario.name,
-        mechanism_name(mechanism),
-        None if types is None else types.tolist(),
-        verdicts.VIOLATION if lying_pays else verdicts.NO_VIOLATION_FOUND,
-        tolerance,
-        GRID_POINTS,
-        results,
-    )
+                stage = f"Checking {label_of(scenario, all_seats[done])}"
+                progress(stage, (done + share) / len(all_seats))
+
+        simple = len(seats) == 1 and not built.memory_size
+        allowance = Allowance(MOST_STEPS_WITHOUT_MEMORY if simple else MOST_STEPS)
+        try:
+            space = JointSpace(scenario, seats, monitoring)
+            result, points = Job(built, space, types, tolerance, key, allowance, 40, report).run()
+        except DeclinedError as error:
+            raise InputError(_refusal(error, mechanism, scenario, types is None)) from None
+        results.append(result)
+        grid_points = min(grid_points, points)
+
+    verdict = verdicts.NO_VIOLATION_FOUND if grid_points == GRID_POINTS else verdicts.INCONCLUSIVE
+    if any(result.gain > tolerance for result in results):
+        verdict = verdicts.VIOLATION
+    listed = None if given is None else given.tolist()
+    name = mechanism_name(mechanism)
+    return Check(scenario.name, name, listed, verdict, tolerance, grid_points, results)
+
+
+def check_within(
+    mechanism: Mechanism,
+    seats: tuple[int, ...],
+    *,
+    monitoring: bool,
+    tolerance: float,
+    seed: int,
+    steps: float,
+) -> BidderCheck | None:
+    """Check one bidder or ring, averaged over types, if that fits in an allowance of work.
+
+    To fit, it may sample as few as 8 profiles of types, which `gain_error` shows, or use a coarser
+    grid of reports. Either way the gain is that of lies that can be played.
+
+    Args:
+        mechanism: A built mechanism. It stays usable.
+        seats: The bidder, or the ring's members in rising order.
+        monitoring: Whether the mechanism sees the true private states.
+        tolerance: A gain up to this size is not put into words.
+        seed: Chooses the sampled types.
+        steps: The allowance. It is counted, never timed; a CPU second holds about 6 million.
+
+    Returns:
+        The result, or None if the mechanism draws random numbers or the job does not fit.
+
+    Raises:
+        MechanismError: A user's mechanism raised, or returned no auction's outcome.
+
+    Example:
+        >>> built = make_mechanism("second-price", "static")
+        >>> check_within(built, (0,), monitoring=False, tolerance=1e-6, seed=0, steps=15e6).lie
+    """
+    scenario, key = mechanism.scenario, int(root_key(seed))
+    types, states = _known_types(scenario), joint_states(scenario)
+    if states > _most_states(types is None) or states * len(scenario.bidders) > steps:
+        return None
+    try:
+        space = JointSpace(scenario, seats, monitoring)
+        return Job(mechanism, space, types, tolerance, key, Allowance(steps), 10).run()[0]
+    except DeclinedError:
+        return None
 
 
 def can_check(mechanism: Mechanism) -> bool:
-    """Whether `check` takes this mechanism and its scenario, averaged over types."""
-    return mechanism.memoryless and _size(mechanism.scenario) <= MOST_STATES_ON_AVERAGE
+    """Whether `check` is sure to take this mechanism and its scenario, averaged over types."""
+    return mechanism.memoryless and joint_states(mechanism.scenario) <= MOST_STATES_ON_AVERAGE
 
 
-def _require_small(scenario: Scenario, averaged: bool) -> None:
-    states, size = _joint_states(scenario), _size(scenario)
-    limit = MOST_STATES_ON_AVERAGE if averaged else MOST_STATES_FOR_GIVEN_TYPES
-    if size <= limit:
+def _known_types(scenario: Scenario) -> Floats | None:
+    """Return the types if no bidder has a θ, so that there is nothing to average over."""
+    return None if scenario.has_type.any() else scenario.low
+
+
+def _most_states(averaged: bool) -> int:
+    return MOST_STATES_ON_AVERAGE if averaged else MOST_STATES_FOR_GIVEN_TYPES
+
+
+def _require_few_states(scenario: Scenario, averaged: bool) -> None:
+    states = joint_states(scenario)
+    if states <= _most_states(averaged):
         return
     count = f"{states:,}" if states < 10**15 else f"about 10^{math.log10(states):.0f}"
-    weighted = f", which count as {size:,} for their cycles" if states <= limit else ""
-    given = ", or give the types with --theta" if size <= MOST_STATES_FOR_GIVEN_TYPES else ""
+    given = ", or give the types with --theta" if states <= MOST_STATES_FOR_GIVEN_TYPES else ""
     raise InputError(
-        f"{scenario.name} has {count} joint states{weighted}; check takes up to "
+        f"{scenario.name} has {count} joint states; check takes up to "
         f"{MOST_STATES_FOR_GIVEN_TYPES:,} for given types and {MOST_STATES_ON_AVERAGE:,} averaged "
         f"over types. Use `vim-env audit`, which has no such limit{given}."
     )
 
 
-def _joint_states(scenario: Scenario) -> int:
-    return math.prod(bidder.chain.size for bidder in scenario.bidders)
-
-
-def _size(scenario: Scenario) -> int:
-    """Count joint states, each 2 / (1 − δ) times if cycles call for many sweeps."""
-    sweeps = 1 if moves_forward(scenario) else round(2 / (1 - scenario.discount))
-    return _joint_states(scenario) * sweeps
-
-
-def _problem(built: Mechanism, bidder: int, monitoring: bool, averaged: bool) -> Problem:
-    space = JointSpace(built.scenario, bidder)
-    if averaged:
-        return Problem(built, space, monitoring, first_stride=8, later_stride=32)
-    if space.size <= _EVERY_POINT_UP_TO:
-        return Problem(built, space, monitoring, first_stride=1, later_stride=1)
-    first_stride = 1 if space.size <= MOST_STATES_ON_AVERAGE else 8
-    return Problem(built, space, monitoring, first_stride, later_stride=16)
-
-
-def _profiles(scenario: Scenario, bidder: int, key: int) -> list[tuple[Floats, Floats]]:
-    """Return scrambled Sobol points for the rivals, each with evenly spread own types."""
-    from scipy.stats import qmc  # Slow to import, and needed here alone.
-
-    count = 64 if _size(scenario) <= _EVERY_POINT_UP_TO else 32
-    shares = qmc.Sobol(len(scenario.bidders), seed=key).random(count)
-    prior, profiles = scenario.bidders[bidder].prior, []
-    for at, types in enumerate(scenario.types_at(shares)):
-        strata = np.roll(np.arange(_OWN_TYPES), 7 * at)  # Each stratum comes first in its turn.
-        profiles.append((types, prior.quantile((strata + shares[at, bidder]) / _OWN_TYPES)))
-    return profiles
-
-
-def _summary(problem: Problem, responses: list[BestResponse], tolerance: float) -> BidderCheck:
-    def mean_and_error(values: list[Floats]) -> tuple[float, float]:
-        # Blocks of one Sobol sequence offset one another, so this error is on the high side.
-        sample = Sample(np.reshape(values, (min(_BLOCKS, len(values)), -1)).mean(axis=1))
-        return sample.mean, sample.standard_error
-
-    bidder = problem.space.bidder
-    worst = max(responses, key=lambda response: response.gain.max())
-    at, types, lie = worst.gain.argmax(), worst.types.copy(), None
-    types[bidder] = worst.own_types[at]
-    if worst.gain[at] > tolerance:
-        lie = describe_lie(problem, types, worst.first_report[at], worst.gain[at])
-    return BidderCheck(
-        bidder,
-        *mean_and_error([response.gain for response in responses]),
-        *mean_and_error([response.truthful for response in responses]),
-        max(response.gain_from_any_state for response in responses),
-        min(response.lowest_utility for response in responses),
-        lie,
+def _refusal(
+    error: DeclinedError, mechanism: MechanismLike, scenario: Scenario, averaged: bool
+) -> str:
+    detail = ""
+    if isinstance(error, TooManyStatesError):
+        detail = (
+            f" The limit is {MOST_STATES_WITH_MEMORY:,} pairs of a memory and a joint state, or "
+            "fewer with many outcomes in each; a running sum or mean of bids has no end of them."
+        )
+    given = ", or give the types with --theta" * (averaged and isinstance(error, TooMuchWorkError))
+    return (
+        f"check does not take {mechanism_name(mechanism)} on {scenario.name}: it {error}.{detail} "
+        f"Use `vim-env audit`, which takes any mechanism{given}."
     )

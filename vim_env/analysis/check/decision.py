@@ -1,0 +1,143 @@
+"""A Markov decision problem on (history, slot), solved for many of the members' types at once.
+
+The method is Gauss-Seidel value iteration from the last state to the first, with self-loops summed
+(Puterman, Markov Decision Processes, section 6.3). Without cycles one sweep is exact. With them,
+sweeps over the options chosen so far alternate with sweeps over all, as in policy iteration.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.analysis.check.joint import Moves
+from vim_env.analysis.check.problem import Problem
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import allocating_kernel
+
+_SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
+_SWEEPS_AT_ONCE = 16
+_STEPS_PER_CALL = 300
+
+
+class States(NamedTuple):
+    """The states in the order of their keys. A key is history × slots + slot."""
+
+    history: Ints
+    slot: Ints
+    by_key: Ints  # the state that has each key, where one has
+    profile: Ints  # by history: its row in the values of a win
+
+
+class Menus(NamedTuple):
+    """A state's options are those from `first` up to `last`. A round with none is worth 0."""
+
+    first: Ints  # by state
+    last: Ints
+    winner: Ints  # by option
+    history: Ints
+    cost: Floats
+
+
+class Solution(NamedTuple):
+    values: Floats  # (states, t): the best discounted utility
+    choice: Ints  # (states, t): an option that brings it, or −1 where there is none
+
+
+def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) -> Solution:
+    """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
+    scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
+    solution = Solution(np.zeros(shape), np.empty(shape, np.int32))
+    settled = _SETTLED * scenario.largest_value
+
+    def sweep(options: Menus, times: int) -> bool:
+        done, visits = _sweep(
+            problem.space.moves, states, options, win_values, scenario.discount, settled, times,
+            *solution,
+        )  # fmt: skip
+        problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
+        return bool(done)
+
+    chosen = np.zeros(len(menus.cost) + 1, np.bool_)
+    while not sweep(menus, 1):
+        count = np.count_nonzero(chosen[:-1])
+        chosen[solution.choice] = True
+        if np.count_nonzero(chosen[:-1]) == count:
+            break  # Settled on these options, and no other does better: only rounding is left.
+        few = _only(menus, np.flatnonzero(chosen[:-1]))
+        # After so many sweeps, even the largest error has shrunk to less than a float can hold.
+        for _ in range(math.ceil(math.log(1e-32, scenario.discount) / _SWEEPS_AT_ONCE)):
+            if sweep(few, _SWEEPS_AT_ONCE):
+                break
+    return solution
+
+
+def _only(menus: Menus, options: Ints) -> Menus:
+    before = np.append(0, np.bincount(options, minlength=len(menus.cost)).cumsum())
+    return Menus(before[menus.first], before[menus.last], *(each[options] for each in menus[2:]))
+
+
+@allocating_kernel
+def _sweep(
+    moves: Moves,
+    states: States,
+    menus: Menus,
+    win_values: Floats,
+    discount: float,
+    settled: float,
+    times: int,
+    values: Floats,
+    choice: Ints,
+) -> tuple[bool, int]:
+    """Sweep up to `times` times. Return whether the values are final, and the moves visited."""
+    types, chance_states = values.shape[1], len(moves.chance_start) - 1
+    slots, visits = chance_states + len(moves.slot_after), 0
+    best, total, chosen = np.empty(types), np.empty(types), np.empty(types, np.int64)
+    for _ in range(times):
+        changed = looked_back = False
+        for state in range(len(values) - 1, -1, -1):
+            history, slot = states.history[state], states.slot[state]
+            start = -np.inf if menus.first[state] < menus.last[state] else 0.0
+            for at in range(types):
+                best[at], chosen[at] = start, -1
+            if slot < chance_states:
+                for move in range(moves.chance_start[slot], moves.chance_start[slot + 1]):
+                    target = states.by_key[history * slots + moves.chance_slot[move]]
+                    weight = moves.chance_probability[move]
+                    for at in range(types):
+                        best[at] += weight * values[np.uint64(target), at]
+                    visits += 1
+            joint, profile = slot - chance_states, states.profile[history]
+            for option in range(menus.first[state], menus.last[state]):
+                row, cost = moves.win_row[joint, 1 + menus.winner[option]], menus.cost[option]
+                if row < win_values.shape[1]:
+                    for at in range(types):
+                        total[at] = win_values[np.uint64(profile), np.uint64(row), at] - cost
+                else:
+                    for at in range(types):
+                        total[at] = -cost
+                key, stay = menus.history[option] * slots, 0.0
+                for move in range(moves.win_start[row], moves.win_start[row + 1]):
+                    target = states.by_key[key + moves.slot_after[joint + moves.win_jump[move]]]
+                    weight = discount * moves.win_probability[move]
+                    visits += 1
+                    if target == state:
+                        stay = weight
+                        continue
+                    looked_back |= target < state
+                    for at in range(types):
+                        total[at] += weight * values[np.uint64(target), at]
+                repeats = 1 / (1 - stay)
+                for at in range(types):
+                    better = total[at] * repeats > best[at]
+                    best[at] = total[at] * repeats if better else best[at]
+                    chosen[at] = option if better else chosen[at]
+                visits += 2
+            if not changed:
+                for at in range(types):
+                    changed |= abs(best[at] - values[state, at]) > settled + 2e-15 * abs(best[at])
+            for at in range(types):
+                values[state, at], choice[state, at] = best[at], chosen[at]
+        if not (changed and looked_back):
+            return True, visits
+    return False, visits

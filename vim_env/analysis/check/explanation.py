@@ -1,0 +1,223 @@
+"""The best lie, in words: the first report, and the first rounds in which a lie pays."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from vim_env.analysis.check.decision import solve
+from vim_env.analysis.check.problem import Problem
+from vim_env.analysis.check.questions import Answers, Questions
+from vim_env.analysis.check.reports import near_rivals, one_bids, reports_at
+from vim_env.analysis.check.walk import Lies, Plays, walk
+from vim_env.analysis.seats import label_of
+from vim_env.base.arrays import Floats, Ints
+
+_MOST_ROUNDS, _MOST_PHASES, _MOST_LISTED = 100, 4, 8
+_TRUTH = "it tells the truth"
+
+
+def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: float) -> str:
+    """`types` includes the members' own, and `first_report` has one θ for each member."""
+    space, theta = problem.space, types[problem.space.seats]
+    lies = [[_in_place("θ", *pair)] for pair in zip(first_report, theta, strict=True)]
+    opening = _who_reports(problem, lies, "first reports") or (
+        "its first reports are true" if problem.is_ring else "its first report is true"
+    )
+    later = _BestPlay(problem, types, first_report, least=1e-6 * gain).describe()
+    has_types = space.scenario.has_type.any()
+    gains = f"{label_of(space.scenario, space.seats)} gains {gain:.4g}"
+    sentences = [f"with types {_listed(types)}, {gains}" if has_types else gains]
+    sentences += [opening] * problem.has_type + (later or [f"after that {_TRUTH}"])
+    return " ".join(f"{each[0].upper()}{each[1:]}." for each in sentences)
+
+
+class _BestPlay:
+    """One type's best play after its first report. A lie must gain over `least` to be told of."""
+
+    def __init__(self, problem: Problem, types: Floats, first_report: Floats, least: float) -> None:
+        self._problem, self._space, self._least = problem, problem.space, least
+        self._theta = types[problem.space.seats]
+        self._questions = Questions(problem, types[None], first_report[None])
+        lies = Lies(np.empty((0, 1, len(self._theta))), always_near_rivals=True)
+        self._walk = walk(self._questions, np.zeros(1, np.int64), self._theta[None], lies, 1)
+        self._states = self._walk.states
+        self._joints = self._states.slot - self._space.chance_states
+        self._win_values = self._space.win_values(self._theta[None, None])
+        solution = solve(problem, self._states, self._walk.lying.menus, self._win_values)
+        self._values = solution.values[:, 0]
+
+    def describe(self) -> list[str]:
+        """Return a sentence for each phase of the play, from its first lie on."""
+        if not (first_lie := self._first_lie()):
+            return []
+        number, state = first_lie
+        space, rounds = self._space, list(itertools.islice(self._rounds(state), _MOST_ROUNDS))
+        phases = [(text, len(list(run))) for text, run in itertools.groupby(t for t, _ in rounds)]
+        sentences = []
+        for text, length in phases[:_MOST_PHASES]:
+            when = f"in round {number}"
+            if rounds[-1][1] and len(sentences) == len(phases) - 1:
+                when = f"from round {number} on"
+            elif length > 1:
+                when = f"in rounds {number} {'and' if length == 2 else 'to'} {number + length - 1}"
+            if not sentences and space.size > 1 and (number > 1 or space.chance_states):
+                publics, privates = (
+                    a[self._joints[state]] for a in (space.public, space.experience)
+                )
+                public = f"public states are [{_listed(publics)}] and the " * bool(
+                    space.public.any()
+                )
+                when += f", if the {public}private states are [{_listed(privates)}],"
+            elif sentences and space.size > 1:
+                when += ", on the likeliest path,"
+            sentences.append(f"{when} {text}")
+            number += length
+        if len(phases) > _MOST_PHASES or (len(phases) > 1 and not rounds[-1][1]):
+            sentences[-1] += "; and so on"
+        return sentences
+
+    def _first_lie(self) -> tuple[int, int] | None:
+        """Follow the truth to the nearest state where a lie does better. Return its round too."""
+        seen, states = np.zeros(len(self._values), np.bool_), self._walk.start
+        for number in itertools.count(1):
+            states = np.unique(self._past_chance(states)[0])
+            states = states[~seen[states] & (self._walk.doubt[states] <= self._least)]
+            if not len(states):
+                break
+            seen[states] = True
+            honest = _options(self._walk.honest, self._walk.honest.menus.first[states])
+            advantage = self._values[states] - self._worth(states, honest)
+            if advantage.max() > self._least:
+                return number, int(states[advantage.argmax()])
+            states = np.unique(self._after(states, honest)[1])
+        return None
+
+    def _rounds(self, state: int) -> Iterator[tuple[str, bool]]:
+        """Yield what is done in each round of the likeliest path, and if it is done for ever."""
+        seen: dict[int, int] = {}
+        texts: list[str] = []
+        while state not in seen and self._walk.doubt[state] <= self._least:
+            seen[state] = len(texts)
+            text, answer = self._round(state)
+            if text == _TRUTH and self._space.size > 1:
+                return
+            texts.append(text)
+            _, after, chances = self._after(np.array([state]), answer)
+            after, chances = self._past_chance(after[[chances.argmax()]])
+            state = int(after[chances.argmax()])
+            remembers = self._problem.has_history
+            lasts = remembers and self._space.size == 1 and state in seen
+            yield text, lasts and len(set(texts[seen[state] :])) == 1
+            if not remembers:
+                return
+
+    def _round(self, state: int) -> tuple[str, Answers]:
+        """Return the best report that is nearest the truth, in words, and what it brings."""
+        space, joint, here = self._space, self._joints[state], np.array([state])
+        honest = _options(self._walk.honest, self._walk.honest.menus.first[here])
+        if self._worth(here, honest)[0] >= self._values[state] - self._least:
+            return _TRUTH, honest
+        joints, reports = self._all_reports(joint)
+        histories = np.full(len(joints), self._states.history[state])
+        asked = self._questions.ask(histories, joints, reports[None])
+        answers, menus = Answers(*(each[0] for each in asked)), self._walk.lying.menus
+        options = slice(menus.first[state], menus.last[state])
+        outcomes = [
+            (each.history * (1 + len(space.public[0])) + each.winner) for each in (answers, menus)
+        ]
+        walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1][options]))
+        worth = self._worth(here.repeat(len(walked)), answers.at(walked))
+        best = walked[worth >= worth.max() - self._least]
+        told, true = space.experience[joints[best]], space.experience[joint]
+        shift = np.abs(reports[best] - self._theta) / (space.scenario.high[space.seats] + 1e-300)
+        at = best[np.argmin((shift + (shift > 0)).sum(axis=1) + (told != true).sum(axis=1))]
+
+        lies = []
+        for seat, report, theta in zip(space.seats, reports[at], self._theta, strict=True):
+            said = _in_place("e", space.experience[joints[at], seat], true[seat])
+            if said and not space.scenario.has_type[seat]:
+                bid, value = space.bids(seat, np.zeros(2), np.array([joints[at], joint]))
+                said += f" (a bid of {bid:.4g} for a value of {value:.4g})"
+            lies.append([_in_place("θ", report, theta), said])
+        answer = answers.at(np.array([at]))
+        return (
+            f"{_who_reports(self._problem, lies, 'reports')}, {self._aim(answer, honest)}",
+            answer,
+        )
+
+    def _all_reports(self, joint: int) -> tuple[Ints, Floats]:
+        """Return every pair of a reported joint state and reports of θ."""
+        problem, space, grids = self._problem, self._space, self._problem.grids
+        joints = space.states_of(space.situation[[joint]])[1]
+        shared = [self._theta[None], problem.later_reports]
+        shared += [one_bids(grids, at, theta) for at, theta in enumerate(self._theta[:, None])]
+        if problem.refines:
+            shared.append(reports_at(grids, np.arange(len(grids[0].points))[:, None]))
+        everywhere = np.vstack(shared)
+        cells, reports = [joints.repeat(len(everywhere))], [np.tile(everywhere, (len(joints), 1))]
+        types = self._questions.types.repeat(len(joints), axis=0)
+        for rows, near in near_rivals(space, grids, types, joints):
+            cells.append(np.tile(joints[rows], len(near)))
+            reports.append(near.reshape(-1, len(grids)))
+        return np.concatenate(cells), np.vstack(reports)
+
+    def _aim(self, lie: Answers, truth: Answers) -> str:
+        wins, would_win = (each.winner[0] in self._space.seats for each in (lie, truth))
+        aims = []
+        if wins != would_win:
+            aims.append("win a round that it would lose" if wins else "give up a win")
+        elif lie.winner != truth.winner:
+            aims.append(f"change which {'member' if wins else 'rival'} wins")
+        elif lie.paid[0, 0] < truth.paid[0, 0]:
+            aims.append("pay less")
+        if lie.history != truth.history:
+            aims.append("change what the mechanism remembers")
+        return "to " + " and ".join(aims)
+
+    def _worth(self, states: Ints, answers: Answers) -> Floats:
+        """Return the utility of these answers in these states, with the best play after them."""
+        whose, after, chances = self._after(states, answers)
+        future = np.bincount(whose, chances * self._values[after])
+        rows = self._space.moves.win_row[self._joints[states], 1 + answers.winner]
+        won = np.append(self._win_values, 0.0).take(rows, mode="clip")
+        return np.asarray(won - answers.paid[:, 0] + self._space.scenario.discount * future)
+
+    def _after(self, states: Ints, answers: Answers) -> tuple[Ints, Ints, Floats]:
+        whose, slots, chances = self._space.after_win(self._joints[states], answers.winner)
+        keys = answers.history[whose] * self._space.slots + slots
+        return whose, self._states.by_key[keys], chances
+
+    def _past_chance(self, states: Ints) -> tuple[Ints, Floats]:
+        if not self._space.chance_states:
+            return states, np.ones(len(states))
+        whose, slots, chances = self._space.after_chance(self._states.slot[states])
+        keys = self._states.history[states[whose]] * self._space.slots + slots
+        return self._states.by_key[keys], chances
+
+
+def _options(plays: Plays, places: Ints) -> Answers:
+    return Answers(plays.menus.winner, plays.menus.history, plays.paid).at(places)
+
+
+def _in_place(name: str, told: float, true: float) -> str:
+    """Return a misreport with enough digits to tell it from the truth, or "" for the truth."""
+    for digits in range(4, 18):
+        if f"{told:.{digits}g}" != f"{true:.{digits}g}":
+            return f"{name} = {told:.{digits}g} in place of {true:.{digits}g}"
+    return ""
+
+
+def _who_reports(problem: Problem, lies: list[list[str]], verb: str) -> str:
+    """`lies` has each member's misreports. Return "" if there is none."""
+    names = [f"bidder {seat}" if problem.is_ring else "it" for seat in problem.space.seats]
+    return ", and ".join(
+        f"{name} {verb} {' and '.join(filter(None, told))}"
+        for name, told in zip(names, lies, strict=True)
+        if any(told)
+    )
+
+
+def _listed(numbers: Floats | Ints) -> str:
+    more = ["…"] * (len(numbers) > _MOST_LISTED)
+    return ", ".join([f"{each:.4g}" for each in numbers[:_MOST_LISTED]] + more)

@@ -1,0 +1,82 @@
+"""What the exact check returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from vim_env.base.records import Record
+
+
+class TypeCheck(NamedTuple):
+    """One type of a bidder, averaged over its rivals' types."""
+
+    theta: float
+    gain: float
+    truthful_utility: float
+
+
+@dataclass(frozen=True)
+class WorstType(Record):
+    """The type that gains most by lying. `error` is the standard error from sampling rivals."""
+
+    theta: float
+    gain: float
+    error: float
+
+
+@dataclass(frozen=True)
+class WeakestType(Record):
+    """The type with the lowest truthful utility. `error` is as in `WorstType`."""
+
+    theta: float
+    utility: float
+    error: float
+
+
+@dataclass(frozen=True)
+class MemberCheck(Record):
+    """One member's part of a ring's best scheme, before any side payments. It may be a loss."""
+
+    bidder: int
+    gain: float
+    truthful_utility: float
+
+
+@dataclass(frozen=True)
+class BidderCheck(Record):
+    """The best response of one bidder, or of a ring, whose figures are its members' sums."""
+
+    bidder: int
+    """For a ring, its first member."""
+    gain: float
+    gain_error: float
+    """The standard error from sampling types; 0 for given types. So too the next but one."""
+    truthful_utility: float
+    truthful_utility_error: float
+    gain_from_any_state: float
+    """The largest gain from any state, after any first report."""
+    lowest_utility: float
+    """The lowest truthful utility from any state after any first report, the fee aside."""
+    lie: str | None
+    coalition: list[int] | None = None
+    """A ring's members. This and the next two are None for one bidder."""
+    members: list[MemberCheck] | None = None
+    revenue_lost: float | None = None
+    """The seller's revenue under the truth, less that under the ring's best scheme."""
+    worst_type: WorstType | None = None
+    """This and the next two are None for a ring, for given types and for a bidder with no θ."""
+    weakest_type: WeakestType | None = None
+    by_type: list[TypeCheck] | None = None
+
+
+@dataclass(frozen=True)
+class Check(Record):
+    """The result of `check`."""
+
+    scenario: str
+    mechanism: str
+    theta: list[float] | None
+    verdict: str
+    tolerance: float
+    grid_points: int
+    """The even reports of θ on the coarsest grid that was used."""
+    bidders: list[BidderCheck]

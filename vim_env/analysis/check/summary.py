@@ -1,0 +1,112 @@
+"""Turn best responses to sampled or given types into one result."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vim_env.analysis.check.explanation import describe_lie
+from vim_env.analysis.check.extremes import highest_type
+from vim_env.analysis.check.problem import Problem
+from vim_env.analysis.check.response import BestResponses, truthful_outcomes
+from vim_env.analysis.check.results import (
+    BidderCheck,
+    MemberCheck,
+    TypeCheck,
+    WeakestType,
+    WorstType,
+)
+from vim_env.base.arrays import Floats
+from vim_env.probability.intervals import Sample
+
+BLOCKS = 8
+
+
+class Summary:
+    """The first `profiles` of the responses. Own types past the sampled ones trace a curve."""
+
+    def __init__(self, responses: list[BestResponses], profiles: int, tolerance: float) -> None:
+        def joined(part: Callable[[BestResponses], Floats]) -> Floats:
+            return np.concatenate([part(each) for each in responses])[:profiles]
+
+        self._responses, self._tolerance = responses, tolerance
+        self._problem: Problem = responses[0].problem
+        self._sampled = responses[0].searched
+        self._types, self._own_types = joined(lambda r: r.types), joined(lambda r: r.own_types)
+        self._gain, self._first_report = joined(lambda r: r.gain), joined(lambda r: r.first_report)
+        self._best, self._truthful = joined(lambda r: r.best), joined(lambda r: r.truthful)
+
+    @property
+    def gain(self) -> tuple[float, float]:
+        """The mean and its standard error."""
+        return _mean_and_error(self._gain[:, : self._sampled])
+
+    def result(self, spare_steps: float, steps_so_far: float) -> BidderCheck:
+        """Each search for an extreme type may take `spare_steps`."""
+        lie = self._lie()
+        return BidderCheck(
+            self._problem.space.seats[0],
+            *self.gain,
+            *_mean_and_error(self._truthful[:, : self._sampled, 0]),
+            max(each.gain_from_any_state for each in self._responses),
+            min(each.lowest_utility for each in self._responses),
+            lie,
+            *self._ring(),
+            *self._by_type(spare_steps, steps_so_far),
+        )
+
+    def _lie(self) -> str | None:
+        gain = self._gain[:, : self._sampled]
+        profile, own = np.unravel_index(gain.argmax(), gain.shape)
+        if gain[profile, own] <= self._tolerance:
+            return None
+        types = self._types[profile].copy()
+        types[self._problem.space.seats] = self._own_types[profile, own]
+        with self._problem.allowance.overdrawn():  # It takes one more walk.
+            first_report = self._first_report[profile, own]
+            return describe_lie(self._problem, types, first_report, gain[profile, own])
+
+    def _ring(self) -> tuple[list[int] | None, list[MemberCheck] | None, float | None]:
+        if not self._problem.is_ring:
+            return None, None, None
+        seats, lies = self._problem.space.seats, self._gain[..., None] > self._tolerance / 1000
+        _, *gains, revenue = np.mean(lies * (self._best - self._truthful), axis=(0, 1)).tolist()
+        utilities = self._truthful.mean(axis=(0, 1))[1:-1].tolist()
+        members = [MemberCheck(*each) for each in zip(seats, gains, utilities, strict=True)]
+        return seats, members, 0.0 - revenue
+
+    def _by_type(
+        self, spare_steps: float, steps_so_far: float
+    ) -> tuple[WorstType | None, WeakestType | None, list[TypeCheck] | None]:
+        problem, curve = self._problem, slice(self._sampled, None)
+        theta = self._own_types[0, curve, 0]
+        if not len(theta):
+            return None, None, None
+        gain, utility = self._gain[:, curve], self._truthful[:, curve, 0]
+
+        def everywhere(more: Floats) -> Floats:
+            return np.tile(more[:, None], (len(self._types), 1, 1))
+
+        def loss_at(more: Floats) -> Floats:
+            return -truthful_outcomes(problem, self._types, everywhere(more))[..., 0]
+
+        def gain_at(more: Floats) -> Floats:
+            problem.allowance.expect(steps_so_far / 2)
+            return BestResponses(problem, self._types, everywhere(more), len(more)).gain
+
+        with problem.allowance.at_most(spare_steps):
+            weakest, losses = highest_type(theta, -utility, loss_at, self._tolerance)
+        with problem.allowance.at_most(spare_steps):
+            worst, gains = highest_type(theta, gain, gain_at, self._tolerance)
+        rows = np.column_stack([theta, gain.mean(axis=0), utility.mean(axis=0)]).tolist()
+        return (
+            WorstType(worst, *_mean_and_error(gains)),
+            WeakestType(weakest, *_mean_and_error(-losses)),
+            [TypeCheck(*row) for row in rows],
+        )
+
+
+def _mean_and_error(samples: Floats) -> tuple[float, float]:
+    """The first axis is by profile. Blocks of one Sobol sequence offset one another, so the
+    standard error of their means is on the high side."""
+    sample = Sample(samples.reshape(min(BLOCKS, len(samples)), -1).mean(axis=1))
+    return sample.mean, sample.standard_error
