@@ -11,6 +11,7 @@ import dis
 import functools
 import hashlib
 import importlib.util
+import logging
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -73,14 +74,16 @@ class Survey:
         """Return the values that make up this one."""
         if type(value) in (tuple, list):
             return [type(value).__name__, *value]
-        if type(value) is dict:
-            return ["dict", *value.items()]
+        if type(value) is dict:  # A rule notes its module, whose name depends on the loading.
+            return ["dict", *(item for item in value.items() if item[0] != "__module__")]
         if isinstance(value, set | frozenset):
             return ["set", *sorted(map(self._digest, value))]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()]
         if isinstance(value, Path):
             return ["path", str(value.resolve())]
+        if isinstance(value, logging.Logger):  # It is named after however its file was loaded.
+            return ["logger"]
         if isinstance(value, Scenario):  # Its caches fill as it is used.
             return [value.discount, [bidder.kind for bidder in value.bidders]]
         if isinstance(value, CodeType):

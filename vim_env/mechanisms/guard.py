@@ -189,8 +189,9 @@ class Guarded(Mechanism):
 
 def _protected(step: Opening, scenario: Scenario) -> Any:
     """Copy all but the memory, so that a mechanism that edits its input changes no episode."""
+    kind: Any = type(step)
     parts = {}
-    for name in _field_names(type(step)):
+    for name in _field_names(kind):
         part = getattr(step, name)
         parts[name] = part.copy() if name != "memory" and isinstance(part, np.ndarray) else part
     parts["wanted"][:] = True  # What it charges one bidder may depend on what another pays.
@@ -199,7 +200,7 @@ def _protected(step: Opening, scenario: Scenario) -> Any:
         parts["memory"].flags.writeable = False
     if "scenario" in parts:
         parts["scenario"] = parts["scenario"] or scenario
-    return type(step)(**parts)
+    return kind(**parts)
 
 
 @functools.cache

@@ -127,7 +127,7 @@ def read_outcome(outcome: Any, bidders: int) -> tuple[int, Floats]:
             "nobody"
         )
     if isinstance(money, numbers.Real):
-        money = np.where(np.arange(bidders) == winner, money, 0.0)
+        money = np.where(np.arange(bidders) == winner, float(money), 0.0)
     return int(winner), read_amounts(money, bidders)
 
 

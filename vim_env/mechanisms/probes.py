@@ -71,7 +71,7 @@ class LeakTest:
         """
         choices = self._choices
         rows = choices.permutation(len(step.first_reports))[:_MOST_ROWS]
-        inputs = [step.first_reports, step.memory]
+        inputs: list[np.ndarray] = [step.first_reports, step.memory]
         inputs += [step.theta, step.experience] if isinstance(step, Round) else []
         columns = np.hstack([each[rows] for each in inputs])
         column = columns[:, choices.integers(columns.shape[1])]

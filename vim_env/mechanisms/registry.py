@@ -11,6 +11,7 @@ from vim_env.mechanisms import baselines, flaws
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.guard import Guarded
 from vim_env.mechanisms.interface import Mechanism, MechanismFactory, MechanismLike
+from vim_env.mechanisms.pay_per_action import PayPerAction
 from vim_env.mechanisms.references import load_factory, written_parameters
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.loading import ScenarioLike, load_scenario
@@ -19,6 +20,7 @@ from vim_env.model.scenario import Scenario
 _PLAIN: dict[str, MechanismFactory] = {
     "virtual-index": VirtualIndex,
     "dynamic-pivot": DynamicPivot,
+    "pay-per-action": PayPerAction,
     "second-price": baselines.SecondPrice,
     "myerson": baselines.Myerson,
     "first-price": baselines.FirstPrice,

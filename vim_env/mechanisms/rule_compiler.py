@@ -20,6 +20,8 @@ from numba.extending import intrinsic, overload, overload_method
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.user_code import is_library, is_library_file
 
+_njit: Any = numba.njit  # Its annotations lack the options that save time in compiling.
+
 ROW, DRAWS_USED = range(2)
 """Places in `progress`, which says where the loop stood when it raised."""
 
@@ -77,7 +79,7 @@ def compile_loop(
         "View": collections.namedtuple("View", fields),  # type: ignore[misc]
     }
     exec(compile(source, __file__, "exec"), scope)
-    return numba.njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"]).get_overload(
+    return _njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"]).get_overload(
         tuple(signature)
     )
 
@@ -109,7 +111,7 @@ class _Cloner:
         scope, cells = dict(function.__globals__), function.__closure__ or ()
         own_cells = tuple(CellType() for _ in cells)
         clone = FunctionType(code, scope, function.__name__, defaults, own_cells)
-        self._done[function] = numba.njit(
+        self._done[function] = _njit(
             boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
         )(clone)
         names = _names(code)
@@ -197,12 +199,12 @@ def _record_round(payments: Any, outcome: Any) -> Callable[..., Any] | None:
         record_amounts(payments, money)
         return winner
 
-    pair = outcome.type if isinstance(outcome, types.Optional) else outcome
-    if not (isinstance(pair, types.BaseTuple) and len(pair) == 2):
+    pair: Any = outcome.type if isinstance(outcome, types.Optional) else outcome
+    if not (isinstance(pair, types.Tuple | types.UniTuple) and len(pair) == 2):
         return None
-    if not isinstance(pair[0], types.Integer):
+    if not isinstance(pair.types[0], types.Integer):
         return None
-    return price if isinstance(pair[1], types.Number) else everyones
+    return price if isinstance(pair.types[1], types.Number) else everyones
 
 
 @overload(record_amounts, strict=False)
