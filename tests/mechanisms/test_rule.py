@@ -19,6 +19,9 @@ def play(factory, scenario="trio", rounds=6, count=40):
     return rules, np.array(rewards)
 
 
+ONES = [1, 1.0]
+
+
 def signing_fee(opening, fee=0.1):
     opening.memory[0] = opening.random.uniform()
     return fee * opening.first_reports
@@ -35,7 +38,8 @@ def everything(round, *, weights=(1, 0.5, 2), tip=0.0):
     payments = tip * round.random.uniform(3) + round.memory[0] * round.discount**round.number
     payments[winner] += discounted(vim_env.best_rival(scores, winner), round.wins[winner])
     payments[vim_env.ranking(scores)[-1]] -= round.spent[winner]
-    round.spent[winner] += payments[winner]
+    round.spent += payments * (np.arange(3) == winner)
+    round.memory = round.memory * ONES[1]
     return winner, payments
 
 

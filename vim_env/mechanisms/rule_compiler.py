@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.dispatcher import Dispatcher
-from numba.extending import intrinsic, overload, overload_method
+from numba.extending import intrinsic, lower_setattr_generic, overload, overload_method
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.user_code import is_library, is_library_file
@@ -74,10 +74,9 @@ def compile_loop(
         parameters=", ".join(parameters),
         record=_RECORD_FEES if fees else _RECORD_ROUND,
     )
-    scope = globals() | {
-        "function": _Cloner(function).jitted(function),
-        "View": collections.namedtuple("View", fields),  # type: ignore[misc]
-    }
+    view: Any = collections.namedtuple("View", fields)  # type: ignore[misc]
+    view._remembered = set(slices)
+    scope = globals() | {"function": _Cloner(function).jitted(function), "View": view}
     exec(compile(source, __file__, "exec"), scope)
     return _njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"]).get_overload(
         tuple(signature)
@@ -123,6 +122,8 @@ class _Cloner:
     def _member(self, value: Any, names: set[str]) -> Any:
         if isinstance(value, Dispatcher) and is_library_file(value.py_func.__code__.co_filename):
             return value
+        if type(value) is list and {type(each) for each in value} <= {int, float}:
+            return tuple(np.array(value).tolist())  # numba takes a global tuple, but no list.
         if not isinstance(value, ModuleType) or is_library(value):
             return self.jitted(value)
         module = ModuleType(value.__name__)
@@ -148,6 +149,24 @@ def borrowed(typing_context: Any, array: Any) -> Any:
 
 def _names(code: Any) -> set[str]:
     return set(code.co_names).union(*(_names(c) for c in code.co_consts if inspect.iscode(c)))
+
+
+@lower_setattr_generic(types.BaseNamedTuple)
+def _assign(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> Any:
+    """Let `round.spent = amounts`, and so `round.spent += amounts`, write into the memory."""
+
+    def copy(target: Floats, amounts: Floats) -> None:
+        if len(amounts) != len(target):
+            raise ValueError
+        for at in range(len(target)):
+            target[at] = amounts[at]
+
+    view, amounts = signature.args
+    if name not in getattr(view.instance_class, "_remembered", ()):
+        raise NotImplementedError(f"{name} cannot be set")
+    at = view.fields.index(name)
+    given = builder.extract_value(arguments[0], at), arguments[1]
+    return context.compile_internal(builder, copy, types.none(view[at], amounts), given)
 
 
 @overload_method(types.BaseNamedTuple, "uniform")

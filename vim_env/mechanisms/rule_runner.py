@@ -161,8 +161,8 @@ def _reason(error: Exception) -> str:
     text = re.sub(r"\x1b\[\d*m", "", str(error))
     lines = [line.strip() for line in text.splitlines()]
     cause = next((line for line in lines if line and not line.startswith("Failed in")), "")
-    if "record_round" in cause or "record_amounts" in cause:
-        cause = "its returns are not all a whole number with a price, or all one with an array"
+    if any(sign in cause for sign in ("record_round", "record_amounts", "unify return type")):
+        cause = "it must return a price everywhere, or else an array of payments everywhere"
     places = re.findall(r'File "(.+?)", line (\d+)', text)
     own = [
         f" ({Path(file).name}, line {line})" for file, line in places if not is_library_file(file)
