@@ -6,6 +6,8 @@ sweeps over the options chosen so far alternate with sweeps over all, as in poli
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.base.jit import allocating_kernel
 
 _SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
-_SWEEPS_AT_ONCE = 16
+_SWEEPS_AT_ONCE, _LEAPS = 8, 12
 _STEPS_PER_CALL = 300
 
 
@@ -48,11 +50,11 @@ def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) ->
     """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
     scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
     solution = Solution(np.zeros(shape), np.empty(shape, np.int32))
-    settled = _SETTLED * scenario.largest_value
+    discount, settled = scenario.discount, _SETTLED * scenario.largest_value
 
     def sweep(options: Menus, times: int) -> bool:
         done, visits = _sweep(
-            problem.space.moves, states, options, win_values, scenario.discount, settled, times,
+            problem.space.moves, states, options, win_values, discount, settled, times,
             *solution,
         )  # fmt: skip
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
@@ -65,11 +67,29 @@ def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) ->
         if np.count_nonzero(chosen[:-1]) == count:
             break  # Settled on these options, and no other does better: only rounding is left.
         few = _only(menus, np.flatnonzero(chosen[:-1]))
-        # After so many sweeps, even the largest error has shrunk to less than a float can hold.
-        for _ in range(math.ceil(math.log(1e-32, scenario.discount) / _SWEEPS_AT_ONCE)):
-            if sweep(few, _SWEEPS_AT_ONCE):
-                break
+        _settle(partial(sweep, few), solution.values, discount)
     return solution
+
+
+def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> None:
+    """Sweep until the values stand still. At first, leap ahead by Aitken's Δ² process.
+
+    The leaps only save time: the values are final when a sweep leaves them as they are, or after so
+    many sweeps that any error has shrunk to less than a float can hold.
+    """
+    calls = math.ceil(0.5 / (1 - discount) / _SWEEPS_AT_ONCE)
+    shrinkage = discount ** (calls * _SWEEPS_AT_ONCE)
+    for cycle in range(_LEAPS + math.ceil(math.log(1e-32) / math.log(max(shrinkage, 1e-32)) / 2)):
+        changes = []
+        for _ in range(2):
+            before = values.copy()
+            if any(sweep(_SWEEPS_AT_ONCE) for _ in range(calls)):
+                return
+            changes.append(values - before)
+        if cycle < _LEAPS:
+            ratio = np.divide(changes[1], changes[0], out=0 * values, where=changes[0] != 0)
+            ratio = ratio.clip(0, shrinkage)
+            values += changes[1] * ratio / (1 - ratio)
 
 
 def _only(menus: Menus, options: Ints) -> Menus:
