@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeGuard
 
 from rich import box
 from rich.console import Console
@@ -106,7 +106,7 @@ def working(
         raise
 
 
-def _is_figure(value: object) -> bool:
+def _is_figure(value: object) -> TypeGuard[float]:
     return isinstance(value, float) and math.isfinite(value)
 
 

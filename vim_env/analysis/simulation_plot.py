@@ -22,11 +22,12 @@ def plot_simulation(simulation: Simulation) -> Figure:
         bars = axes.barh(range(len(rows)), means, xerr=errors, color=colour, height=0.6)
         axes.bar_label(bars, fmt="%.4g", label_type="center", color="white")
         axes.set_xlabel(f"discounted {name}, with {simulation.confidence:.0%} intervals")
-    revenue.axvspan(bound.low, bound.high, color="C3", alpha=0.2)
-    revenue.axvline(
-        bound.mean, color="C3", label=f"bound for truthful mechanisms: {bound.mean:.4g}"
-    )
-    revenue.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    if bound is not None:
+        revenue.axvspan(bound.low, bound.high, color="C3", alpha=0.2)
+        revenue.axvline(
+            bound.mean, color="C3", label=f"bound for truthful mechanisms: {bound.mean:.4g}"
+        )
+        revenue.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     revenue.set_yticks(range(len(rows)), names)
     revenue.invert_yaxis()
     figure.suptitle(f"{label(simulation.scenario, 60, 1)}\n{CAVEAT}", fontsize="medium")
