@@ -11,7 +11,8 @@ from vim_env.base.files import require_free, write_whole
 from vim_env.calibration.columns import COUNTS, flag
 from vim_env.calibration.market import FittedBidder, fit_market
 from vim_env.calibration.numerals import MARKS
-from vim_env.calibration.report import MAX_FIGURE, Report, read_report
+from vim_env.calibration.oddities import MAX_FIGURE
+from vim_env.calibration.report import Report, read_report
 from vim_env.calibration.writing import amount, scenario_text
 from vim_env.model.loading import parse_scenario, prefixed
 from vim_env.model.scenario import Scenario
@@ -65,8 +66,36 @@ def calibrate(
 ) -> Calibration:
     """Fit a scenario to a CSV, TSV or xlsx report, and save it as `out` if that is given.
 
-    `by` to `cost_per_conversion` name columns, which are otherwise found by their usual names.
-    The `top` groups with most impressions become bidders. `decimal` is "point" or "comma".
+    Columns are found by their usual names. An argument that chooses one takes its name, or its
+    number from 1; "none" leaves out `by` or a column of money.
+
+    Args:
+        report: The path of an ad platform's export.
+        out: The scenario file to write. Without it, nothing is written.
+        by: The column of the groups that become bidders.
+        impressions: The column of impressions.
+        clicks: The column of clicks.
+        conversions: The column of conversions.
+        value: The column of what the conversions earned, from which θ is measured.
+        cost: The column of spend, which stands in for a missing value.
+        cost_per_conversion: The same, as an amount per conversion.
+        top: How many groups to keep, by impressions; at most 100.
+        value_per_conversion: The mean of θ, in place of the report's.
+        decimal: "point" or "comma", where the file does not settle it.
+        encoding: The text's encoding, where the guess is wrong.
+        sheet: The sheet to read, where a workbook has several reports.
+        overwrite: Replace `out` if it exists.
+
+    Returns:
+        The scenario, the report's totals, and an account of what was skipped or doubtful.
+
+    Raises:
+        InputError: The report cannot be read, could be read in two ways, or `out` is taken. The
+            message names the line or column, and the argument that settles it.
+
+    Example:
+        result = calibrate("report.csv", "shop.toml", by="Campaign", top=2)
+        print(result.totals["clicks"], result.notes)
     """
     path = Path(os.path.expanduser(report))
     target = None if out is None else Path(os.path.expanduser(out))

@@ -1,51 +1,18 @@
 """Find a report's header, and which of its columns hold what."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from vim_env.base.errors import InputError, nearest_hint
+from vim_env.calibration.names import key, roles_of, spelled
 from vim_env.model.syntax import shown
 
 COUNTS = ("impressions", "clicks", "conversions")
 NO_COLUMN = "none"
 
 _COSTS = ("cost", "cost_per_conversion")  # Either will do.
-_DAYS = r"(\d+ days? )?(total )?"
-_SITE = r"((website|web|meta|on facebook) )?"
-# By role, the usual names as `_key` spells them. A later pattern is tried only if no column fits
-# an earlier one; two columns that fit the same pattern are the user's to choose between.
-_USUAL_NAMES = {
-    "by": (
-        r"ad ?(group|set)( name)?|anzeigengruppe|groupe d annonces|grupo de anuncios",
-        r"campaigns?( name)?|kampagne|campagne|campana|campanha|campagna",
-        r"(\w+ )?campaign id",
-        r"ad ?(group|set) id",
-        r"(search )?keyword( text)?|search term|ad( name)?|advertiser|group|name",
-    ),
-    "impressions": (
-        r"(total )?(impressions?|impr|imps?)|impressionen|impresiones|impressioni|impressoes",
-    ),
-    "clicks": (
-        r"((total|link|website|outbound) )?clicks?( all)?|klicks|clics|clic|cliques",
-        r"interactions|unique (link )?clicks",
-    ),
-    "conversions": (
-        rf"{_DAYS}{_SITE}(approved )?(conversions?|conv|orders?|purchases?|results)( \d+ ?d)?"
-        r"|conversiones|conversioni|conversoes",
-        r"all conv(ersions)?|leads|transactions",
-    ),
-    "value": (
-        rf"{_DAYS}{_SITE}((purchases? )?(conv|conversions?) value|purchases? value|sales|revenue)"
-        r"( \d+ ?d)?|value|conv wert",
-        r"(all|original) conv(ersions?)? value",
-    ),
-    "cost": (r"(total |ad |amount )?(cost|spend|spent)|kosten|cout|coste|costo|custo",),
-    "cost_per_conversion": (r"cost per (conv|conversion|purchase|result|order)|cpa",),
-}
-_UNIT = re.compile(r"[(\[]\s*(?:(?!ALL)[A-Z]{3}|(?i:usd|eur|gbp|inr|cad|aud|jpy))\s*[)\]]")
-_FILLER = re.compile(r"^((metrics|number|no|sum) )?(of )?| (usd|eur|gbp|inr)$")
+_ROLES = ("by", *COUNTS, "value", *_COSTS)
 
 
 class Columns(NamedTuple):
@@ -67,7 +34,7 @@ def header_score(cells: Sequence[str], asked: Mapping[str, str]) -> int:
     """Return the number of roles for which this row has a name."""
     return sum(
         bool(role in asked and _named(cells, asked[role])) or bool(_usual(cells, role))
-        for role in _USUAL_NAMES
+        for role in _ROLES
     )
 
 
@@ -79,7 +46,7 @@ def choose_columns(cells: Sequence[str], asked: Mapping[str, str]) -> Columns:
         if role in COUNTS or name.lower() != NO_COLUMN or _named(header, name):
             _assign_asked(columns, role, name)
     problems = []
-    for role in (role for role in _USUAL_NAMES if role not in asked):
+    for role in (role for role in _ROLES if role not in asked):
         tiers = _usual(header, role, taken=list(columns.at.values()))
         if role in _COSTS and any(cost in asked or cost in columns.at for cost in _COSTS):
             continue
@@ -125,17 +92,9 @@ def _assign_asked(columns: Columns, role: str, name: str) -> None:
     columns.at[role] = found[0]
 
 
-def _key(name: str) -> str:
-    """Spell a name in lower-case words, without accents, punctuation or a currency."""
-    name = unicodedata.normalize("NFKD", name[:200])
-    name = "".join(letter for letter in name if not unicodedata.combining(letter))
-    name = _UNIT.sub(" ", name).replace("/", " per ").replace("%", " percent ")
-    return _FILLER.sub("", " ".join(re.findall(r"[^\W_]+", name.casefold())))
-
-
 def _named(cells: Sequence[str], name: str) -> list[int]:
     """Return the columns of exactly that name, or failing those, of that name loosely."""
-    for spell in (str.strip, _key):
+    for spell in (str.strip, spelled, key):
         wanted = spell(name)
         if wanted and (found := [at for at, cell in enumerate(cells) if spell(cell) == wanted]):
             return found
@@ -143,17 +102,12 @@ def _named(cells: Sequence[str], name: str) -> list[int]:
 
 
 def _usual(cells: Sequence[str], role: str, taken: Sequence[int] = ()) -> list[list[int]]:
-    """Return the columns that fit each of the role's patterns, leaving out patterns with none."""
-    spellings = {
-        at: (_key(cell), _key(re.sub("(?<=[a-z])(?=[A-Z])", " ", cell)))
-        for at, cell in enumerate(cells)
-        if cell and at not in taken
-    }
-    tiers = (
-        [at for at, keys in spellings.items() if any(re.fullmatch(pattern, key) for key in keys)]
-        for pattern in _USUAL_NAMES[role]
-    )
-    return [tier for tier in tiers if tier]
+    """Return the columns with a usual name for the role, tier by tier, the best first."""
+    tiers: dict[int, list[int]] = {}
+    for at, cell in enumerate(cells):
+        if at not in taken and (match := roles_of(cell).get(role)):
+            tiers.setdefault(match.tier, []).append(at)
+    return [tiers[tier] for tier in sorted(tiers)]
 
 
 def _listed(header: Sequence[str], positions: Sequence[int]) -> str:

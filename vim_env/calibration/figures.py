@@ -1,7 +1,7 @@
 """The figures of a report's columns, and the decimal mark that settles the doubtful ones."""
 
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +36,17 @@ class Figures:
         self.doubts: dict[str, Cell] = {}
         self.currencies: set[str] = set()
 
-    def add(self, number: Numeral | float, line: int, text: str) -> None:
-        if isinstance(number, float):
-            self.values.append(number)
-            return
+    def extend(
+        self, numbers: Sequence[Numeral | float], lines: Sequence[int], texts: Iterable[str]
+    ) -> None:
+        """Add numbers, given with the lines and the cells that they came from."""
+        for number, line, text in zip(numbers, lines, texts, strict=True):
+            if isinstance(number, float):
+                self.values.append(number)
+            else:
+                self._add(number, line, text)
+
+    def _add(self, number: Numeral, line: int, text: str) -> None:
         if number.mark and number.mark not in self.proofs:
             self.proofs[number.mark] = Cell(line, self.name, text)
         if number.doubt:

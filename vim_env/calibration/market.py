@@ -10,12 +10,11 @@ import numpy as np
 from vim_env.calibration.columns import COUNTS
 from vim_env.calibration.fit import BetaFit, fit_rates
 from vim_env.calibration.report import Report
+from vim_env.calibration.values import conversion_values
 from vim_env.model import limits
 from vim_env.model.impressions import Learner, lattice_size
-from vim_env.model.syntax import shown
 
 DISCOUNT, DEPTH = 0.95, 20
-DEFAULT_WORTH = 1.0
 QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.
 
 
@@ -52,7 +51,7 @@ def fit_market(report: Report, top: int, worth: float | None) -> Market:
     kept = ranked[:top]
     click_fits = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
     purchase_fits = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
-    worths, theta_source = _worths(report, kept, worth)
+    values = conversion_values(report, kept, worth)
     rows = np.bincount(groups)
     bidders = [
         FittedBidder(
@@ -66,11 +65,11 @@ def fit_market(report: Report, top: int, worth: float | None) -> Market:
             _rounded(2 * mean),
         )
         for group, click, purchase, mean in zip(
-            kept, click_fits, purchase_fits, worths, strict=True
+            kept, click_fits, purchase_fits, values.means, strict=True
         )
     ]
 
-    notes = []
+    notes = values.notes
     if len(kept) < len(report.names):
         share = sums["impressions"][kept].sum() / sums["impressions"].sum()
         notes.append(
@@ -85,31 +84,7 @@ def fit_market(report: Report, top: int, worth: float | None) -> Market:
         notes.append(
             "There are no conversions, so the purchase rates rest on an assumed half of one."
         )
-    return Market(bidders, _impressions_per_round(bidders), theta_source, notes)
-
-
-def _worths(report: Report, kept: Sequence[int], worth: float | None) -> tuple[list[float], str]:
-    """Return the mean worth of a conversion to each group, and where it comes from."""
-    if worth is not None:
-        return [worth] * len(kept), f"the {worth:g} given as --value-per-conversion (assumed)"
-    conversions = report.figures["conversions"]
-    for role, source in (
-        ("value", "the value per conversion in {} (measured)"),
-        ("cost", "the cost per conversion from {} (assumed to equal its value)"),
-        ("cost_per_conversion", "the cost per conversion in {} (assumed to equal its value)"),
-    ):
-        if role not in report.figures or not conversions.any():
-            continue
-        amounts = report.figures[role] * (conversions if role == "cost_per_conversion" else 1)
-        if (overall := amounts.sum() / conversions.sum()) > 0:
-            # The market's average counts as one more conversion of each group.
-            own = np.maximum(np.bincount(report.groups, amounts), 0) + overall
-            worths = own / (np.bincount(report.groups, conversions) + 1)
-            return worths[kept].tolist(), source.format(shown(report.columns[role]))
-    return [DEFAULT_WORTH] * len(kept), (
-        f"a default of {DEFAULT_WORTH:g} (assumed: the report gives no value or cost per "
-        "conversion; --value-per-conversion sets it)"
-    )
+    return Market(bidders, _impressions_per_round(bidders), values.source, notes)
 
 
 def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:

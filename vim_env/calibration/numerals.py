@@ -22,6 +22,8 @@ _NUMERAL = re.compile(
     r"(?P<digits>[.,]?\d(?:[\d., ']*\d)?)(?P<exponent>[eE][-+]?\d{1,3})?"
     rf" ?(?P<after>{_CURRENCY})?(?P<last_sign>-?)"
 )
+_CENTS = re.compile(r"(?:[0-9]+|[1-9][0-9]{0,2}(?:,[0-9]{3})+)\.[0-9]{1,2}")
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 # By decimal mark: threes, or the Indian twos and a three, with one kind of mark between them.
 _DIGITS = {
     mark: re.compile(
@@ -60,6 +62,10 @@ def read_numeral(text: str) -> Numeral | None:
     """Return the number in a cell, or None if it holds anything else."""
     if len(text) > 100:
         return None
+    if _CENTS.fullmatch(text):  # The two commonest forms need none of the work below.
+        return Numeral(float(text.replace(",", "")), mark=".")
+    if _THOUSANDS.fullmatch(text):
+        return Numeral(float(text[:-4] + text[-3:]), doubt=text[-4])
     text = _tidy(text).removeprefix("=").strip("\"'")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"

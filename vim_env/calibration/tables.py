@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -62,7 +63,10 @@ def open_table(
         elif sheet is not None:
             raise InputError(f"--sheet is {shown(sheet)}, but this is a text file; leave it out.")
         else:
-            found = detect_encoding(file) if encoding is None else _known_encoding(encoding)
+            if encoding is None:
+                found = detect_encoding(file, partial(_most_names, score))
+            else:
+                found = _known_encoding(encoding)
             try:
                 with _as_text(file, found.name) as text:
                     yield _text_table(text, found, score)
@@ -94,6 +98,12 @@ def _table(form: str, rows: Iterator[Row], header: _Header, notes: list[str]) ->
         )
     *titles, (line, names) = islice(rows, header.rows_above + 1)
     return Table(f"{form}, header on line {line}", titles, names, rows, notes)
+
+
+def _most_names(score: Score, text: str) -> int:
+    """Return the most known names in any of the first lines, whatever the delimiter."""
+    lines = text.splitlines()[:HEADER_WITHIN]
+    return max((score(re.split(r"[,;\t|]", line)[:1000]) for line in lines), default=0)
 
 
 def _known_encoding(name: str) -> Encoding:

@@ -4,34 +4,16 @@ A word alone never decides. It counts together with the row's sums, its place, a
 leaves blank the cells that describe every row of data, such as a status or a date.
 """
 
-import re
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.base.arrays import Bools, Floats
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.calibration.labels import Label
 
-_WORD = (
-    r"(?:grand |overall |sub[- ]?|sous-)?totals?(?: général| general| geral)?"
-    r"|totale(?: complessivo)?|totales|totaux|(?:eind)?totaal|totalt|sum|summary|summa"
-    r"|(?:gesamt|zwischen)?summe|gesamt(?:ergebnis)?|insgesamt|suma|razem|łącznie|celkem|celkově"
-    r"|spolu|összesen|yhteensä|i alt|(?:genel )?toplam|ukupno|итого?|всего|усього|разом|общо"
-    r"|σύνολο|jumlah|tổng(?: cộng)?|รวม|कुल|الإجمالي|المجموع|סה\"כ"
-    r"|合計|合计|総計|总计|總計|小計|小计|합계|총계"
-)
-_STRONG = re.compile(rf"[\W_]*(?:{_WORD})(?:[\W_]*|\s*[:：].*)", re.DOTALL)
-_WEAK = re.compile(rf"^(?:{_WORD})\b|\b(?:{_WORD}|ergebnis)$")
-_ROWS_BEYOND_CHANCE = 4  # A row that is the sum of so many others is not so by chance.
-
-
-class Label(IntEnum):
-    NONE = 0
-    WEAK = 1  # "Total Care"
-    ECHO = 2  # "Shoes Total", right under "Shoes"
-    STRONG = 3  # "Total", "Total: Account"
+ROWS_BEYOND_CHANCE = 4  # A row that is the sum of so many others is not so by chance.
 
 
 class Shape(IntEnum):
@@ -43,24 +25,23 @@ class Shape(IntEnum):
 
 
 class Suspect(NamedTuple):
+    """A row that may be a total."""
+
     row: int
     label: Label
     shape: Shape
     named: bool
 
 
-@lru_cache(maxsize=4096)
-def label_of(text: str) -> Label:
-    text = " ".join(text.casefold().split())
-    return Label.STRONG if _STRONG.fullmatch(text) else Label(bool(_WEAK.search(text)))
-
-
-def find_totals(counts: Floats, suspects: Sequence[Suspect]) -> tuple[Bools, list[int]]:
+def find_totals(
+    counts: Floats, groups: Ints, suspects: Sequence[Suspect]
+) -> tuple[Bools, list[int]]:
     """Return which rows of `counts` (rows, 3) are totals, and which look so but were kept.
 
-    The suspects are in order: the first and last rows, and those with a label or with no name.
+    `groups` is -1 for a row with no name. The suspects are in order: the first and last rows, and
+    those with a label or with no name.
     """
-    ledger = _Ledger(counts, suspects)
+    ledger = _Ledger(counts, groups, suspects)
     is_total = np.zeros(len(counts), dtype=np.bool_)
     doubtful = []
     for suspect in suspects:
@@ -76,8 +57,9 @@ def find_totals(counts: Floats, suspects: Sequence[Suspect]) -> tuple[Bools, lis
 class _Ledger:
     """Running sums of the rows that are not totals, as the suspects are judged from the top."""
 
-    def __init__(self, counts: Floats, suspects: Sequence[Suspect]) -> None:
-        self.counts = counts
+    def __init__(self, counts: Floats, groups: Ints, suspects: Sequence[Suspect]) -> None:
+        self.counts, self.groups = counts, groups
+        self.group_sizes = np.bincount(groups + 1)[1:]
         self.before = np.concatenate([np.zeros((1, 3)), np.cumsum(counts, axis=0)])
         marked = [each.row for each in suspects if each.label == Label.STRONG or not each.named]
         self.marked = np.array([*marked, len(counts)])
@@ -104,8 +86,10 @@ class _Ledger:
             return self._judge_strong(row, shape, summed)
         if not summed:
             return bool(label) and shape == Shape.BARE and row == len(self.counts) - 1
+        if shape == Shape.DESCRIBED and not label and self.group_sizes[self.groups[row]] > 1:
+            return None if summed > 1 else False  # It has a group's name and a day of its own.
         # One row may equal another by chance, and in round figures, the sum of a few.
-        enough = 2 if label and shape == Shape.UNKNOWN else _ROWS_BEYOND_CHANCE
+        enough = 2 if label and shape == Shape.UNKNOWN else ROWS_BEYOND_CHANCE
         if shape == Shape.BARE or label == Label.ECHO or summed >= enough:
             return True
         return None if summed > 1 or label else False

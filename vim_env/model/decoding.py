@@ -2,8 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -18,6 +18,9 @@ _MARKS = (
 )
 _NOT_TEXT = (b"PK\x03\x04", b"\x1f\x8b", b"%PDF", b"\xd0\xcf\x11\xe0", b"{\\rtf")
 _CODE_PAGES = "cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp874 cp932 cp949 cp950 gb18030"
+# Where words can be recognised, rarer code pages are safe to try too. The first wins a tie.
+_BY_WORDS = "cp1252 cp1251 cp932 gb18030 cp949 cp950 euc_jp koi8-r cp866 cp850 mac-roman"
+_HEAD = 1 << 15
 _CHUNK = 1 << 20
 
 
@@ -41,16 +44,21 @@ def open_bytes(path: Path, limit: int) -> Iterator[BinaryIO]:
         yield file
 
 
-def detect_encoding(file: BinaryIO) -> Encoding:
-    """Return the encoding that a file marks, else UTF-8 if it is that, else a likely code page."""
+def detect_encoding(file: BinaryIO, score: Callable[[str], int] | None = None) -> Encoding:
+    """Return the encoding that a file marks, else UTF-8 if it is that, else a likely code page.
+
+    `score` counts the expected words in the start of a text. A code page that brings out more of
+    them is preferred to any guess from the frequencies of bytes.
+    """
     try:
-        return _detect(file)
+        return _detect(file, score)
     finally:
         file.seek(0)
 
 
-def _detect(file: BinaryIO) -> Encoding:
+def _detect(file: BinaryIO, score: Callable[[str], int] | None) -> Encoding:
     chunk = file.read(_CHUNK)
+    head = chunk[:_HEAD]
     for mark, name in _MARKS:
         if chunk.startswith(mark):
             return Encoding(name)
@@ -68,6 +76,8 @@ def _detect(file: BinaryIO) -> Encoding:
             line, chunk = line + chunk.count(b"\n"), file.read(_CHUNK)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
+        if score and (page := _page_with_most_words(head, score)):
+            return Encoding(page, guessed=True)
         damaged = error.object.decode("utf-8", "replace")
         if accented or len(re.findall("[^\0-\x7f\ufffd]", damaged)) > damaged.count("\ufffd"):
             line += error.object.count(b"\n", 0, error.start)
@@ -79,12 +89,27 @@ def _detect(file: BinaryIO) -> Encoding:
     return Encoding("utf-8")
 
 
+def _page_with_most_words(head: bytes, score: Callable[[str], int]) -> str | None:
+    best, most = None, score(head.decode("utf-8", "replace"))
+    for page in _BY_WORDS.split():
+        with suppress(UnicodeDecodeError):
+            if (found := score(codecs.getincrementaldecoder(page)().decode(head))) > most:
+                best, most = page, found
+    return best
+
+
 def _code_page(sample: bytes) -> str:
     """Guess from the words that are not ASCII. A few scattered accents are taken as Western."""
     words = [word for word in re.split(rb'[\s,;"]+', sample) if not word.isascii()]
     evidence = b" ".join(list(dict.fromkeys(words))[:2000])
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", evidence):
         return "cp1252"
+    # Common Chinese and Korean letters have the same form, two high bytes, which a short sample
+    # cannot tell apart by frequency. But the first byte of Hangul is never above C8.
+    pairs = re.findall(rb"[\x80-\xff].?", evidence, re.DOTALL)
+    common = [pair for pair in pairs if re.fullmatch(rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]", pair)]
+    if len(common) >= max(4, 0.95 * len(pairs)):
+        return "cp949" if 20 * sum(pair[0] > 0xC8 for pair in common) < len(common) else "gb18030"
 
     from charset_normalizer import from_bytes
 

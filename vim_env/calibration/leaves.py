@@ -1,0 +1,68 @@
+"""Pick out a report's leaves: the rows of data, without the subtotals and totals over them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.calibration.account import Tally
+from vim_env.calibration.columns import COUNTS
+from vim_env.calibration.labels import Label
+from vim_env.calibration.oddities import MAX_FIGURE
+from vim_env.calibration.rows import NO_NAME, RowReader
+from vim_env.calibration.subtotals import Pivot, find_subtotals
+from vim_env.calibration.totals import Shape, Suspect, find_totals
+
+
+def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools, list[str]]:
+    """Return which rows are data, and notes. The others are added to the reader's `skipped`.
+
+    Subtotals go first, as they would hide that a grand total is the sum of the rest.
+    """
+    lines, suspects = np.array(reader.lines), reader.all_suspects()
+    groups = np.array(reader.groups)
+    groups[groups == reader.names.get(NO_NAME, -1)] = -1
+    labelled = np.zeros(len(lines), dtype=np.bool_)
+    labelled[[each.row for each in suspects if each.label or not each.named]] = True
+    table = np.column_stack([figures[r] for r in (*COUNTS, "value", "cost") if r in figures])
+    table.clip(-MAX_FIGURE, MAX_FIGURE, out=table)  # Worse is refused later, if the row is data.
+    subtotals = find_subtotals(Pivot(lines, table, groups, labelled, reader.texts, reader.by))
+    used, notes = ~subtotals.rows, subtotals.notes
+    if subtotals.rows.any():
+        reader.skipped["subtotals"] = Tally.of(lines[subtotals.rows])
+        if len(renamed := _carry_names_down(reader, groups, suspects, used)):
+            notes.append(f"No name, so given that of the row above: {Tally.of(lines[renamed])}.")
+            named = set(renamed.tolist())
+            suspects = [each for each in suspects if each.row not in named]
+
+    rest, place = np.flatnonzero(used), np.cumsum(used) - 1
+    suspects = [each._replace(row=int(place[each.row])) for each in suspects if used[each.row]]
+    is_total, doubts = find_totals(np.nan_to_num(table[rest, :3]), groups[rest], suspects)
+    used[rest[is_total]] = False
+    if is_total.any():
+        reader.skipped["totals"] = Tally.of(lines[rest[is_total]])
+    doubtful = np.union1d(rest[doubts], subtotals.doubtful)
+    if len(doubtful := doubtful[used[doubtful]]):
+        notes.append(
+            f"Looks like a total but was read as data: {Tally.of(lines[doubtful])}. Delete any "
+            "that is a total."
+        )
+    return used, notes
+
+
+def _carry_names_down(
+    reader: RowReader, groups: Ints, suspects: list[Suspect], used: Bools
+) -> Ints:
+    """Name the rows of a pivot table that writes each name only once. Return those rows."""
+    if ((groups[1:] == groups[:-1]) & (groups[1:] >= 0)).any():
+        return np.empty(0, dtype=np.int64)
+    named_above = np.maximum.accumulate(np.where(groups >= 0, np.arange(len(groups)), -1))
+    rows = [
+        row
+        for row, label, shape, named in suspects
+        if used[row] and named_above[row] >= 0
+        if not named and label == Label.NONE and shape != Shape.BARE
+    ]
+    for row in rows:
+        reader.groups[row] = groups[row] = groups[named_above[row]]
+    return np.array(rows, dtype=np.int64)
