@@ -62,7 +62,9 @@ def main() -> None:
     print(f"Index at 0.99: {index:.6f} (published {PUBLISHED_INDEX}), in {seconds:.1f} s.")
 
 
-def _interval(estimate: Estimate) -> str:
+def _interval(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return "-"
     return f"{estimate.mean:.3f} ± {estimate.high - estimate.mean:.3f}"
 
 

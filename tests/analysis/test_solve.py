@@ -200,3 +200,13 @@ def test_virtual_index_is_individually_rational_and_prints_no_dust(name):
 )
 def test_it_says_why_nobody_wins(scenario, words):
     assert words in vim_env.solve(scenario, [0.2, 0.3]).why_nobody_wins
+
+
+def test_a_curve_that_turns_flat():
+    """With A = min(θ, 0.6), s leaps from 0.2 to 0.6 at the kink. To beat 0.4 then costs 0.6."""
+    capped = vim_env.Curve(lambda x: np.minimum(x, 0.6), lambda x: 1.0 * (x < 0.6))
+    plain = vim_env.load_scenario("static").bidders[0]
+    scenario = vim_env.Scenario(
+        0.9, [vim_env.Bidder(plain.prior, plain.chain, 1, curve=capped), plain]
+    )
+    assert vim_env.solve(scenario, [0.9, 0.7]).bidders[0].expected_payment == pytest.approx(6.0)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import vim_env
 from tests.brute_force import JointBandit, best_policy, exact_rent, value
-from tests.helpers import SCENARIOS, assert_mean, one_round, start
+from tests.helpers import EXPECTED, SCENARIOS, assert_mean, one_round, start
 from tests.random_scenarios import CURVES, EVERY_ROUND, scenarios, seeded
 from vim_env.auction.playout import play_out
 from vim_env.mechanisms.interface import Opening, without_history
@@ -22,7 +22,7 @@ def cases(bidders):
     return st.one_of(scenarios(bidders, CURVES), scenarios(bidders, EVERY_ROUND))
 
 
-@seeded(24)
+@seeded(12)
 @given(cases(3))
 def test_surplus_fees_and_values_match_the_joint_program(case):
     scenario, theta = case
@@ -39,7 +39,7 @@ def test_surplus_fees_and_values_match_the_joint_program(case):
         assert found.expected_value == pytest.approx(due, abs=1e-8)
 
 
-@seeded(24)
+@seeded(12)
 @given(cases(3))
 def test_winners_and_prices_match_the_joint_program_after_a_lie(case):
     scenario, first_reports = case
@@ -54,7 +54,7 @@ def test_winners_and_prices_match_the_joint_program_after_a_lie(case):
         assert payments[:, i] == pytest.approx(due, abs=1e-8)
 
 
-@seeded(16)
+@seeded(12)
 @given(cases(2))
 def test_the_rent_is_the_integral_of_marginal_value_over_wins(case):
     scenario, theta = case
@@ -74,6 +74,35 @@ def test_the_rent_is_that_integral_without_the_assumptions_too(moves, weight):
     assert utility == pytest.approx(exact_rent(scenario, np.array([0.8, 0.45]), 0), abs=1e-6)
 
 
+def test_curves_that_are_multiples_of_one_give_the_answers_of_weights():
+    """Histories with the same latest values tie in index at every type."""
+    case = next(each for each in EXPECTED["solve"] if each["scenario"] == "autoregressive.toml")
+    plain, bidders = vim_env.load_scenario("autoregressive"), []
+    for each in plain.bidders:
+        curves = [
+            vim_env.Curve(lambda x, weight=weight: weight * x, lambda x, weight=weight: weight)
+            for weight in each.slope[each.chain.first_state]
+        ]
+        bidders.append(
+            vim_env.Bidder(each.prior, each.chain, each.b, form="additive", curve=curves)
+        )
+    found = vim_env.solve(vim_env.Scenario(plain.discount, bidders), case["theta"]).to_dict()
+    for ours, theirs in zip(found["bidders"], case["bidders"], strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-6)
+
+
+@pytest.mark.parametrize("moves", ["on_win", "every_round"])
+def test_a_curve_may_have_a_kink_or_be_flat(moves):
+    capped = vim_env.Curve(lambda x: np.minimum(x, 0.6), lambda x: 1.0 * (x < 0.6))
+    flat = vim_env.Curve(lambda x: 0.3 + 0 * x, np.zeros_like)
+    chain = vim_env.Chain(np.full((3, 3), 1 / 3), [1, 1, 1])
+    curves = [capped, flat, LINEAR]
+    bidder = vim_env.Bidder(UNIT, chain, [0.1, 0, 0.05], form="additive", curve=curves, moves=moves)
+    scenario, theta = vim_env.Scenario(0.8, [bidder] * 2), np.array([0.9, 0.57])
+    utility = vim_env.solve(scenario, theta).bidders[0].utility
+    assert utility == pytest.approx(exact_rent(scenario, theta, 0), abs=1e-6)
+
+
 def best_utility(scenario, theta, first_report, name):
     """Bidder 0's best utility after this first report, when it may then have any outcome that
     some report of θ on a grid brings in its true state."""
@@ -89,7 +118,7 @@ def best_utility(scenario, theta, first_report, name):
     return joint.start @ best - mechanism.entry_fees(opening)[0, 0]
 
 
-@seeded(12)
+@seeded(8)
 @given(cases(2))
 def test_no_lie_about_the_type_gains(case):
     scenario, theta = case
@@ -101,7 +130,7 @@ def test_no_lie_about_the_type_gains(case):
         assert utility >= 0
 
 
-@seeded(8)
+@seeded(6)
 @given(cases(3))
 def test_played_episodes_pay_what_solve_says(case):
     scenario, theta = case

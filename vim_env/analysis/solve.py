@@ -140,8 +140,5 @@ def _why_nobody_wins(built: DynamicPivot, types: Floats) -> str:
         reasons.append(f"and likewise for {len(types) - shown:,} more")
     cause = "no bidder's index is above 0"
     if isinstance(built, VirtualIndex):
-        cause = (
-            "no bidder's virtual value (its value less the rent that a sale would hand to higher "
-            "types) has an index above 0, which acts as a reserve price"
-        )
+        cause = "the mechanism's reserve shuts out every bidder whose virtual value is too low"
     return f"Nobody wins, since {cause}: {'; '.join(reasons)}."

@@ -86,6 +86,10 @@ def broken_line(
         middle = nodes((left[0] + right[0]) / 2)
         (width, run, rise), (_, part_run, part_rise) = right - left, middle - left
         split = np.abs(part_rise * run - rise * part_run) > tolerance * scale * np.abs(run)
+        # Where A turns flat, the middle falls on an end, and shows nothing of the corner between.
+        ends = np.minimum(np.abs(middle - left), np.abs(right - middle))[1:]
+        on_an_end = (ends < 1e-3 * np.abs([run, rise])).all(axis=0)
+        split |= on_an_end & (np.abs(rise) > tolerance * scale)
         split &= np.maximum(np.abs(run), np.abs(part_run)) > 1e-12 * scale
         split &= width > 1e-14 * grid[-1]
         split &= (left[1] > floor) | (middle[1] > floor) | (right[1] > floor)

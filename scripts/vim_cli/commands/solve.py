@@ -21,7 +21,7 @@ def solve(
 
     market = options.open_scenario(scenario, ignore_assumptions)
     if theta is None and market.has_type.any():
-        example = ",".join(f"{high:g}" for high in market.high[market.has_type][:20])
+        example = ",".join(str(high) for high in market.high[market.has_type].tolist())
         raise vim_env.InputError(f"--theta is missing; give the bidders' types, as in {example}.")
     types = None if theta is None else options.parse_types(theta, market)
     result = vim_env.solve(market, types, mechanism)

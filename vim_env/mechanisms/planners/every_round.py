@@ -23,6 +23,7 @@ from vim_env.mechanisms.interface import Round, highest_positive, runner_up, win
 from vim_env.mechanisms.planners.planner import Planner, Settlement, once_per_scenario
 from vim_env.mechanisms.type_value_line import (
     Lines,
+    TypeValueLine,
     cut_lines,
     no_lines,
     rise_above,
@@ -145,7 +146,8 @@ class EveryRoundPlanner(Planner):
 @once_per_scenario
 def _lines(scenario: Scenario) -> Lines:
     """Line number bidder × `curve_count` + curve is that curve's."""
-    lines, numbers = [], np.zeros((len(scenario.bidders), scenario.curve_count), np.int64)
+    lines: list[TypeValueLine] = []
+    numbers = np.zeros((len(scenario.bidders), scenario.curve_count), np.int64)
     for bidder, members in scenario.kinds:
         for curve in range(len(bidder.curves)):
             numbers[members, curve] = len(lines)

@@ -81,8 +81,9 @@ class _Search:
         grid = self._bidder.type_grid
         low = fits = float(grid[0])
         stretches, found = self._stretches(low), 0
-        for point in grid[1:].tolist():
-            while not self._hold_at(stretches, point):
+        on_grid = finite_virtual(self._bidder, grid[:, None], self._curves)
+        for point, s in zip(grid[1:].tolist(), on_grid[1:], strict=True):
+            while not self._hold_at(stretches, s):
                 end = self._first_misfit(stretches, fits, point)
                 yield low, end, stretches
                 low, fits, stretches, found = end, end, self._stretches(end), found + 1
@@ -129,12 +130,11 @@ class _Search:
             shares[:, curve] = self._law(s, bidder.slope * (bidder.curve_of_state == curve)).slopes
         return _Stretches(law.masses, shares, law.slopes)
 
-    def _hold_at(self, stretches: _Stretches, theta: float) -> bool:
-        """Whether the stretches give this type's E[(Z − g)⁺] at every g ≥ 0.
+    def _hold_at(self, stretches: _Stretches, s: Floats) -> bool:
+        """Whether the stretches give this s its E[(Z − g)⁺] at every g ≥ 0.
 
         The laws are compared, and not the orders, which rounding can flip where indices tie.
         """
-        s = self._s(theta)
         law = self._law(s, self._bidder.intercept)
         foreseen = stretches.shares[:, : len(s)] @ s + stretches.constant
         values, masses = np.r_[law.values, foreseen], np.r_[law.masses, -stretches.mass]
@@ -144,5 +144,6 @@ class _Search:
     def _first_misfit(self, stretches: _Stretches, fits: float, misfit: float) -> float:
         while misfit - fits > 1e-13 * self._bidder.prior.high:
             middle = (fits + misfit) / 2
-            fits, misfit = (middle, misfit) if self._hold_at(stretches, middle) else (fits, middle)
+            holds = self._hold_at(stretches, self._s(middle))
+            fits, misfit = (middle, misfit) if holds else (fits, middle)
         return misfit
