@@ -14,7 +14,8 @@ import numpy as np
 
 from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
-from vim_env.base.jit import inline_kernel, kernel
+from vim_env.base.jit import kernel
+from vim_env.base.subroutines import inline_subroutine
 from vim_env.mechanisms.interface import Counts, Mechanism, Opening, RandomStream, Round
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
@@ -229,7 +230,7 @@ def _advance(
                 frozen[row] &= _move(chains, play, row, bidder, play.step[row])
 
 
-@inline_kernel
+@inline_subroutine
 def _move(chains: _Chains, play: _Play, row: int, bidder: int, counter: int) -> bool:
     """Move a bidder's state, and return whether the state that it left was absorbing.
 

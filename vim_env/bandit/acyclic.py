@@ -13,7 +13,8 @@ import numpy as np
 
 from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, copy, merge_neighbours, mix, publish
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subroutine, subroutine
 
 EXACT_UP_TO = 2_000
 """Chains with more states than this have their laws merged."""
@@ -41,15 +42,20 @@ def law_table(
     # Longer chains merge harder, so that the pass stays within seconds.
     fine = _PASS_COARSENESS * max(1.0, size / 15_000) ** 2 if merged else 0.0
     coarse = max(fine, _KEPT_COARSENESS) if merged else 0.0
-    index, spans, atoms, pass_error, law_error = _backward_pass(
-        graph, order, rewards, slopes, discount, fine, coarse, keep
-    )
+    index, spans, atoms, pass_error, law_error = _backward_pass.for_work(
+        size * len(graph.successor)
+    )(graph, order, rewards, slopes, discount, fine, coarse, keep)
     return LawTable(index, spans, atoms, law_error, float(pass_error.max()) / (1 - discount))
 
 
-@allocating_kernel
 def backward_order(graph: Graph) -> Ints:
     """Return the states with successors first. If there is a cycle, some are missing."""
+    return _backward_order.for_work(len(graph.successor))(graph)
+
+
+@Tiered
+@allocating_kernel
+def _backward_order(graph: Graph) -> Ints:
     waiting = _predecessor_counts(graph)
     order = np.empty(len(waiting), np.int64)
     count = 0
@@ -71,7 +77,7 @@ def backward_order(graph: Graph) -> Ints:
     return order[:count][::-1].copy()
 
 
-@inline_kernel
+@inline_subroutine
 def state_law(
     graph: Graph,
     state: int,
@@ -112,7 +118,7 @@ def state_law(
     return 1 + copy(mixture[taken:], 1.0, out[1:])
 
 
-@allocating_kernel
+@allocating_subroutine
 def _predecessor_counts(graph: Graph) -> Ints:
     counts = np.zeros(len(graph.move_start) - 1, np.int64)
     for state in range(len(counts)):
@@ -121,7 +127,7 @@ def _predecessor_counts(graph: Graph) -> Ints:
     return counts
 
 
-@allocating_kernel
+@allocating_subroutine
 def _with_room(atoms: Floats, used: int, needed: int) -> Floats:
     if needed <= len(atoms):
         return atoms
@@ -130,6 +136,7 @@ def _with_room(atoms: Floats, used: int, needed: int) -> Floats:
     return larger
 
 
+@Tiered
 @allocating_kernel
 def _backward_pass(
     graph: Graph,
@@ -186,7 +193,7 @@ def _backward_pass(
     return index, kept_spans, kept[:stored], pass_error, law_error
 
 
-@kernel
+@subroutine
 def _drop_unread(pool: Floats, spans: Ints, solved: Ints, readers: Ints) -> int:
     used = 0
     for state in solved:

@@ -17,7 +17,8 @@ from vim_env.bandit.cyclic import REWARD, SLOPE_SUM, eliminate
 from vim_env.bandit.indices import as_graph, require_dense_size
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
-from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import inline_subroutine, subroutine
 
 # How an arm gets its laws: from a table that s scales or shifts, or on the spot by either method.
 SCALED, SHIFTED, ACYCLIC, CYCLIC = range(4)
@@ -133,7 +134,7 @@ def build_arms(
     return Arms(layout, affine, all_atoms, np.concatenate(spans), discount), workshop, errors
 
 
-@inline_kernel
+@inline_subroutine
 def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> float:
     """Make the law of `state` the arm's current one, and return its index.
 
@@ -155,7 +156,7 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
     return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
 
 
-@inline_kernel
+@inline_subroutine
 def hold_free(arms: Arms, workshop: Workshop, arm: int, state: int) -> float:
     """Hold a free arm, whose rewards the caller has just written to `workshop.intercept`.
 
@@ -165,7 +166,7 @@ def hold_free(arms: Arms, workshop: Workshop, arm: int, state: int) -> float:
     return hold(arms, workshop, arm, 0.0, state)
 
 
-@kernel
+@subroutine
 def _work_out(arms: Arms, shop: Workshop, arm: int, s: float, state: int) -> None:
     layout = arms.layout
     slot = arms.atoms[layout[arm, SLOT] :]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.jit import inline_kernel, kernel
+from vim_env.base.subroutines import inline_subroutine, subroutine
 
 VALUE, MASS, MOMENT = 0, 1, 2
 BELOW, SLOPE = MASS, MOMENT
@@ -25,7 +25,7 @@ class Graph(NamedTuple):
     probability: Floats
 
 
-@inline_kernel
+@inline_subroutine
 def mix(law: Floats, other: Floats, weight: float, out: Floats) -> int:
     """Write law + weight × other to `out`, joining equal values, and return its length."""
     one = np.uint64(1)  # Unsigned positions spare the test for negative ones.
@@ -42,7 +42,7 @@ def mix(law: Floats, other: Floats, weight: float, out: Floats) -> int:
     return length + copy(other[j:], weight, out[length:])
 
 
-@inline_kernel
+@inline_subroutine
 def copy(law: Floats, weight: float, out: Floats) -> int:
     """Write weight × law to `out`, which may overlap it from the left, and return its length."""
     for atom in range(len(law)):
@@ -52,7 +52,7 @@ def copy(law: Floats, weight: float, out: Floats) -> int:
     return len(law)
 
 
-@kernel
+@subroutine
 def merge_neighbours(law: Floats, coarseness: float) -> tuple[int, float]:
     """Merge runs of atoms into their means, in place, sparing the first.
 
@@ -78,7 +78,7 @@ def merge_neighbours(law: Floats, coarseness: float) -> tuple[int, float]:
     return count, error
 
 
-@inline_kernel
+@inline_subroutine
 def publish(law: Floats) -> None:
     """Turn a finished law's columns into (VALUE, BELOW, SLOPE), in place."""
     below = 0.0

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from vim_env.bandit.arms import (
+    ACYCLIC,
     FIRST,
     HELD_S,
     LAST,
@@ -24,7 +25,8 @@ from vim_env.bandit.arms import (
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE, Graph
 from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.base.jit import allocating_kernel, inline_kernel
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subroutine
 
 NOBODY = -1
 BY_INDEX = -2
@@ -54,10 +56,18 @@ class Bandit:
         self.packed: Packed = tuple(map(tuple, (self.arms, graph, shop, new_sweep(self.arms))))
         self.errors = [errors[kind] for kind in kind_of]
         self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
+        self.work = sum(
+            size if mode < ACYCLIC else size**3
+            for mode, size in self.arms.layout[:, [MODE, SIZE]].tolist()
+        )
+        """Roughly how many steps it takes to hold every arm's law and go through it."""
 
     def law(self, arm: int, s: float, state: int) -> SurrogateLaw:
         layout, affine = self.arms.layout[arm], self.arms.affine[arm]
-        hold(self.arms, self.workshop, arm, s, state)
+        if layout[MODE] < ACYCLIC:  # The law is in a table.
+            hold(self.arms, self.workshop, arm, s, state)
+        else:
+            _hold.for_work(int(layout[SIZE]) ** 3)(self.packed, arm, float(s), int(state))
         atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
         values = affine[SCALE] * atoms[:, VALUE] + affine[SHIFT]
         return SurrogateLaw(values, -np.diff(atoms[:, BELOW], prepend=1.0), atoms[:, SLOPE].copy())
@@ -75,9 +85,16 @@ class Bandit:
         return _best_rewards(self.packed, s)
 
 
-@allocating_kernel
+@allocating_subroutine
 def unpack(packed: Packed) -> tuple[Arms, Workshop, Sweep]:
     return Arms(*packed[0]), Workshop(Graph(*packed[1]), *packed[2]), Sweep(*packed[3])
+
+
+@Tiered
+@allocating_kernel
+def _hold(packed: Packed, arm: int, s: float, state: int) -> None:
+    arms, workshop, _ = unpack(packed)
+    hold(arms, workshop, arm, s, state)
 
 
 @allocating_kernel
@@ -91,7 +108,7 @@ def _best_rewards(packed: Packed, s: Floats) -> Floats:
     return rewards
 
 
-@inline_kernel
+@inline_subroutine
 def contest(
     arms: Arms,
     workshop: Workshop,

@@ -11,7 +11,8 @@ import numpy as np
 from vim_env.bandit.acyclic import LawTable
 from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, publish
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.jit import allocating_kernel, kernel
+from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subroutine, subroutine
 
 # Columns of `totals`, by state: the discounted reward, slope and time that it collects until it
 # meets a state that is left, and 1 once it has been eliminated itself.
@@ -24,11 +25,19 @@ def law_table(graph: Graph, rewards: Floats, slopes: Floats, discount: float) ->
     totals = np.zeros((size, 4))
     totals[:, REWARD], totals[:, SLOPE_SUM] = rewards, slopes
     atoms, spans = np.empty((size * size, 3)), np.empty((size, 2), np.int64)
-    eliminate(graph, 0, -1, discount, totals, np.empty((size, size)), atoms, spans)
+    _all_laws.for_work(size**3)(graph, discount, totals, np.empty((size, size)), atoms, spans)
     return LawTable(atoms[spans[:, 0], VALUE], spans, atoms, np.zeros(size), 0.0)
 
 
-@inline_kernel
+@Tiered
+@kernel
+def _all_laws(
+    graph: Graph, discount: float, totals: Floats, meets: Floats, atoms: Floats, spans: Ints
+) -> None:
+    eliminate(graph, 0, -1, discount, totals, meets, atoms, spans)
+
+
+@inline_subroutine
 def eliminate(
     graph: Graph,
     start: int,
@@ -129,7 +138,7 @@ def dense_indices(transitions: Floats, rewards: Floats, discount: float) -> Floa
     return index
 
 
-@kernel
+@subroutine
 def _best_ratio(reward: Floats, time: Floats, left: np.ndarray) -> int:
     best, ratio = 0, -np.inf
     for state in range(len(left)):
@@ -138,13 +147,13 @@ def _best_ratio(reward: Floats, time: Floats, left: np.ndarray) -> int:
     return best
 
 
-@kernel
+@subroutine
 def _add_scaled(total: Floats, term: Floats, factor: float) -> None:
     for at in range(len(total)):
         total[at] += factor * term[at]
 
 
-@allocating_kernel
+@allocating_subroutine
 def _columns(matrix: Floats, kept: Ints) -> Floats:
     result = np.empty((len(matrix), len(kept)))
     for row in range(len(matrix)):
@@ -153,7 +162,7 @@ def _columns(matrix: Floats, kept: Ints) -> Floats:
     return result
 
 
-@kernel
+@subroutine
 def _shrink(meets: Floats, kept: Ints, product: Floats, storage: Floats) -> None:
     """Write meets[kept][:, kept] + product over the start of the storage that `meets` views."""
     size = len(kept)

@@ -11,7 +11,7 @@ import numpy as np
 from vim_env.bandit.arms import ACYCLIC, FIRST, LAST, MODE, SCALE, SHIFT, SIZE, START, Arms
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.jit import inline_kernel, kernel
+from vim_env.base.subroutines import inline_subroutine, subroutine
 
 # Columns of `Sweep.steps`, which has a row for each atom of each arm, from the highest value down.
 LEVEL = 0  # The atom's value.
@@ -53,7 +53,7 @@ def new_sweep(arms: Arms) -> Sweep:
     return Sweep(np.empty((steps + 1, 8)), np.empty((2, count), np.int64), np.empty((4, 4 * count)))
 
 
-@inline_kernel
+@inline_subroutine
 def _level(arms: Arms, arm: int | np.integer, atom: int) -> float:
     """Return an atom's value, or 0 if that is more or the arm's atoms have run out."""
     if atom >= arms.layout[arm, LAST]:
@@ -62,7 +62,7 @@ def _level(arms: Arms, arm: int | np.integer, atom: int) -> float:
     return max(arms.affine[arm, SCALE] * value + arms.affine[arm, SHIFT], 0.0)
 
 
-@inline_kernel
+@inline_subroutine
 def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
     """Return the level with the leaf's number in its last bits.
 
@@ -73,7 +73,7 @@ def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
     return np.int64(np.float64(level).view(np.int64) & ~mask | leaf).view(np.float64)
 
 
-@kernel
+@subroutine
 def sweep(arms: Arms, work: Sweep, skip: int) -> int:
     """Record the steps of all arms but `skip`, and a last one at level 0; return their number.
 
@@ -126,7 +126,7 @@ def sweep(arms: Arms, work: Sweep, skip: int) -> int:
     return int(np.int64(count)) + 1
 
 
-@kernel
+@subroutine
 def all_excesses(steps: Floats, totals: Floats) -> None:
     """Write every arm's `excess` over the others to its row of `totals`, in one pass.
 
@@ -143,7 +143,7 @@ def all_excesses(steps: Floats, totals: Floats) -> None:
         totals[owner, 1] += share * step[BEFORE] * step[PRODUCT] * step[RISE]
 
 
-@kernel
+@subroutine
 def leave_out(steps: Floats, arm: int) -> None:
     """Fill in the law of Y without `arm`, unless it is there already."""
     if steps[-1, OWNER] == arm:
@@ -157,7 +157,7 @@ def leave_out(steps: Floats, arm: int) -> None:
         steps[step, AREA] = area
 
 
-@kernel
+@subroutine
 def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
     """Return E[(Z − Y)⁺] for the arm's current Z, and its slope in s, after `leave_out`."""
     total = slope = 0.0
@@ -176,7 +176,7 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
     return total, slope
 
 
-@inline_kernel
+@inline_subroutine
 def expected_maximum(arms: Arms, work: Sweep, skip: int) -> float:
     """Return E[Y] over all arms but `skip`."""
     count, one, other = 0, -1, -1
@@ -191,7 +191,7 @@ def expected_maximum(arms: Arms, work: Sweep, skip: int) -> float:
     return _maximum_of_two(arms, one, other) if count else 0.0
 
 
-@kernel
+@subroutine
 def _maximum_of_two(arms: Arms, one: int, other: int) -> float:
     """The commonest case, without a tree or a branch that depends on the data.
 

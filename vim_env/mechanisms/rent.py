@@ -13,7 +13,8 @@ from vim_env.bandit.arms import START, Arms, Workshop, hold
 from vim_env.bandit.bandit import NOBODY, Packed, unpack
 from vim_env.bandit.maxima import all_excesses, excess, leave_out, sweep
 from vim_env.base.arrays import Bools, Floats
-from vim_env.base.jit import allocating_kernel, inline_kernel, kernel
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import Tiered, inline_subroutine, subroutine
 from vim_env.mechanisms.type_value_line import (
     DIRECTION,
     FIRST_NODE,
@@ -32,6 +33,7 @@ STACK_SHAPE = (200, 3)
 """Work space for `integrate_rent`: the upper ends of waiting intervals, as `_point` gives."""
 
 
+@Tiered
 @allocating_kernel
 def contributions_and_rents(
     packed: Packed,
@@ -67,7 +69,7 @@ def contributions_and_rents(
     return contributions, rents
 
 
-@inline_kernel
+@inline_subroutine
 def _point(
     arms: Arms, workshop: Workshop, steps: Floats, bidder: int, s: float
 ) -> tuple[float, float, float]:
@@ -79,7 +81,7 @@ def _point(
     return s, surplus, slope
 
 
-@kernel
+@subroutine
 def integrate_rent(
     arms: Arms,
     workshop: Workshop,
@@ -132,7 +134,7 @@ def integrate_rent(
     return rent
 
 
-@inline_kernel
+@inline_subroutine
 def _one_step(
     nodes: Floats, low: tuple[float, float, float], high: tuple[float, float, float]
 ) -> tuple[float, float, float, float]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.jit import inline_kernel, kernel
+from vim_env.base.subroutines import inline_subroutine, subroutine
 from vim_env.model.bidder import Bidder, Public
 
 TOLERANCE = 1e-10
@@ -144,7 +144,7 @@ def cut_lines(lines: Sequence[TypeValueLine]) -> Lines:
     )
 
 
-@inline_kernel
+@inline_subroutine
 def read_line(nodes: Floats, s: float) -> tuple[float, float]:
     """Return A and the bend at s, from the nodes of one piece."""
     at, count = 0, len(nodes) - 1
@@ -157,7 +157,7 @@ def read_line(nodes: Floats, s: float) -> tuple[float, float]:
     return nodes[at + 1, TYPE_VALUE] - share * rise, nodes[at, BEND]
 
 
-@kernel
+@subroutine
 def rise_above(lines: Lines, line: int, report: tuple[float, float, float], level: float) -> float:
     """Return ∫ dA over the types up to the report's whose s is above `level`.
 

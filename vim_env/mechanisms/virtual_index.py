@@ -9,6 +9,7 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import Tiered
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.interface import Opening
 from vim_env.mechanisms.weights import ALPHA, HAZARD_TERM
@@ -43,7 +44,7 @@ class VirtualIndex(DynamicPivot):
         """Return α and the hazard terms, (n, k, 1 + curves). α is NaN for whoever is out."""
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         hazard_term = self.scenario.by_curve(Bidder.hazard_term, first_reports)
-        return _terms(type_value, hazard_term, self._multiplicative)
+        return _terms.for_work(3 * hazard_term.size)(type_value, hazard_term, self._multiplicative)
 
     def entry_fees(self, opening: Opening) -> Floats:
         """Return (W − W₋ᵢ) / α − R, (n, k), for the `wanted` bidders."""
@@ -62,6 +63,7 @@ class VirtualIndex(DynamicPivot):
         return contributions / np.fmax(terms[:, :, ALPHA], 1e-300) - rents, rents
 
 
+@Tiered
 @allocating_kernel
 def _terms(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> Floats:
     rows, bidders, curves = hazard_term.shape

@@ -4,8 +4,7 @@ A bidder's `terms` are α and then a hazard term m for each of its curves, such 
 
     ξ = s × slope + intercept,    with s = α A(θ̂) − m.
 
-An α that is NaN puts the bidder out. The formulas for s and the price take numbers or
-arrays: kernels call them compiled, and NumPy code as they are written.
+An α that is NaN puts the bidder out. The formulas for s and the price take numbers or arrays.
 """
 
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.jit import inline_kernel
+from vim_env.base.subroutines import inline_subroutine
 from vim_env.mechanisms.interface import Round, winners_mask
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
@@ -21,24 +20,23 @@ from vim_env.model.scenario import Scenario
 ALPHA, HAZARD_TERM = 0, 1
 
 
-def _coefficient(alpha: Any, type_value: Any, hazard_term: Any) -> Any:
+@inline_subroutine
+def coefficient(alpha: Any, type_value: Any, hazard_term: Any) -> Any:
     """Return s."""
     return alpha * type_value - hazard_term
 
 
-def _price(delay: Any, alpha: Any, hazard_term: Any, slope: Any, intercept: Any) -> Any:
+@inline_subroutine
+def price(delay: Any, alpha: Any, hazard_term: Any, slope: Any, intercept: Any) -> Any:
     """Return (delay − β) / α."""
     beta = (1 - alpha) * intercept - hazard_term * slope
     return (delay - beta) / alpha
 
 
-coefficient, price = inline_kernel(_coefficient), inline_kernel(_price)
-
-
 def coefficients(scenario: Scenario, terms: Floats, theta: Floats) -> Floats:
     """Return s for each curve, (n, k, curves). It is NaN for whoever is out."""
     type_value = scenario.by_curve(Bidder.type_value, theta)
-    return _coefficient(terms[:, :, ALPHA, None], type_value, terms[:, :, HAZARD_TERM:])
+    return coefficient(terms[:, :, ALPHA, None], type_value, terms[:, :, HAZARD_TERM:])
 
 
 def by_state(bidder: Bidder, s: Floats) -> Floats:
@@ -49,14 +47,14 @@ def by_state(bidder: Bidder, s: Floats) -> Floats:
 def current(scenario: Scenario, round: Round) -> Floats:
     """Return ξ at this round's reports, (n, k). It is −∞ for whoever is out."""
     alpha, hazard_term, slope, intercept = _at_reports(scenario, round)
-    s = _coefficient(alpha, scenario.type_value(round.theta, round.public), hazard_term)
+    s = coefficient(alpha, scenario.type_value(round.theta, round.public), hazard_term)
     return np.where(np.isnan(s), -np.inf, s * slope + intercept)
 
 
 def payments(scenario: Scenario, round: Round, winner: Ints, delay: Floats) -> Floats:
     """Return the payments, (n, k), when each winner costs its rivals `delay`, (n, 1), in ξ."""
     won = winners_mask(winner, len(scenario.bidders))
-    return np.where(won, _price(delay, *_at_reports(scenario, round)), 0.0)
+    return np.where(won, price(delay, *_at_reports(scenario, round)), 0.0)
 
 
 def _at_reports(scenario: Scenario, round: Round) -> tuple[Floats, Floats, Floats, Floats]:

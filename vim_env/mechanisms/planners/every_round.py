@@ -17,7 +17,8 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
-from vim_env.base.jit import allocating_kernel, kernel
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms import error_bounds, weights
 from vim_env.mechanisms.interface import Round, highest_positive, runner_up, winners_mask
 from vim_env.mechanisms.planners.planner import Planner, Settlement, once_per_scenario
@@ -197,7 +198,7 @@ def _phases(scenario: Scenario, most: int) -> tuple[Floats, Floats]:
     )
 
 
-@kernel
+@subroutine
 def _law_of_maximum(
     cells: _Cells, phase: int, levels: Floats, order: Ints, skip: int, below: Floats, masses: Floats
 ) -> None:
@@ -254,7 +255,7 @@ def _contributions_and_rents(
                 )
 
 
-@kernel
+@subroutine
 def _against_best_rival(
     cells: _Cells,
     lines: Lines,

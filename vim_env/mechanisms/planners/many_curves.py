@@ -13,7 +13,8 @@ from vim_env.bandit.arms import SIZE, START, Arms, Workshop, hold, hold_free
 from vim_env.bandit.bandit import BY_INDEX, NOBODY, Packed, SurrogateLaw, contest, unpack
 from vim_env.bandit.maxima import CDF, LEVEL, all_excesses, expected_maximum, leave_out, sweep
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.base.jit import allocating_kernel, kernel
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms import weights
 from vim_env.mechanisms.interface import Round
 from vim_env.mechanisms.planners.one_curve import OneCurvePlanner, bandit_of
@@ -84,7 +85,7 @@ def _strands(scenario: Scenario) -> Strands:
     return find_strands(scenario, bandit_of(scenario))
 
 
-@kernel
+@subroutine
 def _hold_all(
     arms: Arms, workshop: Workshop, values: _Values, s: Floats, states: Ints, held: Floats
 ) -> None:
@@ -168,7 +169,7 @@ def _contributions_and_rents(
     return contributions, rents
 
 
-@kernel
+@subroutine
 def _rent(
     strands: Strands, steps: Floats, bidder: int, theta: float, type_value: Floats, s: Floats
 ) -> float:

@@ -11,6 +11,7 @@ from vim_env.bandit.arms import SIZE, START, Arm
 from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, SurrogateLaw, contest, unpack
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import Tiered
 from vim_env.mechanisms import error_bounds, weights
 from vim_env.mechanisms.interface import Round
 from vim_env.mechanisms.planners.planner import (
@@ -40,7 +41,7 @@ class OneCurvePlanner(Planner):
         chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
         settlement = Settlement(chosen, np.zeros(shape), np.empty(shape))
         reports = self.scenario.type_value(round.theta), round.experience, round.public
-        _settle(
+        _settle.for_work(10 * shape[0] * self.bandit.work)(
             self.bandit.packed, tables.first_state, tables.public_start, round.terms, reports,
             round.wanted, winner is None, tuple(settlement),
         )  # fmt: skip
@@ -49,7 +50,8 @@ class OneCurvePlanner(Planner):
     def contributions_and_rents(
         self, first_reports: Floats, terms: Floats, wanted: Bools, thorough: bool = False
     ) -> tuple[Floats, Floats]:
-        return contributions_and_rents(
+        # A rent takes a pass over the atoms for each of its many steps.
+        return contributions_and_rents.for_work(50 * len(terms) * self.bandit.work)(
             self.bandit.packed, self.lines, first_reports, self.scenario.type_value(first_reports),
             terms, wanted, self._rent_tolerance[thorough],
         )  # fmt: skip
@@ -122,6 +124,7 @@ def _lines(scenario: Scenario) -> Lines:
     )
 
 
+@Tiered
 @allocating_kernel
 def _settle(
     packed: Packed,

@@ -1,0 +1,59 @@
+"""Two ways to compile less, for the kernels of `jit`.
+
+A subroutine is compiled only into the kernels that call it, with no entry from Python of its own,
+which for arguments of many arrays costs more than its body. Called from Python, it runs as written.
+So a kernel made of subroutines can run wholly as Python, which for one small job takes
+milliseconds where compiling takes seconds.
+"""
+
+from collections.abc import Callable
+from typing import Any, Generic, cast
+
+import numpy as np
+from numba.extending import register_jitable
+
+from vim_env.base.jit import Function
+
+_INTERPRETED_STEPS = 20_000  # About a twentieth of a second.
+
+
+def _register(function: Function, **options: bool) -> Function:
+    register: Callable[..., Any] = register_jitable
+    return cast(Function, register(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Mark a function that only uses the arrays that it is given, as `jit.kernel` does."""
+    return _register(function, _nrt=False)
+
+
+def inline_subroutine(function: Function) -> Function:
+    """Mark a `subroutine` that is so short that a call would cost more than its body."""
+    return _register(function, _nrt=False, forceinline=True)
+
+
+def allocating_subroutine(function: Function) -> Function:
+    """Mark a function that makes arrays, or returns them."""
+    return _register(function, _nrt=True)
+
+
+class Tiered(Generic[Function]):
+    """A kernel that runs as Python until it has had enough work to be worth compiling.
+
+    Both ways do the same arithmetic in the same order, and so give the same bits.
+    """
+
+    def __init__(self, kernel: Function) -> None:
+        self.compiled = kernel
+        self.steps_left = _INTERPRETED_STEPS
+
+    def for_work(self, steps: int) -> Function:
+        """Return the function to call for a job of roughly this many steps of its inner loops."""
+        if self.steps_left < 0:
+            return self.compiled
+        self.steps_left -= steps + 100
+        return self.compiled if self.steps_left < 0 else cast(Function, self._interpreted)
+
+    def _interpreted(self, *arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return cast(Any, self.compiled).py_func(*arguments)
