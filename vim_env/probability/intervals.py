@@ -1,8 +1,10 @@
 """Confidence intervals for a mean, from a sample that arrives in parts.
 
-A normal interval fails when a few rare, large values carry the mean. So it is widened as the
-score interval for a count is, taking one event to be twice the largest deviation seen, since a
-few events seldom show their full size. With many events this adds next to nothing.
+Student's t interval fails when a few rare, large values carry the mean. So it is widened in the
+form of Wilson's (1927) score interval for a count, where one event is taken to be twice the largest
+deviation seen, since a few events seldom show their full size. With many events this adds next to
+nothing. That choice of size is this project's own; `interval_coverage.py` in the benchmarks
+measures its coverage.
 """
 
 import math
@@ -43,7 +45,20 @@ class Sample:
 
     def estimate(self, confidence: float, among: int = 1) -> Estimate:
         """Return an interval that holds jointly with `among` − 1 others, by Bonferroni's rule."""
-        z = float(special.stdtrit(max(self.count - 1, 1), 1 - (1 - confidence) / among / 2))
-        event = z * float(max(self._most - self.mean, self.mean - self._least)) / self.count
-        half_width = z * (math.hypot(self.standard_error, event) + event)
+        half_width = self._half_width(confidence, among, self.count)
         return Estimate(self.mean, self.mean - half_width, self.mean + half_width)
+
+    def resolution(self, confidence: float, among: int = 1, count: int | None = None) -> float:
+        """Return the true mean whose interval would lie above 0 nine times in ten.
+
+        `count` asks the same of a sample of that size from the same distribution.
+        """
+        count = count or self.count
+        error = self.standard_error * math.sqrt(self.count / count)
+        return self._half_width(confidence, among, count) + float(special.ndtri(0.9)) * error
+
+    def _half_width(self, confidence: float, among: int, count: int) -> float:
+        z = float(special.stdtrit(max(count - 1, 1), 1 - (1 - confidence) / among / 2))
+        event = z * float(max(self._most - self.mean, self.mean - self._least)) / count
+        error = self.standard_error * math.sqrt(self.count / count)
+        return z * (math.hypot(error, event) + event)
