@@ -1,12 +1,20 @@
 """Small ReLU networks that run on NumPy alone, and the policies made of them."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vim_env.auction.deviations import Traits
-from vim_env.auction.observations import PHASE, TRUE_EXPERIENCE, TRUE_THETA
+from vim_env.auction.observations import (
+    PHASE,
+    PRIVATE_SIZE,
+    RIVAL_SIZE,
+    THETA,
+    TRUE_EXPERIENCE,
+    TRUE_THETA,
+    VALUE,
+)
 from vim_env.base.arrays import Floats32
 from vim_env.base.jit import allocating_kernel, kernel
 
@@ -17,6 +25,25 @@ OFFSETS_ONLY = np.array([[0.5, 0, 0], [0, 0.5, 0]], np.float32)
 """From a learner's two actions to outputs that never touch the switch."""
 
 _CHUNK = 512  # Rows at a time, so that the hidden layers stay in the processor's cache.
+
+
+class Features(NamedTuple):
+    """A linear map from raw inputs to a learner's."""
+
+    matrix: Floats32
+    shift: Floats32
+
+    @classmethod
+    def standardising(cls, sample: Floats32) -> "Features":
+        """Give each column of a sample mean 0 and spread 1. Constant and repeated ones go."""
+        mean, spread = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0, dtype=np.float64)
+        first_of_kind = {column.tobytes(): at for at, column in reversed([*enumerate(sample.T)])}
+        used = sorted(at for at in first_of_kind.values() if spread[at] > 1e-6) or [0]
+        matrix = np.eye(len(mean))[:, used] / np.maximum(spread[used], 1e-3)
+        return cls(matrix.astype(np.float32), -(mean @ matrix).astype(np.float32))
+
+    def __call__(self, raw: Floats32) -> Floats32:
+        return raw @ self.matrix + self.shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +93,8 @@ class NetworkPolicy:
 
     opening: Network | None = None
     rounds: Network | None = None
+    rivals: int | None = None
+    """If set, the networks are shown only this many rivals: the strongest, in order."""
 
     @property
     def traits(self) -> Traits:
@@ -73,6 +102,8 @@ class NetworkPolicy:
 
     def outputs(self, observations: Floats32) -> Floats32:
         outputs = np.zeros((len(observations), OUTPUTS), np.float32)
+        if self.rivals is not None:
+            observations = strongest_rivals(np.ascontiguousarray(observations), self.rivals)
         opening = observations[:, PHASE] > 0
         for network, rows in (self.opening, opening), (self.rounds, ~opening):
             if network and rows.all():
@@ -99,6 +130,23 @@ def deviate(observations: Floats32, outputs: Floats32) -> Floats32:
             moved = switch if abs(switch) > 1 else actions[row, part] + outputs[row, part]
             actions[row, part] = min(max(moved, -1), 1)
     return actions
+
+
+@allocating_kernel
+def strongest_rivals(observations: Floats32, most: int) -> Floats32:
+    """Keep only the rivals with the highest values, in falling order of value."""
+    rivals = (observations.shape[1] - PRIVATE_SIZE) // RIVAL_SIZE
+    kept = observations[:, : PRIVATE_SIZE + RIVAL_SIZE * min(most, rivals)].copy()
+    values = np.empty(rivals, np.float32)
+    for row in range(len(kept) if rivals > 1 else 0):
+        for rival in range(rivals):
+            values[rival] = observations[row, PRIVATE_SIZE + RIVAL_SIZE * rival + VALUE - THETA]
+        for target in range(PRIVATE_SIZE, kept.shape[1], RIVAL_SIZE):
+            best = values.argmax()
+            values[best], source = -np.inf, PRIVATE_SIZE + RIVAL_SIZE * best
+            for column in range(RIVAL_SIZE):
+                kept[row, target + column] = observations[row, source + column]
+    return kept
 
 
 @kernel

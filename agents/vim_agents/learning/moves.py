@@ -1,0 +1,197 @@
+"""Moves: the few kinds of report from which phased scripts and whole-episode PPO choose.
+
+A move is three numbers: a kind, an amount and a shift of e in states. Its kind acts on the part of
+the action that carries the bid: θ, or e for a bidder who has no θ.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.auction import observations as layout
+from vim_env.auction.observations import (
+    EXPERIENCE,
+    PUBLIC,
+    REPORTABLE,
+    TRUE_EXPERIENCE,
+    TRUE_THETA,
+)
+from vim_env.base.arrays import Floats32, Ints
+from vim_env.base.jit import allocating_kernel, inline_kernel
+from vim_env.model.scenario import Scenario
+
+SHIFT, SCALE, LEVEL, AT_MOST, AT_LEAST = range(5)
+"""The truth plus the amount; its height above the range's bottom times it; the amount itself; or
+the truth, but for that limit. Amounts are in the units of an action."""
+BID, ABOVE_RIVAL, AT_RIVAL, BELOW_RIVAL = range(5, 9)
+"""The report whose value is the amount, in typical values; or just above, at or just below the
+best rival's value times the amount."""
+AS_LAST, AS_HIGHEST = range(9, 11)
+"""The bidder's own last report, and its highest so far."""
+KINDS = 11
+
+KIND, AMOUNT, E_SHIFT = range(3)
+TRUTH = (SHIFT, 0.0, 0.0)
+FAR = 1e6  # A shift of e that reaches the first or the last state.
+
+OWN_VALUE, RIVAL_VALUE, RIVAL_THETA, AHEAD = range(4)  # The columns of a standing.
+
+_CURVED_POINTS = 33
+
+
+class BidTable(NamedTuple):
+    """A bidder's values, in typical values, so that it can tell which report makes which bid."""
+
+    values: Floats32  # (states, points): at evenly spaced θ; one point if it has no θ
+    counts: Ints  # of private states, by public state
+
+    @classmethod
+    def of(cls, scenario: Scenario, seat: int) -> "BidTable":
+        chain = scenario.bidders[seat].chain
+        experience, public = np.zeros((2, chain.size, len(scenario.bidders)), np.int64)
+        experience[:, seat], public[:, seat] = chain.experience, chain.public
+
+        def values_at(points: int) -> np.ndarray:
+            types = np.linspace(scenario.low, scenario.high, points)
+            rows = (np.zeros(public.shape) + theta for theta in types)
+            columns = [scenario.values(theta, experience, public)[:, seat] for theta in rows]
+            return np.column_stack(columns) / scenario.typical_value
+
+        values = values_at(4 if scenario.bidders[seat].has_type else 1)
+        if values.shape[1] > 1:
+            straight = np.abs(np.diff(values, 2)).max() < 1e-9
+            values = values[:, ::3] if straight else values_at(_CURVED_POINTS)
+        return cls(np.ascontiguousarray(values, np.float32), chain.private_counts)
+
+
+class Mover:
+    """Turns moves into actions for a set of seats. `size` is the width of a plain observation."""
+
+    def __init__(self, tables: Sequence[BidTable], seats: Sequence[int], size: int) -> None:
+        self.tables, self.seats, self.size = tables, tuple(seats), size
+        self._first_states = [np.cumsum(table.counts) - table.counts for table in tables]
+        rivals = np.arange((size - layout.PRIVATE_SIZE) // layout.RIVAL_SIZE)
+        self._outsiders = np.array([~np.isin(rivals + (rivals >= seat), seats) for seat in seats])
+
+    def by_seat(self, observations: Floats32) -> Floats32:
+        """Return (n, seats, width) from that shape, or from (n, width) for one seat."""
+        return np.ascontiguousarray(observations).reshape(len(observations), len(self.seats), -1)
+
+    def standings(self, seen: Floats32) -> Floats32:
+        """Return each seat's value beside that of the best outsider, (n, seats, 4).
+
+        A lone bidder is AHEAD if no rival in sight has a higher value, and a ring's member if no
+        other member has.
+        """
+        return _standings(seen, self._outsiders)
+
+    def actions(
+        self, seen: Floats32, standings: Floats32, moves: Floats32, past: Floats32
+    ) -> Floats32:
+        """`moves` is (n, seats, 3). `past` is (n, seats, 4): the last action, then the highest."""
+        actions = np.empty((*seen.shape[:2], 2), np.float32)
+        for at, (table, first) in enumerate(zip(self.tables, self._first_states, strict=True)):
+            _act(table, first, at, seen, standings, moves, past, actions)
+        return actions
+
+
+@inline_kernel
+def _unsquash(shown: float) -> float:
+    return shown / max(1 - abs(shown), 1e-6)
+
+
+@allocating_kernel
+def _standings(seen: Floats32, outsiders: np.ndarray) -> Floats32:
+    members = seen.shape[1]
+    standings = np.zeros((len(seen), members, 4), np.float32)
+    for row in range(len(seen)):
+        strongest = 0
+        for at in range(members):
+            value, theta = 0.0, -1.0
+            for rival in range(outsiders.shape[1]):
+                base = layout.PRIVATE_SIZE + layout.RIVAL_SIZE * rival - layout.THETA
+                if outsiders[at, rival] and seen[row, at, base + layout.VALUE] >= value:
+                    value, theta = (
+                        seen[row, at, base + layout.VALUE],
+                        seen[row, at, base + layout.THETA],
+                    )
+            standings[row, at, OWN_VALUE] = _unsquash(seen[row, at, layout.VALUE])
+            standings[row, at, RIVAL_VALUE], standings[row, at, RIVAL_THETA] = (
+                _unsquash(value),
+                theta,
+            )
+            if standings[row, at, OWN_VALUE] > standings[row, strongest, OWN_VALUE]:
+                strongest = at
+        leads = standings[row, 0, OWN_VALUE] >= standings[row, 0, RIVAL_VALUE]
+        standings[row, strongest, AHEAD] = members > 1 or leads
+    return standings
+
+
+@inline_kernel
+def _theta_for(values: Floats32, state: int, bid: float, side: int) -> float:
+    """Return the action at which the value passes `bid`, a little to that side of it."""
+    last = values.shape[1] - 1
+    margin = 1e-4 if last == 1 else 2e-3  # A curved table is less exact.
+    bid += side * margin * (abs(bid) + 0.1)
+    point = 0
+    while point < last - 1 and values[state, point + 1] < bid:
+        point += 1
+    rise = max(values[state, point + 1] - values[state, point], 1e-12)
+    return 2 * (point + (bid - values[state, point]) / rise) / last - 1
+
+
+@inline_kernel
+def _experience_for(values: Floats32, first: int, count: int, bid: float, side: int) -> float:
+    """The same for a bidder whose value rises with e alone."""
+    bid += (1 if side > 0 else -1) * 1e-5 * (abs(bid) + 0.1)
+    experience = 0
+    while experience < count and values[first + experience, 0] < bid:
+        experience += 1
+    return (2 * (experience - (side < 0)) + 1) / count - 1
+
+
+@allocating_kernel
+def _act(
+    table: BidTable,
+    first_state: Ints,
+    at: int,
+    seen: Floats32,
+    standings: Floats32,
+    moves: Floats32,
+    past: Floats32,
+    actions: Floats32,
+) -> None:
+    values, most, publics = table.values, table.counts.max(), len(table.counts)
+    part = 0 if values.shape[1] > 1 else 1
+    for row in range(len(seen)):
+        kind, amount = int(moves[row, at, KIND]), moves[row, at, AMOUNT]
+        count = max(round(seen[row, at, REPORTABLE] * most), 1)
+        actions[row, at, 0] = seen[row, at, TRUE_THETA]
+        actions[row, at, 1] = seen[row, at, TRUE_EXPERIENCE] + moves[row, at, E_SHIFT] * 2 / count
+        report = truth = actions[row, at, part]
+        if kind == SHIFT:
+            report = truth + amount
+        elif kind == SCALE:
+            report = (truth + 1) * amount - 1
+        elif kind == LEVEL:
+            report = amount
+        elif kind == AT_MOST:
+            report = min(truth, amount)
+        elif kind == AT_LEAST:
+            report = max(truth, amount)
+        elif kind >= AS_LAST:
+            report = past[row, at, part + 2 * (kind - AS_LAST)]
+        else:
+            public = min(max(round(seen[row, at, PUBLIC] * max(publics - 1, 1)), 0), publics - 1)
+            first, count = first_state[public], table.counts[public]
+            bid = amount if kind == BID else amount * standings[row, at, RIVAL_VALUE]
+            side = 0 if kind == BID else AT_RIVAL - kind
+            if part:
+                report = _experience_for(values, first, count, bid, side)
+            else:
+                told = round(seen[row, at, EXPERIENCE] * max(most - 1, 1)) + moves[row, at, E_SHIFT]
+                report = _theta_for(values, first + int(min(max(told, 0), count - 1)), bid, side)
+        actions[row, at, part] = report
+        for part_of_action in range(2):
+            actions[row, at, part_of_action] = min(max(actions[row, at, part_of_action], -1), 1)
