@@ -1,102 +1,152 @@
-"""A policy that knows which seats it fits, and its file.
-
-Format 1 is a NumPy `.npz` archive, read without pickle. `about` is a JSON text with `format`,
-`scenario`, `information`, `seats` and, for a scripted lie, `script`. A network's layers are the
-float32 arrays `opening.weight.0`, `opening.bias.0`, …, and likewise for `rounds`.
-"""
+"""A policy that knows which seats it fits. `policy_files.py` has the format of its file."""
 
 import dataclasses
 import os
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, Field
 
 from vim_agents.formats import read_archive, reading, write_archive
-from vim_agents.learning.network import OUTPUTS, Network, NetworkPolicy
+from vim_agents.learning.menu_policy import MenuPolicy
+from vim_agents.learning.playbook import Playbook
+from vim_agents.learning.policy_files import FORMAT, About, Rule, Seat, pack, unpack
 from vim_agents.learning.script import Script
-from vim_env.auction.deviations import traits_of
-from vim_env.auction.observations import observation_size
+from vim_env.auction.history import HISTORY_SIZE
+from vim_env.auction.observations import PHASE, observation_size
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError
 from vim_env.base.files import require_free
 from vim_env.model.scenario import Scenario
 
-FORMAT = 1
-
-Seat = list[tuple[float, float, int, int]]
-"""For the bidder, then each rival that it sees: the prior's ends, its states and public states."""
-
-
-class _About(BaseModel):
-    scenario: str
-    information: Literal["private", "full"]
-    seats: list[Annotated[Seat, Field(min_length=1)]] = Field(min_length=1)
-    script: Script | None = None
-
 
 class FrozenPolicy:
-    """Call it on one observation, or on a batch, to get the action or actions."""
+    """Call it on one observation, or on a batch, to get the action or actions.
 
-    def __init__(self, rule: NetworkPolicy | Script, about: _About) -> None:
+    A ring's takes its members' observations, (members, size), or a batch of those. A policy that
+    remembers must be called on every step of the same episodes, in order; it starts afresh at each
+    first report. `start` and `act` leave that state to the caller.
+    """
+
+    def __init__(self, rule: Rule, about: About) -> None:
         self._rule, self._about = rule, about
         self.information: str = about.information
-        self.traits = traits_of(rule)
+        self.traits = rule.traits
         self._size = observation_size(len(about.seats[0]), about.information)
+        self._state: Floats32 | None = None
+
+    def start(self, count: int) -> Floats32:
+        if isinstance(self._rule, Playbook | MenuPolicy):
+            return self._rule.start(count)
+        return np.empty((count, 0), np.float32)
+
+    def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
+        if isinstance(self._rule, Playbook | MenuPolicy):
+            return self._rule.act(observations, state)
+        return self._rule(observations), state
 
     def __call__(self, observations: ArrayLike) -> Floats32:
-        seen = np.asarray(observations, dtype=np.float32)
-        if seen.ndim not in (1, 2) or seen.shape[-1] < self._size:
+        given, single = np.asarray(observations, dtype=np.float32), 2 if self._about.ring else 1
+        width = given.shape[-1] if given.ndim in (single, single + 1) else 0
+        is_prefix = self.information == "private" and width >= self._size
+        if not (is_prefix or width in (self._size, self._size + HISTORY_SIZE)):
+            each = f" for each of {len(self._about.seats)} members" if self._about.ring else ""
             raise InputError(
-                f"The policy reads observations of {self._size} numbers, but got shape "
-                f"{seen.shape}; make the environment with information={self.information!r}."
+                f"The policy reads observations of {self._size} numbers{each}, but got shape "
+                f"{given.shape}; make the environment with information={self.information!r}."
             )
-        actions = self._rule(np.ascontiguousarray(np.atleast_2d(seen)[:, : self._size]))
-        return actions if seen.ndim == 2 else actions[0]
+        seen = np.ascontiguousarray(
+            (given[None] if given.ndim == single else given)[..., : self._size]
+        )
+        actions, self._state = self.act(seen, self._state_for(seen))
+        return actions[0] if given.ndim == single else actions
+
+    def _state_for(self, seen: Floats32) -> Floats32:
+        if self._state is not None and len(self._state) == len(seen):
+            return self._state
+        state = self.start(len(seen))
+        if self.traits.reads_memory:
+            warnings.warn(
+                "This policy can read the mechanism's memory, which no observation holds. It plays "
+                "on without, and may gain less than in an audit or a replay.",
+                stacklevel=3,
+            )
+        if state.shape[1] and not seen[..., PHASE].all():
+            warnings.warn(
+                "This policy remembers its episode, but was not shown the start of this one. Call "
+                "it on every step from the first report on, with the same episodes in each batch.",
+                stacklevel=3,
+            )
+        return state
 
     def predict(self, observations: ArrayLike, *_: Any, **__: Any) -> tuple[Floats32, None]:
         """Act as a stable-baselines3 model does, for its `evaluate_policy`."""
         return self(observations), None
 
-    def fits(self, scenario: Scenario, bidder: int) -> bool:
-        return _seat(scenario, bidder, self.information) in self._about.seats
+    def without_memory(self) -> "FrozenPolicy":
+        """Return the policy as it plays where the mechanism's memory is hidden."""
+        if not isinstance(self._rule, MenuPolicy):
+            return self
+        return FrozenPolicy(dataclasses.replace(self._rule, reads_memory=False), self._about)
 
-    def require_fit(self, scenario: Scenario, bidder: int) -> None:
-        if not self.fits(scenario, bidder):
-            raise InputError(
-                f"The policy does not fit {scenario.label(bidder)} of {scenario.name}. It was made "
-                f"on {self._about.scenario} for {_describe(self._about.seats[0])}, and this seat "
-                f"has {_describe(_seat(scenario, bidder, self.information))}."
-            )
+    def fits(self, scenario: Scenario, bidder: int, *others: int) -> bool:
+        """Whether it can play this bidder's seat, or this ring's."""
+        seats = [_seat(scenario, each, self.information) for each in (bidder, *others)]
+        if self._about.ring or others:
+            return self._about.ring == [bidder, *others] and seats == self._about.seats
+        return seats[0] in self._about.seats
+
+    def require_fit(self, scenario: Scenario, bidder: int, *others: int) -> None:
+        if self.fits(scenario, bidder, *others):
+            return
+        about = self._about
+        made = _describe(about.seats[0], about.ring)
+        here = _describe(_seat(scenario, bidder, self.information), others and [bidder, *others])
+        raise InputError(
+            f"The policy does not fit {scenario.label(bidder)} of {scenario.name}. It was made "
+            f"on {about.scenario} for {made}, and this seat has {here}."
+        )
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         require_free(Path(path), overwrite)
         about = {"format": FORMAT, **self._about.model_dump(mode="json")}
-        arrays: dict[str, Any] = {}
-        for part in ("opening", "rounds"):
-            if network := getattr(self._rule, part, None):
-                for at, layer in enumerate(zip(network.weights, network.biases, strict=True)):
-                    arrays[f"{part}.weight.{at}"], arrays[f"{part}.bias.{at}"] = layer
-        write_archive(Path(path), about, arrays)
+        write_archive(Path(path), about, pack(self._rule))
 
 
 def freeze(
-    rule: NetworkPolicy | Script, scenario: Scenario, bidders: Iterable[int], information: str
+    rule: Rule, scenario: Scenario, bidders: Iterable[int], information: str, ring: bool = False
 ) -> FrozenPolicy:
+    """The policy plays any one of the `bidders`, or all at once as a `ring`."""
+    bidders = list(bidders)
     about = {
         "scenario": scenario.name,
         "information": information,
         "seats": [_seat(scenario, bidder, information) for bidder in bidders],
         "script": rule if isinstance(rule, Script) else None,
+        "ring": bidders if ring else None,
     }
-    return FrozenPolicy(rule, _About.model_validate(about))
+    return FrozenPolicy(rule, About.model_validate(about))
 
 
 def load_policy(path: str | os.PathLike[str]) -> FrozenPolicy:
-    """Read a policy that `train` or `audit` saved. No code in the file can run."""
+    """Read a policy that `train` or `audit` saved. No code in the file can run.
+
+    Args:
+        path: An `.npz` file, such as `bidder_0.ppo.npz`.
+
+    Returns:
+        A callable from an observation to an action, or from a batch to a batch. It can also be a
+        rival in an environment, and an adversary or a part of `against` in an audit.
+
+    Raises:
+        InputError: The file is missing or damaged, is no policy, or is from a later release.
+
+    Example:
+        action = vim_agents.load_policy("liar/bidder_0.npz")(observation)
+    """
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder; name a policy in it, such as bidder_0.npz.")
     if Path(path).suffix == ".zip":
@@ -107,32 +157,8 @@ def load_policy(path: str | os.PathLike[str]) -> FrozenPolicy:
         fields, arrays = read_archive(Path(path), FORMAT)
         if "updates" in fields:
             raise InputError(f"{path} is a checkpoint; the policies are the other files beside it.")
-        about = _About.model_validate(fields)
-        size = observation_size(len(about.seats[0]), about.information)
-        networks = [_take_network(arrays, part, size) for part in ("opening", "rounds")]
-        if arrays or (about.script is None) != any(networks):
-            raise ValueError("its arrays are not the layers of a policy")
-        if about.script and not np.isfinite(dataclasses.astuple(about.script)[:-1]).all():
-            raise ValueError("its script holds a number that is not finite")
-        return FrozenPolicy(about.script or NetworkPolicy(*networks), about)
-
-
-def _take_network(arrays: dict[str, np.ndarray], part: str, inputs: int) -> Network | None:
-    weights: list[Floats32] = []
-    biases: list[Floats32] = []
-    while (name := f"{part}.weight.{len(weights)}") in arrays:
-        weight = arrays.pop(name).astype(np.float32)
-        bias = arrays.pop(name.replace("weight", "bias")).astype(np.float32)
-        if bias.ndim != 1 or weight.shape != (inputs, len(bias)):
-            raise ValueError(f"{name} has shape {weight.shape}, which does not fit its neighbours")
-        if not (np.isfinite(weight).all() and np.isfinite(bias).all()):
-            raise ValueError(f"{name} or its bias holds a number that is not finite")
-        weights.append(weight)
-        biases.append(bias)
-        inputs = len(bias)
-    if weights and inputs != OUTPUTS:
-        raise ValueError(f"its {part} network has {inputs} outputs, not {OUTPUTS}")
-    return Network(tuple(weights), tuple(biases)) if weights else None
+        about = About.model_validate(fields)
+        return FrozenPolicy(unpack(about, arrays), about)
 
 
 def _seat(scenario: Scenario, bidder: int, information: str) -> Seat:
@@ -142,9 +168,10 @@ def _seat(scenario: Scenario, bidder: int, information: str) -> Seat:
     return [(b.prior.low, b.prior.high, b.chain.size, len(b.chain.private_counts)) for b in seen]
 
 
-def _describe(seat: Seat) -> str:
+def _describe(seat: Seat, ring: Sequence[int] | None) -> str:
     parts = [
         f"types from {low:g} to {high:g} with {states:,} states" for low, high, states, _ in seat
     ]
     rivals = "; ".join(parts[1:4]) + ("; …" if len(parts) > 4 else "")
-    return parts[0] + (f" (rivals: {rivals})" if rivals else "")
+    members = f", in the ring {','.join(map(str, ring))}" if ring else ""
+    return parts[0] + (f" (rivals: {rivals})" if rivals else "") + members
