@@ -1,17 +1,46 @@
-"""Adversaries, training and the audit. torch and stable-baselines3 load with this package."""
+"""Adversaries, training and the audit.
 
-from vim_agents import testing
-from vim_agents.adversaries.arena import Adversary
-from vim_agents.adversaries.ppo import PPOAdversary
-from vim_agents.auditing.audit import audit, replay
-from vim_agents.auditing.folder import load_audit
-from vim_agents.learning.frozen import load_policy
-from vim_agents.learning.vec_env import GainOverTwin, OffsetFromTruth, make_vec_env
-from vim_agents.sweeping.sweep import sweep
-from vim_agents.training.train import train
+torch and stable-baselines3 take seconds to load, so each name is imported when it is first used.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vim_agents import testing
+    from vim_agents.adversaries.arena import Adversary
+    from vim_agents.adversaries.ppo import PPOAdversary
+    from vim_agents.auditing.audit import audit, replay
+    from vim_agents.auditing.folder import load_audit
+    from vim_agents.learning.frozen import load_policy
+    from vim_agents.learning.vec_env import (
+        DiscreteReports,
+        GainOverTwin,
+        OffsetFromTruth,
+        make_vec_env,
+    )
+    from vim_agents.sweeping.sweep import sweep
+    from vim_agents.training.train import train
+
+_MODULES = {
+    "Adversary": "adversaries.arena",
+    "DiscreteReports": "learning.vec_env",
+    "GainOverTwin": "learning.vec_env",
+    "OffsetFromTruth": "learning.vec_env",
+    "PPOAdversary": "adversaries.ppo",
+    "audit": "auditing.audit",
+    "load_audit": "auditing.folder",
+    "load_policy": "learning.frozen",
+    "make_vec_env": "learning.vec_env",
+    "replay": "auditing.audit",
+    "sweep": "sweeping.sweep",
+    "testing": "testing",
+    "train": "training.train",
+}
 
 __all__ = [
     "Adversary",
+    "DiscreteReports",
     "GainOverTwin",
     "OffsetFromTruth",
     "PPOAdversary",
@@ -24,3 +53,14 @@ __all__ = [
     "testing",
     "train",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = importlib.import_module(f"{__name__}.{_MODULES[name]}")
+    return module if name == _MODULES[name] else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 from runs import print_table
-
 from vim_agents.auditing.trial import CONFIDENCE, FEWEST_EPISODES
+
 from vim_env.probability.intervals import Sample
 
 TRIALS = 20_000

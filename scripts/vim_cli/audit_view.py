@@ -7,7 +7,7 @@ import typer
 from vim_cli import output
 
 if TYPE_CHECKING:
-    from vim_agents.auditing.results import Audit
+    from vim_agents.auditing.results import AdversaryResult, Audit
 
 
 def finish(result: "Audit", json: bool) -> NoReturn:
@@ -19,15 +19,21 @@ def finish(result: "Audit", json: bool) -> NoReturn:
     raise typer.Exit(output.VERDICT_STATUS[result.verdict])
 
 
+def _figures(found: "AdversaryResult") -> tuple[str, str]:
+    if not found.episodes:
+        return "not run", ""
+    return f"{found.gain + 0.0:.3g}", f"{found.low + 0.0:.3g} to {found.high + 0.0:.3g}"
+
+
 def _show(result: "Audit") -> None:
-    from vim_agents.auditing.wording import EXAMPLE_HEADERS, example_caption, example_rows
+    from vim_agents.auditing.formatting import EXAMPLE_HEADERS, example_caption, example_rows
 
     output.say_table(
         ["bidder", "truthful utility", "adversary", "gain", f"{result.confidence:.1%} interval"],
         [
             [
                 *(("", "") if at else (bidder.label, bidder.truthful_utility)),
-                *(each.kind, f"{each.gain + 0.0:.3g}", f"{each.low:.3g} to {each.high:.3g}"),
+                *(each.kind, *_figures(each)),
             ]
             for bidder in result.bidders
             for at, each in enumerate(bidder.adversaries)

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
+from vim_agents.adversaries.gauge import Gauge
+from vim_agents.auditing.trial import judge
 
 import vim_agents
 import vim_env
@@ -8,9 +10,7 @@ from tests import planted
 from tests.helpers import TINY, assert_mean, start, variant
 from tests.random_scenarios import in_other_money
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.gauge import Gauge
 from vim_agents.auditing.results import AdversaryResult
-from vim_agents.auditing.trial import judge
 from vim_agents.learning.script import Script
 from vim_agents.testing import assert_no_profitable_deviation
 

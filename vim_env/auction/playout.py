@@ -1,89 +1,161 @@
 """Discounted utilities of whole episodes, without bias and with little noise from the ending.
 
-Early rounds are all played and weighted by δ^t. Later ones go on with chance δ at a fixed weight,
-so nothing is cut off. Under a memoryless mechanism, a round that must repeat for ever is summed
-as a geometric series. No formula of the mechanism's is used for the future.
+Early rounds are all played and weighted by δ^t. Later ones go on with chance δ at a fixed weight
+(Russian roulette), so nothing is cut off. A round that must repeat for ever is summed as a
+geometric series. No formula of the mechanism's is used for the future.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from vim_env.auction.actions import decode
+from vim_env.auction.deviations import Deviation, start_of
 from vim_env.auction.episodes import Episodes
+from vim_env.auction.observations import Observer
 from vim_env.auction.rules import Reports, Rules
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel
 
-Until: TypeAlias = Literal["end", "twins end", "twins meet", "twins part"]
+Until: TypeAlias = Literal["end", "pairs end", "pairs meet", "pairs diverge"]
 
 _SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
+_OBSERVERS: WeakKeyDictionary[Rules, dict[str, Observer]] = WeakKeyDictionary()
 
 
-class Liar(NamedTuple):
-    """Whoever does not simply tell the truth: what they see, and everyone's reports given that."""
+class Position(NamedTuple):
+    """Episodes, with the state of the deviation that plays in them."""
 
-    observe: Callable[[Episodes], Floats32]
-    reports: Callable[[Episodes, Floats32], Reports]
-    steady: bool  # Whether the reports depend on the observations alone.
+    episodes: Episodes
+    state: Floats32
+
+    @property
+    def size(self) -> int:
+        return self.episodes.size
+
+    def take(self, rows: Ints) -> "Position":
+        return Position(self.episodes.take(rows), self.state.take(rows, axis=0))
+
+    def copy(self) -> "Position":
+        return Position(self.episodes.copy(), self.state.copy())
+
+    def put(self, rows: Ints, source: "Position") -> None:
+        self.episodes.put(rows, source.episodes)
+        self.state[rows] = source.state
+
+    @classmethod
+    def join(cls, parts: Sequence["Position"]) -> "Position":
+        episodes, states = zip(*parts, strict=True)
+        return cls(Episodes.join(episodes), np.concatenate(states))
 
 
-class Parting(NamedTuple):
-    """Twins as they stood before the first round that they gave to different winners."""
+class Divergence(NamedTuple):
+    """Pairs as they stood before the first round that they gave to different winners."""
 
     rows: Ints
-    episodes: Episodes
-    weight: float
+    position: Position
+    weight: float  # of that round
 
 
 class Totals(NamedTuple):
     utility: Floats  # (n, k), discounted, as is the next
     payment: Floats
     rounds: int  # how many were simulated
-    partings: list[Parting]
+    divergences: list[Divergence]
+
+
+def observe(
+    rules: Rules, episodes: Episodes, seats: Sequence[int], information: str, memory: bool = False
+) -> Floats32:
+    """Return the seats' observations, (n, seats, size), and after them the `memory` if asked.
+
+    With full information a bidder could work out the memory of a mechanism that has drawn nothing.
+    Any other memory may hold secrets, and is left out.
+    """
+    observers = _OBSERVERS.setdefault(rules, {})
+    if information not in observers:
+        observers[information] = Observer(rules.scenario, information)
+    seen = observers[information].observe(episodes, np.array(seats))
+    if not (memory and information == "full" and not rules.has_drawn):
+        return seen
+    with np.errstate(over="ignore"):
+        remembered = episodes.memory.astype(np.float32)[:, None].repeat(len(seats), axis=1)
+    return np.concatenate([seen, remembered], axis=2)
+
+
+def view_of(rules: Rules, episodes: Episodes, deviation: Deviation) -> Floats32:
+    information, memory = deviation.information, deviation.traits.reads_memory
+    return observe(rules, episodes, deviation.seats, information, memory)
+
+
+def next_reports(
+    rules: Rules, position: Position, deviation: Deviation | None, seen: Floats32 | None = None
+) -> tuple[Reports, Floats32]:
+    """Return everyone's reports in the coming step, and the deviation's state after it."""
+    if deviation is None:
+        return rules.truth(position.episodes), position.state
+    seen = view_of(rules, position.episodes, deviation) if seen is None else seen
+    actions, state = deviation.act(seen, position.state)
+    seats, actions = np.array(deviation.seats), np.ascontiguousarray(actions)
+    return decode(rules, position.episodes, seats, actions), state
 
 
 def play_out(
     rules: Rules,
     episodes: Episodes,
-    liar: Liar | None = None,
+    deviation: Deviation | None = None,
+    state: Floats32 | None = None,
     until: Until = "end",
 ) -> Totals:
-    """Play on from here, truthfully unless there is a `liar`. The episodes are used up.
+    """Play on from here, with the truth told by all but the deviation. The episodes are used up.
 
-    All episodes must be before their first report, or all after it. Twins are rows 2j and 2j + 1.
-    They can end together; or, where only their difference matters, stop once their states meet;
-    or stop where they part, and leave that round and the rest to the caller.
+    All episodes must be before their first report, or all after it. Rows 2j and 2j + 1 may be a
+    pair of runs with common random numbers, and `until` then says when a pair stops:
+
+    - "pairs end": both runs end in the same round.
+    - "pairs meet": once both runs are in the same state and everyone is truthful, all later
+      rewards cancel, so the pair is dropped (coupling). Only the pair's difference is then right.
+    - "pairs diverge": a pair stops before the first round that has different winners in its two
+      runs. That round and the rest are left to the caller.
     """
     discount = rules.scenario.discount
+    now = Position(episodes, start_of(deviation, episodes.size) if state is None else state)
     if episodes.size and episodes.step[0] == 0:
-        seen = liar.observe(episodes) if liar else None
-        rules.step(episodes, _reports(rules, episodes, liar, seen))
+        reports, state = next_reports(rules, now, deviation)
+        rules.step(episodes, reports)
+        now = Position(episodes, state)
+    if deviation and not deviation.traits.lies_in_rounds:
+        deviation = None
     fees: Floats | None = episodes.owed.copy()
     utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
-    rows, rounds, partings = np.arange(episodes.size), 0, []
-    repeats = liar is None or liar.steady
-    seen = liar.observe(episodes) if liar else None
+    rows, rounds, divergences = np.arange(episodes.size), 0, []
+    seen = view_of(rules, episodes, deviation) if deviation else None
     weight, sure_rounds = 1.0, math.ceil(_SURE_HORIZONS / (1 - discount))
 
-    while episodes.size:
-        before = episodes.snapshot() if until == "twins part" else None
-        rewards, settled = rules.step(episodes, _reports(rules, episodes, liar, seen))
-        rounds, paid = rounds + episodes.size, episodes.paid
+    while now.size:
+        episodes = now.episodes
+        before = Position(episodes.snapshot(), now.state) if until == "pairs diverge" else None
+        reports, state = next_reports(rules, now, deviation, seen)
+        rewards, settled = rules.step(episodes, reports)
+        rounds, paid = rounds + now.size, episodes.paid
         if fees is not None:
             rewards, paid, fees = rewards + fees, paid - fees, None
-        settled &= repeats
-        if liar and seen is not None:
-            last_seen, seen = seen, liar.observe(episodes)
-            _keep_if_equal(settled, last_seen, seen)
-        over = settled
+        if deviation and seen is not None:
+            last_seen, seen = seen, view_of(rules, episodes, deviation)
+            settled &= deviation.traits.deterministic and seen.shape == last_seen.shape
+            _keep_if_equal(settled, last_seen.reshape(now.size, -1), seen.reshape(now.size, -1))
+            _keep_if_equal(settled, now.state, state)
+        now, over = Position(episodes, state), settled
         if until != "end":
-            over = _pair_up(settled, until == "twins meet", episodes)
+            over = _pair_up(settled, until == "pairs meet" and not deviation, episodes)
         if before is not None:
-            parted = np.flatnonzero((episodes.winner[::2] != episodes.winner[1::2]).repeat(2))
-            partings.append(Parting(rows.take(parted), before.take(parted), weight))
-            rewards[parted], paid[parted], over[parted] = 0.0, 0.0, True
+            apart = np.flatnonzero((episodes.winner[::2] != episodes.winner[1::2]).repeat(2))
+            if len(apart):
+                divergences.append(Divergence(rows.take(apart), before.take(apart), weight))
+                rewards[apart], paid[apart], over[apart] = 0.0, 0.0, True
         _book(utility, payment, rows, rewards, paid, settled, weight, weight / (1 - discount))
 
         if sure_rounds:
@@ -92,13 +164,9 @@ def play_out(
             over = over | rules.ends(episodes)
         if over.any():
             going = (~over).nonzero()[0]
-            episodes, rows = episodes.take(going), rows.take(going)
+            now, rows = now.take(going), rows.take(going)
             seen = None if seen is None else seen.take(going, axis=0)
-    return Totals(utility, payment, rounds, partings)
-
-
-def _reports(rules: Rules, episodes: Episodes, liar: Liar | None, seen: Floats32 | None) -> Reports:
-    return liar.reports(episodes, seen) if liar and seen is not None else rules.truth(episodes)
+    return Totals(utility, payment, rounds, divergences)
 
 
 @allocating_kernel
@@ -111,7 +179,7 @@ def _keep_if_equal(settled: Bools, before: Floats32, after: Floats32) -> None:
 
 @allocating_kernel
 def _pair_up(settled: Bools, may_meet: bool, episodes: Episodes) -> Bools:
-    """Count a twin as settled only with its partner, and return the twins that need not go on."""
+    """Count a run as settled only with its partner, and return the runs that need not go on."""
     over = np.empty_like(settled)
     for one in range(0, len(settled), 2):
         other, met = one + 1, may_meet

@@ -1,44 +1,42 @@
-"""Where an adversary tries policies: one bidder's seat against truthful rivals."""
+"""Where an adversary tries policies: a stream of fresh episodes, with a meter of their cost."""
 
 from collections.abc import Callable
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from vim_agents.adversaries.estimator import paired_gain
+from vim_agents.adversaries.game import Game
 from vim_env.analysis import verdicts
-from vim_env.auction.actions import decode, require_actions
-from vim_env.auction.deviations import traits_of
+from vim_env.auction.actions import decode
+from vim_env.auction.deviations import Deviation, start_of, together
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.observations import Observer
-from vim_env.auction.playout import Liar, Totals, Until, play_out
+from vim_env.auction.playout import Position, Totals, Until, observe, play_out, view_of
 from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Reports, Rules
-from vim_env.base.arrays import Floats, Floats32, Ints, Keys
+from vim_env.base.arrays import Floats, Floats32, Keys
 from vim_env.probability import streams
 
 _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.
 
 
 class Arena:
-    """A stream of fresh episodes, with a meter of the steps that they cost."""
+    """The positions that it starts and steps carry the state of the rivals' policies."""
 
     def __init__(
         self,
-        rules: Rules,
-        bidder: int,
+        game: Game,
         seed: int,
         allowance: float,
-        information: str = "full",
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self.scenario, self.bidder, self.seed = rules.scenario, bidder, seed
-        self.rules, self.observer = rules, Observer(rules.scenario, information)
-        self.batch_size = max(16_384 // rules.bidders, 256)
-        self.rounding = verdicts.rounding(rules.scenario)
-        self.seats = np.array([bidder])
+        self.game, self.rules, self.scenario = game, game.rules, game.scenario
+        self.seats, self.bidder, self.seed = list(game.seats), game.seats[0], seed
+        self.batch_size = max(24_576 // self.rules.bidders, 2048)
+        self.rounding = verdicts.rounding(self.scenario)
         self.curve: list[tuple[float, float]] = []
         self.allowance, self.spent, self._on_progress = allowance, 0.0, on_progress
-        self._round_steps = round_steps(rules)
+        self._round_steps = round_steps(self.rules)
         self._root, self._drawn = streams.root_key(seed), 0
 
     @property
@@ -46,78 +44,125 @@ class Arena:
         """The share of the budget that is spent. A search should end when this reaches 1."""
         return self.spent / self.allowance
 
-    def gains(self, policy: Policy, episodes: int) -> Floats:
-        """Play fresh episodes, and return the policy's utility in each less its truthful twin's."""
-        fresh = self.start(episodes)
-        return self.utility(fresh, policy) - self.utility(fresh)
+    def gains(self, policy: Any, episodes: int) -> Floats:
+        """Play fresh episodes, and return the policy's utility in each less its twin's.
 
-    def utility(self, episodes: Episodes, policy: Policy | None = None) -> Floats:
-        """Play a copy of episodes that have not begun, truthfully if there is no policy."""
-        episodes = episodes.copy()
-        self.open(episodes, policy(self.observe(episodes)) if policy else None)
-        return self.finish(episodes, policy)
+        Where types are drawn by importance the gains come weighted, so take their plain mean.
+        """
+        fresh = self.start(episodes)
+        return paired_gain(self, self.game.seat(policy), fresh).gain * self.weights(fresh)
 
     def keys(self, count: int) -> Keys:
         self._drawn += count
         return streams.first_keys(self._root, self._drawn - count, count)
 
-    def start(self, count: int) -> Episodes:
-        return self.rules.start(self.keys(count))
+    def start(self, count: int) -> Position:
+        keys, sampler = self.keys(count), self.game.sampler
+        if sampler is None:
+            return self.start_from(keys)
+        counters = np.zeros(count, np.int64)
+        shares = streams.uniforms(keys, streams.TYPES, counters, self.rules.bidders)
+        theta = self.scenario.types_at(shares)
+        theta[:, self.bidder] = sampler.types_at(shares[:, self.bidder])
+        return self.start_from(keys, theta)
 
-    def observe(self, episodes: Episodes) -> Floats32:
-        return self.observer.observe(episodes, self.seats)[:, 0]
+    def start_from(self, keys: Keys, theta: Floats | None = None) -> Position:
+        return Position(self.rules.start(keys, theta), start_of(self.game.rivals, len(keys)))
 
-    def reports(self, episodes: Episodes, actions: Floats32 | None = None) -> Reports:
-        """Return everyone's reports, given the bidder's actions or else for the truth."""
-        if actions is None:
-            return self.rules.truth(episodes)
-        checked = require_actions(actions, (episodes.size, 2), f"bidder_{self.bidder}")
-        return decode(self.rules, episodes, self.seats, checked[:, None])
+    def weights(self, position: Position) -> Floats:
+        """Return the importance weights of episodes that `start` drew."""
+        theta = position.episodes.theta[:, self.bidder]
+        return self.game.sampler.weights(theta) if self.game.sampler else np.ones(len(theta))
 
-    def open(self, episodes: Episodes, actions: Floats32 | None = None) -> None:
-        """Make the first reports."""
-        self.rules.step(episodes, self.reports(episodes, actions))
-        self.charge_rounds(_OPENING_ROUNDS * episodes.size)
+    def observe(self, position: Position, memory: bool = False) -> Floats32:
+        """Return the seats' observations, (n, seats, size)."""
+        return observe(self.rules, position.episodes, self.seats, self.game.information, memory)
 
-    def step(self, episodes: Episodes, actions: Floats32 | None = None) -> Floats:
-        """Play one round, and return the bidder's rewards."""
-        self.charge_rounds(episodes.size)
-        return self.rules.step(episodes, self.reports(episodes, actions)).rewards[:, self.bidder]
+    def act(
+        self, position: Position, deviation: Deviation | None, state: Floats32
+    ) -> Floats32 | None:
+        """Return the deviation's actions, or None for the truth, and move `state` on in place."""
+        if deviation is None:
+            return None
+        actions, state[:] = deviation.act(view_of(self.rules, position.episodes, deviation), state)
+        self.charge(position.size * deviation.traits.steps)
+        return actions
 
-    def finish(self, episodes: Episodes, policy: Policy | None = None) -> Floats:
-        """Play the rounds that are left, and return the bidder's discounted utility from them."""
-        return self.play_out(episodes, policy).utility[:, self.bidder]
+    def reports(self, position: Position, actions: Floats32 | None = None) -> Reports:
+        """Return everyone's reports, given the seats' actions, (n, seats, 2), or their truth.
 
-    def play_out(self, episodes: Episodes, policy: Policy | None, until: Until = "end") -> Totals:
-        liar, traits = None, traits_of(policy)
-        if policy and traits.lies_in_rounds:
-            liar = Liar(
-                self.observe,
-                lambda episodes, seen: self.reports(episodes, policy(seen)),
-                traits.deterministic,
-            )
-        totals = play_out(self.rules, episodes, liar, until)
-        self.charge_rounds(totals.rounds)
-        if liar:
-            self.charge(totals.rounds * traits.steps)
+        The rivals' policies move on by a step.
+        """
+        rivals, seats, moves = self.game.rivals, list[int](), []
+        if actions is not None:
+            seats, moves = self.seats.copy(), [actions]
+        if (theirs := self.act(position, rivals, position.state)) is not None and rivals:
+            seats, moves = [*seats, *rivals.seats], [*moves, theirs]
+        if not seats:
+            return self.rules.truth(position.episodes)
+        joined = np.ascontiguousarray(np.hstack(moves), np.float32)
+        return decode(self.rules, position.episodes, np.array(seats), joined)
+
+    def step(self, position: Position, actions: Floats32 | None = None) -> Floats:
+        """Take one step in place, and return the seats' summed rewards."""
+        episodes = position.episodes
+        openings = episodes.size - int(np.count_nonzero(episodes.step))
+        self.charge_rounds(episodes.size + (_OPENING_ROUNDS - 1) * openings)
+        return self.summed(self.rules.step(episodes, self.reports(position, actions)).rewards)
+
+    def summed(self, amounts: Floats) -> Floats:
+        """Sum (n, k) over the seats."""
+        return amounts[:, self.seats].sum(axis=1) if self.game.is_ring else amounts[:, self.bidder]
+
+    def play_out(
+        self, position: Position, deviation: Deviation | None, until: Until = "end"
+    ) -> Totals:
+        """Start the deviation's state here, and play on. The position is used up."""
+        state = np.hstack([start_of(deviation, position.size), position.state])
+        return self.resume(position.episodes, deviation, state, until)
+
+    def resume(
+        self, episodes: Episodes, deviation: Deviation | None, state: Floats32, until: Until
+    ) -> Totals:
+        """Play on with a `state` that holds the deviation's columns, and then the rivals'."""
+        everyone = together(deviation, self.game.rivals)
+        openings = episodes.size - int(np.count_nonzero(episodes.step))
+        totals = play_out(self.rules, episodes, everyone, state, until)
+        self.charge_rounds(totals.rounds + _OPENING_ROUNDS * openings)
+        if everyone and everyone.traits.lies_in_rounds:
+            self.charge(totals.rounds * everyone.traits.steps)
         return totals
 
-    def futures(self, twins: Episodes, rows: Ints) -> Episodes:
-        """Copy rows that come in pairs, and give each pair new random numbers in common."""
-        pairs = twins.take(rows)
-        pairs.key[:] = self.keys(len(rows) // 2).repeat(2)
-        return pairs
+    def futures(self, pairs: Position, times: int) -> Position:
+        """Repeat each pair of rows, and give each copy of a pair new random numbers in common."""
+        rows = np.arange(pairs.size).reshape(-1, 1, 2).repeat(times, axis=1).ravel()
+        copies = pairs.take(rows)
+        copies.episodes.key[:] = self.keys(len(rows) // 2).repeat(2)
+        return copies
 
-    def charge_rounds(self, rounds: int) -> None:
+    def charge_rounds(self, rounds: float) -> None:
         self.charge(rounds * self._round_steps)
 
     def charge(self, steps: float) -> None:
-        self.spent += steps
+        self.spent += float(steps)
         self._on_progress(min(self.progress, 1.0))
 
 
 @runtime_checkable
 class Adversary(Protocol):
+    """A search for a profitable lie, to give to `audit` among its `adversaries`.
+
+    `kind` is its name in the results.
+
+    Example:
+        class Shading:
+            kind = "shading"
+
+            def search(self, arena):
+                lies = [lambda seen, by=by: seen[:, 8:10] - [by, 0] for by in (0.1, 0.5)]
+                return [max(lies, key=lambda lie: arena.gains(lie, 5000).mean())]
+    """
+
     kind: str
 
     def search(self, arena: Arena) -> list[Policy]:

@@ -1,72 +1,32 @@
-"""The scripted adversary: a race among simple lies, and then among changes to the winner."""
+"""The scripted adversary: small shadings of the truth, and scripts with phases."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.race import race
-from vim_agents.learning.script import Script
-from vim_env.auction.policies import Policy
+from vim_agents.adversaries.phases import PhaseSearch
+from vim_agents.adversaries.shading import search_shadings
 
-_SIZES = {
-    "first_shift": (0.008, 0.025, 0.07, 0.2, 0.6, 2.0),
-    "first_scale": (0.02, 0.15),
-    "first_lead": (0.06, 0.4),
-    "later_shift": (0.03, 0.12, 0.4, 2.0),
-    "later_scale": (0.1, 0.4),
-    "later_lead": (0.6,),
-    "experience_shift": (0.6, 2.0),
-}
-_STAGES = (0.5, 0.75, 1.0)  # Shares of the budget at which the races end.
-_PARTNERS = 8
+_SHADING_SHARE = 0.4  # of the budget, where the mechanism has memory
+_PILOT_SHARE = 0.3  # The first generation of phases is paid as if they had this share.
+_SEQUEL_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class ScriptedAdversary:
+    """Without memory, shadings get the whole budget, and phases go on only if they show a gain."""
+
     kind = "scripted"
 
-    def search(self, arena: Arena) -> list[Policy]:
-        entrants, partners, leaders = _simple_lies(arena), list[Script](), list[Script]()
-        for until in _STAGES:
-            standings = race(arena, entrants, until)
-            ranked = [entrants[standing.position] for standing in standings]
-            arena.curve.append((arena.spent, standings[0].gains.mean))
-            partners = partners or ranked[1 : 1 + _PARTNERS]
-            leaders += ranked[:2]
-            entrants = _changes(ranked[0], partners)
-        return list(dict.fromkeys(leaders))
-
-
-def _simple_lies(arena: Arena) -> list[Script]:
-    lies = [
-        Script().plus(name, sign * size)
-        for name, sizes in _SIZES.items()
-        for size in sizes
-        for sign in (1, -1)
-    ]
-    lies += [Script(first_shift=size, later_shift=size) for size in (-2, -0.25, 0.25)]
-    lies += [Script(later_shift=size, after="win") for size in (-2, -0.3)]
-    lies += [Script(later_shift=0.3, after="loss")]
-    for wins in (3, 6):
-        lies += [Script(later_shift=size, from_wins=wins) for size in (-0.2, 0.2)]
-        lies += [Script(experience_shift=size, from_wins=wins) for size in (-2, 2)]
-    if (
-        arena.rules.monitoring
-        or arena.scenario.bidders[arena.bidder].chain.private_counts.max() == 1
-    ):
-        return [lie for lie in lies if not lie.experience_shift]
-    return lies
-
-
-def _changes(best: Script, partners: list[Script]) -> list[Script]:
-    """Resize the lie or one of its parts, add part of another, or change when it is told."""
-    changes = [best, best.times(0.6), best.times(1.5)]
-    for name, amount in best.amounts().items():
-        if amount:
-            changes += [best.plus(name, factor * amount) for factor in (-0.3, 0.3)]
-    for partner in partners:
-        changes += [best.plus(name, x / 2) for name, x in partner.amounts().items() if x]
-    if size := best.first_shift + best.first_scale:
-        changes += [best.plus("first_lead", factor * size) for factor in (-1.5, 1.5)]
-    if best.lies_in_rounds:
-        changes += [replace(best, from_wins=max(best.from_wins + more, 0)) for more in (-1, 1)]
-    return list(dict.fromkeys(changes))
+    def search(self, arena: Arena) -> list[Any]:
+        game, steps = arena.game, arena.allowance
+        if game.is_ring:
+            return PhaseSearch(arena).run(steps)[0]
+        shadings = search_shadings(arena, _SHADING_SHARE if game.has_memory else 1.0)
+        shading_gain, phases = arena.curve[-1][1], PhaseSearch(arena)
+        if game.has_memory:
+            return [*shadings, *phases.run(steps)[0]]
+        playbooks, pilot = phases.run(_PILOT_SHARE * steps, slice(1))
+        if pilot.mean > max(3 * pilot.standard_error, 0.5 * shading_gain):
+            playbooks += phases.run(_SEQUEL_SHARE * steps, slice(1, None))[0]
+        return [*shadings, *playbooks]

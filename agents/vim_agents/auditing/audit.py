@@ -1,30 +1,31 @@
 """`audit` hunts for profitable lies, and `replay` tests those that an earlier audit saved."""
 
-import dataclasses
 import os
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from vim_agents.adversaries.arena import Adversary
 from vim_agents.auditing import folder
-from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.examination import Examination, Setting
+from vim_agents.auditing.command import repeat_command
+from vim_agents.auditing.jobs import count_processes
+from vim_agents.auditing.lineup import Entrant, Given, Seats, lineups
+from vim_agents.auditing.profiles import ProfileLike, load_profile
 from vim_agents.auditing.results import FORMAT, Audit, BidderAudit
-from vim_agents.auditing.roster import Given, rosters
-from vim_agents.auditing.trial import CONFIDENCE
-from vim_agents.learning.sb3 import repeatable
+from vim_agents.auditing.running import Run, count_intervals
+from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_env.analysis import verdicts
-from vim_env.analysis.check.run import can_check, check
+from vim_env.analysis.seats import seats_to_try
 from vim_env.auction.observations import INFORMATION
-from vim_env.base.errors import InputError, require_choice, require_integer
+from vim_env.base.errors import InputError, require_choice
 from vim_env.base.files import require_free_folder
 from vim_env.base.records import Progress
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.registry import bidders_to_try, make_mechanism, mechanism_name
+from vim_env.mechanisms.registry import mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
-from vim_env.model.scenario import Scenario
+from vim_env.probability.intervals import Estimate
+
+SAVING = "Saving"
+"""The last stage that `progress` is told of, once the verdict is known."""
 
 
 def audit(
@@ -41,34 +42,83 @@ def audit(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
+    coalition: Iterable[int] | None = None,
+    against: ProfileLike | None = None,
+    fail_fast: bool = False,
+    workers: int | None = None,
 ) -> Audit:
-    """Train and search for lies against truthful rivals, and test the best on fresh episodes.
+    """Test a mechanism for incentive compatibility: search for misreports, and measure the best.
 
-    `adversaries` adds to PPO and the scripted search: objects with `kind` and `search`, policies
-    as callables or stable-baselines3 models, or paths of saved policies. `out` is a folder for the
-    result, the policies and a page. `progress` is called with the stage and the share done.
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanism: A built-in name, `file.py:factory`, `module:factory` or the factory itself.
+        budget: "quick", "standard", "thorough" or a number of steps, for each bidder.
+        seed: The same seed repeats the result, with any number of workers.
+        bidder: Audit this bidder alone. By default a built-in mechanism is tried on one bidder of
+            each kind, and any other on every bidder.
+        tolerance: A gain up to this size is no violation. The default is the mechanism's
+            `error_bound`, or a millionth of the largest value.
+        information: "full" shows adversaries their rivals' types and states (truthfulness ex
+            post), and "private" hides them (interim).
+        monitoring: Whether the mechanism sees the true private states.
+        adversaries: More adversaries, beside PPO and the scripts: searches (see `Adversary`),
+            functions, stable-baselines3 models, or saved policies and their paths.
+        out: A folder for the result, the tested policies and a page.
+        overwrite: Whether `out` may hold something already.
+        progress: Called with the name of the stage and the share that is done.
+        coalition: In place of `bidder`, two or more who lie together for their summed utility.
+        against: A training folder, or `{bidder: policy}`; the rest tell the truth. Every bidder's
+            gain is then over its own play in that profile, and their sum is `nash_conv`.
+        fail_fast: End as soon as one violation is proven, and report that bidder alone.
+        workers: How many processes to use, this one included. The default is one for each core.
+
+    Returns:
+        An `Audit`. Its `verdict` is "violation", "no-violation-found" or "inconclusive", and
+        `summary()` gives the grounds.
+
+    Raises:
+        InputError: An argument is wrong, or `out` is taken. This is raised before any long work.
+        MechanismError: A user's mechanism raised, or returned no auction's outcome.
+
+    Example:
+        result = vim_agents.audit("duel", "scaled-fee=0", budget="quick")
+        print(result.summary())
     """
     scenario = load_scenario(scenario)
-    extras = adversaries if isinstance(adversaries, list | tuple) else [adversaries]
-    teams = rosters(scenario, bidders_to_try(scenario, mechanism, bidder), extras, information)
-    setting = _setting(scenario, mechanism, budget, seed, information, monitoring, tolerance)
+    require_choice("information", information, INFORMATION)
+    all_seats = seats_to_try(scenario, mechanism, bidder, coalition)
+    if against is not None and bidder is None and coalition is None:
+        all_seats = [(each,) for each in range(len(scenario.bidders))]
+    profile = None if against is None else load_profile(against, scenario, information)
+    extras = list(adversaries) if isinstance(adversaries, list | tuple) else [adversaries]
+    teams, processes = lineups(scenario, all_seats, extras, information), count_processes(workers)
+    setting = Setting.checked(
+        scenario, mechanism, budget, seed, information, monitoring, tolerance,
+        profile or {}, count_intervals(teams, bool(fail_fast)),
+    )  # fmt: skip
     if out is not None:
         require_free_folder(Path(out), overwrite)
-    flags: dict[str, Any] = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
-    flags |= {"bidder": bidder, "tolerance": tolerance, "monitoring": monitoring}
-    flags |= {"information": information if information != "full" else None}
-    flags |= {"ignore-assumptions": bool(scenario.broken_assumptions)}
-    flags |= {"adversary": [each for each in extras if isinstance(each, str | os.PathLike)]}
-    typeable = scenario.source is not None and len(flags["adversary"]) == len(extras)
-    result = _run(setting, teams, flags, ["audit", scenario.name], progress)
-    if not (typeable and (isinstance(mechanism, str) or ":" in flags["mechanism"])):
-        call = f"vim_agents.audit(…, budget={budget!r}, seed={seed}), with the same arguments"
-        result = dataclasses.replace(result, command=call)
+    flags = {
+        "budget": budget,
+        "seed": seed,
+        "bidder": bidder,
+        "coalition": None if coalition is None else ",".join(map(str, all_seats[0])),
+        "against": against,
+        "tolerance": tolerance,
+        "monitoring": bool(monitoring),
+        "information": None if information == "full" else information,
+        "fail-fast": bool(fail_fast),
+        "ignore-assumptions": bool(scenario.broken_assumptions),
+        "adversary": extras,
+    }
+    subject = None if scenario.source is None else scenario.name
+    command = repeat_command("audit", subject, mechanism, flags)
+    found = Run(setting, teams, False, processes)(bool(fail_fast), progress)
+    result = _result(setting, *found, str(budget), command, profile, fail_fast=bool(fail_fast))
+    if progress:
+        progress(SAVING if out is not None else "Done", 1.0)
     if out is not None:
         folder.save(result, scenario, Path(out))
-        if can_check(setting.mechanism):  # Slow, so the audit is kept safe first.
-            result = _with_exact_gains(result, scenario, mechanism, progress)
-            folder.save(result, scenario, Path(out))
     return result
 
 
@@ -84,103 +134,118 @@ def replay(
 ) -> Audit:
     """Test the policies in an audit's folder against a mechanism, such as a repaired one.
 
-    Nothing is searched for, so a pass says only that those lies no longer pay. The scenario is
-    the saved one unless another is given.
+    Nothing is searched for, so a pass says only that those lies no longer pay.
+
+    Args:
+        audit_folder: What was given to `audit` as `out`.
+        mechanism: As in `audit`, as are `budget`, `seed`, `tolerance` and `progress`.
+        budget: Only its part for tests is spent.
+        seed: Chooses the episodes.
+        scenario: In place of the saved scenario.
+        tolerance: A gain up to this size is no violation.
+        progress: Called with the name of the stage and the share that is done.
+
+    Returns:
+        An `Audit` whose `replay` is true.
+
+    Raises:
+        InputError: The folder is missing or damaged, its lie could not be saved, or a policy does
+            not fit the scenario.
+        MechanismError: As in `audit`.
+
+    Example:
+        vim_agents.replay("found", "virtual-index").verdict
     """
     earlier = folder.load_audit(audit_folder)
     market = load_scenario(scenario) if scenario else folder.saved_scenario(Path(audit_folder))
-    teams: dict[int, list[Adversary]] = {}
-    for each in earlier.bidders:
-        for lost in (a for a in each.adversaries if a.violation and not a.policy):
+    teams = _saved_lineups(earlier, audit_folder)
+    for seats in teams:
+        for seat in seats:
+            market.require_bidder(seat)
+    profile = None
+    if earlier.against is not None:
+        if len(earlier.profile) < len(earlier.against):
             raise InputError(
-                f"{audit_folder} lacks the {lost.kind} adversary's lie, as a function or model "
-                "cannot be saved. Audit again, with that policy among the adversaries."
+                f"{audit_folder} lacks the profile that it was audited against, as a function or "
+                "model cannot be saved. Audit again, with the saved lies among the adversaries."
             )
+        profile = load_profile(earlier.profile, market, earlier.information)
+    setting = Setting.checked(
+        market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance,
+        profile or {}, count_intervals(teams, fail_fast=False),
+    )  # fmt: skip
+    flags = {"budget": budget, "seed": seed, "tolerance": tolerance}
+    flags["scenario"] = (market.name if market.source else market) if scenario else None  # type: ignore[assignment]
+    command = repeat_command("replay", str(audit_folder), mechanism, flags)
+    found = Run(setting, teams, True, processes=1)(False, progress)
+    return _result(setting, *found, str(budget), command, profile, replay=True)
+
+
+def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[Entrant]]:
+    """A replay must hold whatever convicted the mechanism, or its pass would mean nothing."""
+    teams = {}
+    for each in earlier.bidders:
+        convicted = each.verdict == verdicts.VIOLATION
+        by_type = (
+            convicted and each.worst_type is not None and each.worst_type.low > earlier.tolerance
+        )
+        if convicted and not (each.best.violation or by_type):
+            raise InputError(
+                f"{name} holds no policy for its lie, which the exact check alone found. Run "
+                "`vim-env check` or a whole audit on the repaired mechanism."
+            )
+        for lost in each.adversaries:
+            if (lost.violation or (convicted and lost is each.best)) and not lost.policy:
+                raise InputError(
+                    f"{name} lacks the {lost.kind} adversary's lie, as a function or model "
+                    "cannot be saved. Audit again, with that policy among the adversaries."
+                )
         saved: list[Any] = [Given(a.kind, a.policy) for a in each.adversaries if a.policy]
         if saved:
-            teams[market.require_bidder(each.bidder)] = saved
+            teams[tuple(each.coalition or [each.bidder])] = [Entrant(a.kind, a) for a in saved]
     if not teams:
-        raise InputError(f"{audit_folder} holds no saved policy to replay.")
-    setting = _setting(
-        market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance
-    )
-    flags: dict[str, Any] = {"mechanism": mechanism_name(mechanism), "budget": budget, "seed": seed}
-    flags |= {"tolerance": tolerance, "scenario": market.name if scenario else None}
-    return _run(setting, teams, flags, ["replay", str(audit_folder)], progress)
+        raise InputError(f"{name} holds no saved policy to replay.")
+    return teams
 
 
-def _setting(
-    scenario: Scenario,
-    mechanism: MechanismLike,
-    budget: str | int,
-    seed: int,
-    information: str,
-    monitoring: bool,
-    tolerance: float | None,
-) -> Setting:
-    steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
-    require_choice("information", information, INFORMATION)
-    built = make_mechanism(mechanism, scenario)
-    tolerance = verdicts.choose_tolerance(tolerance, built)
-    return Setting(built, steps, seed, information, bool(monitoring), tolerance)
-
-
-def _run(
+def _result(
     setting: Setting,
-    teams: Mapping[int, Sequence[Adversary]],
-    flags: dict[str, Any],
-    words: list[str],
-    progress: Progress | None,
+    bidders: list[BidderAudit],
+    welfare: float,
+    budget: str,
+    command: str,
+    profile: Mapping[int, Any] | None,
+    replay: bool = False,
+    fail_fast: bool = False,
 ) -> Audit:
-    bidders: list[BidderAudit] = []
-    among = sum(map(len, teams.values()))
-
-    def report(stage: str, done: float) -> None:
-        if progress:
-            progress(stage, (len(bidders) + done) / len(teams))
-
-    with repeatable():
-        welfare = setting.welfare()
-        for bidder, team in teams.items():
-            bidders.append(Examination(setting, bidder, team, report).run(welfare, among))
+    complete = len(bidders) == len(setting.scenario.bidders) and profile is not None
     return Audit(
         format=FORMAT,
-        scenario=setting.mechanism.scenario.name,
-        mechanism=flags["mechanism"],
-        budget=str(flags["budget"]),
+        scenario=setting.scenario.name,
+        mechanism=mechanism_name(setting.mechanism),
+        budget=budget,
         seed=setting.seed,
         information=setting.information,
         monitoring=setting.monitoring,
-        replay=words[0] == "replay",
+        replay=replay,
         verdict=verdicts.gravest([each.verdict for each in bidders]),
         tolerance=setting.tolerance,
         confidence=CONFIDENCE,
         welfare=welfare,
         resolution=max(each.resolution for each in bidders),
-        command=_command(words, flags),
+        command=command,
         bidders=bidders,
+        against=None if profile is None else sorted(profile),
+        nash_conv=_nash_conv(bidders) if complete else None,
+        fail_fast=fail_fast,
+        profile=profile,
     )
 
 
-def _command(words: list[str], flags: dict[str, Any]) -> str:
-    words = ["vim-env", *words]
-    for name, value in flags.items():
-        for each in value if isinstance(value, list) else [value]:
-            if each is not None and each is not False:
-                words += [f"--{name}"] if each is True else [f"--{name}", str(each)]
-    return shlex.join(words)
+def _nash_conv(bidders: Sequence[BidderAudit]) -> Estimate:
+    """NashConv (Lanctot and others, 2017). The gains' intervals hold jointly, so this one holds."""
 
+    def total(figure: str) -> float:
+        return sum(max(0.0, *(getattr(a, figure) for a in each.adversaries)) for each in bidders)
 
-def _with_exact_gains(
-    result: Audit, scenario: Scenario, mechanism: MechanismLike, progress: Progress | None
-) -> Audit:
-    bidders = []
-    for each in result.bidders:
-        exact = check(
-            scenario, mechanism, bidder=each.bidder, monitoring=result.monitoring,
-            seed=result.seed, progress=progress,
-        ).bidders[0]  # fmt: skip
-        bidders.append(
-            dataclasses.replace(each, exact_gain=exact.gain, exact_gain_error=exact.gain_error)
-        )
-    return dataclasses.replace(result, bidders=bidders)
+    return Estimate(total("gain"), total("low"), total("high"))

@@ -6,29 +6,34 @@ from vim_env.base.errors import InputError, nearest_hint
 
 
 class Budget(NamedTuple):
-    """Steps for each part. A search and a choice are per adversary."""
+    """Steps for each part. A search, a choice and a test are per adversary."""
 
     control: float
     ppo: float
     search: float
     choose: float
     test: float
+    exact: float
+    baseline: float
     explain: float
 
     @property
     def steps(self) -> float:
         """The total for the two built-in adversaries."""
-        return sum(self) + self.choose
+        return sum(self) + self.choose + self.test
+
+    def scaled(self, factor: float) -> "Budget":
+        return Budget(*(factor * part for part in self))
 
 
 BUDGETS = {
-    "quick": Budget(6e6, 45e6, 18e6, 3e6, 20e6, 3e6),
-    "standard": Budget(8e6, 290e6, 110e6, 20e6, 260e6, 8e6),
-    "thorough": Budget(12e6, 1900e6, 1000e6, 200e6, 2000e6, 30e6),
+    "quick": Budget(5e6, 40e6, 14e6, 2e6, 8e6, 15e6, 2e6, 2e6),
+    "standard": Budget(8e6, 270e6, 100e6, 16e6, 150e6, 100e6, 10e6, 8e6),
+    "thorough": Budget(12e6, 1700e6, 700e6, 120e6, 900e6, 1000e6, 60e6, 30e6),
 }
 FEWEST_STEPS = 1_000_000
 
-_START_SECONDS, _STEPS_A_SECOND = 12, 6e6
+_START_SECONDS, _STEPS_A_SECOND = 8, 7e6
 
 
 def choose_budget(budget: str | int) -> Budget:
@@ -41,7 +46,7 @@ def choose_budget(budget: str | int) -> Budget:
             f"of at least {FEWEST_STEPS}." + nearest_hint(str(budget), BUDGETS)
         )
     nearest = min(BUDGETS.values(), key=lambda each: max(each.steps / steps, steps / each.steps))
-    return Budget(*(part * steps / nearest.steps for part in nearest))
+    return nearest.scaled(steps / nearest.steps)
 
 
 def duration(budget: str | int, bidders: int) -> str:

@@ -1,50 +1,129 @@
-"""The positive control: can the learner find a lie that is known to pay?
+"""The positive controls: can PPO find a lie that is known to pay?
 
-A learner whose action is an offset from the truth would pass any mechanism by never learning. So
-it also trains on the same auction with a bonus for one lie: a report of θ that is 10% to 35% of the
-prior's range away from the truth, in the direction of the range's middle.
+A learner that starts at the truth would pass any mechanism by never learning. So each of the two
+learners first trains briefly on the same auction, with a bonus planted for a lie.
 """
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.game import Game
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Outcome, Reports, Rules
-from vim_env.base.arrays import Bools, Floats
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.mechanisms.interface import Mechanism, Opening, Round
+
+_EPISODES = 1024
 
 
 class BonusRules(Rules):
-    """The lie earns `bonus` in the first report, and as much again if told in every round."""
+    """Rewards a report that is 10% to 35% of its range away from the truth, towards the middle.
 
-    def __init__(self, rules: Rules, bidder: int) -> None:
-        super().__init__(rules.scenario, rules.mechanism, rules.monitoring, [bidder])
-        self._bidder = bidder
-        self.bonus = self.scenario.typical_value / (1 - self.scenario.discount)
+    The lie earns a typical discounted value in the first report, and as much again if it is told in
+    every round. A bidder who has no θ earns it for reporting another e on that side.
+    """
+
+    def __init__(self, game: Game) -> None:
+        rules = game.rules
+        super().__init__(rules.scenario, rules.mechanism, rules.monitoring, game.seats)
+        self.wanted, self.has_drawn = rules.wanted, rules.has_drawn
+        self._seat, self._bidder = game.seats[0], game.members[0]
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
-        prior = self.scenario.bidders[self._bidder].prior
-        theta: Floats = episodes.theta[:, self._bidder]
-        inward = np.where(theta < prior.low + prior.width / 2, 1, -1)
-        distance = inward * (reports.theta[:, self._bidder] - theta) / prior.width
-        return (distance >= 0.1) & (distance <= 0.35)
+        seat, prior, tables = self._seat, self._bidder.prior, self.scenario.tables
+        if self._bidder.has_type:
+            true, told = (
+                (each[:, seat] - prior.low) / prior.width
+                for each in (episodes.theta, reports.theta)
+            )
+            most = 0.35
+        else:
+            states, count = episodes.state[:, seat], tables.reportable[episodes.state[:, seat]]
+            true, told = (
+                (tables.experience[states] + 0.5) / count,
+                (reports.experience[:, seat] + 0.5) / count,
+            )
+            most = 0.5
+        distance = np.where(true < 0.5, 1, -1) * (told - true)
+        return (distance >= 0.1) & (distance <= most + 1e-9)
 
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
-        opening, bonus = episodes.step == 0, self.bonus * self.rewarded(episodes, reports)
+        opening = episodes.step == 0
+        bonus = self.scenario.typical_value * self.rewarded(episodes, reports)
         outcome = super().step(episodes, reports)
-        episodes.owed[:, self._bidder] -= opening * bonus
-        outcome.rewards[:, self._bidder] += ~opening * bonus * (1 - self.scenario.discount)
+        if self._bidder.has_type:
+            episodes.owed[:, self._seat] -= opening * bonus / (1 - self.scenario.discount)
+        outcome.rewards[:, self._seat] += ~opening * bonus
         return outcome
 
 
-def share_found(arena: Arena, rules: BonusRules, policy: Policy) -> float:
+def with_bonus(game: Game) -> Game:
+    return dataclasses.replace(game, rules=BonusRules(game))
+
+
+def share_of_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of the bonus that the policy earns in first reports or rounds, if less."""
-    episodes = arena.start(1024)
-    first = rules.rewarded(episodes, arena.reports(episodes, policy(arena.observe(episodes))))
-    lies, rounds = 0.0, int(np.clip(1 / (1 - rules.scenario.discount), 1, 50))
-    arena.open(episodes, policy(arena.observe(episodes)))
-    for _ in range(rounds):
-        reports = arena.reports(episodes, policy(arena.observe(episodes)))
-        lies += float(rules.rewarded(episodes, reports).mean())
-        rules.step(episodes, reports)
-    return min(float(first.mean()), lies / rounds)
+    rules, deviation = arena.rules, arena.game.seat(policy)
+    assert isinstance(rules, BonusRules)
+    position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
+    for _ in range(1 + int(np.clip(1 / (1 - arena.scenario.discount), 1, 50))):
+        reports = arena.reports(position, arena.act(position, deviation, state))
+        shares.append(rules.rewarded(position.episodes, reports).mean())
+        rules.step(position.episodes, reports)
+    return float(min(np.mean(shares[1:]), shares[0] if arena.game.members[0].has_type else 1))
+
+
+class SetUpBonus(Mechanism):
+    """Pays a bonus in every round, once a bidder has made its lowest report `rounds` times running.
+
+    Each of those reports is fined, so no single lie gains, and a short-sighted learner fails.
+    """
+
+    def __init__(self, inner: Mechanism, seat: int, rounds: int) -> None:
+        super().__init__(inner.scenario)
+        self._inner, self._seat, self.rounds = inner, seat, rounds
+        self.memory_size = inner.memory_size + 1
+
+    def terms(self, first_reports: Floats) -> Floats:
+        return self._inner.terms(first_reports)
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        return self._ask(self._inner.entry_fees, opening)
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        scenario, seat, run = self.scenario, self._seat, round.memory[:, -1]
+        winner, payments = self._ask(self._inner.allocate, round)
+        bidder, earned = scenario.bidders[seat], run >= self.rounds
+        if bidder.has_type:
+            lowest = round.theta[:, seat] <= bidder.prior.quantile(np.array(0.02))
+        else:
+            lowest = round.experience[:, seat] == 0
+        bonus = 2 / scenario.discount**self.rounds
+        payments[:, seat] += scenario.typical_value * np.where(earned, -bonus, 0.05 * lowest)
+        run[:] = np.where(earned, run, (run + 1) * lowest)
+        return winner, payments
+
+    def _ask(self, method: Callable[[Any], Any], step: Opening) -> Any:
+        inner = dataclasses.replace(step, memory=step.memory[:, :-1].copy())
+        answer = method(inner)
+        step.memory[:, :-1] = inner.memory
+        return answer
+
+
+def with_set_up_bonus(game: Game) -> Game:
+    rounds = 1 if not game.has_memory else 3 if game.scenario.discount >= 0.6 else 2
+    return game.under(SetUpBonus(game.rules.mechanism, game.seats[0], rounds))
+
+
+def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
+    """Return the share of episodes in which the policy sets it up, with three rounds to spare."""
+    mechanism, deviation = arena.rules.mechanism, arena.game.seat(policy)
+    assert isinstance(mechanism, SetUpBonus)
+    position, state = arena.start(_EPISODES), deviation.start(_EPISODES)
+    for _ in range(1 + mechanism.rounds + 3):
+        arena.step(position, arena.act(position, deviation, state))
+    return float(np.mean(position.episodes.memory[:, -1] >= mechanism.rounds))

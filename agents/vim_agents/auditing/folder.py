@@ -38,7 +38,20 @@ def save(result: Audit, scenario: Scenario, folder: Path) -> None:
 
 
 def load_audit(folder: str | os.PathLike[str]) -> Audit:
-    """Read a saved audit. Each adversary's `policy` is its saved one, if it could be saved."""
+    """Read an audit that `audit` saved.
+
+    Args:
+        folder: What was given as `out`.
+
+    Returns:
+        The `Audit`. Each adversary's `policy` is its saved one, or None if it could not be saved.
+
+    Raises:
+        InputError: The folder holds no audit, a damaged one, or one from a later release.
+
+    Example:
+        print(vim_agents.load_audit("found").summary())
+    """
     path = Path(folder, RESULT)
     with reading(path, "saved audit"):
         fields = json.loads(path.read_bytes())
@@ -49,7 +62,11 @@ def load_audit(folder: str | os.PathLike[str]) -> Audit:
             if (name := _policy_file(bidder.bidder, each.kind)) in saved:
                 policy = load_policy(Path(folder, name))
                 bidder.adversaries[at] = dataclasses.replace(each, policy=policy)
-    return result
+    names = {seat: _profile_file(seat) for seat in result.against or []}
+    profile = {
+        seat: load_policy(Path(folder, name)) for seat, name in names.items() if name in saved
+    }
+    return dataclasses.replace(result, profile=profile)
 
 
 def saved_scenario(folder: Path) -> Scenario:
@@ -68,6 +85,9 @@ def _write(result: Audit, scenario: Scenario, folder: Path) -> None:
         for each in bidder.adversaries:
             if isinstance(each.policy, FrozenPolicy):
                 each.policy.save(folder / _policy_file(bidder.bidder, each.kind))
+    for seat, policy in (result.profile or {}).items():
+        if isinstance(policy, FrozenPolicy):
+            policy.save(folder / _profile_file(seat))
     if scenario.source is not None:
         (folder / SCENARIO).write_bytes(scenario.source.encode())
     (folder / PAGE).write_bytes(render_page(result).encode())
@@ -85,3 +105,7 @@ def _files_of_earlier_audit(folder: Path) -> set[str]:
 
 def _policy_file(bidder: int, kind: str) -> str:
     return f"bidder_{bidder}.{quote(kind, safe='')}.npz"
+
+
+def _profile_file(bidder: int) -> str:
+    return f"against_{bidder}.npz"

@@ -1,12 +1,22 @@
-"""What an audit finds. `Audit.to_dict()` is the command's JSON, and format 1 of `result.json`."""
+"""What an audit finds. `Audit.to_dict()` is the command's JSON, and format 2 of `result.json`.
+
+Format 1 lacks the fields that have a default here, but for the exact gain and its error.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-from vim_env.analysis import verdicts
+from vim_agents.auditing.summary import summary
 from vim_env.base.records import Record
+from vim_env.probability.intervals import Estimate
 
-FORMAT = 1
+FORMAT = 2
+
+_SINCE_FORMAT_2 = {
+    *("members", "smallest_lie", "coalition", "member_gains", "revenue_lost", "baseline_utility"),
+    *("precision", "worst_type", "weakest_type", "by_type", "exact_by_type", "exact_lie"),
+    *("against", "nash_conv", "fail_fast"),
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +26,7 @@ class AdversaryResult(Record):
     low: float
     high: float
     episodes: int
+    """0 if `fail_fast` ended the audit before this adversary ran."""
     changed_episodes: int
     """The test episodes in which the policy's utility differed from its twin's."""
     violation: bool
@@ -33,6 +44,8 @@ class Play(Record):
     winner: int | None
     payment: float
     reward: float
+    members: list[tuple[float, int]] | None = None
+    """Each member's (θ, e) in a ring, whose `theta` and `experience` are its first member's."""
 
 
 @dataclass(frozen=True)
@@ -48,13 +61,35 @@ class Explanation(Record):
     kind: str
     sentence: str
     types: tuple[float, float]
-    """The narrowest range of the bidder's types that holds nine tenths of the gain."""
+    """The least likely range of the bidder's types that holds nine tenths of the gain."""
     from_first_report: float
     from_later_theta: float
     from_experience: float
     example_types: list[float]
     example_gain: float
     example: list[ExampleStep]
+    smallest_lie: str | None = None
+    """What is told in the example, once every misreport that adds nothing is dropped."""
+
+
+@dataclass(frozen=True)
+class WorstType(Record):
+    """The type that gains most by the best adversary's lie, averaged over its rivals."""
+
+    theta: float
+    gain: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class WeakestType(Record):
+    """The type with the lowest truthful utility, averaged over its rivals."""
+
+    theta: float
+    utility: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -64,7 +99,7 @@ class BidderAudit(Record):
     verdict: str
     truthful_utility: float
     resolution: float
-    """The smallest gain of these policies that the test could have told from zero."""
+    """The smallest gain of these policies that the test would catch nine times in ten."""
     control_share: float | None
     doubts: list[str]
     """Why the verdict is inconclusive."""
@@ -74,6 +109,20 @@ class BidderAudit(Record):
     """For the best adversary, a sample of (true θ, first report, round 1's report)."""
     exact_gain: float | None = None
     exact_gain_error: float | None = None
+    exact_lie: str | None = None
+    precision: float | None = None
+    """The largest resolution, and the largest loss of an adversary, that a pass allows."""
+    baseline_utility: float | None = None
+    """What gains are measured over: the truthful utility, or that in the profile of `against`."""
+    worst_type: WorstType | None = None
+    weakest_type: WeakestType | None = None
+    by_type: list[tuple[float, float, float]] | None = None
+    """(θ, the best adversary's gain, truthful utility), in equally likely ranges of types."""
+    exact_by_type: list[tuple[float, float, float]] | None = None
+    coalition: list[int] | None = None
+    """A ring's members. Its gains and utilities are their sums, and `bidder` is the first."""
+    member_gains: list[float] | None = None
+    revenue_lost: Estimate | None = None
 
     @property
     def best(self) -> AdversaryResult:
@@ -98,34 +147,29 @@ class Audit(Record):
     resolution: float
     command: str
     bidders: list[BidderAudit]
+    against: list[int] | None = None
+    """The bidders who follow a policy in the baseline, and not the truth."""
+    nash_conv: Estimate | None = None
+    """The sum of all bidders' best gains over that profile, each at least 0: a lower bound."""
+    fail_fast: bool = False
+    profile: Any = field(default=None, repr=False, compare=False)
 
     def summary(self) -> str:
         """Return the verdict and its grounds, in a few sentences."""
-        lines = [f"{self.verdict}: {self.mechanism} on {self.scenario}."]
-        if self.verdict == verdicts.VIOLATION:
-            lines += [each.explanation.sentence for each in self.bidders if each.explanation]
-        elif self.verdict == verdicts.INCONCLUSIVE:
-            lines += [
-                f"For {each.label}, {doubt}." for each in self.bidders for doubt in each.doubts
-            ]
-            lines.append("This is no pass. Try a larger budget.")
-        else:
-            tried = "The saved lies do not pay" if self.replay else "No lie that was tried paid"
-            if any(result.low > 0 for each in self.bidders for result in each.adversaries):
-                tried = f"A lie pays, but not surely more than the tolerance, {self.tolerance:.2g}"
-            lines.append(
-                f"{tried}. Had one of these policies gained {self.resolution:.2g}, the test could "
-                "have told. That is evidence, not proof: it bounds no lie that was not tried."
-            )
-        lines += [
-            f"The exact check finds a lie that the audit missed: {each.label} can gain "
-            f"{each.exact_gain:.3g}."
-            for each in self.bidders
-            if not each.best.violation and (each.exact_gain or 0) > self.tolerance
-        ]
-        return "\n".join(lines)
+        return summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the command's JSON. An audit of format 1 has the fields that it was saved with."""
+        fields = super().to_dict()
+        return _in_format_1(fields) if self.format == 1 else fields
+
+
+def _in_format_1(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _in_format_1(x) for key, x in value.items() if key not in _SINCE_FORMAT_2}
+    return [_in_format_1(item) for item in value] if isinstance(value, list) else value
 
 
 def best_of(results: list[AdversaryResult]) -> AdversaryResult:
     """Prefer a proven gain to a higher one that is not proven."""
-    return max(results, key=lambda result: (result.violation, result.gain))
+    return max(results, key=lambda result: (result.violation, result.episodes > 0, result.gain))

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from vim_env.analysis.simulate import CONFIDENCE
-from vim_env.auction.actions import decode
-from vim_env.auction.episodes import Episodes
-from vim_env.auction.observations import Observer
-from vim_env.auction.playout import Liar, play_out
-from vim_env.auction.policies import Policy
-from vim_env.auction.rules import Reports, Rules
-from vim_env.base.arrays import Floats32
+from vim_env.auction.deviations import Profile
+from vim_env.auction.playout import play_out
+from vim_env.auction.policies import Policy, SeatedPolicy
+from vim_env.auction.rules import Rules
 from vim_env.base.records import Record
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.probability import streams
@@ -37,25 +34,18 @@ def evaluate(
     mechanism: Mechanism, policies: Mapping[int, Policy], monitoring: bool, seed: int
 ) -> tuple[list[BidderFigures], Estimate, Estimate]:
     """Return the bidders' figures, the revenue, and the revenue under truth."""
-    rules, seats = Rules(mechanism.scenario, mechanism, monitoring), np.array(list(policies))
-    observer = Observer(rules.scenario, "full")
-
-    def observe(episodes: Episodes) -> Floats32:
-        return observer.observe(episodes, seats).reshape(episodes.size, -1)
-
-    def reports(episodes: Episodes, seen: Floats32) -> Reports:
-        views = map(np.ascontiguousarray, np.split(seen, len(seats), axis=1))
-        actions = [policy(view) for policy, view in zip(policies.values(), views, strict=True)]
-        return decode(rules, episodes, seats, np.stack(actions, axis=1))
-
+    rules = Rules(mechanism.scenario, mechanism, monitoring)
+    learned = Profile(
+        [SeatedPolicy(policy, rules.scenario, seat, "full") for seat, policy in policies.items()]
+    )
     size, root = (
         max(_BIDDER_EPISODES // _BATCHES // rules.bidders, 32),
         streams.root_key(seed, _LABEL),
     )
     batches = [streams.first_keys(root, at * size, size) for at in range(_BATCHES)]
     utilities, revenues = [], []
-    for liar in Liar(observe, reports, steady=True), None:
-        totals = [play_out(rules, rules.start(keys), liar) for keys in batches]
+    for profile in learned, None:
+        totals = [play_out(rules, rules.start(keys), profile) for keys in batches]
         utilities.append(np.concatenate([each.utility for each in totals]))
         revenues.append(np.concatenate([each.payment.sum(axis=1) for each in totals]))
     tables = (*utilities, utilities[0] - utilities[1])

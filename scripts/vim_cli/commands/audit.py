@@ -1,3 +1,4 @@
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -22,6 +23,20 @@ def audit(
         Path | None, typer.Option(help="A folder for the result, lies and page.")
     ] = None,
     overwrite: options.OverwriteOption = False,
+    coalition: options.CoalitionOption = None,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Measure gains over this profile, and NashConv: a training folder, or "
+            "BIDDER=POLICY_FILE, repeated."
+        ),
+    ] = None,
+    fail_fast: Annotated[
+        bool, typer.Option("--fail-fast", help="End as soon as one violation is proven.")
+    ] = False,
+    workers: Annotated[
+        int | None, typer.Option(help="How many processes to use; by default one for each core.")
+    ] = None,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
@@ -29,18 +44,48 @@ def audit(
     market = options.open_scenario(scenario, ignore_assumptions)
 
     import vim_agents
+    from vim_agents.auditing.audit import SAVING
     from vim_agents.auditing.budgets import duration
-    from vim_env.mechanisms.registry import bidders_to_try
+    from vim_env.analysis.seats import seats_to_try
+    from vim_env.base.interrupts import interrupts_held
 
-    count = len(bidders_to_try(market, mechanism, bidder))
-    who = "1 bidder" if count == 1 else f"{count} bidders"
-    opening = f"Auditing {who}. This takes about {duration(budget, count)}."
-    with output.working("Auditing", opening) as progress:
-        result = vim_agents.audit(
-            market, mechanism, budget, seed, bidder=bidder, tolerance=tolerance,
-            information=information, monitoring=monitoring, adversaries=adversary or [],
-            out=out, overwrite=overwrite, progress=progress,
-        )  # fmt: skip
-    if out:
-        output.note(f"Saved in {out}; the page is {out / 'report.html'}.")
-    audit_view.finish(result, json)
+    members, profile = options.parse_coalition(coalition), _parse_profile(against)
+    count = len(seats_to_try(market, mechanism, bidder, members))
+    if profile is not None and bidder is None and members is None:
+        count = len(market.bidders)
+    who = "a ring" if members else "1 bidder" if count == 1 else f"{count} bidders"
+    opening = f"Auditing {who}. This takes up to about {duration(budget, count)} of processor time."
+    with ExitStack() as until_printed:
+        with output.working("Auditing", opening) as advance:
+
+            def progress(stage: str, done: float) -> None:
+                if stage == SAVING:  # From here on, Ctrl-C must not hide the verdict.
+                    until_printed.enter_context(interrupts_held())
+                advance(stage, done)
+
+            result = vim_agents.audit(
+                market, mechanism, budget, seed, bidder=bidder, tolerance=tolerance,
+                information=information, monitoring=monitoring, adversaries=adversary or [],
+                out=out, overwrite=overwrite, progress=progress, coalition=members,
+                against=profile, fail_fast=fail_fast, workers=workers,
+            )  # fmt: skip
+        if out:
+            output.note(f"Saved in {out}; the page is {out / 'report.html'}.")
+        audit_view.finish(result, json)
+
+
+def _parse_profile(parts: list[str] | None) -> str | dict[int, str] | None:
+    from vim_env import InputError
+
+    if not parts or (len(parts) == 1 and (Path(parts[0]).exists() or "=" not in parts[0])):
+        return parts[0] if parts else None
+    profile: dict[int, str] = {}
+    for part in parts:
+        seat, _, file = part.partition("=")
+        if not (seat.isdecimal() and file) or int(seat) in profile:
+            raise InputError(
+                f"--against is {part!r}; give one training folder, or BIDDER=POLICY_FILE once for "
+                "each bidder who does not tell the truth, as in 1=bidder_1.npz."
+            )
+        profile[int(seat)] = file
+    return profile

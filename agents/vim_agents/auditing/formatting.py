@@ -8,11 +8,12 @@ EXAMPLE_HEADERS = ("round", "liar reports", *_OUTCOME, "twin reports", *_OUTCOME
 
 def example_rows(explanation: Explanation) -> list[list[str]]:
     def cells(play: Play, first: bool) -> list[str]:
+        reports = play.members or [(play.theta, play.experience)]
         if first:
-            return [f"θ {play.theta:.4g}", "", "", ""]
+            return ["; ".join(f"θ {theta:.4g}" for theta, _ in reports), "", "", ""]
         winner = "nobody" if play.winner is None else str(play.winner)
         money = (f"{amount + 0.0:.3g}" for amount in (play.payment, play.reward))
-        return [f"θ {play.theta:.4g}, e {play.experience}", winner, *money]
+        return ["; ".join(f"θ {theta:.4g}, e {e}" for theta, e in reports), winner, *money]
 
     return [
         [
@@ -27,7 +28,7 @@ def example_rows(explanation: Explanation) -> list[list[str]]:
 def example_caption(explanation: Explanation) -> str:
     types = ", ".join(f"{theta:.3g}" for theta in explanation.example_types)
     return (
-        f"The start of one episode with types {types}, beside its truthful twin. The liar gains "
+        f"The start of one episode with types {types}, beside its twin. The liar gains "
         f"{explanation.example_gain:.3g} over all its rounds, discounted and luck included. "
         "Round 1 includes the entry fee."
     )

@@ -1,0 +1,88 @@
+"""What an audit asks of one set of seats: who deviates, from what, and against whom."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vim_agents.adversaries.strata import TypeSampler
+from vim_agents.learning.rings import SeatedRing
+from vim_env.auction.deviations import Deviation
+from vim_env.auction.policies import SeatedPolicy
+from vim_env.auction.rules import Rules
+from vim_env.base.errors import InputError
+from vim_env.mechanisms.interface import Mechanism
+from vim_env.model.bidder import Bidder
+from vim_env.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Game:
+    rules: Rules
+    seats: tuple[int, ...]
+    information: str = "full"
+    rivals: Deviation | None = None
+    """How the other bidders play. None stands for the truth, as in the next."""
+    baseline: Deviation | None = None
+    """The seats' own play, over which a gain is measured."""
+    sampler: TypeSampler | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.rules.scenario
+
+    @property
+    def members(self) -> list[Bidder]:
+        return [self.scenario.bidders[seat] for seat in self.seats]
+
+    @property
+    def is_ring(self) -> bool:
+        return len(self.seats) > 1
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a round's outcome can depend on earlier rounds, the bidders' states aside."""
+        return bool(self.rules.mechanism.memory_size) or self.rules.has_counted
+
+    @property
+    def has_luck(self) -> bool:
+        """Whether two episodes with the same types can differ."""
+        players = [each for each in (self.rivals, self.baseline) if each]
+        return (
+            self.rules.has_drawn
+            or bool(np.any(self.scenario.tables.probability < 1))
+            or not all(each.traits.deterministic for each in players)
+        )
+
+    def can_misreport_experience(self, member: Bidder) -> bool:
+        return not self.rules.monitoring and member.chain.private_counts.max() > 1
+
+    @property
+    def can_lie(self) -> bool:
+        return any(each.has_type or self.can_misreport_experience(each) for each in self.members)
+
+    def seat(self, policy: Any) -> Deviation:
+        """Return the deviation in which `policy` plays these seats."""
+        return seat_adversary(policy, self.scenario, self.seats, self.information)
+
+    def under(self, mechanism: Mechanism) -> "Game":
+        """Return the same game with a wrapper of its mechanism."""
+        old = self.rules
+        rules = Rules(self.scenario, mechanism, old.monitoring, np.flatnonzero(old.wanted).tolist())
+        rules.has_drawn, rules.has_counted = old.has_drawn, old.has_counted
+        return dataclasses.replace(self, rules=rules)
+
+
+def seat_adversary(
+    policy: Any, scenario: Scenario, seats: tuple[int, ...], information: str
+) -> Deviation:
+    """Refuse a policy that does not fit the seats, or that would see more than it may."""
+    seated: Deviation
+    if len(seats) > 1:
+        seated = SeatedRing(policy, scenario, seats, information)
+    else:
+        seated = SeatedPolicy(policy, scenario, seats[0], information)
+    if (information, seated.information) == ("private", "full"):
+        raise InputError("An adversary's policy needs information 'full', and not 'private'.")
+    return seated

@@ -1,0 +1,32 @@
+"""The exact check as a part of the audit. No adversary sees its result."""
+
+from dataclasses import dataclass
+
+from vim_agents.auditing.setting import Question, Setting
+from vim_env.analysis.check.run import BidderCheck, check_within
+from vim_env.base.records import Progress
+
+
+@dataclass(frozen=True)
+class Exact:
+    setting: Setting
+    question: Question
+
+    needs_torch = False
+
+    @property
+    def steps(self) -> float:
+        return self.setting.budget.exact
+
+    def __call__(self, progress: Progress) -> BidderCheck | None:
+        """Return None if the check does not fit in its share of the budget."""
+        progress("exact check", 0.0)
+        setting = self.setting
+        return check_within(
+            setting.game(self.question).rules.mechanism,
+            self.question.seats,
+            monitoring=setting.monitoring,
+            tolerance=setting.tolerance,
+            seed=setting.seed,
+            steps=self.steps,
+        )

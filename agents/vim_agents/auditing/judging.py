@@ -1,0 +1,68 @@
+"""When a search that proved no gain is too weak to count as a pass. Each doubt is a clause."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from vim_agents.auditing.results import AdversaryResult
+from vim_env.model.scenario import Scenario
+
+FEWEST_CHANGES = 200
+LEAST_CONTROL_SHARE = 0.5
+
+_OF_UTILITY, _OF_VALUE_WON, _OF_TYPICAL_VALUE = 0.05, 0.0025, 0.0001
+
+
+class Stake(NamedTuple):
+    """What the seats have in the baseline, and how precise a pass must therefore be."""
+
+    utility: float
+    precision: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, utility: float, value_won: float) -> "Stake":
+        precision = max(_OF_UTILITY * abs(utility), _OF_VALUE_WON * abs(value_won))
+        if not value_won:  # It never wins.
+            floor = _OF_TYPICAL_VALUE * scenario.typical_value / (1 - scenario.discount)
+            precision = max(precision, floor)
+        return cls(utility, precision)
+
+
+class Limit(NamedTuple):
+    precision: float
+    tolerance: float
+
+    def is_passed_by(self, amount: float) -> bool:
+        return amount > self.precision + self.tolerance
+
+    def __str__(self) -> str:
+        return f"beyond the {self.precision:.2g} that a pass allows for its stake"
+
+
+def control_doubts(shares: Mapping[str, float]) -> Iterator[str]:
+    for lie, share in shares.items():
+        if share < LEAST_CONTROL_SHARE:
+            yield f"PPO found only {share:.0%} of a bonus that was planted for {lie}"
+
+
+def rarity_doubts(name: str, result: AdversaryResult, unseen: float, limit: Limit) -> Iterator[str]:
+    """`unseen` is by how much the mechanism's rare draws widened the interval."""
+    if result.low > limit.tolerance:
+        yield (
+            f"{name} seems to gain, but in {result.changed_episodes} episodes alone, and a "
+            f"violation needs {FEWEST_CHANGES}"
+        )
+    elif limit.is_passed_by(4 * unseen) or result.low + unseen > limit.tolerance:
+        yield (
+            f"rare payments at the extremes of the mechanism's draws could move the gain of {name} "
+            f"by {unseen:.3g}, and no sample is large enough to meet them"
+        )
+
+
+def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[str]:
+    if limit.is_passed_by(resolution):
+        yield f"the test of {name} resolves only {resolution:.3g}, {limit}"
+
+
+def loss_doubts(name: str, loss: float, limit: Limit) -> Iterator[str]:
+    if limit.is_passed_by(loss):
+        yield f"{name} ended {loss:.3g} below its twin, {limit}"

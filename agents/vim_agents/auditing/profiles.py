@@ -1,0 +1,54 @@
+"""The strategy profile of `against`: a training folder, or a policy for each of some bidders."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from vim_agents.formats import reading
+from vim_agents.learning.frozen import load_policy
+from vim_env.auction.policies import SeatedPolicy
+from vim_env.base.errors import InputError
+from vim_env.model.scenario import Scenario
+
+ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[int, Any]
+
+
+def load_profile(against: ProfileLike, scenario: Scenario, information: str) -> dict[int, Any]:
+    """Return the policies by bidder, if each fits its seat."""
+    if isinstance(against, str | os.PathLike):
+        against = _trained(Path(against), scenario)
+    if not isinstance(against, Mapping):
+        raise InputError(
+            f"against is {against!r:.60}; give a training folder, or map bidders' numbers to "
+            "policies, as in {1: policy}."
+        )
+    profile = {}
+    for bidder, given in against.items():
+        seat, is_file = scenario.require_bidder(bidder), isinstance(given, str | os.PathLike)
+        profile[seat] = load_policy(given) if is_file else given
+        try:
+            SeatedPolicy(profile[seat], scenario, seat, information)
+        except InputError as error:
+            name = given if is_file else f"against[{seat}]"
+            raise InputError(f"{name}: {error}") from None
+    return profile
+
+
+def _trained(folder: Path, scenario: Scenario) -> dict[int, Path]:
+    if folder.is_file():
+        raise InputError(
+            f"{folder} is a file, and not a training folder. For one policy, say whose it is: "
+            f"--against 1={folder}, or against={{1: …}} in Python."
+        )
+    with reading(folder / "training.json", "finished training run"):
+        run = json.loads((folder / "training.json").read_bytes())
+        if len(run["bidders"]) != len(scenario.bidders):
+            raise InputError(
+                f"{folder} was trained on {run['scenario']}, with {len(run['bidders'])} bidders; "
+                f"{scenario.name} has {len(scenario.bidders)}."
+            )
+        learners = [each["bidder"] for each in run["bidders"] if each["learned"]]
+        shared = run["learners"] == "shared" and len(learners) > 1
+    return {seat: folder / ("shared.npz" if shared else f"bidder_{seat}.npz") for seat in learners}

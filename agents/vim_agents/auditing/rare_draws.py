@@ -1,0 +1,86 @@
+"""Bound what a mechanism's rarest draws could add to a mean, as a sample will not meet them.
+
+The audit supplies the draws, so it can hold them near 0 or near 1 and see what the mean becomes.
+To first order the unseen part of the mean is that change, integrated over the tail. A rare payment
+in the middle of a draw's range stays out of reach.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_env.base.arrays import Floats, Ints
+from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream, Round
+from vim_env.probability.intervals import Estimate
+
+_MET_EVENTS = 10  # A sample has all but surely met a draw whose chance is this over its size.
+_RAREST = 1e-15
+_MOST_DRAWS = 8  # of a step are tried one at a time; any others only all together.
+EPISODES = 256
+
+
+def widened(
+    estimate: Estimate, arena: Arena, mean: Callable[[Arena], float], episodes: int
+) -> Estimate:
+    """Widen the interval of a sample of `episodes`. `mean` measures the same on a few of them."""
+    game, seed = arena.game, arena.seed
+    if not game.rules.has_drawn:
+        return estimate
+    negligible = 0.05 * (estimate.high - estimate.low) + arena.rounding
+
+    def measure(draw: int | None, value: float | None) -> tuple[float, int]:
+        forced = _Forced(game.rules.mechanism, draw, value)
+        return mean(Arena(game.under(forced), seed, np.inf)), forced.most_drawn
+
+    usual, draws = measure(None, None)
+    edge, reach = _MET_EVENTS / episodes, np.zeros(2)
+    for draw in [None, *range(min(draws, _MOST_DRAWS) if draws > 1 else 0)]:
+        for side in 0, 1:
+            # Each decade of the tail is charged with the change at its inner end.
+            chances, changes = [edge], [measure(draw, abs(side - _RAREST))[0] - usual]
+            if abs(changes[0]) * edge > negligible:
+                chances = list(edge / 10.0 ** np.arange(np.log10(edge / _RAREST) - 1))
+                changes = [measure(draw, abs(side - each / 10))[0] - usual for each in chances]
+            parts = np.multiply(chances, changes)
+            reach += -parts[parts < 0].sum(), parts[parts > 0].sum()
+    return Estimate(estimate.mean, estimate.low - float(reach[0]), estimate.high + float(reach[1]))
+
+
+class _ForcedStream(RandomStream):
+    """Gives `value` as each step's draw of this number, or as every draw."""
+
+    def __init__(self, stream: RandomStream, draw: int | None, value: float | None) -> None:
+        vars(self).update(vars(stream))
+        self._draw, self._value = draw, value
+
+    def uniform(self, count: int | None = None) -> Floats:
+        first, numbers = self.drawn, super().uniform(1 if count is None else count)
+        if self._value is not None:
+            numbers[:, [self._draw in (None, at) for at in range(first, self.drawn)]] = self._value
+        return numbers[:, 0] if count is None else numbers
+
+
+class _Forced(Mechanism):
+    def __init__(self, inner: Mechanism, draw: int | None, value: float | None) -> None:
+        super().__init__(inner.scenario)
+        self._inner, self._forcing = inner, (draw, value)
+        self.memory_size, self.most_drawn = inner.memory_size, 0
+
+    def terms(self, first_reports: Floats) -> Floats:
+        return self._inner.terms(first_reports)
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        return self._ask(self._inner.entry_fees, opening)
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        return self._ask(self._inner.allocate, round)
+
+    def _ask(self, method: Callable[[Any], Any], step: Opening) -> Any:
+        forced = dataclasses.replace(step, random=_ForcedStream(step.random, *self._forcing))
+        answer = method(forced)
+        step.random.drawn, step.memory = forced.random.drawn, forced.memory
+        self.most_drawn = max(self.most_drawn, forced.random.drawn)
+        return answer

@@ -1,0 +1,153 @@
+"""What all parts of one audit share. It means the same in any process."""
+
+import dataclasses
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.strata import TypeSampler
+from vim_agents.auditing.budgets import Budget, choose_budget
+from vim_agents.auditing.judging import Stake
+from vim_agents.learning.frozen import FrozenPolicy
+from vim_env.analysis import verdicts
+from vim_env.auction.deviations import together
+from vim_env.auction.observations import TRUTHFUL_ACTION
+from vim_env.auction.policies import SeatedPolicy
+from vim_env.auction.rules import Rules
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import require_integer
+from vim_env.mechanisms.interface import Mechanism, MechanismLike
+from vim_env.mechanisms.portable import portable
+from vim_env.mechanisms.registry import make_mechanism
+from vim_env.model.scenario import Scenario
+from vim_env.probability import streams
+
+CONFIDENCE = 0.999
+
+_PILOT_EPISODES = 2048
+
+
+@dataclass(frozen=True)
+class Question:
+    """One set of seats, with what a short pilot run showed of their game."""
+
+    seats: tuple[int, ...]
+    precision: float = 0.0
+    """A first estimate of what a pass needs, for planning the tests."""
+    sampler: TypeSampler | None = None
+    has_drawn: bool = False
+    has_counted: bool = False
+
+
+@dataclass(frozen=True)
+class Setting:
+    scenario: Scenario
+    mechanism: MechanismLike
+    budget: Budget
+    seed: int
+    information: str
+    monitoring: bool
+    tolerance: float
+    profile: Mapping[int, Any]
+    """The policies of the bidders who do not tell the truth in the baseline."""
+    intervals: int
+    """How many tests of a gain share the audit's error rate, by Bonferroni's rule."""
+    built: Mechanism | None = field(default=None, compare=False)
+    is_portable: bool = False
+    """Whether another process would build the very same mechanism."""
+
+    @classmethod
+    def checked(
+        cls,
+        scenario: Scenario,
+        mechanism: MechanismLike,
+        budget: str | int,
+        seed: int,
+        information: str,
+        monitoring: bool,
+        tolerance: float | None,
+        profile: Mapping[int, Any],
+        intervals: int,
+    ) -> "Setting":
+        """Build the mechanism, and refuse arguments that are wrong."""
+        steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
+        sendable = portable(mechanism)
+        built = make_mechanism(sendable or mechanism, scenario)
+        tolerance = verdicts.choose_tolerance(tolerance, built)
+        return cls(
+            scenario, sendable or mechanism, steps, seed, information, bool(monitoring), tolerance,
+            profile, intervals, built, sendable is not None,
+        )  # fmt: skip
+
+    @property
+    def has_saved_profile(self) -> bool:
+        """Whether the profile runs none of the user's code."""
+        return all(isinstance(policy, FrozenPolicy) for policy in self.profile.values())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"built": None}
+
+    def game(self, question: Question) -> Game:
+        """Return a game with rules of its own, so that no part of an audit affects another."""
+        scenario, seats = self.scenario, question.seats
+        built = self.built or make_mechanism(self.mechanism, scenario)
+        paying = None if len(seats) > 1 else [*seats, *self.profile]  # A ring's costs the seller.
+        rules = Rules(scenario, built, self.monitoring, paying)
+        rules.has_drawn, rules.has_counted = question.has_drawn, question.has_counted
+        players = {
+            seat: SeatedPolicy(policy, scenario, seat, self.information)
+            for seat, policy in sorted(self.profile.items())
+        }
+        rivals = together(*(player for seat, player in players.items() if seat not in seats))
+        baseline = None
+        if players.keys() & set(seats):
+            truth = {seat: SeatedPolicy(_truth, scenario, seat, "private") for seat in seats}
+            baseline = together(*(players.get(seat, truth[seat]) for seat in seats))
+        return Game(rules, seats, self.information, rivals, baseline, question.sampler)
+
+    def arena(
+        self,
+        game: Game,
+        stage: str,
+        steps: float,
+        on_progress: Callable[[float], None] = lambda _: None,
+    ) -> Arena:
+        """Every stage draws its episodes from a seed of its own."""
+        seed = int(streams.root_key(self.seed, *game.seats, zlib.crc32(stage.encode())))
+        return Arena(game, seed, steps, on_progress)
+
+    def pilot(self, seats: tuple[int, ...]) -> tuple[Question, float]:
+        """Play the baseline, and random reports. Return the question and the welfare."""
+        game = self.game(Question(seats))
+        arena = self.arena(game, "pilot", np.inf)
+        episodes = arena.start(_PILOT_EPISODES)
+        theta, totals = episodes.episodes.theta, arena.play_out(episodes.copy(), game.baseline)
+        values = totals.utility + totals.payment
+        won, random = arena.summed(values), np.random.default_rng(arena.keys(1))
+
+        def anything(seen: Floats32) -> Floats32:
+            return random.uniform(-1.2, 1.2, (*seen.shape[:-1], 2)).astype(np.float32)
+
+        arena.play_out(arena.start(128), game.seat(anything))
+        sampler, member = None, game.members[0]
+        if not game.is_ring and member.has_type:
+            sampler = TypeSampler.fit(member.prior, theta[:, seats[0]], won)
+        stake = Stake.of(
+            self.scenario, float(arena.summed(totals.utility).mean()), float(won.mean())
+        )
+        question = Question(
+            seats, stake.precision, sampler, game.rules.has_drawn, game.rules.has_counted
+        )
+        return question, float(values.sum(axis=1).mean())
+
+    def with_budget(self, factor: float) -> "Setting":
+        return dataclasses.replace(self, budget=self.budget.scaled(factor))
+
+
+def _truth(observations: Floats32) -> Floats32:
+    return observations[:, TRUTHFUL_ACTION]
