@@ -54,7 +54,8 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
     try:
         exact = vim_env.check(market, mechanism, bidder=0)
     except vim_env.InputError as refusal:
-        return run | {"exact": f"Declined: {refusal}".replace(f"{GALLERY}/", "")}
+        cause = str(refusal).partition(f"{scenario}: ")[2] or str(refusal)
+        return run | {"exact": f"None: {cause.partition('. ')[0]}"}
     gain = exact.bidders[0].gain
     return run | {"exact": f"{gain:.3g}" if gain > exact.tolerance else "0"}
 

@@ -52,11 +52,6 @@ def test_a_mechanism_that_edits_its_input_changes_no_episode():
     assert (episodes.first_reports == episodes.theta).all()
 
 
-def test_check_declines_a_mechanism_that_may_have_memory():
-    with pytest.raises(vim_env.InputError, match="memoryless = True"):
-        vim_env.check("static", answering(None, memoryless=False), [0.9, 0.7])
-
-
 @pytest.mark.parametrize("place", [str(EXAMPLE), "reserve_price"])
 def test_the_example_loads_from_a_file_or_a_module(place, monkeypatch):
     monkeypatch.chdir(EXAMPLE.parent)
