@@ -14,7 +14,7 @@ import numpy as np
 
 from vim_env.analysis.check.joint import Moves
 from vim_env.analysis.check.problem import Problem
-from vim_env.base.arrays import Floats, Ints
+from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
 
 _SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
@@ -28,7 +28,8 @@ class States(NamedTuple):
     history: Ints
     slot: Ints
     by_key: Ints  # the state that has each key, where one has
-    profile: Ints  # by history: its row in the values of a win
+    opening: Ints  # by history; no move leads from one opening's states to another's
+    profile: Ints  # by opening: its row in the values of a win
 
 
 class Menus(NamedTuple):
@@ -52,22 +53,23 @@ def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) ->
     solution = Solution(np.zeros(shape), np.empty(shape, np.int32))
     discount, settled = scenario.discount, _SETTLED * scenario.largest_value
 
-    def sweep(options: Menus, times: int) -> bool:
-        done, visits = _sweep(
+    def sweep(options: Menus, moving: Bools, times: int) -> bool:
+        visits = _sweep(
             problem.space.moves, states, options, win_values, discount, settled, times,
-            *solution,
+            moving, *solution,
         )  # fmt: skip
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
-        return bool(done)
+        return not moving.any()
 
     chosen = np.zeros(len(menus.cost) + 1, np.bool_)
-    while not sweep(menus, 1):
+    moving = np.ones(len(states.profile), np.bool_)
+    while not sweep(menus, moving, 1):
         count = np.count_nonzero(chosen[:-1])
-        chosen[solution.choice] = True
+        chosen[solution.choice[moving[states.opening[states.history]]]] = True
         if np.count_nonzero(chosen[:-1]) == count:
             break  # Settled on these options, and no other does better: only rounding is left.
         few = _only(menus, np.flatnonzero(chosen[:-1]))
-        _settle(partial(sweep, few), solution.values, discount)
+        _settle(partial(sweep, few, moving.copy()), solution.values, discount)
     return solution
 
 
@@ -106,17 +108,21 @@ def _sweep(
     discount: float,
     settled: float,
     times: int,
+    moving: Bools,
     values: Floats,
     choice: Ints,
-) -> tuple[bool, int]:
-    """Sweep up to `times` times. Return whether the values are final, and the moves visited."""
+) -> int:
+    """Sweep the openings whose values are still `moving`, and update that. Count the work."""
     types, chance_states = values.shape[1], len(moves.chance_start) - 1
     slots, visits = chance_states + len(moves.slot_after), 0
     best, total, chosen = np.empty(types), np.empty(types), np.empty(types, np.int64)
     for _ in range(times):
-        changed = looked_back = False
+        changed, looked_back = np.zeros_like(moving), np.zeros_like(moving)
         for state in range(len(values) - 1, -1, -1):
             history, slot = states.history[state], states.slot[state]
+            opening, back, change = states.opening[history], False, False
+            if not moving[opening]:
+                continue
             start = -np.inf if menus.first[state] < menus.last[state] else 0.0
             for at in range(types):
                 best[at], chosen[at] = start, -1
@@ -127,7 +133,7 @@ def _sweep(
                     for at in range(types):
                         best[at] += weight * values[np.uint64(target), at]
                     visits += 1
-            joint, profile = slot - chance_states, states.profile[history]
+            joint, profile = slot - chance_states, states.profile[opening]
             for option in range(menus.first[state], menus.last[state]):
                 row, cost = moves.win_row[joint, 1 + menus.winner[option]], menus.cost[option]
                 if row < win_values.shape[1]:
@@ -144,7 +150,7 @@ def _sweep(
                     if target == state:
                         stay = weight
                         continue
-                    looked_back |= target < state
+                    back |= target < state
                     for at in range(types):
                         total[at] += weight * values[np.uint64(target), at]
                 repeats = 1 / (1 - stay)
@@ -153,11 +159,13 @@ def _sweep(
                     best[at] = total[at] * repeats if better else best[at]
                     chosen[at] = option if better else chosen[at]
                 visits += 2
-            if not changed:
+            if not changed[opening]:
                 for at in range(types):
-                    changed |= abs(best[at] - values[state, at]) > settled + 2e-15 * abs(best[at])
+                    change |= abs(best[at] - values[state, at]) > settled + 2e-15 * abs(best[at])
             for at in range(types):
                 values[state, at], choice[state, at] = best[at], chosen[at]
-        if not (changed and looked_back):
-            return True, visits
-    return False, visits
+            changed[opening] |= change
+            looked_back[opening] |= back
+        for opening in range(len(moving)):
+            moving[opening] = changed[opening] and looked_back[opening]
+    return visits

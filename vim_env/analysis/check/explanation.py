@@ -82,12 +82,12 @@ class _BestPlay:
         seen, states = np.zeros(len(self._values), np.bool_), self._walk.start
         for number in itertools.count(1):
             states = np.unique(self._past_chance(states)[0])
-            states = states[~seen[states] & (self._walk.doubt[states] <= self._least)]
+            states = states[~seen[states] & np.isfinite(self._walk.doubt[states])]
             if not len(states):
                 break
             seen[states] = True
             honest = _options(self._walk.honest, self._walk.honest.menus.first[states])
-            advantage = self._values[states] - self._worth(states, honest)
+            advantage = self._advantage(states, honest)
             if advantage.max() > self._least:
                 return number, int(states[advantage.argmax()])
             states = np.unique(self._after(states, honest)[1])
@@ -97,7 +97,7 @@ class _BestPlay:
         """Yield what is done in each round of the likeliest path, and if it is done for ever."""
         seen: dict[int, int] = {}
         texts: list[str] = []
-        while state not in seen and self._walk.doubt[state] <= self._least:
+        while state not in seen and np.isfinite(self._walk.doubt[state]):
             seen[state] = len(texts)
             text, answer = self._round(state)
             if text == _TRUTH and self._space.size > 1:
@@ -116,7 +116,7 @@ class _BestPlay:
         """Return the best report that is nearest the truth, in words, and what it brings."""
         space, joint, here = self._space, self._joints[state], np.array([state])
         honest = _options(self._walk.honest, self._walk.honest.menus.first[here])
-        if self._worth(here, honest)[0] >= self._values[state] - self._least:
+        if self._advantage(here, honest)[0] <= self._least:
             return _TRUTH, honest
         joints, reports = self._all_reports(joint)
         histories = np.full(len(joints), self._states.history[state])
@@ -174,6 +174,10 @@ class _BestPlay:
         if lie.history != truth.history:
             aims.append("change what the mechanism remembers")
         return "to " + " and ".join(aims)
+
+    def _advantage(self, states: Ints, honest: Answers) -> Floats:
+        """Return the least by which the best report beats the truth in these states."""
+        return self._values[states] - self._worth(states, honest) - self._walk.doubt[states]
 
     def _worth(self, states: Ints, answers: Answers) -> Floats:
         """Return the utility of these answers in these states, with the best play after them."""

@@ -188,7 +188,8 @@ def _refusal(
     if isinstance(error, TooManyStatesError):
         detail = (
             f" The limit is {MOST_STATES_WITH_MEMORY:,} pairs of a memory and a joint state, or "
-            "fewer with many outcomes in each; a running sum or mean of bids has no end of them."
+            "fewer with many outcomes in each. The round's number and the wins count as memory if "
+            "they are read, and a running sum or mean of bids has no end of values."
         )
     given = ", or give the types with --theta" * (averaged and isinstance(error, TooMuchWorkError))
     return (

@@ -95,8 +95,8 @@ class _Walker:
         honest = lying = _plays(len(keys), played, each, each + 1, joined(self._honest))
         if self._lies:
             lying = _plays(len(keys), played, *np.hstack(self._ranges), joined(self._lying))
-        profiles = profile[questions.opening_of(np.arange(questions.histories))]
-        states = States(*self._split(keys), by_key, profiles)
+        openings = questions.opening_of(np.arange(questions.histories))
+        states = States(*self._split(keys), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
 
     def _play(self, cells: Ints) -> Ints:
