@@ -4,6 +4,9 @@ The private observation holds only what the paper lets a bidder know. The full o
 five numbers for each rival, in order of their numbers.
 """
 
+import operator
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from vim_env.auction.actions import experience_action, theta_action
@@ -24,7 +27,33 @@ RIVAL_SIZE = 5  # THETA to WINS
 WINS_SHOWN = 8
 """The count of wins stops here, so that an episode whose states have frozen repeats itself."""
 
+# Columns of `_Scales.by_state`: four entries of an observation, then the two parts of a value.
 _EXPERIENCE, _PUBLIC, _REPORTABLE, _TRUE_EXPERIENCE, _SLOPE, _INTERCEPT = range(6)
+
+
+class _Scales(NamedTuple):
+    """What brings a scenario's numbers into the range from −1 to 1."""
+
+    by_state: Floats
+    low: Floats
+    high: Floats
+    unit: float  # of money
+
+
+class _Visible(NamedTuple):
+    """The arrays of `Episodes` that observations are made from."""
+
+    step: Ints
+    theta: Floats
+    type_value: Floats
+    state: Ints
+    wins: Ints
+    first_reports: Floats
+    winner: Ints
+    paid: Floats
+
+
+_visible_of = operator.attrgetter(*_Visible._fields)
 
 
 def observation_size(bidders: int, information: str) -> int:
@@ -35,7 +64,6 @@ def observation_size(bidders: int, information: str) -> int:
 class Observer:
     def __init__(self, scenario: Scenario, information: str) -> None:
         self.size = observation_size(len(scenario.bidders), information)
-        self._scenario = scenario
         parts = []
         for bidder, _ in scenario.kinds:
             chain, counts = bidder.chain, bidder.chain.private_counts
@@ -49,17 +77,13 @@ class Observer:
                 bidder.intercept / scenario.typical_value,
             ]
             parts.append(np.column_stack(columns))
-        self._by_state = np.concatenate(parts)
+        scales = _Scales(np.concatenate(parts), scenario.low, scenario.high, scenario.typical_value)
+        self._scales = tuple(scales)  # A plain tuple enters a kernel much faster.
 
     def observe(self, episodes: Episodes, bidders: Ints) -> Floats32:
         """Return these bidders' observations, (n, len(bidders), size)."""
-        scenario, e = self._scenario, episodes
-        seen = np.empty((e.size, len(bidders), self.size), np.float32)
-        _observe(
-            self._by_state, scenario.low, scenario.high, scenario.typical_value,
-            e.step, e.theta, e.type_value, e.state, e.wins, e.first_reports, e.winner, e.paid,
-            bidders, seen,
-        )  # fmt: skip
+        seen = np.empty((episodes.size, len(bidders), self.size), np.float32)
+        _observe(self._scales, _visible_of(episodes), bidders, seen)
         return seen
 
 
@@ -70,10 +94,10 @@ def _squash(amount: float) -> float:
 
 @kernel
 def _observe(
-    by_state: Floats, low: Floats, high: Floats, unit: float,
-    step: Ints, theta: Floats, type_value: Floats, states: Ints, wins: Ints, first_reports: Floats,
-    winner: Ints, paid: Floats, bidders: Ints, seen: Floats32,
-) -> None:  # fmt: skip
+    scales: tuple[Any, ...], visible: tuple[Any, ...], bidders: Ints, seen: Floats32
+) -> None:
+    by_state, low, high, unit = _Scales(*scales)
+    step, theta, type_value, states, wins, first_reports, winner, paid = _Visible(*visible)
     shown = len(low) if seen.shape[2] > PRIVATE_SIZE else 1
     for row in range(len(seen)):
         opening = step[row] == 0

@@ -93,13 +93,14 @@ class Rules:
             types = scenario.types_at(streams.uniforms(keys, streams.TYPES, step, self.bidders))
         else:
             types = np.zeros(shape) + theta
+        wins = np.zeros(shape, np.int64)
         return Episodes(
             key=keys.copy(),
             step=step,
             theta=types,
-            type_value=scenario.type_value(types, np.zeros(shape, np.int64)).copy(),
+            type_value=scenario.type_value(types, public=wins).copy(),  # Both start at 0.
             state=scenario.tables.start[None].repeat(size, axis=0),
-            wins=np.zeros(shape, np.int64),
+            wins=wins,
             first_reports=np.zeros(shape),
             terms=np.zeros((size, *self._terms_shape)),
             memory=np.zeros((size, self.mechanism.memory_size)),
@@ -113,23 +114,23 @@ class Rules:
 
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
         """Take every episode one step on, in place."""
-        playing = np.count_nonzero(episodes.step)
-        rows = None
-        if playing < episodes.size:
+        size, rows = len(episodes.step), None
+        playing = np.count_nonzero(episodes.step) if size != 1 else episodes.step.item() > 0
+        if playing < size:
             self._open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
             rows = episodes.step.nonzero()[0]
         if playing:
             winner, payments, repeats = self._allocate(episodes, rows, reports)
         else:
             winner, payments, repeats = np.empty(0, np.int64), np.empty((0, self.bidders)), True
-        outcome = Outcome(np.zeros(episodes.theta.shape), np.zeros(episodes.size, np.bool_))
-        _advance(self._chains, _play_of(episodes), winner, payments, *outcome)
+        rewards, frozen = np.zeros((size, self.bidders)), np.zeros(size, np.bool_)
+        _advance(self._chains, _play_of(episodes), winner, payments, rewards, frozen)
         if self.scenario.curves_vary:
             public = self.scenario.tables.public.take(episodes.state)
             episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
         if repeats is not True:
-            outcome.frozen[slice(None) if rows is None else rows] &= repeats
-        return outcome
+            frozen[slice(None) if rows is None else rows] &= repeats
+        return Outcome(rewards, frozen)
 
     def ends(self, episodes: Episodes) -> Bools:
         """Draw which episodes end now: each does with chance 1 − δ after a round."""
@@ -141,22 +142,17 @@ class Rules:
         """Return all that the mechanism is told of a round."""
         tables = self.scenario.tables
         told = tables.experience.take(episodes.state) if self.monitoring else reports.experience
-        arrays = [episodes.first_reports, episodes.terms, episodes.memory, episodes.key]
-        arrays += [episodes.step, reports.theta, told, episodes.state, episodes.wins]
-        first, terms, memory, key, step, theta, experience, state, wins = _rows(arrays, rows)
-        random, public = RandomStream(key, step), tables.public.take(state)
+        first, terms, memory, key, step, theta, experience, state, wins = _rows(
+            (
+                episodes.first_reports, episodes.terms, episodes.memory, episodes.key,
+                episodes.step, reports.theta, told, episodes.state, episodes.wins,
+            ),
+            rows,
+        )  # fmt: skip
         return Round(
-            first,
-            terms,
-            memory,
-            random,
-            self.wanted,
-            theta,
-            experience,
-            public,
-            Counts(step, wins),
-            self.scenario,
-        )
+            first, terms, memory, RandomStream(key, step), self.wanted, theta, experience,
+            tables.public.take(state), Counts(step, wins), self.scenario,
+        )  # fmt: skip
 
     def _open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
         arrays = [reports.theta, episodes.memory, episodes.key, episodes.step]
@@ -186,7 +182,7 @@ class Rules:
         return winner, payments, repeats
 
 
-def _rows(arrays: list[np.ndarray], rows: Ints | None) -> list[np.ndarray]:
+def _rows(arrays: Sequence[np.ndarray], rows: Ints | None) -> Sequence[np.ndarray]:
     return arrays if rows is None else [array.take(rows, axis=0) for array in arrays]
 
 

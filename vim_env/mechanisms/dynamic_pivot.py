@@ -31,13 +31,15 @@ class DynamicPivot(Mechanism):
         return terms
 
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
-        return self.settle(round)[:2]
+        winner, payments, _ = self.settle(round)
+        return winner, payments
 
     def settle(self, round: Round, winner: Ints | None = None) -> Settlement:
         """Play a round. Given a `winner`, price that allocation and not the index rule's."""
-        shape, terms = round.theta.shape, round.terms.shape
-        alike = round.experience.shape == round.public.shape == shape == terms[:2]
-        if not (alike and terms[1:] == self._terms_shape):
+        bidders, columns = self._terms_shape
+        rows = len(round.theta)
+        alike = round.theta.shape == round.experience.shape == round.public.shape == (rows, bidders)
+        if not (alike and round.terms.shape == (rows, bidders, columns)):
             raise ValueError(
                 "The round's arrays are misshapen; a wrapper must pass on `terms` too."
             )

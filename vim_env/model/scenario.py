@@ -147,19 +147,20 @@ class Scenario:
             result[..., members] = function(bidder, *(array[..., members] for array in arrays))
         return result
 
-    def by_curve(self, function: Callable[[Bidder, Floats, int], Floats], theta: Floats) -> Floats:
+    def by_curve(self, function: Callable[..., Floats], theta: Floats) -> Floats:
         """Return `function(bidder, θ, ρ)` for each curve, (n, k, curve_count).
 
         A bidder with fewer curves repeats its last.
         """
-        if self._linear and function is Bidder.type_value:
-            return theta[..., None]
+        if function is Bidder.type_value and not self.curves_vary:
+            return self.type_value(theta)[..., None]
+        if not self.curves_vary:
+            return self.by_kind(function, theta)[..., None]
         result = np.empty((*theta.shape, self.curve_count))
         for bidder, members in self.kinds:
-            own = members if len(self.kinds) > 1 else slice(None)
             for curve in range(self.curve_count):
                 public = min(curve, len(bidder.curves) - 1)
-                result[..., own, curve] = function(bidder, theta[..., own], public)
+                result[..., members, curve] = function(bidder, theta[..., members], public)
         return result
 
     def clicks(self, public: Ints) -> Ints:

@@ -39,13 +39,13 @@ class OneCurvePlanner(Planner):
     def settle(self, round: Round, winner: Ints | None) -> Settlement:
         tables, shape = self.scenario.tables, round.theta.shape
         chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
-        settlement = Settlement(chosen, np.zeros(shape), np.empty(shape))
+        settlement = chosen, np.zeros(shape), np.empty(shape)
         reports = self.scenario.type_value(round.theta), round.experience, round.public
         _settle.for_work(10 * shape[0] * self.bandit.work)(
             self.bandit.packed, tables.first_state, tables.public_start, round.terms, reports,
-            round.wanted, winner is None, tuple(settlement),
+            round.wanted, winner is None, settlement,
         )  # fmt: skip
-        return settlement
+        return Settlement(*settlement)
 
     def contributions_and_rents(
         self, first_reports: Floats, terms: Floats, wanted: Bools, thorough: bool = False
