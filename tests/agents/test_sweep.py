@@ -133,6 +133,5 @@ def test_only_a_violation_of_format_1_is_reused(tmp_path, monkeypatch, verdict, 
     old = json.loads(next(DATA.glob("formats/sweep_v1/cells/*.json")).read_text())
     outcome = {"audit": old | {"verdict": verdict}}
     monkeypatch.setattr("vim_agents.sweeping.workers.run_cell", lambda cell: outcome)
-    monkeypatch.setattr(sys.modules["vim_agents.sweeping.sweep"], "FORMAT", 2)
     runs = [vim_agents.sweep(["static"], out=tmp_path / "out", workers=0).ran for _ in range(2)]
     assert runs == [1, ran]

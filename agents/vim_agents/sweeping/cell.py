@@ -114,7 +114,9 @@ def run_cell(cell: Cell) -> dict[str, Any]:
         try:
             scenario = parse_scenario(cell.scenario_text, cell.scenario, ignore_assumptions=True)
             mechanism = name if is_builtin(name) else NamedFactory(name, load_factory(name, folder))
-            return {"audit": audit(scenario, mechanism, seed=cell.seed, **cell.options).to_dict()}
+            # The sweep already fills the cores with cells, so each audit keeps to one.
+            result = audit(scenario, mechanism, seed=cell.seed, workers=0, **cell.options)
+            return {"audit": result.to_dict()}
         except (InputError, MechanismError) as error:
             return {"error": str(error)}
         except Exception as error:

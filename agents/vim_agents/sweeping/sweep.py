@@ -156,7 +156,7 @@ def _saved_rows(folder: Path, cell: Cell) -> list[Row]:
     try:
         audit = json.loads(_path(folder, cell).read_bytes())
         require_known_format(_path(folder, cell), audit["format"], FORMAT)
-        if audit["format"] == 1 < FORMAT and audit["verdict"] != verdicts.VIOLATION:
+        if audit["format"] == 1 and audit["verdict"] != verdicts.VIOLATION:
             return []
         return rows_of(cell, {"audit": audit})
     except InputError:
