@@ -75,7 +75,7 @@ def compile_loop(
         record=_RECORD_FEES if fees else _RECORD_ROUND,
     )
     view: Any = collections.namedtuple("View", fields)  # type: ignore[misc]
-    view._remembered = set(slices)
+    view._remembered = set(slices)  # type: ignore[attr-defined]
     scope = globals() | {"function": _Cloner(function).jitted(function), "View": view}
     exec(compile(source, __file__, "exec"), scope)
     return _njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"]).get_overload(
