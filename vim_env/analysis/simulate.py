@@ -30,6 +30,8 @@ _NUMBERS_AT_ONCE = 30_000
 
 @dataclass(frozen=True)
 class MechanismFigures(Record):
+    """One mechanism's discounted revenue, and the winners' discounted value."""
+
     mechanism: str
     revenue: Estimate
     welfare: Estimate
@@ -37,6 +39,8 @@ class MechanismFigures(Record):
 
 @dataclass(frozen=True)
 class Simulation(Record):
+    """What `simulate` returns."""
+
     scenario: str
     episodes: int
     confidence: float

@@ -22,6 +22,8 @@ _SOLVABLE = {"virtual-index": VirtualIndex, "dynamic-pivot": DynamicPivot}
 
 @dataclass(frozen=True)
 class BidderSolution(Record):
+    """One bidder's start index, and its discounted sums. The payment includes the entry fee."""
+
     index: float | None
     entry_fee: float
     expected_value: float
@@ -31,6 +33,8 @@ class BidderSolution(Record):
 
 @dataclass(frozen=True)
 class Solution(Record):
+    """What `solve` returns. `virtual_surplus` is W, and `first_price` leaves out the fee."""
+
     scenario: str
     mechanism: str
     theta: list[float]

@@ -58,7 +58,12 @@ class Counts:
 
 @dataclass(slots=True)
 class Opening:
-    """The first step of n auctions."""
+    """The first step of n auctions with k bidders, as `Mechanism.entry_fees` is handed it.
+
+    Example:
+        >>> def entry_fees(self, opening):
+        ...     return 0.1 * opening.first_reports
+    """
 
     first_reports: Floats
     """(n, k): each bidder's first report of θ."""
@@ -67,13 +72,26 @@ class Opening:
     memory: Floats
     """(n, memory_size): zeros at the start of an episode. It is the mechanism's to change."""
     random: RandomStream
+    """`random.uniform()` gives one new number between 0 and 1 for each auction."""
     wanted: Bools
     """(k,): whose payments a built-in mechanism must work out. For a user's, it is everyone."""
 
 
 @dataclass(slots=True)
 class Round(Opening):
-    """One round of n auctions."""
+    """One round of n auctions, as `Mechanism.allocate` is handed it. It has all of `Opening` too.
+
+    To pass a changed round to another mechanism, use `dataclasses.replace`.
+
+    Raises:
+        InputError: `clicks` or `click_rate` is read, and some bidder is not sponsored search.
+
+    Example:
+        >>> def allocate(self, round):
+        ...     winner = round.bids.argmax(axis=1)
+        ...     won = winner[:, None] == np.arange(round.bids.shape[1])
+        ...     return winner, won * round.bids
+    """
 
     theta: Floats
     """(n, k): this round's reports of θ."""
@@ -131,10 +149,27 @@ def without_history(size: int) -> tuple[Floats, RandomStream]:
 
 
 class Mechanism(ABC):
-    """Subclass this and write `allocate`. The class is then a factory: it takes the scenario."""
+    """Subclass this and write `allocate`. The class is then a factory: it takes the scenario.
+
+    Args:
+        scenario: The `Scenario`, kept as `self.scenario`.
+
+    Raises:
+        MechanismError: Where it is used, if a method raises or returns no auction's outcome.
+
+    Example:
+        >>> class PostedPrice(Mechanism):
+        ...     memoryless = True
+        ...
+        ...     def allocate(self, round):
+        ...         buys = round.bids[:, 0] >= 0.5
+        ...         payments = np.zeros(round.bids.shape)
+        ...         payments[buys, 0] = 0.5
+        ...         return np.where(buys, 0, -1), payments
+    """
 
     memoryless: bool = False
-    """True promises no memory and no draws. The exact check needs it, and audits run faster."""
+    """True promises no memory and no draws. It may still read the round's number and the wins."""
     memory_size: int = 0
     """How many numbers the mechanism remembers in each auction."""
     error_bound: float | None = None
