@@ -9,5 +9,5 @@ RELEASED = json.loads((DATA / "seeded_runs.json").read_text())  # Recorded with 
 
 
 @pytest.mark.parametrize("case", RELEASED)
-def test_a_seeded_environment_returns_the_released_numbers_to_the_bit(case):
+def test_a_seeded_environment_returns_the_released_numbers(case):
     assert fingerprint(*case.split()) == RELEASED[case]
