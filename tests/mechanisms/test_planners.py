@@ -40,21 +40,6 @@ def test_surplus_fees_and_values_match_the_joint_program(case):
 
 
 @seeded(12)
-@given(cases(3))
-def test_winners_and_prices_match_the_joint_program_after_a_lie(case):
-    scenario, first_reports = case
-    theta = (first_reports + scenario.high) / 2
-    joint = JointBandit(scenario, first_reports, theta)
-    winner, payments = one_round(scenario, "virtual-index", first_reports, theta, joint.states)
-    values = joint.solve()[0]
-    options = joint.rewards + scenario.discount * joint.matrices @ values
-    assert options[1 + winner, np.arange(len(winner))] == pytest.approx(values, abs=1e-8)
-    for i in range(3):
-        due = np.where(winner == i, joint.prices(i), 0) if i in joint.playing else 0 * winner
-        assert payments[:, i] == pytest.approx(due, abs=1e-8)
-
-
-@seeded(12)
 @given(cases(2))
 def test_the_rent_is_the_integral_of_marginal_value_over_wins(case):
     scenario, theta = case

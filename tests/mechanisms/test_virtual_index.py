@@ -7,7 +7,7 @@ from hypothesis import given
 import vim_env
 from tests.brute_force import JointBandit, rent_bounds
 from tests.helpers import assert_mean, one_round, start
-from tests.random_scenarios import in_other_money, scenarios, seeded
+from tests.random_scenarios import CURVES, EVERY_ROUND, MODELS, in_other_money, scenarios, seeded
 from vim_env.auction.playout import play_out
 
 
@@ -28,8 +28,8 @@ def test_surplus_fees_and_values_match_the_joint_program(case):
             assert found.expected_value == pytest.approx(joint.over_wins(i, values), abs=1e-8)
 
 
-@seeded(40)
-@given(scenarios())
+@seeded(45)
+@given(scenarios() | scenarios(among=MODELS + CURVES[:1]) | scenarios(among=EVERY_ROUND))
 def test_winners_and_prices_match_the_joint_program_in_every_state_after_a_lie(case):
     scenario, first_reports = case
     theta = (first_reports + scenario.high[::-1].clip(scenario.low, scenario.high)) / 2
