@@ -20,6 +20,7 @@ from typing import Any
 
 _REPEAT_SECONDS = 0.05
 _IMPORT_SECONDS = 5.0  # How long an import may take to finish: one cut short can crash C code.
+_FRAGILE_MODULES = ("llvmlite", "numba.core.serialize", "numba.core.codegen")
 
 
 class CtrlC:
@@ -64,11 +65,22 @@ class CtrlC:
         if not self.pressed:
             self.pressed, self._patient_until = True, time.monotonic() + _IMPORT_SECONDS
             _thread.start_new_thread(self._repeat, ())  # `threading` takes locks, unsafe here.
-        if not self._watching or (frame and frame.f_code is CtrlC.__exit__.__code__):
+        if not self._watching or _is_leaving(frame):
             return
         waiting = _is_importing(frame) and time.monotonic() < self._patient_until
-        if pressed_again or not (waiting or _is_cleaning_up()):
+        if not pressed_again and (waiting or _is_cleaning_up()):
+            return
+        if _would_crash(frame):
+            sys.setprofile(self._on_call)
+        else:
             raise KeyboardInterrupt
+
+    def _on_call(self, frame: FrameType, event: str, _: object) -> None:
+        """Watch each call, and raise at the first one where it is safe."""
+        if event in ("call", "c_call") and not _would_crash(frame):
+            sys.setprofile(None)
+            if self._watching and not _is_leaving(frame):
+                raise KeyboardInterrupt
 
     def _repeat(self) -> None:
         send: Callable[[], None] = _thread.interrupt_main
@@ -85,6 +97,22 @@ class CtrlC:
     def _on_unraisable(self, unraisable: Any) -> None:
         if not self.pressed:  # Afterwards, these are about objects that were left half made.
             self._unraisable(unraisable)
+
+
+def _is_leaving(frame: FrameType | None) -> bool:
+    return frame is not None and frame.f_code is CtrlC.__exit__.__code__
+
+
+def _would_crash(frame: FrameType | None) -> bool:
+    """Is this code that LLVM or a compiled kernel calls, with no check for an exception?
+
+    A kernel unpickles the type of its result, and may build a named tuple, whose code has no file.
+    """
+    if frame and frame.f_code.co_filename == "<string>" and frame.f_code.co_name != "<module>":
+        return True
+    while frame and not frame.f_globals.get("__name__", "").startswith(_FRAGILE_MODULES):
+        frame = frame.f_back
+    return frame is not None
 
 
 def _is_importing(frame: FrameType | None) -> bool:

@@ -74,6 +74,20 @@ def test_ctrl_c_stops_the_work_and_lets_it_clean_up(command, monkeypatch, tmp_pa
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+def test_ctrl_c_waits_for_the_compilers_own_code_to_return(command, monkeypatch):
+    steps = []
+    library = {"__name__": "llvmlite.binding", "press": press, "steps": steps}
+    exec("def callback():\n    press()\n    steps.append('returned')", library)
+
+    def work(*_, **__):
+        library["callback"]()
+        steps.append("went on")
+
+    monkeypatch.setattr("vim_env.calibration.calibrate", work)
+    assert command("calibrate", "report.csv", "--out", "shop.toml")[0] == 3
+    assert steps == ["returned"]
+
+
 def test_ctrl_c_during_the_first_imports_gives_status_3():
     program = (
         "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler);"
