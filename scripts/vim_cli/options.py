@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 # Importing the registry would make --help slow, so a test holds this list to it.
 BUILTIN_MECHANISMS = {
-    "virtual-index": "The Virtual Index Mechanism: truthful, with the most revenue",
-    "dynamic-pivot": "Dynamic VCG: truthful, with the most welfare",
+    "virtual-index": "The Virtual Index Mechanism: truthful, most revenue",
+    "dynamic-pivot": "Dynamic VCG: truthful, most welfare",
     "second-price": "A second-price auction in each round",
     "myerson": "Myerson's auction in each round",
     "first-price": "A first-price auction in each round",
@@ -21,8 +21,8 @@ BUILTIN_MECHANISMS = {
     "scaled-fee=F": "virtual-index with its entry fees times F",
     "scaled-price=F": "virtual-index with its prices times F",
     "index-price": "virtual-index, priced at the best rival's index",
-    "greedy": "virtual-index, won by the highest current virtual value",
-    "experience-rebate=F": "virtual-index with a refund for reporting poor results",
+    "greedy": "virtual-index, won by the highest virtual value now",
+    "experience-rebate=F": "virtual-index with a refund for poor reported results",
 }
 # A line of "\b" keeps the help's formatter from wrapping the paragraph under it.
 MECHANISM_LIST = "\b\nBuilt-in mechanisms:\n" + "\n".join(

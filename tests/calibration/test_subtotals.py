@@ -61,6 +61,9 @@ def test_random_pivot_tables_give_the_totals_of_their_leaves(read):
     for seed in range(300):
         text, expected = random_pivot(np.random.default_rng(seed))
         assert groups(read(text)) == expected, seed
+        if seed % 5 == 0:
+            (totals,) = groups(read(text, {"by": "none"})).values()
+            assert totals == np.sum(list(expected.values()), axis=0).tolist(), seed
 
 
 def test_random_flat_tables_lose_no_row_to_chance(read):
@@ -96,8 +99,9 @@ def test_a_cross_table_has_margins_in_every_breakdown(read, marker):
         ",,999,50,9\na,All,350,16,3\na,TV,100,9,1\na,Phone,250,7,2\nb,All,70,5,0\nb,TV,70,5,0",
         "a,1 Mar 2026 - 2 Mar 2026,350,16,3\na,1 Mar 2026,100,9,1\na,2 Mar 2026,250,7,2\n"
         "b,1 Mar 2026 - 2 Mar 2026,70,5,0\nb,2 Mar 2026,70,5,0",
+        "a,TV,100,9,1\na,Phone,250,7,2\na,a total,350,16,3\nb,TV,70,5,0\nb,b total,70,5,0",
     ],
-    ids=["names once", "outline", "no breakdown", "larger total", "period"],
+    ids=["names once", "outline", "no breakdown", "larger total", "period", "labels"],
 )
 def test_other_layouts_of_subtotals(read, rows):
     assert groups(read(HEADER + rows)) == {"a": [350, 16, 3], "b": [70, 5, 0]}
@@ -111,6 +115,9 @@ def test_other_layouts_of_subtotals(read, rows):
         "a,All,900,40,3\na,TV,100,9,1\na,Phone,250,7,2\nb,All,20,5,0\nb,TV,70,5,0",
         "a,TV,100,10,1\nb,TV,100,10,1\na,Phone,200,20,2\nb,Phone,200,20,2",
         "a,TV,10,1,1\nb,TV,20,2,1\na,Phone,30,3,0\nb,Phone,45,4,0\na,Desktop,105,10,2",
+        "a,TV,100,9,1\na,PC,200,20,2\na,Mobile,300,29,3\nb,TV,5,4,0\nb,PC,90,7,1\nb,Mobile,95,11,1",
+        "a,1/3,11,1,0\na,2/3,20,2,1\na,3/3,30,2,0\na,4/3,61,5,1\n"
+        "b,1/3,7,1,0\nb,2/3,40,2,1\nb,3/3,30,4,0\nb,4/3,77,7,1",
         "All,TV,500,9,1\nAll,Phone,250,7,2\nb,TV,70,5,0",
     ],
 )

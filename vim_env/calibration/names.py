@@ -42,7 +42,7 @@ def _entries(text: str) -> list[str]:
 
 @cache
 def words(kind: str) -> tuple[str, ...]:
-    """Return the table's words of a kind: "total", "all", "currency" or "not_money"."""
+    """Return the table's words of a kind, such as "total" or "currency", in lower case."""
     return tuple(_entries(_table()["words"][kind].casefold()))
 
 

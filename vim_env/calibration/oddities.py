@@ -1,5 +1,6 @@
 """Notes on what is odd in a report's rows of data, and errors for what is impossible."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -62,8 +63,9 @@ def odd_rows(reader: RowReader, used: Bools) -> Iterator[str]:
         yield f"The same as an earlier row, and counted: {Tally.of(np.delete(lines, firsts))}."
     spellings: dict[str, str] = {}
     for name in reader.names:
-        if (twin := spellings.setdefault(name.casefold(), name)) != name:
-            yield f"Names that differ in case stay apart: {shown(twin)} and {shown(name)}."
+        spelling = unicodedata.normalize("NFKC", name).casefold().strip(".,;")
+        if (twin := spellings.setdefault(spelling, name)) != name:
+            yield f"Names that are nearly the same stay apart: {shown(twin)} and {shown(name)}."
             break
     for found in (reader.currencies, *(column.currencies for column in reader.figures.values())):
         if len(named := sorted(each for each in found if not is_blank(each))) > 1:

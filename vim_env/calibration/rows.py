@@ -48,8 +48,10 @@ class RowReader:
             at for at, name in enumerate(columns.header) if "currency" in roles_of(name)
         ]
         self.worded, self.describing = self._text_columns(sample)
-        # A breakdown may be in numbers, as an hour or an ID is, but then stands before the figures.
-        kept = {*self.worded, *range(min(self.places))}
+        # A breakdown may be in numbers, as an hour or an ID is, but then stands with the names.
+        first, last = min(self.places), max(self.places)
+        names_last = self.by is not None and self.by > last
+        kept = {*self.worded, *(range(last + 1, self.width) if names_last else range(first))}
         kept |= {at for at, name in enumerate(columns.header) if _TELLERS & set(roles_of(name))}
         self.texts = [TextColumn(at, columns.header[at]) for at in sorted(kept)]
         self.lines, self.groups, self.digests = array("q"), array("q"), array("q")

@@ -16,14 +16,16 @@ import numpy as np
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.calibration.account import Tally
-from vim_env.calibration.labels import ALL, BLANK, TOTAL, TextColumn
+from vim_env.calibration.labels import ALL, BLANK, TOTAL, Label, TextColumn, label_of
+from vim_env.calibration.names import words
 from vim_env.calibration.sums import Sums, adjacent_sums, keyed_sums
 from vim_env.calibration.totals import ROWS_BEYOND_CHANCE
 from vim_env.model.syntax import shown
 
 _WORDS_TRIED = 3  # In each column, those with most impressions.
 _FEW_IMPRESSIONS = 10
-_NEARLY = 0.05
+_NEARLY = 0.05  # As a share of impressions.
+_PERIOD = 1.8  # A range of dates has about twice the digits of a date.
 _FIRST_ROWS = 10_000  # A large table shows its layout in these.
 _REMEDY = "Export the report without subtotals, or delete them."
 
@@ -109,6 +111,8 @@ class _Search:
         alone = np.bincount(self.groups + 1)[self.groups + 1] == 1
         self.groupless = (self.groups < 0) | (self.labelled & alone)
         self.groupless |= self.says_total if self.by is None else self.codes[self.by] == TOTAL
+        if self.by is None and self.codes:
+            self.groupless |= self.codes[0] == BLANK
 
     def markers(self) -> Iterator[_Marker]:
         """Yield the likely markers, the surest first."""
@@ -121,6 +125,9 @@ class _Search:
             if (codes == BLANK).any():
                 kind = _Kind.KNOWN if column in known else _Kind.BLANK
                 yield _Marker(kind, {column: [BLANK, ALL, TOTAL]})
+            texts = enumerate(self.columns[column].texts)
+            if labels := [code for code, text in texts if label_of(text) == Label.WEAK]:
+                yield _Marker(_Kind.NAME if len(labels) == 1 else _Kind.OTHER, {column: labels})
         places: dict[str, dict[int, list[int]]] = {}
         for column in range(len(self.codes)):
             for kind, code in self._other_words(column):
@@ -144,8 +151,7 @@ class _Search:
         # "All" or "Shoes Total" names no group, so such a row may sum the leaves of any.
         general = self.labelled.copy()
         if self.by is not None:
-            words = [ALL, *(self._same_word(marker, self.by))]
-            general |= _among(self.codes[self.by], words)
+            general |= _among(self.codes[self.by], [ALL, *self._same_word(marker, self.by)])
         sums = self._sums(marker, marked, rim)
         if marker.kind in (_Kind.KNOWN, _Kind.BLANK):  # A group with no breakdown is its own leaf.
             rows = np.flatnonzero(marked)
@@ -167,10 +173,10 @@ class _Search:
         rows = plain[self.figures[plain, 1] > 0]
         sums = adjacent_sums(self.figures[:, :3], self.groups, rows, sample)
         sure = (sums.leaves > 1) & sums.in_full
-        rows, leaves = rows[sure], sums.leaves[sure]
+        rows, over_others = rows[sure], ((sums.leaves > 2) & ~sums.own)[sure]
         if 4 * self.impressions[rows].sum() < self.impressions[plain].sum():
             return rows[:0]
-        sizes = self.impressions[rows[leaves > 2]]
+        sizes = self.impressions[rows[over_others]]
         if len(np.unique(sizes[sizes >= self.few])) > 1:
             raise InputError(
                 f"there seem to be subtotals that no column marks: {Tally.of(self.lines[rows])} "
@@ -219,8 +225,11 @@ class _Search:
         rows, leaves = np.flatnonzero(marked), np.flatnonzero(~marked)
         sums = adjacent_sums(self.figures, self.groups, rows, leaves)
         if marker.kind == _Kind.KNOWN or self._holds_whole_levels(rows, rim[rows]):
-            # Columns to the right of the breakdowns, such as a period's start, may differ by level.
-            for keys in self.codes, self.codes[: max(marker.codes) + 1]:
+            # Other columns, such as a period's start, may differ by level. They stand to one
+            # side of the breakdowns, and have no marker in them.
+            marking = [codes for codes in self.codes if _among(codes[rows], [BLANK, ALL]).any()]
+            first, last = min(marker.codes), max(marker.codes)
+            for keys in self.codes, self.codes[: last + 1], self.codes[first:], marking:
                 if not (sums.leaves > 0)[self.impressions[rows] > 0].all():
                     sums = sums.or_else(keyed_sums(self.figures, self.groups, rows, leaves, keys))
         return sums
@@ -240,7 +249,7 @@ class _Search:
         """Each level of subtotals holds every leaf once. Do these rows add up to whole levels?"""
         sizes = self.impressions[rows]
         leaves, inner = self.impressions.sum() - sizes.sum(), sizes[~rim].sum()
-        return bool(0 < leaves <= inner and inner % leaves < 0.5)
+        return any(0 < leaves <= total and total % leaves < 0.5 for total in (inner, sizes.sum()))
 
     def _nearly_sums(self, rows: Ints) -> Bools:
         """Which rows are close to the sum of several leaves between them and the next such row?"""
@@ -283,14 +292,15 @@ class _Search:
         for code in sorted(digits, key=lambda code: -weights[code])[:_WORDS_TRIED]:
             others = [count for other, count in digits.items() if other != code]
             among_dates = column != self.by and min(others, default=0) >= 5
-            if among_dates and (not digits[code] or digits[code] >= 1.8 * max(others)):
+            if among_dates and (not digits[code] or digits[code] >= _PERIOD * max(others)):
                 yield _Kind.KNOWN, code
-            elif not digits[code]:
+            elif not digits[code] and texts[code].strip().casefold() not in words("never_all"):
                 yield _Kind.NAME if column == self.by else _Kind.OTHER, code
 
 
 def _among(codes: Ints, few: Sequence[int]) -> Bools:
-    return np.any([codes == code for code in few], axis=0)
+    """Do as `np.isin` does, which is slow for two or three codes."""
+    return np.isin(codes, few) if len(few) > 3 else np.any([codes == code for code in few], axis=0)
 
 
 def _at_either_end(rows: Bools) -> Bools:

@@ -34,7 +34,7 @@ def calibrate(
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit a scenario to a report from an ad platform or a spreadsheet.
+    """Fit a scenario to an ad platform's report.
 
     Columns are found by their usual names. A flag takes a column's name, or its number from 1.
     """
