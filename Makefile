@@ -1,14 +1,16 @@
 PYTHON ?= python3
 TORCH := torch==2.13.0
+FAST_TESTS := tests/base tests/calibration tests/cli tests/environments tests/model \
+	$(addprefix tests/agents/test_,models_as_policies.py train.py vec_env.py workers.py)
 
-.PHONY: install audit test lint bench interop
+.PHONY: install audit test lint bench interop lowest
 .PRECIOUS: .venv%/.installed
 
 # Each environment gets the project and one set of extras.
 define make_environment
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install --quiet --disable-pip-version-check $(TORCH)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check $(TORCH) --editable ".[$(1)]"
+	$(@D)/bin/pip install --quiet --disable-pip-version-check $(TORCH) --editable ".[$(1)]" $(2)
 	touch $@
 endef
 
@@ -37,3 +39,14 @@ bench: .venv-bench/.installed
 
 interop: .venv-interop/.installed
 	.venv-interop/bin/pytest tests/interop tests/environments tests/agents/test_vec_env.py
+
+# Each `name>=version` in pyproject.toml becomes `name==version`. torch is the exception, since its
+# old releases on PyPI are CUDA builds of several gigabytes.
+.venv-lowest/.installed: pyproject.toml
+	mkdir -p $(@D)
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
+		| grep -vE '^(torch|setuptools)=' > $(@D)/lowest.txt
+	$(call make_environment,dev,--constraint $(@D)/lowest.txt)
+
+lowest: .venv-lowest/.installed
+	NUMBA_CACHE_DIR=.venv-lowest/numba .venv-lowest/bin/pytest $(FAST_TESTS)
