@@ -21,8 +21,10 @@ import vim_agents
 import vim_env
 from vim_agents import GainOverTwin, OffsetFromTruth
 from vim_agents.learning.vec_env import DiscreteReports
+from vim_env import discrete_reports
 from vim_env.auction.policies import SeatedPolicy
-from vim_env.environments.discrete import discrete_reports
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*precision lowered")
 
 DUEL = vim_env.load_scenario("duel")
 SMALL = {"net_arch": [8]}
@@ -40,7 +42,7 @@ def single(**options):
 
 def model_on(env, algorithm=PPO):
     """Return an untrained model whose actions depend strongly on what it sees."""
-    options = {"buffer_size": 64} if algorithm in (SAC, TD3, DQN) else {"n_steps": 32}
+    options = {"buffer_size": 64} if algorithm in (SAC, TD3, DQN) else {"n_steps": 64}
     if algorithm is RecurrentPPO:
         network = {**SMALL, "lstm_hidden_size": 5, "n_lstm_layers": 2}
         model = algorithm("MlpLstmPolicy", env, policy_kwargs=network, seed=0, **options)
@@ -205,11 +207,22 @@ def through_supersuit(wrap):
     return supersuit.concat_vec_envs_v1(vector, 2, base_class="stable_baselines3")
 
 
+class HonestAtFirst(gymnasium.Wrapper):
+    def reset(self, **arguments):
+        self.seen, info = self.env.reset(**arguments)
+        return self.seen, info
+
+    def step(self, action):
+        self.seen, *rest = self.env.step(self.seen[8:10] if self.seen[0] == 1 else action)
+        return self.seen, *rest
+
+
 @pytest.mark.parametrize(
     "make",
     [
         lambda: wrappers.TransformAction(single(), np.negative, None),
         lambda: wrappers.TransformObservation(single(), np.square, None),
+        lambda: HonestAtFirst(single()),
         lambda: wrappers.StickyAction(single(), 0.25),
         lambda: supersuit.frame_skip_v0(single(), 2),
         lambda: through_supersuit(lambda env: supersuit.frame_skip_v0(env, 2)),
@@ -217,11 +230,11 @@ def through_supersuit(wrap):
 )
 def test_a_wrapper_that_cannot_be_repeated_is_named(make):
     with pytest.raises(vim_env.InputError, match=r"trained behind \w+.*Give a function"):
-        SeatedPolicy(PPO("MlpPolicy", make(), n_steps=32), DUEL, 1, "private")
+        SeatedPolicy(PPO("MlpPolicy", make(), n_steps=64), DUEL, 1, "private")
 
 
 def test_a_model_from_supersuit_with_other_rewards_plays_its_own_actions():
-    model = PPO("MlpPolicy", through_supersuit(supersuit.clip_reward_v0), n_steps=32)
+    model = PPO("MlpPolicy", through_supersuit(supersuit.clip_reward_v0), n_steps=64)
     seen = native().reset()
     expected = model.predict(seen, deterministic=True)[0]
     assert (SeatedPolicy(model, DUEL, 1, "private")(seen) == expected).all()

@@ -106,7 +106,8 @@ class ModelPlayer:
     def _read_observation_space(self, scenario: Scenario) -> tuple[str, bool]:
         """Return the information that the model reads, and whether the history follows it."""
         found = self._wrapping
-        space, sizes = found.observation_space, {}
+        space = found.observation_space
+        sizes: dict[tuple[int], tuple[str, bool]] = {}
         for kind in reversed(INFORMATION):
             size = observation_size(len(scenario.bidders), kind)
             sizes |= {(size,): (kind, False), (size + HISTORY_SIZE,): (kind, True)}

@@ -41,7 +41,9 @@ class _StandIn:
         return self.step_wait()
 
     def _show(self) -> Any:
-        self.shown = _sample(self._observations, self._count)
+        """Every other observation is rounded, for wrappers that watch a flag such as the phase."""
+        drawn = _sample(self._observations, self._count)
+        self.shown = drawn.round() if len(self.actions) % 2 else drawn
         return self.shown.copy()
 
 
