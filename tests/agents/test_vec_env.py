@@ -78,7 +78,7 @@ WRAPPERS = {
 }
 
 
-@pytest.mark.parametrize("order", itertools.permutations(WRAPPERS), ids="-".join)
+@pytest.mark.parametrize("order", list(itertools.permutations(WRAPPERS)), ids="-".join)
 def test_no_offset_gains_nothing_in_any_order_of_wrappers(order):
     env = vim_agents.make_vec_env("duel", num_envs=16)
     for name in order:

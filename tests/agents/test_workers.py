@@ -38,8 +38,9 @@ def test_an_empty_cluster_is_announced_and_only_the_deadly_cell_fails():
         said = []
 
         def waiting(sentence):
+            if not said:
+                cluster.scale(1)
             said.append(sentence)
-            cluster.scale(1)
 
         with pytest.warns(UserWarning, match="Waiting for workers.*dask worker tcp://127.0.0.1"):
             outcomes = dict(workers.run_on_dask(["sound", "deadly"], address, waiting))

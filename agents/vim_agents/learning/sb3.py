@@ -30,13 +30,14 @@ def repeatable() -> Iterator[None]:
         restoring.callback(np.random.set_state, np.random.get_state())
         restoring.callback(torch.set_rng_state, torch.get_rng_state())
         validate = Distribution.set_default_validate_args  # The checks cost much of a small step.
-        for change, theirs, ours in (
+        settings: tuple[tuple[Any, Any, Any], ...] = (
             (torch.set_num_threads, torch.get_num_threads(), 1),
             (torch.set_default_dtype, torch.get_default_dtype(), torch.float32),
             (validate, Distribution._validate_args, False),
-        ):
-            restoring.callback(change, theirs)  # type: ignore[arg-type]
-            change(ours)  # type: ignore[operator]
+        )
+        for change, theirs, ours in settings:
+            restoring.callback(change, theirs)
+            change(ours)
         if torch.get_default_device().type != "cpu":
             restoring.enter_context(torch.device("cpu"))
         with (

@@ -51,7 +51,6 @@ class Training(Record):
     policies: list[str]
 
 
-@repeatable()
 def train(
     scenario: ScenarioLike,
     mechanism: MechanismLike = "virtual-index",
@@ -97,21 +96,21 @@ def train(
         result = train("duel", "first-price", out="run", learners="separate")
         print(result.revenue.mean, result.policies)
     """
-    scenario, folder = load_scenario(scenario), Path(out)
-    require_choice("learners", learners, LEARNERS)
-    if bidder is not None and learners != "one":
-        raise InputError(f"With learners {learners!r} all bidders learn; leave out the bidder.")
-    total = math.ceil(require_integer("steps", steps, 1) / STEPS_PER_UPDATE)
-    plan = Plan(
-        mechanism_name(mechanism), learners, scenario.require_bidder(bidder or 0),
-        require_integer("seed", seed, 0), information, bool(monitoring),
-    )  # fmt: skip
-    resumes = (folder / CHECKPOINT).is_file() and not overwrite
-    require_free_folder(folder, overwrite or resumes)
-    writer_class = _summary_writer() if tensorboard else None
-    settings = settings_of(scenario, mechanism, plan)
+    with repeatable(), ExitStack() as closing:
+        scenario, folder = load_scenario(scenario), Path(out)
+        require_choice("learners", learners, LEARNERS)
+        if bidder is not None and learners != "one":
+            raise InputError(f"With learners {learners!r} all bidders learn; leave out the bidder.")
+        total = math.ceil(require_integer("steps", steps, 1) / STEPS_PER_UPDATE)
+        plan = Plan(
+            mechanism_name(mechanism), learners, scenario.require_bidder(bidder or 0),
+            require_integer("seed", seed, 0), information, bool(monitoring),
+        )  # fmt: skip
+        resumes = (folder / CHECKPOINT).is_file() and not overwrite
+        require_free_folder(folder, overwrite or resumes)
+        writer_class = _summary_writer() if tensorboard else None
+        settings = settings_of(scenario, mechanism, plan)
 
-    with ExitStack() as closing:
         team = seat_learners(scenario, mechanism, plan)
         start = done = checkpoint.restore(folder / CHECKPOINT, settings, team) if resumes else 0
         if overwrite:
