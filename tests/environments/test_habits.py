@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import vim_agents
 import vim_env
-from vim_env.environments.discrete import discrete_reports
+from vim_env import discrete_reports
 
 NAME = "vim_env/Bidder-v0"
 

@@ -6,6 +6,7 @@ import pytest
 
 import vim_agents
 import vim_env
+from vim_env.auction.batch import AuctionBatch
 
 ACTIONS = np.random.default_rng(0).uniform(-0.2, 1, (150, 2)).astype(np.float32)
 BIDDER, AGENT = 1, "bidder_1"
@@ -99,3 +100,24 @@ def test_a_rival_plays_its_given_policy():
     env.reset(seed=0, options={"theta": [0.3, 0.9]})
     rewards = [env.step(env.unwrapped.truthful_action())[1] for _ in range(2)]
     assert rewards == pytest.approx([0, 0.3])
+
+
+@pytest.mark.parametrize("scenario", ["market", "duel", "trio"])
+@pytest.mark.parametrize(
+    "rules", [{}, {"monitoring": True, "information": "full"}, {"horizon": "fixed"}]
+)
+@pytest.mark.parametrize("mechanism", ["virtual-index", "dynamic-pivot"])
+def test_a_lone_auction_gives_exactly_what_a_row_of_a_batch_does(scenario, mechanism, rules):
+    env = vim_env.parallel_env(scenario, mechanism, **rules)
+    batch = AuctionBatch(scenario, mechanism, 2, **rules)
+    env.reset(seed=1)
+    batch.reset(seed=1)
+    for actions in np.random.default_rng(0).uniform(-0.5, 1, (150, 2, env.num_agents, 2)):
+        seen, rewards, *_ = env.step(dict(zip(env.agents, actions[0].astype("f4"), strict=True)))
+        step = batch.step(actions.astype("f4"))
+        assert np.array_equal(list(seen.values()), batch.observe()[0])
+        assert list(rewards.values()) == step.rewards[0].tolist()
+        assert (not env.agents) == (step.terminated | step.truncated)[0]
+        batch.restart(np.flatnonzero(step.terminated | step.truncated))
+        if not env.agents:
+            env.reset()

@@ -29,6 +29,7 @@ from vim_env.model.loading import ScenarioLike, load_scenario
 HORIZONS = ("random", "fixed")
 RULE_OPTIONS = ("rivals", "information", "history", "monitoring", "horizon", "max_cycles")
 _NEGLIGIBLE_TAIL = 1e-6
+_STARTED_AHEAD = 64
 
 Options: TypeAlias = Mapping[str, Any] | None
 
@@ -81,6 +82,7 @@ class AuctionBatch:
         self.rules = Rules(scenario, make_mechanism(mechanism, scenario), monitoring, wanted)
         self._rows, self._keys = np.arange(self.size), EpisodeKeys(self.size)
         self._episodes: Episodes | None = None
+        self._ahead: dict[int, Episodes] = {}
         self._rival_states: dict[int, Floats32] = {}
         shape = (self.size, len(seats), records.HISTORY_SIZE)
         self._records = np.zeros(shape, np.float32) if history else None
@@ -91,6 +93,7 @@ class AuctionBatch:
         The rules and the observers hold nothing of an episode, so they are shared.
         """
         memo |= {id(part): part for part in (self.rules, self.observer, self.full_observer)}
+        memo[id(self._ahead)] = {}
         twin = memo[id(self)] = copy.copy(self)
         vars(twin).update(copy.deepcopy(vars(self), memo))
         twin._keys.is_seeded = False
@@ -127,6 +130,8 @@ class AuctionBatch:
         The seed and the options are for the whole batch, or lists with an entry for every row.
         `options["theta"]` fixes the types, which are else drawn.
         """
+        if self.size == 1 and self._keys.is_seeded and seed is rows is None and not options:
+            return self._begin(None, self._next_alone())
         if rows is not None and self._episodes is None:
             raise InputError("The first reset must start all environments; leave out reset_mask.")
         chosen = self._rows if rows is None else rows
@@ -191,15 +196,23 @@ class AuctionBatch:
 
     def play(self, episodes: Episodes, reports: Reports) -> Step:
         """Take a step in the batch's own episodes, or in twins of them."""
-        rewards = self.rules.step(episodes, reports).rewards
+        return self.conclude(episodes, self.rules.step(episodes, reports).rewards)
+
+    def conclude(self, episodes: Episodes, rewards: Floats) -> Step:
+        """Apply the horizon to a step that the rules have taken."""
         if self.horizon == "random":
             terminated = self.rules.ends(episodes)
         else:
             terminated = np.zeros(episodes.size, bool)
             rewards *= (self.scenario.discount ** np.maximum(episodes.step - 2, 0))[:, None]
         if self.max_cycles is None:
-            return Step(rewards, terminated, np.zeros(len(rewards), bool))
+            return Step(rewards, terminated, np.zeros(episodes.size, bool))
         return Step(rewards, terminated, (episodes.step >= self.max_cycles) & ~terminated)
+
+    @property
+    def calls_back(self) -> bool:
+        """Whether a step has more to do than apply the rules: ask rivals, or keep a history."""
+        return bool(self._rivals) or self._records is not None
 
     @property
     def truncation_has_future(self) -> bool:
@@ -208,6 +221,15 @@ class AuctionBatch:
         Under the fixed horizon that future has been discounted away, which the estimate cannot see.
         """
         return self.horizon == "random"
+
+    def _next_alone(self) -> Episodes:
+        """Starting many episodes costs little more than starting one, so a lone row draws ahead."""
+        key = self._keys.next(self._rows).item()
+        if key not in self._ahead:
+            keys = np.append(np.uint64(key), self._keys.peek(0, _STARTED_AHEAD))
+            rows = zip(*(array[:, None] for array in self.rules.start(keys)), strict=True)
+            self._ahead = dict(zip(keys.tolist(), map(Episodes._make, rows), strict=True))
+        return self._ahead.pop(key)
 
     def _begin(self, rows: Ints | None, episodes: Episodes) -> None:
         """A history needs no clearing: a first report starts it afresh."""

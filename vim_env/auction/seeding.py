@@ -46,6 +46,10 @@ class EpisodeKeys:
     def next(self, rows: Ints) -> Keys:
         return _next_keys(self._roots, self._lanes, self._serials, rows)
 
+    def peek(self, row: int, count: int) -> Keys:
+        """Return the row's next keys, without using them up."""
+        return _next_keys(self._roots, self._lanes, self._serials.copy(), np.full(count, row))
+
 
 @allocating_kernel
 def _next_keys(roots: Keys, lanes: Ints, serials: Ints, rows: Ints) -> Keys:

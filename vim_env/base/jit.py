@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -37,6 +38,18 @@ def _compile(function: Function, **options: bool) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own."""
     return _compile(function, _nrt=True)
+
+
+def composite_kernel(function: Function) -> Function:
+    """Compile an `allocating_kernel` that is made of kernels from many files.
+
+    numba would notice only an edit to its own file, and go on running old copies of the others.
+    """
+    compiled: Any = allocating_kernel(function)
+    with suppress(AttributeError):  # There is no cache.
+        sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+        compiled._cache._cache_file._source_stamp = [path.stat().st_mtime_ns for path in sources]
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

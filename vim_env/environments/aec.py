@@ -36,11 +36,11 @@ class _InOrder(OrderEnforcingWrapper):
 
     @property
     def max_cycles(self) -> int | None:
-        return self.unwrapped.max_cycles  # type: ignore[attr-defined]
+        return self.unwrapped.max_cycles
 
     @max_cycles.setter
     def max_cycles(self, steps: int | None) -> None:
-        self.unwrapped.max_cycles = steps  # type: ignore[attr-defined]
+        self.unwrapped.max_cycles = steps
 
     def __str__(self) -> str:
         return str(self.env)

@@ -91,15 +91,15 @@ class BidderEnv(gymnasium.Env, BatchView):
         """Play the bidder's report. The info holds `won` and `payment`."""
         self._auction.require_running()
         bidder, batch = self._bidder, self._batch
-        step = self._auction.step(require_actions(action, (2,), f"bidder_{bidder}")[None, None])
+        checked = require_actions(action, (2,), f"bidder_{bidder}")
+        seen, rewards, terminated, truncated = self._auction.step(checked[None, None])
         info: dict[str, Any] = {
             "won": batch.episodes.winner.item() == bidder,
             "payment": batch.episodes.paid.item(bidder),
         }
-        terminated, truncated = step.terminated.item(), step.truncated.item()
         if not batch.truncation_has_future:  # A TimeLimit above may cut any step.
             info = _InfoWithoutFuture(info)
-        return batch.observe()[0, 0], step.rewards.item(bidder), terminated, truncated, info
+        return seen[0, 0], rewards.item(bidder), terminated, truncated, info
 
     def render(self) -> Any:
         return self._auction.render()

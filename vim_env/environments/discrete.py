@@ -58,12 +58,12 @@ class _ForAllAgents:
         return self._grid(action, self._auction.truthful_action(agent))
 
 
-class DiscreteParallel(_ForAllAgents, BaseParallelWrapper):  # type: ignore[misc]
+class DiscreteParallel(_ForAllAgents, BaseParallelWrapper):
     def step(self, actions: Mapping[str, Any]) -> Any:
         return super().step({agent: self._report(agent, each) for agent, each in actions.items()})
 
 
-class DiscreteTurns(_ForAllAgents, BaseWrapper):  # type: ignore[misc]
+class DiscreteTurns(_ForAllAgents, BaseWrapper):
     def step(self, action: Any) -> None:
         super().step(None if action is None else self._report(self.agent_selection, action))
 
@@ -100,7 +100,7 @@ def discrete_reports(env: Any, theta_points: int = 11, experience_points: int = 
         Discrete(6)
     """
     for kind, wrapper in _WRAPPERS.items():
-        if isinstance(env, kind) and hasattr(env.unwrapped, "truthful_action"):  # type: ignore[attr-defined]
+        if isinstance(env, kind) and hasattr(env.unwrapped, "truthful_action"):
             return wrapper(env, (theta_points, experience_points))
     raise InputError(
         f"{_NAME} cannot wrap a {type(env).__name__}. Give it an environment from gymnasium.make, "

@@ -54,7 +54,7 @@ class Members:
 
     def call(self, name: str, envs: Sequence[int], /, *arguments: Any, **named: Any) -> list[Any]:
         if name == "get_wrapper_attr":
-            return self.get(*arguments, **named, envs=envs)
+            return self.get(arguments[0] if arguments else named["name"], envs)
         if name in ("reset", "step"):
             raise InputError(
                 f"The environments of a batch have no {name} of their own; call {name} on the "

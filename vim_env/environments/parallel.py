@@ -20,6 +20,9 @@ from vim_env.environments.view import BatchView
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.loading import ScenarioLike
 
+_FLOAT32 = np.dtype(np.float32)
+_BOOTSTRAP = "TimeLimit.truncated"  # If true, stable-baselines3 adds its estimate of the future.
+
 
 class AuctionEnv(ParallelEnv, BatchView):
     """The auction as a PettingZoo parallel environment, with agents `bidder_0`, `bidder_1`, ….
@@ -122,25 +125,28 @@ class AuctionEnv(ParallelEnv, BatchView):
         # SuperSuit adds this key to an episode's last infos, resets, and then lays the reset's
         # infos over them, which would wipe out the last round's payment.
         if self._reset_infos and "terminal_observation" not in self._last_info:
-            return self._observations(), self._infos(False)
+            info = {"won": False, "payment": 0.0, _BOOTSTRAP: False}
+            return self._observations(), {agent: info.copy() for agent in self.agents}
         self._last_info = {}
         return self._observations(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         """Play every agent's report; return observations, rewards, the two flags and infos."""
         self._auction.require_running()
-        rewards, terminated, truncated = self._auction.step(self._stack(actions))
-        agents, ended, cut = self.possible_agents, terminated.item(), truncated.item()
-        infos = self._infos(cut and self._batch.truncation_has_future)
+        seen, rewards, ended, cut = self._auction.step(self._stack(actions))
+        episodes, earned = self._batch.episodes, rewards.tolist()[0]
+        winner, paid = episodes.winner.item(), episodes.paid.tolist()[0]
+        bootstrap = cut and self._batch.truncation_has_future
+        observations, by_agent, terminations, truncations, infos = {}, {}, {}, {}, {}
+        for at, agent in enumerate(self.possible_agents):  # One pass is much the fastest.
+            observations[agent] = seen[0, at]
+            by_agent[agent] = earned[at]
+            terminations[agent] = ended
+            truncations[agent] = cut
+            infos[agent] = {"won": at == winner, "payment": paid[at], _BOOTSTRAP: bootstrap}
         if ended or cut:
-            self.agents, self._last_info = [], infos[agents[0]]
-        return (
-            self._observations(),
-            dict(zip(agents, rewards.tolist()[0], strict=False)),
-            dict.fromkeys(agents, ended),
-            dict.fromkeys(agents, cut),
-            infos,
-        )
+            self.agents, self._last_info = [], infos[agent]
+        return observations, by_agent, terminations, truncations, infos
 
     def state(self) -> Floats32:
         """Return all bidders' private observations, end to end."""
@@ -169,11 +175,13 @@ class AuctionEnv(ParallelEnv, BatchView):
     def _stack(self, actions: Mapping[str, Any]) -> Floats32:
         agents = self.possible_agents
         try:  # The usual case at once; anything else is checked bidder by bidder.
-            stacked = np.array([actions[agent] for agent in agents])
-            usual = stacked.dtype == np.float32 and stacked.shape == self._action_shape
-            if usual and len(actions) == len(agents) and not np.count_nonzero(stacked != stacked):
-                return stacked[None]
-        except (LookupError, TypeError, ValueError, RuntimeError):
+            stacked = np.array([*map(actions.__getitem__, agents)])
+            usual = stacked.dtype is _FLOAT32 and stacked.shape == self._action_shape
+            if usual and len(actions) == len(agents):
+                total = sum(stacked.ravel().tolist())
+                if total == total:  # There is no NaN.
+                    return stacked[None]
+        except (AttributeError, LookupError, TypeError, ValueError, RuntimeError):
             pass
         if not isinstance(actions, Mapping):
             raise InputError(f"actions must be a dict with an action for each of {agents}.")
@@ -185,17 +193,8 @@ class AuctionEnv(ParallelEnv, BatchView):
         return np.array([[require_actions(actions[agent], (2,), agent) for agent in agents]])
 
     def _observations(self) -> dict[str, Floats32]:
-        seen = self._batch.observe()[0]
-        return {agent: seen[at] for at, agent in enumerate(self.possible_agents)}
-
-    def _infos(self, bootstrap: bool) -> dict[str, dict[str, Any]]:
-        """Given "TimeLimit.truncated", stable-baselines3 adds its estimate of the future."""
-        episodes = self._batch.episodes
-        winner, paid = episodes.winner.item(), episodes.paid.tolist()[0]
-        return {
-            agent: {"won": at == winner, "payment": paid[at], "TimeLimit.truncated": bootstrap}
-            for at, agent in enumerate(self.possible_agents)
-        }
+        seen = self._batch.observe()
+        return {agent: seen[0, at] for at, agent in enumerate(self.possible_agents)}
 
 
 parallel_env = AuctionEnv

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from vim_env.auction.batch import AuctionBatch, Step
-from vim_env.base.arrays import Floats32
+from vim_env.auction.batch import AuctionBatch
+from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.errors import InputError, require_choice
+from vim_env.environments.compiled_step import CompiledStep
 from vim_env.environments.rendering import RENDER_MODES, Recorder
 
 
@@ -16,6 +17,8 @@ class SingleAuction:
             require_choice("render_mode", render_mode, RENDER_MODES)
         self.batch = batch
         self._recorder = Recorder(batch.rules, render_mode) if render_mode else None
+        self._is_compiled = not render_mode and CompiledStep.fits(batch)
+        self._compiled: CompiledStep | None = None  # Made at the first step.
         self._over = False
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> None:
@@ -28,15 +31,24 @@ class SingleAuction:
         if self._over:
             raise InputError("The episode has ended; call reset() to start another.")
 
-    def step(self, actions: Floats32) -> Step:
-        batch, recorder = self.batch, self._recorder
-        reports = batch.submit(actions)
-        scores = recorder.scores(batch.episodes, reports) if recorder else None
-        step = batch.play(batch.episodes, reports)
-        self._over = step.terminated.item() or step.truncated.item()
-        if recorder:
-            recorder.record(batch.episodes, scores)
-        return step
+    def step(self, actions: Floats32) -> tuple[Floats32, Floats, bool, bool]:
+        """Return the observations, (1, seats, size), the rewards, (1, k), and the two flags."""
+        batch, episodes = self.batch, self.batch.episodes
+        if self._is_compiled:
+            self._compiled = self._compiled or CompiledStep(batch)
+            seen, rewards, self._over = self._compiled.play(episodes, actions)
+            if batch.max_cycles is None:
+                return seen, rewards, self._over, False
+            step = batch.conclude(episodes, rewards)
+        else:
+            reports, recorder = batch.submit(actions), self._recorder
+            scores = recorder.scores(episodes, reports) if recorder else None
+            step, seen = batch.play(episodes, reports), batch.observe()
+            if recorder:
+                recorder.record(episodes, scores)
+        terminated, truncated = step.terminated.item(), step.truncated.item()
+        self._over = terminated or truncated
+        return seen, step.rewards, terminated, truncated
 
     def render(self) -> str | np.ndarray | None:
         return self._recorder.render(self.batch.episodes) if self._recorder else None

@@ -1,0 +1,129 @@
+"""A whole step of a lone auction in one compiled call.
+
+In a batch of one, the time goes on Python between the kernels and on handing them their arrays.
+So under the built-in index mechanisms, one kernel here calls the same kernels that a batch calls,
+in the same order. It adds no rule, and the tests hold it to the batch's exact results.
+"""
+
+from typing import Any
+
+import numba
+import numba.extending
+import numpy as np
+from numba.experimental import structref
+
+from vim_env.auction.actions import _decode, decode
+from vim_env.auction.batch import AuctionBatch
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.observations import _observe
+from vim_env.auction.rules import _advance, _draw_ends
+from vim_env.base.arrays import Floats, Floats32
+from vim_env.base.jit import allocating_kernel, composite_kernel
+from vim_env.mechanisms.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.planners.one_curve import OneCurvePlanner, _settle
+from vim_env.mechanisms.virtual_index import VirtualIndex
+from vim_env.model.curves import LINEAR
+
+
+@structref.register
+class _BundleType(numba.types.StructRef):
+    pass
+
+
+class _Bundle(structref.StructRefProxy):
+    """Arrays that are unpacked once, and then enter a kernel as one pointer."""
+
+
+structref.define_proxy(_Bundle, _BundleType, ["parts"])
+
+
+@allocating_kernel
+def _bundle(parts: tuple[Any, ...]) -> Any:
+    return _Bundle(parts)
+
+
+class CompiledStep:
+    """It is handed the episode at every step, so copies of an environment can share it."""
+
+    @staticmethod
+    def fits(batch: AuctionBatch) -> bool:
+        mechanism: Any = batch.rules.mechanism
+        return (
+            type(mechanism) in (VirtualIndex, DynamicPivot)
+            and type(mechanism.planner) is OneCurvePlanner
+            and all(bidder.curve == LINEAR for bidder, _ in batch.scenario.kinds)  # A(θ) is θ.
+            and not (batch.scenario.curves_vary or batch.calls_back)
+            and numba.extending.is_jitted(_play)
+        )
+
+    def __init__(self, batch: AuctionBatch) -> None:
+        scenario, rules, tables = batch.scenario, batch.rules, batch.scenario.tables
+        planner = rules.mechanism.planner  # type: ignore[attr-defined]
+        self._rules, self._seats = rules, batch.seats
+        self._entry: Any = None
+        self._held: tuple[Episodes | None, Any] = None, None
+        self._rewards = np.zeros((1, len(scenario.bidders)))
+        self._shape = 1, len(batch.seats), batch.observer.size
+        self._constants = _bundle(
+            (
+                (batch.seats, rules.wanted, bool(rules.monitoring), scenario.discount),
+                (scenario.low, scenario.high, scenario.typical_value, batch.observer._by_state),
+                (tables.reportable, tables.experience, tables.public),
+                (planner.bandit.packed, tables.first_state, tables.public_start),
+                rules._chains,
+            )
+        )
+
+    def __deepcopy__(self, _: object) -> "CompiledStep":
+        return self
+
+    def play(self, episodes: Episodes, actions: Floats32) -> tuple[Floats32, Floats, bool]:
+        """Return the observations, the undiscounted rewards, and whether the draw ends it.
+
+        `actions` must be a C-contiguous float32 array, (1, seats, 2). The next call overwrites
+        the rewards.
+        """
+        if episodes is not self._held[0]:
+            if not episodes.step.item():  # Fees come from the priors, which are not compiled.
+                reports = decode(self._rules, episodes, self._seats, actions)
+                self._rules._open(episodes, None, reports)
+            self._held = episodes, _bundle((*episodes, self._rewards))
+        seen, rewards = np.empty(self._shape, np.float32), self._rewards
+        arguments = self._constants, self._held[1], actions, seen
+        if self._entry is None:  # The types never change, so numba need not look at them again.
+            self._entry = _play.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        return seen, rewards, self._entry(*arguments)
+
+
+@composite_kernel
+def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> bool:
+    settings, scales, by_state, bandit, chains = constants.parts
+    seats, wanted, monitoring, discount = settings
+    low, high, unit, shown = scales
+    reportable, true_experience, true_public = by_state
+    e, rewards = Episodes(*changing.parts[:-1]), changing.parts[-1]
+    rewards[:] = 0
+
+    theta, experience, public = e.theta.copy(), e.state.copy(), e.state.copy()
+    for bidder, state in enumerate(e.state[0]):
+        experience[0, bidder], public[0, bidder] = true_experience[state], true_public[state]
+    reported = experience.copy() if monitoring else experience
+    _decode(low, high, reportable, e.state, seats, actions, theta, reported)
+
+    winner, payments, flag = np.empty(1, np.int64), np.zeros(theta.shape), np.empty(1, np.bool_)
+    settlement = winner, payments, np.empty(theta.shape)
+    by_index = len(winner) > 0  # A literal True would have `_settle` compiled once more.
+    packed, first_state, public_start = bandit
+    reports = theta, experience, public
+    if e.step[0]:
+        _settle(packed, first_state, public_start, e.terms, reports, wanted, by_index, settlement)
+
+    play = e.key, e.step, e.type_value, e.state, e.wins, e.owed, e.winner, e.paid
+    _advance(chains, play, winner, payments, rewards, flag)
+    _observe(
+        shown, low, high, unit,
+        e.step, e.theta, e.type_value, e.state, e.wins, e.first_reports, e.winner, e.paid,
+        seats, seen,
+    )  # fmt: skip
+    _draw_ends(e.key, e.step, discount, flag)
+    return flag[0]
