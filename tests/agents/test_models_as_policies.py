@@ -1,11 +1,13 @@
 """A model in a seat must make the reports that it makes in the environment it was trained in."""
 
 import copy
+import math
 
 import gymnasium
 import numpy as np
 import pytest
 import supersuit
+import torch
 from gymnasium import spaces, wrappers
 from sb3_contrib import RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
@@ -19,8 +21,8 @@ from stable_baselines3.common.vec_env import (
 
 import vim_agents
 import vim_env
-from vim_agents import GainOverTwin, OffsetFromTruth
-from vim_agents.learning.vec_env import DiscreteReports
+from tests.helpers import TINY
+from vim_agents import DiscreteReports, GainOverTwin, OffsetFromTruth
 from vim_env import discrete_reports
 from vim_env.auction.policies import SeatedPolicy
 
@@ -262,3 +264,18 @@ def test_a_rival_with_memory_is_the_same_in_a_batch_alone_and_in_a_copy():
         if ended:
             alone.reset()
     assert len(paid) > 5
+
+
+def test_a_recurrent_adversary_is_played_with_its_memory_in_an_audit():
+    """Its cell fills up over an episode, and only then does it shade its bid."""
+    env = OffsetFromTruth(vim_agents.make_vec_env("static", num_envs=2))
+    network = {"net_arch": [], "lstm_hidden_size": 1}
+    model = RecurrentPPO("MlpLstmPolicy", env, n_steps=64, policy_kwargs=network)
+    for weight in model.policy.parameters():
+        weight.data.zero_()
+    model.policy.lstm_actor.bias_ih_l0.data[:] = torch.tensor([20, 20, 0.1, 20])
+    first = math.tanh(math.tanh(0.1))  # Its output at an episode's first step.
+    model.policy.action_net.weight.data[0], model.policy.action_net.bias.data[0] = -2, 2 * first
+
+    result = vim_agents.audit("static", "first-price", TINY, bidder=0, adversaries=[model])
+    assert result.bidders[0].adversaries[-1].low > 0.1  # Without memory it would tell the truth.

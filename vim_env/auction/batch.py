@@ -17,6 +17,7 @@ from vim_env.auction import history as records
 from vim_env.auction.actions import decode, experience_action, theta_action
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import TRUTHFUL_ACTION, Observer
+from vim_env.auction.playout import view_of
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Reports, Rules
 from vim_env.auction.seeding import EpisodeKeys, Seeds
@@ -243,9 +244,7 @@ class AuctionBatch:
 
     def _rival_move(self, bidder: int) -> tuple[Floats32, Floats32]:
         rival = self._rivals[bidder]
-        seen = self.full_observer.observe(self.episodes, np.array([bidder]))
-        if rival.traits.reads_memory and not self.rules.has_drawn:
-            seen = np.dstack([seen, self.episodes.memory.astype(np.float32)[:, None]])
+        seen = view_of(self.rules, self.episodes, rival)
         return rival.act(seen, self._rival_states[bidder])
 
     def _given_types(self, options: Options | Sequence[Options]) -> Floats | None:

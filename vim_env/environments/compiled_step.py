@@ -67,7 +67,7 @@ class CompiledStep:
         self._constants = _bundle(
             (
                 (batch.seats, rules.wanted, bool(rules.monitoring), scenario.discount),
-                (scenario.low, scenario.high, scenario.typical_value, batch.observer._by_state),
+                batch.observer._scales,
                 (tables.reportable, tables.experience, tables.public),
                 (planner.bandit.packed, tables.first_state, tables.public_start),
                 rules._chains,
@@ -99,7 +99,7 @@ class CompiledStep:
 def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> bool:
     settings, scales, by_state, bandit, chains = constants.parts
     seats, wanted, monitoring, discount = settings
-    low, high, unit, shown = scales
+    _, low, high, _ = scales
     reportable, true_experience, true_public = by_state
     e, rewards = Episodes(*changing.parts[:-1]), changing.parts[-1]
     rewards[:] = 0
@@ -120,10 +120,7 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> b
 
     play = e.key, e.step, e.type_value, e.state, e.wins, e.owed, e.winner, e.paid
     _advance(chains, play, winner, payments, rewards, flag)
-    _observe(
-        shown, low, high, unit,
-        e.step, e.theta, e.type_value, e.state, e.wins, e.first_reports, e.winner, e.paid,
-        seats, seen,
-    )  # fmt: skip
+    visible = e.step, e.theta, e.type_value, e.state, e.wins, e.first_reports, e.winner, e.paid
+    _observe(scales, visible, seats, seen)
     _draw_ends(e.key, e.step, discount, flag)
     return flag[0]

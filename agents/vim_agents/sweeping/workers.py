@@ -1,9 +1,5 @@
 """Run cells here, on local processes or on a Dask cluster, and yield each as it ends."""
 
-import os
-import signal
-import sys
-import threading
 import time
 import warnings
 from collections import deque
@@ -11,8 +7,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent import futures
 from typing import Any, TypeAlias
 
-import loky
-
+from vim_agents.processes import new_worker
 from vim_agents.sweeping.cell import Cell, run_cell
 from vim_env.base.errors import InputError
 
@@ -31,7 +26,7 @@ def run_here(cells: Sequence[Cell]) -> Finished:
 def run_on_processes(cells: Sequence[Cell], workers: int) -> Finished:
     """Each worker is a pool of its own, so that the death of one costs no other its cell."""
     waiting = deque((cell, 1) for cell in cells)
-    idle = [_new_worker() for _ in range(min(workers, len(cells)))]
+    idle = [new_worker() for _ in range(min(workers, len(cells)))]
     running: dict[futures.Future[Any], tuple[Cell, int, Any]] = {}
     try:
         while waiting or running:
@@ -41,7 +36,7 @@ def run_on_processes(cells: Sequence[Cell], workers: int) -> Finished:
             for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
                 cell, tries, worker = running.pop(future)
                 died = future.exception() is not None
-                idle.append(_new_worker() if died else worker)
+                idle.append(new_worker() if died else worker)
                 if died and tries < _TRIES:
                     waiting.append((cell, tries + 1))
                 else:
@@ -129,10 +124,6 @@ def _outcome(future: Any) -> dict[str, Any] | None:
         return {"error": f"The cluster could not run it: {error!r}"}
 
 
-def _new_worker() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
-
-
 def _submit(worker: Any, cell: Cell) -> futures.Future[Any]:
     try:
         return worker.submit(run_cell, cell)
@@ -140,16 +131,3 @@ def _submit(worker: Any, cell: Cell) -> futures.Future[Any]:
         failed: futures.Future[Any] = futures.Future()
         failed.set_exception(error)
         return failed
-
-
-def _serve(caller: int) -> None:
-    """Leave Ctrl-C and standard output to the caller, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == caller:
-            time.sleep(0.5)
-        os._exit(0)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    sys.stdout = sys.stderr
-    threading.Thread(target=watch, daemon=True).start()
