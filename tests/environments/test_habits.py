@@ -143,7 +143,7 @@ VIEWS = [parallel_view, turn_view, single_view, vector_view]
 def test_a_deep_copy_goes_on_from_the_same_point_on_its_own(view):
     env, step = view()
     env.reset(seed=3, options={"theta": [0.9, 0.8]})
-    for _ in range(3):
+    for _ in range(45):  # The copy then crosses over to the compiled step.
         step(env)
     twin = copy.deepcopy(env)
     ahead = [step(twin) for _ in range(20)]

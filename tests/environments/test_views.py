@@ -121,3 +121,4 @@ def test_a_lone_auction_gives_exactly_what_a_row_of_a_batch_does(scenario, mecha
         batch.restart(np.flatnonzero(step.terminated | step.truncated))
         if not env.agents:
             env.reset()
+    assert env._auction._compiled

@@ -5,6 +5,7 @@ So under the built-in index mechanisms, one kernel here calls the same kernels t
 in the same order. It adds no rule, and the tests hold it to the batch's exact results.
 """
 
+import copy
 from typing import Any
 
 import numba
@@ -20,9 +21,11 @@ from vim_env.auction.rules import _advance, _draw_ends
 from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import allocating_kernel, composite_kernel
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
-from vim_env.mechanisms.planners.one_curve import OneCurvePlanner, _settle
+from vim_env.mechanisms.planners import one_curve
 from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.curves import LINEAR
+
+_settle = one_curve._settle.compiled
 
 
 @structref.register
@@ -43,14 +46,14 @@ def _bundle(parts: tuple[Any, ...]) -> Any:
 
 
 class CompiledStep:
-    """It is handed the episode at every step, so copies of an environment can share it."""
+    """Plays the steps of a batch of one, if that `fits`."""
 
     @staticmethod
     def fits(batch: AuctionBatch) -> bool:
         mechanism: Any = batch.rules.mechanism
         return (
             type(mechanism) in (VirtualIndex, DynamicPivot)
-            and type(mechanism.planner) is OneCurvePlanner
+            and type(mechanism.planner) is one_curve.OneCurvePlanner
             and all(bidder.curve == LINEAR for bidder, _ in batch.scenario.kinds)  # A(θ) is θ.
             and not (batch.scenario.curves_vary or batch.calls_back)
             and numba.extending.is_jitted(_play)
@@ -75,7 +78,9 @@ class CompiledStep:
         )
 
     def __deepcopy__(self, _: object) -> "CompiledStep":
-        return self
+        twin = copy.copy(self)  # The constants are shared.
+        twin._held, twin._rewards = (None, None), self._rewards.copy()
+        return twin
 
     def play(self, episodes: Episodes, actions: Floats32) -> tuple[Floats32, Floats, bool]:
         """Return the observations, the undiscounted rewards, and whether the draw ends it.

@@ -10,6 +10,8 @@ from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.compiled_step import CompiledStep
 from vim_env.environments.rendering import RENDER_MODES, Recorder
 
+_STEPS_BEFORE_COMPILING = 50  # A short trial should not wait for the compiler.
+
 
 class SingleAuction:
     def __init__(self, batch: AuctionBatch, render_mode: str | None) -> None:
@@ -17,8 +19,8 @@ class SingleAuction:
             require_choice("render_mode", render_mode, RENDER_MODES)
         self.batch = batch
         self._recorder = Recorder(batch.rules, render_mode) if render_mode else None
-        self._is_compiled = not render_mode and CompiledStep.fits(batch)
-        self._compiled: CompiledStep | None = None  # Made at the first step.
+        self._compiled: CompiledStep | None = None
+        self._steps = 0
         self._over = False
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> None:
@@ -34,8 +36,7 @@ class SingleAuction:
     def step(self, actions: Floats32) -> tuple[Floats32, Floats, bool, bool]:
         """Return the observations, (1, seats, size), the rewards, (1, k), and the two flags."""
         batch, episodes = self.batch, self.batch.episodes
-        if self._is_compiled:
-            self._compiled = self._compiled or CompiledStep(batch)
+        if self._compiled:
             seen, rewards, self._over = self._compiled.play(episodes, actions)
             if batch.max_cycles is None:
                 return seen, rewards, self._over, False
@@ -46,6 +47,9 @@ class SingleAuction:
             step, seen = batch.play(episodes, reports), batch.observe()
             if recorder:
                 recorder.record(episodes, scores)
+            self._steps += 1
+            if self._steps == _STEPS_BEFORE_COMPILING and not recorder and CompiledStep.fits(batch):
+                self._compiled = CompiledStep(batch)
         terminated, truncated = step.terminated.item(), step.truncated.item()
         self._over = terminated or truncated
         return seen, step.rewards, terminated, truncated
