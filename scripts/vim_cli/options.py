@@ -88,8 +88,8 @@ def open_scenario(name_or_path: str, ignore_assumptions: bool) -> "Scenario":
     return scenario
 
 
-def parse_types(text: str, scenario: "Scenario | None" = None) -> list[float]:
-    """Read --theta. Given the scenario, also refuse types that do not fit it.
+def parse_types(text: str, scenario: "Scenario") -> list[float]:
+    """Read --theta. An error names decimal commas where they may be the cause.
 
     Only the scenario can tell whether 0,9,0,7 is four types, or two with decimal commas.
     """
@@ -104,7 +104,7 @@ def parse_types(text: str, scenario: "Scenario | None" = None) -> list[float]:
             f"--theta is {text!r}; give one number per bidder with commas between, as in 0.9,0.7."
             + hint
         ) from None
-    if scenario is not None and hint:
+    if hint:
         try:
             scenario.require_types(types)
         except InputError as error:

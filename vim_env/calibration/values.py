@@ -39,7 +39,7 @@ def conversion_values(report: Report, kept: Sequence[int], given: float | None) 
         if role not in report.figures or not counts.any():
             continue
         amounts = report.figures[role] * (conversions if role == "cost_per_conversion" else 1)
-        sums = np.bincount(report.groups, amounts) * (counts > 0)
+        sums = np.where(counts > 0, np.bincount(report.groups, amounts), 0.0)
         if (overall := sums.sum() / counts.sum()) > 0:
             # The market's average counts as one more conversion of each group.
             means = ((np.maximum(sums, 0) + overall) / (counts + 1))[kept]
