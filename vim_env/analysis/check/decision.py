@@ -15,7 +15,7 @@ import numpy as np
 from vim_env.analysis.check.joint import Moves
 from vim_env.analysis.check.problem import Problem
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import kernel
 
 _SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
 _SWEEPS_AT_ONCE, _LEAPS = 8, 12
@@ -27,7 +27,7 @@ class States(NamedTuple):
 
     history: Ints
     slot: Ints
-    by_key: Ints  # the state that has each key, where one has
+    by_key: np.ndarray  # the state that has each key, where one has
     opening: Ints  # by history; no move leads from one opening's states to another's
     profile: Ints  # by opening: its row in the values of a win
 
@@ -47,16 +47,28 @@ class Solution(NamedTuple):
     choice: Ints  # (states, t): an option that brings it, or −1 where there is none
 
 
+class _Scratch(NamedTuple):
+    best: Floats  # by type, as are the next two
+    total: Floats
+    chosen: Ints
+    changed: Bools  # by opening, as is the next
+    looked_back: Bools  # whether a move leads to a state that the sweep had yet to reach
+
+
 def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) -> Solution:
     """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
     scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
     solution = Solution(np.zeros(shape), np.empty(shape, np.int32))
     discount, settled = scenario.discount, _SETTLED * scenario.largest_value
 
+    best, total = np.empty((2, shape[1]))
+    changed, back = np.empty((2, len(states.profile)), np.bool_)
+    scratch = _Scratch(best, total, np.empty(shape[1], np.int64), changed, back)
+
     def sweep(options: Menus, moving: Bools, times: int) -> bool:
         visits = _sweep(
             problem.space.moves, states, options, win_values, discount, settled, times,
-            moving, *solution,
+            moving, solution, scratch,
         )  # fmt: skip
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
         return not moving.any()
@@ -96,10 +108,11 @@ def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> No
 
 def _only(menus: Menus, options: Ints) -> Menus:
     before = np.append(0, np.bincount(options, minlength=len(menus.cost)).cumsum())
-    return Menus(before[menus.first], before[menus.last], *(each[options] for each in menus[2:]))
+    kept = menus.winner[options], menus.history[options], menus.cost[options]
+    return Menus(before[menus.first], before[menus.last], *kept)
 
 
-@allocating_kernel
+@kernel
 def _sweep(
     moves: Moves,
     states: States,
@@ -109,15 +122,17 @@ def _sweep(
     settled: float,
     times: int,
     moving: Bools,
-    values: Floats,
-    choice: Ints,
+    solution: Solution,
+    scratch: _Scratch,
 ) -> int:
     """Sweep the openings whose values are still `moving`, and update that. Count the work."""
+    values, choice = solution
+    best, total, chosen, changed, looked_back = scratch
     types, chance_states = values.shape[1], len(moves.chance_start) - 1
     slots, visits = chance_states + len(moves.slot_after), 0
-    best, total, chosen = np.empty(types), np.empty(types), np.empty(types, np.int64)
     for _ in range(times):
-        changed, looked_back = np.zeros_like(moving), np.zeros_like(moving)
+        for opening in range(len(moving)):
+            changed[opening] = looked_back[opening] = False
         for state in range(len(values) - 1, -1, -1):
             history, slot = states.history[state], states.slot[state]
             opening, back, change = states.opening[history], False, False

@@ -54,10 +54,12 @@ class _BestPlay:
         number, state = first_lie
         space, rounds = self._space, list(itertools.islice(self._rounds(state), _MOST_ROUNDS))
         phases = [(text, len(list(run))) for text, run in itertools.groupby(t for t, _ in rounds)]
-        sentences = []
+        sentences: list[str] = []
+        # A count never repeats, so there a phase that has gone on for long is taken to last.
+        lasts = bool(rounds) and (rounds[-1][1] or phases[-1][1] > _MOST_ROUNDS / 2)
         for text, length in phases[:_MOST_PHASES]:
             when = f"in round {number}"
-            if rounds[-1][1] and len(sentences) == len(phases) - 1:
+            if lasts and len(sentences) == len(phases) - 1:
                 when = f"from round {number} on"
             elif length > 1:
                 when = f"in rounds {number} {'and' if length == 2 else 'to'} {number + length - 1}"
@@ -73,7 +75,7 @@ class _BestPlay:
                 when += ", on the likeliest path,"
             sentences.append(f"{when} {text}")
             number += length
-        if len(phases) > _MOST_PHASES or (len(phases) > 1 and not rounds[-1][1]):
+        if len(phases) > _MOST_PHASES or (len(phases) > 1 and not lasts):
             sentences[-1] += "; and so on"
         return sentences
 

@@ -28,7 +28,7 @@ class Numbering:
 
 
 @kernel
-def _add(table: Ints, known: Ints, count: int, rows: Ints, numbers: Ints) -> int:
+def _add(table: np.ndarray, known: Ints, count: int, rows: Ints, numbers: Ints) -> int:
     """The table holds each known row's number plus 1, and 0 where it is free."""
     last, width = len(table) - 1, rows.shape[1]
     for row in range(len(rows)):

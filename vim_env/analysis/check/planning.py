@@ -22,6 +22,7 @@ from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism
 
 _OWN_TYPES, _CURVE_TYPES = 16, 21
+# With few states and one walk for all first reports, further own types cost little.
 _OWN_TYPES_IF_CHEAP, _FEW_STATES, _AMPLE_STEPS = 64, 32, 50_000_000
 _LATTICE = (7, 5, 3, 9, 11, 13, 15)  # Generators for the other members' own types
 _MOST_PROFILES = 256
@@ -119,7 +120,7 @@ class Job:
         respond(1, min(most, allowance.left / self.least_profiles))
         allowance.expect((allowance.bulk - start) * (BLOCKS - 1))
         overhead = allowance.spent - allowance.bulk
-        respond(BLOCKS)
+        respond(BLOCKS, min(2 * BLOCKS * most, allowance.left))
         overhead = allowance.spent - allowance.bulk - overhead
         each, spare = (allowance.bulk - start) / BLOCKS, min(_SPARE_STEPS, allowance.steps / 5)
         count = _profiles_that_fit(each, overhead, spare, allowance.left)
@@ -139,7 +140,8 @@ class Job:
 def _profiles_that_fit(each: float, overhead: float, spare: float, left: float) -> int:
     """Return a power of 2. The first `BLOCKS` are done, and each further group has `overhead`."""
     count = _MOST_PROFILES
-    while count > (32 if each > _DEAR_PROFILE else 64) and count * each > spare:
+    dear = each + overhead / BLOCKS > _DEAR_PROFILE
+    while count > (32 if dear else 64) and count * each > spare:
         count //= 2
     while count > BLOCKS:
         bulk = (count - BLOCKS) * each
@@ -161,7 +163,7 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
     shares = qmc.Sobol(len(scenario.bidders), seed=key).random(_MOST_PROFILES)
     count = _OWN_TYPES if problem.has_type else 1
     small = problem.space.size <= _FEW_STATES and problem.allowance.steps >= _AMPLE_STEPS
-    if small and not problem.walks_each_first_report:  # Further types then need no further walk.
+    if small and not (problem.walks_each_first_report or problem.inputs.wins):
         count = _OWN_TYPES_IF_CHEAP
     strata = (np.arange(count) - 7 * np.arange(len(shares))[:, None]) % count  # Each leads in turn.
     own_shares = [(strata + shares[:, seats[0], None]) / count]

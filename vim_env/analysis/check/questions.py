@@ -18,7 +18,7 @@ from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round, w
 
 _NUMBERS_AT_ONCE = 60_000
 _STEPS_PER_CALL = 700
-_DECOYS_AT_LEAST = 1_000
+_DECOYS_AT_FIRST, _FIRST_CALLS = 1_000, 16
 
 
 class Answers(NamedTuple):
@@ -32,7 +32,7 @@ class Answers(NamedTuple):
     paid: Floats
 
     def at(self, places: Ints | slice) -> "Answers":
-        return Answers(*(each[places] for each in self))
+        return Answers._make(each[places] for each in self)
 
 
 def joined(parts: list[Answers]) -> Answers:
@@ -52,6 +52,7 @@ class Questions:
         self.problem, self.types, self.openings = problem, types, len(types)
         mechanism, self._seats = problem.mechanism, problem.space.seats
         self._wanted = np.isin(range(types.shape[1]), self._seats) | problem.is_ring
+        self._calls = 0
         self._decoys = np.random.default_rng(0) if decoys else None
         # What one question costs grows with the bidders and the memory.
         self.steps_each = (2 + types.shape[1] + mechanism.memory_size) / 4
@@ -92,10 +93,10 @@ class Questions:
             cells = self._cells(histories[part], joints[part])
             copies = min(max(rows // len(cells.opening), 1), count)
             if copies > 1:
-                cells = _Cells(*(np.concatenate([each] * copies) for each in cells))
+                cells = _Cells._make(np.concatenate([each] * copies) for each in cells)
             for at in range(0, count, copies):
                 told = reports[at : at + copies, part]
-                asked = _Cells(*(each[: told.shape[0] * told.shape[1]] for each in cells))
+                asked = _Cells._make(each[: told.shape[0] * told.shape[1]] for each in cells)
                 found = self._answer(asked, told.reshape(-1, len(self._seats)))
                 for whole, new in zip(answers, found, strict=True):
                     whole[at : at + copies, part] = new.reshape(*told.shape[:2], *new.shape[1:])
@@ -161,8 +162,14 @@ class Questions:
         reports: Floats,
         answers: tuple[Ints, Floats, Floats],
     ) -> None:
-        rows = random.integers(len(reports), size=max(len(reports) // 4, _DECOYS_AT_LEAST))
-        cells = _Cells(*(each.take(rows, axis=0) for each in cells))
+        self._calls += 1
+        if self._calls <= _FIRST_CALLS:
+            rows = random.integers(len(reports), size=max(len(reports) // 4, _DECOYS_AT_FIRST))
+        elif random.random() < 0.25:
+            rows = np.arange(len(reports))
+        else:
+            return
+        cells = _Cells._make(each.take(rows, axis=0) for each in cells)
         for seat, grid in zip(self._seats, self.problem.grids, strict=True):
             cells.first[:, seat] = random.choice(grid.points, len(rows))
         for again, answer in zip(self._play(cells, reports[rows]), answers, strict=True):

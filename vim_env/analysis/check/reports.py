@@ -108,9 +108,8 @@ def _report_that_bids(
     low, high = (np.full(len(joints), end) for end in grid.points[[0, -1]])
     least, most = space.bids(seat, low, joints), space.bids(seat, high, joints)
     within = (least <= target) & (target <= most) & (least < most)
-    low, high, least, most, target, joints = (
-        each[within] for each in (low, high, least, most, target, joints)
-    )
+    low, high, least, most, target = (each[within] for each in (low, high, least, most, target))
+    joints = joints[within]
     theta = low + (high - low) * ((target - least) / (most - least))
     for _ in range(60):
         excess = space.bids(seat, theta, joints) - target

@@ -4,7 +4,8 @@ The mechanism's answers do not depend on the members' true types, so all those t
 Arrays here are by profile (p), own type (t) and member (m).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from vim_env.analysis.check.reports import (
     points_per_member,
     reports_at,
 )
-from vim_env.analysis.check.walk import Lies, Plays, Walk, walk
+from vim_env.analysis.check.walk import CrowdedWalkError, Lies, Plays, Walk, walk
 from vim_env.base.arrays import Bools, Floats, Ints
 
 _IDLE_GUIDES = 2
@@ -34,11 +35,14 @@ def truthful_outcomes(problem: Problem, types: Floats, own_types: Floats) -> Flo
     """
     profiles, count, members = own_types.shape
     rivals, truth, parts = np.repeat(types, count, axis=0), own_types.reshape(-1, members), []
-    for part in _batches(problem, len(truth), lying=False):
+
+    def work(part: slice) -> None:
         questions = Questions(problem, rivals[part], truth[part])
         found = walk(questions, np.arange(questions.openings), truth[part], None, 1)
         win_values = problem.space.win_values(truth[part, None])
         parts.append(_outcomes(questions, found, found.honest, win_values))
+
+    _in_batches(problem, len(truth), False, work)
     return np.concatenate(parts).reshape(profiles, count, -1)
 
 
@@ -125,8 +129,10 @@ class BestResponses:
                 self._try(rows[:, 0], reports_at(grids, rows[:, 1:]), is_truth=False)
 
     def _guides(self) -> Bools:
-        """Return the types to search about. In a dear search, only a few of those that no first
-        report has brought anything are among them, since they have no slope to climb."""
+        """Return the types whose best first report is refined.
+
+        A type that gets 0 whatever it reports has no slope to climb, so a dear search keeps few.
+        """
         guides = (self.best[:, : self.searched, 0] != 0) | (not self.problem.refines)
         guides[:, :_IDLE_GUIDES] = True
         return np.asarray(guides)
@@ -137,33 +143,35 @@ class BestResponses:
         self._try(profile, first_reports.reshape(-1, members), is_truth)
 
     def _try(self, profiles: Ints, first_reports: Floats, is_truth: bool) -> None:
-        problem, types = self.problem, self.own_types.shape[1]
-        for part in _batches(problem, len(profiles), lying=True):
-            profile, first = profiles[part], first_reports[part]
-            decoys = not problem.walks_each_first_report
-            questions = Questions(problem, self.types[profile], first, decoys)
-            # A type's true report is worth trying in the rounds after its true first report.
-            repeats = is_truth and self.searched > 1 and not decoys
-            lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
-            found = walk(questions, profile, self.own_types[profile, 0], lies, types)
-            values, choice = solve(problem, found.states, found.lying.menus, self._win_values)
-            utility = values[found.start] - questions.fees[:, :1]
-            rows, columns = self._keep_best(profile, first, utility)
-            if problem.is_ring:
-                for column in np.unique(columns):
-                    better, option = rows[columns == column], choice[:, column].astype(np.int64)
-                    menus = found.lying.menus._replace(first=option, last=option + (option >= 0))
-                    win_values = self._win_values[:, :, column, None].copy()
-                    outcomes = _outcomes(
-                        questions, found, Plays(menus, found.lying.paid), win_values
-                    )
-                    self.best[profile[better], column] = outcomes[better]
+        def work(part: slice) -> None:
+            self._try_batch(profiles[part], first_reports[part], is_truth)
 
-            first_type = self._win_values[:, :, :1].copy()
-            honest = solve(problem, found.states, found.honest.menus, first_type).values[:, 0]
-            gain = float((values[:, 0] - honest - found.doubt).max())
-            self.gain_from_any_state = max(self.gain_from_any_state, gain)
-            self.lowest_utility = min(self.lowest_utility, float((honest + found.doubt).min()))
+        _in_batches(self.problem, len(profiles), True, work)
+
+    def _try_batch(self, profile: Ints, first: Floats, is_truth: bool) -> None:
+        problem, types = self.problem, self.own_types.shape[1]
+        decoys = not problem.walks_each_first_report
+        questions = Questions(problem, self.types[profile], first, decoys)
+        # A type's true report is worth trying in the rounds after its true first report.
+        repeats = is_truth and self.searched > 1 and not decoys
+        lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
+        found = walk(questions, profile, self.own_types[profile, 0], lies, types)
+        values, choice = solve(problem, found.states, found.lying.menus, self._win_values)
+        utility = values[found.start] - questions.fees[:, :1]
+        rows, columns = self._keep_best(profile, first, utility)
+        if problem.is_ring:
+            for column in np.unique(columns):
+                better, option = rows[columns == column], choice[:, column].astype(np.int64)
+                menus = found.lying.menus._replace(first=option, last=option + (option >= 0))
+                win_values = self._win_values[:, :, column, None].copy()
+                outcomes = _outcomes(questions, found, Plays(menus, found.lying.paid), win_values)
+                self.best[profile[better], column] = outcomes[better]
+
+        first_type = self._win_values[:, :, :1].copy()
+        honest = solve(problem, found.states, found.honest.menus, first_type).values[:, 0]
+        gain = float((values[:, 0] - honest - found.doubt).max())
+        self.gain_from_any_state = max(self.gain_from_any_state, gain)
+        self.lowest_utility = min(self.lowest_utility, float((honest + found.doubt).min()))
 
     def _keep_best(self, profile: Ints, first: Floats, utility: Floats) -> tuple[Ints, Ints]:
         """Return the places in `utility` that are the best so far. The truth wins ties."""
@@ -194,11 +202,12 @@ def _outcomes(questions: Questions, found: Walk, plays: Plays, win_values: Float
     return outcomes
 
 
-def _batches(problem: Problem, openings: int, lying: bool) -> Iterator[slice]:
+def _in_batches(problem: Problem, count: int, lying: bool, work: Callable[[slice], None]) -> None:
     """Cut openings into batches by the size of the walks so far. The very first goes alone."""
     room = _BYTES_AT_ONCE_WITH_HISTORY if problem.has_history else _BYTES_AT_ONCE
     start = 0
-    while start < openings:
+    while start < count:
         size = max(int(room / problem.walk_bytes.get(lying, room)), 1)
-        yield slice(start, start + size)
-        start += size
+        with suppress(CrowdedWalkError):  # The walk has noted its size, so the next is smaller.
+            work(slice(start, start + size))
+            start += size

@@ -141,7 +141,8 @@ def check_within(
 
     Example:
         >>> built = make_mechanism("second-price", "static")
-        >>> check_within(built, (0,), monitoring=False, tolerance=1e-6, seed=0, steps=15e6).lie
+        >>> check_within(built, (0,), monitoring=False, tolerance=1e-6, seed=0, steps=15e6).gain
+        0.0
     """
     scenario, key = mechanism.scenario, int(root_key(seed))
     types, states = _known_types(scenario), joint_states(scenario)

@@ -1,6 +1,7 @@
 """Turn best responses to sampled or given types into one result."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -50,8 +51,8 @@ class Summary:
             max(each.gain_from_any_state for each in self._responses),
             min(each.lowest_utility for each in self._responses),
             lie,
-            *self._ring(),
-            *self._by_type(spare_steps, steps_so_far),
+            **self._ring(),
+            **self._by_type(spare_steps, steps_so_far),
         )
 
     def _lie(self) -> str | None:
@@ -65,22 +66,20 @@ class Summary:
             first_report = self._first_report[profile, own]
             return describe_lie(self._problem, types, first_report, gain[profile, own])
 
-    def _ring(self) -> tuple[list[int] | None, list[MemberCheck] | None, float | None]:
+    def _ring(self) -> dict[str, Any]:
         if not self._problem.is_ring:
-            return None, None, None
+            return {}
         seats, lies = self._problem.space.seats, self._gain[..., None] > self._tolerance / 1000
         _, *gains, revenue = np.mean(lies * (self._best - self._truthful), axis=(0, 1)).tolist()
         utilities = self._truthful.mean(axis=(0, 1))[1:-1].tolist()
         members = [MemberCheck(*each) for each in zip(seats, gains, utilities, strict=True)]
-        return seats, members, 0.0 - revenue
+        return {"coalition": seats, "members": members, "revenue_lost": 0.0 - revenue}
 
-    def _by_type(
-        self, spare_steps: float, steps_so_far: float
-    ) -> tuple[WorstType | None, WeakestType | None, list[TypeCheck] | None]:
+    def _by_type(self, spare_steps: float, steps_so_far: float) -> dict[str, Any]:
         problem, curve = self._problem, slice(self._sampled, None)
         theta = self._own_types[0, curve, 0]
         if not len(theta):
-            return None, None, None
+            return {}
         gain, utility = self._gain[:, curve], self._truthful[:, curve, 0]
 
         def everywhere(more: Floats) -> Floats:
@@ -98,15 +97,15 @@ class Summary:
         with problem.allowance.at_most(spare_steps):
             worst, gains = highest_type(theta, gain, gain_at, self._tolerance)
         rows = np.column_stack([theta, gain.mean(axis=0), utility.mean(axis=0)]).tolist()
-        return (
-            WorstType(worst, *_mean_and_error(gains)),
-            WeakestType(weakest, *_mean_and_error(-losses)),
-            [TypeCheck(*row) for row in rows],
-        )
+        return {
+            "worst_type": WorstType(worst, *_mean_and_error(gains)),
+            "weakest_type": WeakestType(weakest, *_mean_and_error(-losses)),
+            "by_type": [TypeCheck(*row) for row in rows],
+        }
 
 
 def _mean_and_error(samples: Floats) -> tuple[float, float]:
-    """The first axis is by profile. Blocks of one Sobol sequence offset one another, so the
-    standard error of their means is on the high side."""
+    """The first axis is by profile."""
+    # Blocks of one Sobol sequence offset one another, so this error is on the high side.
     sample = Sample(samples.reshape(min(BLOCKS, len(samples)), -1).mean(axis=1))
     return sample.mean, sample.standard_error

@@ -20,9 +20,13 @@ from vim_env.analysis.check.questions import Answers, Questions, joined
 from vim_env.base.arrays import Floats, Ints
 
 MOST_STATES_WITH_MEMORY = 250_000
-_MOST_BYTES = 500_000_000
+_MOST_BYTES = 300_000_000
 _MOVES_AT_ONCE = 500_000
 _STEPS_PER_ROUND = 2_000
+
+
+class CrowdedWalkError(Exception):
+    """These openings need too much storage together. Walk fewer at once."""
 
 
 class Lies(NamedTuple):
@@ -82,8 +86,7 @@ class _Walker:
             keys, ended_early = np.arange(questions.openings * space.slots), False
             by_key, self._states = keys.astype(np.int32), len(keys)
             self._play(keys.reshape(-1, space.slots)[:, space.chance_states :].ravel())
-        known, lied = self._problem.walk_bytes, self._lies is not None
-        known[lied] = max(known.get(lied, 0), self._bytes() / questions.openings)
+        self._note_size(self._bytes())
 
         played = by_key[np.concatenate(self._cells)].astype(np.int64)
         doubt = np.full(len(keys), np.inf)
@@ -94,7 +97,8 @@ class _Walker:
         each = np.arange(len(played))
         honest = lying = _plays(len(keys), played, each, each + 1, joined(self._honest))
         if self._lies:
-            lying = _plays(len(keys), played, *np.hstack(self._ranges), joined(self._lying))
+            first, last = np.hstack(self._ranges)
+            lying = _plays(len(keys), played, first, last, joined(self._lying))
         openings = questions.opening_of(np.arange(questions.histories))
         states = States(*self._split(keys), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
@@ -182,7 +186,14 @@ class _Walker:
         if self._problem.has_history and (
             states > MOST_STATES_WITH_MEMORY or self._bytes() > _MOST_BYTES
         ):
+            if self._questions.openings > 1:
+                self._note_size(2 * _MOST_BYTES)
+                raise CrowdedWalkError
             raise TooManyStatesError("can reach too many states of memory")
+
+    def _note_size(self, size: float) -> None:
+        known, lied = self._problem.walk_bytes, self._lies is not None
+        known[lied] = max(known.get(lied, 0), size / self._questions.openings)
 
     def _bytes(self) -> float:
         keys = self._questions.histories * self._space.slots
