@@ -1,10 +1,10 @@
 """The exact tools against published and independent figures, and the paper's headline results."""
 
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from power import DUEL_GAINS
 from runs import options, print_table, run_all
 from scipy import sparse
 
@@ -13,6 +13,19 @@ from vim_env.probability.intervals import Estimate
 
 PUBLISHED_INDEX = 0.8699  # Beta(1, 1) at discount 0.99: Christian and Griffiths (2016).
 EPISODES = 1_000_000
+# By scenario, mechanism and whether both bidders lie. The rings' gains are closed forms. The rest
+# are from separate dynamic programs on grids of types, and are good to about 2%.
+REFERENCE_GAINS = {
+    ("duel", "scaled-fee=0.8", False): 0.0115,
+    ("static", "WinBack3", False): 0.4249,
+    ("static", "Ratchet", False): 0.9597,
+    ("static", "LazyRivalReserve", False): 0.0,
+    ("pair.toml", "VolumeRebate", False): 0.1862,
+    ("pair.toml", "pay-per-action", False): 0.277,
+    ("fresh", "Ratchet", False): 0.6695,
+    ("static", "second-price", True): 10 / 3,
+    ("static", "virtual-index", True): 5.0,
+}
 
 
 def bernoulli_index(depth: int, discount: float) -> float:
@@ -25,25 +38,28 @@ def bernoulli_index(depth: int, discount: float) -> float:
     return float(vim_env.gittins_indices(moves, chance, discount)[0])
 
 
-def check_duel(mechanism: str) -> dict[str, Any]:
-    return vim_env.check("duel", mechanism).bidders[0].to_dict()
+def check_case(scenario: str, mechanism: str, ring: bool) -> dict[str, Any]:
+    here = Path(__file__).parent
+    return vim_env.check(
+        here / "scenarios" / scenario if scenario.endswith(".toml") else scenario,
+        f"{here / 'auctions.py'}:{mechanism}" if mechanism[0].isupper() else mechanism,
+        bidder=None if ring else 0,
+        coalition=[0, 1] if ring else None,
+    ).bidders[0].to_dict()  # fmt: skip
+
+
+def print_checks() -> None:
+    rows = []
+    for case, found in run_all(check_case, list(REFERENCE_GAINS), options(__doc__)).items():
+        scenario, mechanism, ring = case
+        names = [f"`{scenario}`", f"`{mechanism}`" + ", ring of both" * ring]
+        gain = f"{found['gain']:.4f} ± {found['gain_error']:.4f}"
+        rows.append([*names, f"{REFERENCE_GAINS[case]:.4g}", gain, round(found["seconds"])])
+    print_table(["Scenario", "Mechanism", "Reference gain", "`check`", "CPU seconds"], rows)
 
 
 def main() -> None:
-    flaws = {"virtual-index": 0.0} | {flaw: x for flaw, x in DUEL_GAINS.items() if x >= 0.01}
-    checks = run_all(check_duel, [(flaw,) for flaw in flaws], options(__doc__))
-    print_table(
-        ["Mechanism", "Reference gain", "`check duel`", "Seconds"],
-        [
-            [
-                f"`{flaw}`",
-                flaws[flaw],
-                f"{r['gain']:.4f} ± {r['gain_error']:.4f}",
-                round(r["seconds"]),
-            ]
-            for (flaw,), r in checks.items()
-        ],
-    )
+    print_checks()
 
     rows = []
     for scenario, monitoring in ("duel", False), ("duel", True), ("static", False):

@@ -155,11 +155,6 @@ def check_within(
         return None
 
 
-def can_check(mechanism: Mechanism) -> bool:
-    """Whether `check` is sure to take this mechanism and its scenario, averaged over types."""
-    return mechanism.memoryless and joint_states(mechanism.scenario) <= MOST_STATES_ON_AVERAGE
-
-
 def _known_types(scenario: Scenario) -> Floats | None:
     """Return the types if no bidder has a θ, so that there is nothing to average over."""
     return None if scenario.has_type.any() else scenario.low
