@@ -163,3 +163,8 @@ def test_no_gain_on_a_coarse_grid_is_inconclusive(monkeypatch):
         ("inconclusive", 41),
         ("violation", 41),
     ]
+
+
+def test_walks_that_outgrow_their_storage_together_are_split(monkeypatch):
+    monkeypatch.setattr("vim_env.analysis.check.walk._MOST_BYTES", 20_000)
+    assert within(auction("WinBack1")).gain == pytest.approx(0.6476, rel=0.02)

@@ -43,11 +43,14 @@ class Summary:
 
     def result(self, spare_steps: float, steps_so_far: float) -> BidderCheck:
         """Each search for an extreme type may take `spare_steps`."""
-        lie = self._lie()
+        lie, (gain, gain_error) = self._lie(), self.gain
+        utility, utility_error = _mean_and_error(self._truthful[:, : self._sampled, 0])
         return BidderCheck(
             self._problem.space.seats[0],
-            *self.gain,
-            *_mean_and_error(self._truthful[:, : self._sampled, 0]),
+            gain,
+            gain_error,
+            utility,
+            utility_error,
             max(each.gain_from_any_state for each in self._responses),
             min(each.lowest_utility for each in self._responses),
             lie,
