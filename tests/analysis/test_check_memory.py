@@ -166,5 +166,5 @@ def test_no_gain_on_a_coarse_grid_is_inconclusive(monkeypatch):
 
 
 def test_walks_that_outgrow_their_storage_together_are_split(monkeypatch):
-    monkeypatch.setattr("vim_env.analysis.check.walk._MOST_BYTES", 20_000)
+    monkeypatch.setattr("vim_env.analysis.check.walk._MOST_BYTES", 100_000)
     assert within(auction("WinBack1")).gain == pytest.approx(0.6476, rel=0.02)

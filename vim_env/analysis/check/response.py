@@ -5,7 +5,6 @@ Arrays here are by profile (p), own type (t) and member (m).
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -208,6 +207,8 @@ def _in_batches(problem: Problem, count: int, lying: bool, work: Callable[[slice
     start = 0
     while start < count:
         size = max(int(room / problem.walk_bytes.get(lying, room)), 1)
-        with suppress(CrowdedWalkError):  # The walk has noted its size, so the next is smaller.
+        try:
             work(slice(start, start + size))
             start += size
+        except CrowdedWalkError:
+            problem.walk_bytes[lying] = 4 * room / min(size, count - start)

@@ -86,7 +86,8 @@ class _Walker:
             keys, ended_early = np.arange(questions.openings * space.slots), False
             by_key, self._states = keys.astype(np.int32), len(keys)
             self._play(keys.reshape(-1, space.slots)[:, space.chance_states :].ravel())
-        self._note_size(self._bytes())
+        known, lied = self._problem.walk_bytes, self._lies is not None
+        known[lied] = max(known.get(lied, 0), self._bytes() / questions.openings)
 
         played = by_key[np.concatenate(self._cells)].astype(np.int64)
         doubt = np.full(len(keys), np.inf)
@@ -187,13 +188,8 @@ class _Walker:
             states > MOST_STATES_WITH_MEMORY or self._bytes() > _MOST_BYTES
         ):
             if self._questions.openings > 1:
-                self._note_size(2 * _MOST_BYTES)
                 raise CrowdedWalkError
             raise TooManyStatesError("can reach too many states of memory")
-
-    def _note_size(self, size: float) -> None:
-        known, lied = self._problem.walk_bytes, self._lies is not None
-        known[lied] = max(known.get(lied, 0), size / self._questions.openings)
 
     def _bytes(self) -> float:
         keys = self._questions.histories * self._space.slots
