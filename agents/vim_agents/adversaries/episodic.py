@@ -17,7 +17,7 @@ from vim_agents.learning.sb3 import learn_once, new_ppo
 
 _ROLLOUT, _EPOCHS = 12, 3
 _ENTROPY = 0.03
-_SAMPLE_STEPS = 45  # What PPO's work on one sample costs of the budget.
+_SAMPLE_STEPS = 100  # What PPO's work on one sample costs of the budget.
 
 
 def learn_episodes(
@@ -27,7 +27,7 @@ def learn_episodes(
     start, curve, mover = arena.spent, LearningCurve(arena), probing.mover_for(arena)
     menus = [probing.menu_for(arena, mover, at) for at in range(len(arena.seats))]
     opens = probing.first_report_matters(arena)
-    env = EpisodeEnv(arena, mover, menus, opens, 1024 if steps > 6e7 else 512)
+    env = EpisodeEnv(arena, mover, menus, opens, 1024 if steps > 1e8 else 512)
     model = new_ppo(
         env,
         arena.seed + 2,

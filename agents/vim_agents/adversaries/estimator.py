@@ -134,7 +134,7 @@ class _BesideTwin:
     def start(self, count: int) -> Floats32:
         state = np.zeros((count, max(self._widths)), np.float32)
         for at, side in enumerate(self._sides):
-            state[at::2, : self._widths[at]] = start_of(side, count // 2)
+            state[at::2, : self._widths[at]] = start_of(side, count)[at::2]
         return state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:

@@ -55,6 +55,15 @@ class Game:
             or not all(each.traits.deterministic for each in players)
         )
 
+    @property
+    def lie_scale(self) -> float:
+        """How much smaller than usual the lies worth trying are.
+
+        In a crowd the types that compete lie close together. An overbid of the usual size then
+        loses so much that a learner would flee to bids that never win, and learn no more.
+        """
+        return min(4 / self.rules.bidders, 1.0) if self.sampler else 1.0
+
     def can_misreport_experience(self, member: Bidder) -> bool:
         return not self.rules.monitoring and member.chain.private_counts.max() > 1
 

@@ -34,6 +34,7 @@ def learn_one_step(arena: Arena, steps: float, learning_rate: float) -> NetworkP
     opener = _learner(opening, arena.seed, epochs=2)
     player = _learner(rounds, arena.seed + 1, epochs=1)
     share = _OPENING_SHARE if arena.game.members[0].has_type else 0.0
+    learning_rate *= arena.game.lie_scale**0.5  # A crowd's signal is weaker, too.
 
     policy, updates, opening_part, done = rounds.policy, 0, 0.0, 0.0
     while done < 1:

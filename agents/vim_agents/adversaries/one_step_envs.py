@@ -26,6 +26,7 @@ from vim_env.auction.playout import Position
 from vim_env.base.arrays import Bools, Floats, Floats32
 
 _RIVALS_SHOWN = 4
+_PULL = 0.15  # towards the truth in a crowd, in units of the rewards' spread
 _IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
 
 
@@ -49,7 +50,7 @@ class OneStepEnv(ArrayVecEnv):
             rivals=_RIVALS_SHOWN if arena.rules.bidders > _RIVALS_SHOWN + 1 else None
         )
         self.random = np.random.default_rng(arena.keys(1))
-        self._unit = 0.0
+        self._unit, self.to_outputs = 0.0, np.float32(arena.game.lie_scale) * self.to_outputs
         self.features = _features(self._narrowed(self._survey(size)))
         observation_space = spaces.Box(-np.inf, np.inf, self.features.shift.shape, np.float32)
         super().__init__(size, observation_space, spaces.Box(-100, 100, (2,), np.float32))
@@ -166,7 +167,19 @@ class RoundEnv(OneStepEnv):
                 advantages[apart] = self._mean_differences(arena.step(pairs, told))
             later = arena.summed(arena.play_out(pairs, None, "pairs meet").utility)
             advantages[apart] += arena.scenario.discount * self._mean_differences(later)
+        rewards = self._in_units(advantages)
+        if arena.game.lie_scale < 1:
+            rewards -= _PULL * self._moved_from_truth(actions)
         ended = arena.rules.ends(played.episodes)
         if ended.any():
             played.put(np.flatnonzero(ended), self._opened(int(ended.sum())))
-        return self._show(played), self._in_units(advantages), ended, self._empty_infos()
+        return self._show(played), rewards, ended, self._empty_infos()
+
+    def _moved_from_truth(self, actions: Floats32) -> Floats32:
+        """Return how much farther from the truth each action is than its antithetic one.
+
+        In a crowd most reports change nothing. Without a slight cost on this, the policy would
+        drift down until it never wins, where nothing could bring it back.
+        """
+        mean = self.policy.outputs(self._seen)[:, :2] / self.to_outputs.diagonal()
+        return (np.abs(actions) - np.abs(2 * mean - actions)).sum(axis=1)

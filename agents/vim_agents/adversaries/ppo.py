@@ -13,8 +13,9 @@ from vim_agents.adversaries.curve import LearningCurve
 from vim_agents.learning.network import NetworkPolicy
 
 _ONE_STEP_SHARE = 0.25  # of the budget, where the mechanism has memory
+_EVEN_STEPS = 50e6  # At this budget, whole episodes get just as much.
 _PILOT_SHARE = 0.05  # added for whole episodes, where it has none
-_SEQUEL_SHARE = 0.4  # added again if that pilot finds a gain
+_SEQUEL_SHARE = 0.5  # of the usual training over whole episodes, added if that pilot finds a gain
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,17 @@ class PPOAdversary:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
         game, steps = arena.game, arena.allowance
         if game.is_ring:
-            return self._forms(self.learn_episodes(arena, steps)[0])
+            return _forms(self.learn_episodes(arena, _episode_steps(steps))[0])
         if game.has_memory:
             near = self.learn_one_step(arena, _ONE_STEP_SHARE * steps)
-            return self._forms(self.learn_episodes(arena, steps)[0], near)
+            return _forms(self.learn_episodes(arena, _episode_steps(steps))[0], near)
         pilot = self.learn_episodes(arena, _PILOT_SHARE * steps, pilot=True)[1]
         near, near_gain = self.learn_one_step(arena, steps), arena.curve[-1][1]
         if pilot.latest.mean > max(4 * pilot.latest.standard_error, 0.5 * near_gain):
-            return self._forms(near, self.learn_episodes(arena, _SEQUEL_SHARE * steps)[0])
-        return self._forms(near)
+            return _forms(
+                near, self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(steps))[0]
+            )
+        return _forms(near)
 
     def learn_one_step(self, arena: Arena, steps: float) -> NetworkPolicy:
         from vim_agents.adversaries.one_step import learn_one_step  # It loads torch.
@@ -58,16 +61,21 @@ class PPOAdversary:
 
         return learn_episodes(arena, steps, self.learning_rate, 10 if pilot else 24)
 
-    @staticmethod
-    def _forms(*policies: Any) -> list[Any]:
-        """A part of a policy that has nothing to find only adds noise, so try each without it."""
-        forms = list(policies)
-        for policy in policies:
-            if isinstance(policy, NetworkPolicy):
-                if policy.opening and policy.rounds:
-                    forms += [
-                        dataclasses.replace(policy, **{p: None}) for p in ("rounds", "opening")
-                    ]
-            elif policy.reads_memory:
-                forms.append(dataclasses.replace(policy, reads_memory=False))
-        return forms
+
+def _episode_steps(steps: float) -> float:
+    """Learning over whole episodes needs a good start, and gains less from a large budget."""
+    return _EVEN_STEPS * (steps / _EVEN_STEPS) ** 0.7
+
+
+def _forms(*policies: Any) -> list[Any]:
+    """Add simpler forms, which gain more where the rest of the policy is only noise."""
+    forms = list(policies)
+    for policy in policies:
+        if isinstance(policy, NetworkPolicy):
+            parts = [policy]
+            if policy.opening and policy.rounds:
+                parts += [dataclasses.replace(policy, **{p: None}) for p in ("rounds", "opening")]
+            forms += [*parts[1:], *(each.times(0.5) for each in parts)]
+        elif policy.reads_memory:
+            forms.append(dataclasses.replace(policy, reads_memory=False))
+    return forms

@@ -97,8 +97,8 @@ class Conclusion:
         for each in self.findings:
             name, tested = f"the {each.result.kind} adversary", each.evaluation
             yield from judging.control_doubts(each.control_shares)
-            yield from judging.rarity_doubts(name, each.result, tested.unseen, limit)
-            if each.must_be_precise:
+            yield from (rare := [*judging.rarity_doubts(name, each.result, tested.unseen, limit)])
+            if each.must_be_precise and not rare:
                 yield from judging.resolution_doubts(name, tested.resolution, limit)
             yield from judging.loss_doubts(name, each.loss, limit)
 

@@ -24,14 +24,15 @@ class BonusRules(Rules):
     """Rewards a report that is 10% to 35% of its range away from the truth, towards the middle.
 
     The lie earns a typical discounted value in the first report, and as much again if it is told in
-    every round. A bidder who has no θ earns it for reporting another e on that side.
+    every round. In a crowd the distances shrink as the learner's lies do. A bidder who has no θ
+    earns it for reporting another e on that side.
     """
 
     def __init__(self, game: Game) -> None:
         rules = game.rules
         super().__init__(rules.scenario, rules.mechanism, rules.monitoring, game.seats)
         self.wanted, self.has_drawn = rules.wanted, rules.has_drawn
-        self._seat, self._bidder = game.seats[0], game.members[0]
+        self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
         seat, prior, tables = self._seat, self._bidder.prior, self.scenario.tables
@@ -49,7 +50,7 @@ class BonusRules(Rules):
             )
             most = 0.5
         distance = np.where(true < 0.5, 1, -1) * (told - true)
-        return (distance >= 0.1) & (distance <= most + 1e-9)
+        return (distance >= 0.1 * self._scale) & (distance <= most * self._scale + 1e-9)
 
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
         opening = episodes.step == 0

@@ -21,9 +21,9 @@ from vim_env.probability.intervals import Estimate, Sample
 
 FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.
 
-_RELATIVE_ERROR = 0.008  # A clear gain is measured to this standard error, if the budget allows.
-_OVERRUN, _LEAST_OVERRUN = 3, 40e6  # How far a test may go beyond its budget to be precise enough.
-_PRECISION_MARGIN = 0.7
+_RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
+_OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
+_PRECISION_MARGIN = 0.75
 
 
 @dataclass

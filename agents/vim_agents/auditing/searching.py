@@ -19,6 +19,7 @@ from vim_agents.learning.frozen import freeze
 from vim_agents.learning.policy_files import Rule
 from vim_env.base.errors import InputError
 from vim_env.base.records import Progress
+from vim_env.probability.intervals import Sample
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,13 @@ class Search:
         if not isinstance(policies, list | tuple) or not policies:
             raise InputError(f"The {kind} adversary's search must return a list of policies.")
         seated = [game.seat(each) for each in policies]
-        choosing = arena("choice")
-        standings = race(choosing, seated, 1.0)
-        chosen = self._choose(choosing, standings)
         must_be_precise = (self.entrant.is_builtin or self.replay) and not self.screen
         precision = self.question.precision if must_be_precise else None
+        choosing = arena("choice")
+        standings = race(choosing, seated, 1.0)
+        if precision and len(seated) > 1 and _is_blurred(standings[0].gains, precision):
+            standings = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
+        chosen = self._choose(choosing, standings)
         tested = evaluate(setting, arena("test"), seated[chosen.position], chosen.gains, precision)
 
         loss = -tested.gain.mean if self.entrant.is_builtin else 0.0
@@ -128,6 +131,11 @@ class Search:
         if loses and isinstance(self.entrant.adversary, ScriptedAdversary):
             return next((each for each in standings if changes_nothing(arena, each.gains)), best)
         return best
+
+
+def _is_blurred(leader: Sample, precision: float) -> bool:
+    """Whether a race was too noisy, for this stake, to have told a gain from a loss."""
+    return leader.standard_error > max(precision / 3, leader.mean / 6)
 
 
 def _keepable(game: Game, policy: Any) -> Any:

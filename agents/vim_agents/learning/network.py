@@ -100,6 +100,12 @@ class NetworkPolicy:
     def traits(self) -> Traits:
         return Traits(deterministic=True, lies_in_rounds=self.rounds is not None, steps=3)
 
+    def times(self, factor: float) -> "NetworkPolicy":
+        """Return the policy with all its outputs scaled."""
+        scale = factor * np.eye(OUTPUTS, dtype=np.float32)
+        opening, rounds = (each and each.before(scale) for each in (self.opening, self.rounds))
+        return NetworkPolicy(opening, rounds, self.rivals)
+
     def outputs(self, observations: Floats32) -> Floats32:
         outputs = np.zeros((len(observations), OUTPUTS), np.float32)
         if self.rivals is not None:
