@@ -118,9 +118,11 @@ def _habits(arena: Arena, deviation: Deviation, episodes: Position, shares: Floa
     """Describe how the parts that bring the gain depart from the truth."""
     rounds = int(np.clip(1 / (1 - arena.scenario.discount), 8, 50))
     errors = transcribe(arena, episodes, deviation, 1 + rounds).errors
+    # A policy with state may make many harmless misreports, whose sizes would say nothing.
+    later = "falsely" if deviation.start(1).size else departure(errors[1:, ..., 0])
     habits = [
         f"first reports θ {departure(errors[0, ..., 0])}",
-        f"later reports θ {departure(errors[1:, ..., 0])}",
+        f"later reports θ {later}",
         f"reports e {departure(errors[1:, ..., 1])}",
     ]
     helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)

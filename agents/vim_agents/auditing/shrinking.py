@@ -83,7 +83,10 @@ class _Shrinker:
         for seat in range(self.edit.shape[1]):
             for part in np.s_[:, seat, 1], np.s_[0, seat], np.s_[1:, seat, 0]:
                 self._keep_first([self._without(part)])
-        self._keep_first([self._without(np.s_[step:]) for step in range(1, len(self.edit))])
+        # Late rounds weigh little, so judge them against their own weight and not the whole gain.
+        ends = np.arange(1, len(self.edit))
+        slack = 0.05 * self._gain * self._arena.scenario.discount**ends
+        self._keep_first([self._without(np.s_[end:]) for end in ends], self._gain - slack)
         if self._arena.game.has_luck:
             self._keep_first([self._without(np.s_[1:step]) for step in range(self._rounds, 1, -1)])
         else:
@@ -113,10 +116,10 @@ class _Shrinker:
         edit[entries] = TRUTH
         return edit
 
-    def _keep_first(self, edits: list[Floats]) -> bool:
+    def _keep_first(self, edits: list[Floats], least: Floats | float = 0.0) -> bool:
         """Take the first of these edits that still pays enough, if any does."""
         gains = self._gains(np.array(edits))
-        for at in np.flatnonzero(gains >= self.goal)[:1]:
+        for at in np.flatnonzero(gains >= np.maximum(self.goal, least))[:1]:
             self.edit, self._gain = edits[at], gains[at]
             return True
         return False
