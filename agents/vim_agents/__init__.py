@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from vim_agents.adversaries.ppo import PPOAdversary
     from vim_agents.auditing.audit import audit, replay
     from vim_agents.auditing.folder import load_audit
+    from vim_agents.comparing.compare import compare
     from vim_agents.learning.frozen import load_policy
     from vim_agents.learning.vec_env import (
         DiscreteReports,
@@ -29,6 +30,7 @@ _MODULES = {
     "OffsetFromTruth": "learning.vec_env",
     "PPOAdversary": "adversaries.ppo",
     "audit": "auditing.audit",
+    "compare": "comparing.compare",
     "load_audit": "auditing.folder",
     "load_policy": "learning.frozen",
     "make_vec_env": "learning.vec_env",
@@ -45,6 +47,7 @@ __all__ = [
     "OffsetFromTruth",
     "PPOAdversary",
     "audit",
+    "compare",
     "load_audit",
     "load_policy",
     "make_vec_env",

@@ -3,11 +3,12 @@
 from typing import Any
 
 from vim_agents.auditing.audit import audit
-from vim_agents.auditing.participation import losing_types
+from vim_agents.auditing.participation import weakest_types
 from vim_agents.auditing.results import Audit
+from vim_agents.auditing.summary import losing_type
 from vim_env.analysis import verdicts
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.model.loading import ScenarioLike
+from vim_env.model.loading import ScenarioLike, load_scenario
 
 __all__ = ["assert_individually_rational", "assert_no_profitable_deviation"]
 
@@ -79,5 +80,11 @@ def assert_individually_rational(
             assert_individually_rational("duel", "virtual-index")
     """
     __tracebackhide__ = True
-    if losers := losing_types(scenario, mechanism, budget, seed, bidder, tolerance, monitoring):
+    market = load_scenario(scenario)
+    losers = [
+        losing_type(market.label(each.bidder), each.type, market.bidders[each.bidder].has_type)
+        for each in weakest_types(market, mechanism, budget, seed, bidder, tolerance, monitoring)
+        if each.loses
+    ]
+    if losers:
         raise AssertionError("\n".join(line[0].upper() + line[1:] for line in losers))

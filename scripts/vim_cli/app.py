@@ -14,7 +14,17 @@ from vim_cli.interrupts import CtrlC
 if TYPE_CHECKING:
     import typer
 
-COMMANDS = ("audit", "replay", "check", "solve", "simulate", "train", "sweep", "calibrate")
+COMMANDS = (
+    "audit",
+    "replay",
+    "check",
+    "solve",
+    "simulate",
+    "train",
+    "sweep",
+    "compare",
+    "calibrate",
+)
 
 
 def main() -> None:

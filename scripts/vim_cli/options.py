@@ -74,6 +74,10 @@ BudgetOption = Annotated[
 InformationOption = Annotated[
     str, typer.Option("--information", help="private, or full to see the rivals' types and states.")
 ]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option("--workers", help="How many processes to use; by default one for each core."),
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and no more.")]
 

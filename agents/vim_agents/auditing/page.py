@@ -1,23 +1,35 @@
 """An audit as one HTML page that needs no other file and runs no script."""
 
 import base64
-from importlib import resources
 from typing import Any
 
 import jinja2
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from vim_agents.auditing.formatting import EXAMPLE_HEADERS, example_caption, example_rows
 from vim_agents.auditing.results import Audit, BidderAudit
 from vim_env.base import figures
 
 
-def render_page(result: Audit) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+def render(package: str, **values: Any) -> str:
+    """Fill in the package's `page.html`, with every value escaped."""
+    loaders = [jinja2.PackageLoader(each, ".") for each in (package, "vim_agents.auditing")]
+    environment = jinja2.Environment(
+        loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters["figure"] = lambda number: f"{number + 0.0:.4g}"
-    template = (resources.files("vim_agents.auditing") / "page.html").read_text("utf-8")
-    return environment.from_string(template).render(
+    return environment.get_template("page.html").render(**values)
+
+
+def as_data_uri(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(figures.as_bytes(figure, "png")).decode()
+
+
+def render_page(result: Audit) -> str:
+    return render(
+        "vim_agents.auditing",
         audit=result,
         charts=_charts,
         example_headers=EXAMPLE_HEADERS,
@@ -38,7 +50,7 @@ def _charts(bidder: BidderAudit) -> str:
     drawn = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     named = {label: line for label, line in drawn.items() if not label.startswith("_")}
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=5, frameon=False)
-    return "data:image/png;base64," + base64.b64encode(figures.as_bytes(figure, "png")).decode()
+    return as_data_uri(figure)
 
 
 def _gains(axes: Axes, bidder: BidderAudit) -> None:

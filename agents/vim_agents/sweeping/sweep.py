@@ -96,7 +96,10 @@ def sweep(
     rows = {digest: _saved_rows(folder, cell) for digest, cell in cells.items()}
     missing = [cells[digest] for digest, saved in rows.items() if not saved]
     if scheduler is not None and missing:
-        finished = run.run_on_dask(missing, scheduler)
+        reached = 1 - len(missing) / len(cells)
+        finished = run.run_on_dask(
+            missing, scheduler, progress and (lambda why: progress(why, reached))
+        )
     else:
         finished = run.run_on_processes(missing, count) if count else run.run_here(missing)
 

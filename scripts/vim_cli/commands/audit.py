@@ -34,9 +34,7 @@ def audit(
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="End as soon as one violation is proven.")
     ] = False,
-    workers: Annotated[
-        int | None, typer.Option(help="How many processes to use; by default one for each core.")
-    ] = None,
+    workers: options.WorkersOption = None,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:

@@ -1,0 +1,208 @@
+"""`compare`: revenue and welfare beside what lies, rings and staying away could do to them."""
+
+import itertools
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vim_agents.auditing.audit import audit
+from vim_agents.auditing.budgets import choose_budget
+from vim_agents.auditing.jobs import count_processes
+from vim_agents.auditing.participation import weakest_types
+from vim_agents.auditing.results import Audit
+from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
+from vim_agents.comparing.shelf import FORMAT, Shelf
+from vim_env.analysis import verdicts
+from vim_env.analysis.simulate import simulate
+from vim_env.base.errors import InputError
+from vim_env.base.files import write_whole
+from vim_env.base.records import Progress
+from vim_env.mechanisms.fingerprint import fingerprint
+from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.registry import bidders_to_try, is_builtin
+from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.scenario import Scenario
+
+RESULT, PAGE = "comparison.json", "comparison.html"
+
+_MOST_PAIRS = 3
+
+
+def compare(
+    scenario: ScenarioLike,
+    mechanisms: Sequence[MechanismLike] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    budget: str | int = "quick",
+    seed: int = 0,
+    episodes: int = 100_000,
+    tolerance: float | None = None,
+    monitoring: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Simulate and audit several mechanisms on one scenario, for lone bidders and for pairs.
+
+    Up to three pairs are audited, those of the bidders with most at stake first.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanisms: Names or factories. The default is that of `vim_env.simulate`.
+        out: A folder for the result and its page. Each finished part is kept there, and the same
+            call again does only what is missing.
+        budget: Of each audit, for each bidder or pair.
+        seed: The same seed repeats the result.
+        episodes: How many each mechanism plays for its revenue and welfare.
+        tolerance: A gain or a loss up to this size does not count. The default is the audit's.
+        monitoring: Whether the mechanisms see the true private states.
+        workers: As in `audit`.
+        progress: Called with the name of the stage and the share that is done.
+
+    Returns:
+        A `Comparison`, with a row in `mechanisms` for each.
+
+    Raises:
+        InputError: An argument is wrong, or `out` holds something other than a comparison.
+        MechanismError: A user's mechanism raised, or returned no auction's outcome.
+
+    Example:
+        rows = vim_agents.compare("static", ["virtual-index", "second-price"]).mechanisms
+    """
+    market, folder = load_scenario(scenario), None if out is None else Path(out)
+    choose_budget(budget)
+    count_processes(workers)
+    verdicts.require_tolerance(tolerance)
+    if mechanisms is not None and (not isinstance(mechanisms, list | tuple) or not mechanisms):
+        raise InputError(f"mechanisms is {mechanisms!r}; it must be a list of at least one.")
+    shelf = Shelf(folder)
+    # This comes first, as it builds every mechanism, and so refuses a wrong one before long work.
+    simulated = simulate(market, mechanisms, episodes, monitoring=monitoring, seed=seed)
+    chosen = mechanisms or [row.mechanism for row in simulated.mechanisms]
+    options = {"budget": budget, "seed": seed, "tolerance": tolerance, "monitoring": monitoring}
+
+    rows = []
+    for done, (mechanism, figures) in enumerate(zip(chosen, simulated.mechanisms, strict=True)):
+
+        def report(
+            stage: str, share: float, name: str = figures.mechanism, done: int = done
+        ) -> None:
+            if progress:
+                progress(f"{name}: {stage}", (done + share) / len(chosen))
+
+        parts = _Parts(market, mechanism, options, workers, shelf, report)
+        lone, lowest = parts.lone(), parts.lowest_utility()
+        pairs = _pairs(market, mechanism, lone.utilities)
+        gains = [parts.ring(pair, at / len(pairs), len(pairs)) for at, pair in enumerate(pairs)]
+        best_pair = _best(gains) if gains else None
+        rows.append(
+            Compared(
+                figures.mechanism,
+                figures.revenue,
+                figures.welfare,
+                lone.gain,
+                best_pair,
+                lowest,
+                pairs,
+            )
+        )
+    result = Comparison(
+        FORMAT, market.name, str(budget), seed, simulated.episodes, simulated.revenue_bound,
+        rows, shelf.reused,
+    )  # fmt: skip
+    if folder is not None:
+        from vim_agents.comparing.page import render_page  # It loads matplotlib.
+
+        write_whole(folder / RESULT, json.dumps(result.to_dict(), indent=1))
+        write_whole(folder / PAGE, render_page(result))
+    return result
+
+
+@dataclass(frozen=True)
+class _Lone:
+    gain: BestGain
+    utilities: dict[int, float]
+
+
+@dataclass(frozen=True)
+class _Parts:
+    """The parts of one mechanism's row, each taken from the shelf if it is there."""
+
+    scenario: Scenario
+    mechanism: MechanismLike
+    options: dict[str, Any]
+    workers: int | None
+    shelf: Shelf
+    progress: Progress
+
+    def lone(self) -> _Lone:
+        def work() -> _Lone:
+            found = self._audit(None, start=0.0, share=0.5)
+            utilities = {each.bidder: each.truthful_utility for each in found.bidders}
+            return _Lone(_best_in(found), utilities)
+
+        return self.shelf.get(self._inputs("lone"), _Lone, work)
+
+    def ring(self, pair: list[int], done: float, pairs: int) -> BestGain:
+        def work() -> BestGain:
+            return _best_in(self._audit(pair, start=0.5 + done / 2, share=0.5 / pairs))
+
+        return self.shelf.get(self._inputs(pair), BestGain, work)
+
+    def lowest_utility(self) -> LowestUtility:
+        def work() -> LowestUtility:
+            found = weakest_types(self.scenario, self.mechanism, bidder=None, **self.options)
+            bidder, weakest, loses = min(
+                found, key=lambda each: (not each.loses, each.type.utility)
+            )
+            theta = weakest.theta if self.scenario.bidders[bidder].has_type else None
+            return LowestUtility(weakest.utility, weakest.low, weakest.high, bidder, theta, loses)
+
+        return self.shelf.get(self._inputs("lowest utility"), LowestUtility, work)
+
+    def _audit(self, coalition: list[int] | None, start: float, share: float) -> Audit:
+        return audit(
+            self.scenario,
+            self.mechanism,
+            coalition=coalition,
+            workers=self.workers,
+            progress=lambda stage, done: self.progress(stage, start + share * done),
+            **self.options,
+        )
+
+    def _inputs(self, part: object) -> list[Any]:
+        market = [self.scenario.discount, [bidder.kind for bidder in self.scenario.bidders]]
+        return [part, market, fingerprint(self.mechanism), sorted(self.options.items())]
+
+
+def _pairs(
+    scenario: Scenario, mechanism: MechanismLike, utilities: dict[int, float]
+) -> list[list[int]]:
+    """A built-in mechanism treats like bidders alike, so one pair stands for all of its kinds."""
+    like = {bidder: bidder for bidder in bidders_to_try(scenario, mechanism, None)}
+    if is_builtin(mechanism):
+        like = {int(each): int(members[0]) for _, members in scenario.kinds for each in members[:2]}
+    pairs: dict[tuple[int, ...], list[int]] = {}
+    for pair in itertools.combinations(sorted(like), 2):
+        pairs.setdefault(tuple(sorted(like[each] for each in pair)), list(pair))
+    ranked = sorted(pairs, key=lambda kinds: -sum(abs(utilities[each]) for each in kinds))
+    return sorted(pairs[kinds] for kinds in ranked[:_MOST_PAIRS])
+
+
+def _best_in(found: Audit) -> BestGain:
+    gains = []
+    for each in found.bidders:
+        best, exact = each.best, each.exact_gain or 0.0
+        figures = best.gain, best.low, best.high
+        if exact > found.tolerance and not best.violation:  # The exact check alone found it.
+            error = 3 * (each.exact_gain_error or 0.0)
+            figures = exact, max(exact - error, 0.0), exact + error
+        gains.append(BestGain(*figures, each.coalition or [each.bidder], each.verdict))
+    return _best(gains)
+
+
+def _best(gains: list[BestGain]) -> BestGain:
+    verdict = verdicts.gravest([each.verdict for each in gains])
+    return max((each for each in gains if each.verdict == verdict), key=lambda each: each.mean)

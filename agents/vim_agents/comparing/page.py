@@ -1,0 +1,40 @@
+"""A comparison as a plot, and as one HTML page that holds it."""
+
+from matplotlib.figure import Figure
+
+from vim_agents.auditing.page import as_data_uri, render
+from vim_agents.comparing.results import HEADERS, NOTES, BestGain, Comparison, LowestUtility
+from vim_env.analysis import verdicts
+from vim_env.base import figures
+
+_FIELDS = ("revenue", "welfare", "lone_gain", "pair_gain", "lowest_utility")
+
+
+def render_page(result: Comparison) -> str:
+    chart = as_data_uri(plot(result))
+    return render("vim_agents.comparing", result=result, chart=chart, headers=HEADERS, notes=NOTES)
+
+
+def plot(result: Comparison) -> Figure:
+    """One panel for each column, all on one scale of money. Red marks what is proven wrong."""
+    rows = result.mechanisms
+    figure = figures.new_figure(11, 1.3 + 0.5 * len(rows))
+    panels = figure.subplots(1, len(_FIELDS), sharey=True, sharex=True)
+    for axes, field, title in zip(panels, _FIELDS, HEADERS[1:], strict=True):
+        axes.axvline(0, color="0.5", linewidth=1)
+        axes.set_title(title, fontsize="medium")
+        for at, estimate in enumerate(getattr(row, field) for row in rows):
+            if isinstance(estimate, BestGain) and estimate.verdict != verdicts.VIOLATION:
+                word = "none found" if estimate.verdict == verdicts.NO_VIOLATION_FOUND else "unsure"
+                axes.text(0, at, f" {word}", va="center", fontsize="small", color="0.35")
+            elif estimate is not None:
+                loses = isinstance(estimate, LowestUtility) and estimate.stays_away
+                colour = "#e88" if loses or isinstance(estimate, BestGain) else "#8bd"
+                errors = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
+                axes.barh(at, estimate.mean, 0.6, xerr=errors, color=colour)
+                text = f" {estimate.mean:.3g}" if abs(estimate.mean) > 1e-12 else " 0"
+                axes.text(0, at, text, va="center", fontsize="small")
+    panels[0].set_yticks(range(len(rows)), [figures.label(row.mechanism, 24) for row in rows])
+    panels[0].set_ylim(len(rows) - 0.5, -0.5)
+    figure.supxlabel("discounted amount for each episode", fontsize="medium")
+    return figure

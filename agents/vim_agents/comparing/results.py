@@ -1,0 +1,88 @@
+"""What `compare` returns, and its table."""
+
+from dataclasses import dataclass
+
+from vim_env.analysis import verdicts
+from vim_env.base.records import Record
+from vim_env.probability.intervals import Estimate
+
+HEADERS = (
+    "mechanism",
+    "revenue",
+    "welfare",
+    "best lone gain",
+    "best pair's gain",
+    "lowest utility",
+)
+NOTES = (
+    "Revenue and welfare assume truthful bids, even where a lie pays.",
+    "A gain is the best that an audit found, so it is a lower bound; 'none found' is no proof.",
+    "The lowest utility is that of the worst-off type of any bidder, when everyone is truthful.",
+)
+
+
+@dataclass(frozen=True)
+class BestGain(Estimate):
+    bidders: list[int]
+    """Who gains it."""
+    verdict: str
+    """The gravest of all the audits that were compared."""
+
+
+@dataclass(frozen=True)
+class LowestUtility(Estimate):
+    bidder: int
+    theta: float | None
+    stays_away: bool
+    """Whether the whole interval is below −tolerance."""
+
+
+@dataclass(frozen=True)
+class Compared(Record):
+    mechanism: str
+    revenue: Estimate
+    welfare: Estimate
+    lone_gain: BestGain
+    pair_gain: BestGain | None
+    """None where there is one bidder."""
+    lowest_utility: LowestUtility
+    pairs: list[list[int]]
+    """Those that were audited."""
+
+    def cells(self) -> list[str]:
+        """Return the row under `HEADERS`."""
+        lowest = self.lowest_utility
+        return [
+            self.mechanism,
+            *map(_figure, (self.revenue, self.welfare)),
+            *map(_gain, (self.lone_gain, self.pair_gain)),
+            _figure(lowest) + f", bidder {lowest.bidder} stays away" * lowest.stays_away,
+        ]
+
+
+@dataclass(frozen=True)
+class Comparison(Record):
+    format: int
+    scenario: str
+    budget: str
+    seed: int
+    episodes: int
+    revenue_bound: Estimate | None
+    mechanisms: list[Compared]
+    reused: int
+    """How many parts were read from the folder, and not worked out again."""
+
+
+def _figure(estimate: Estimate) -> str:
+    half_width = (estimate.high - estimate.low) / 2
+    if max(abs(estimate.low), abs(estimate.high)) < 1e-12:
+        return "0"
+    return f"{estimate.mean:.4g} ± {half_width:.2g}"
+
+
+def _gain(gain: BestGain | None) -> str:
+    if gain is None:
+        return "-"
+    if gain.verdict == verdicts.VIOLATION:
+        return f"{_figure(gain)} by {' and '.join(map(str, gain.bidders))}"
+    return "none found" if gain.verdict == verdicts.NO_VIOLATION_FOUND else gain.verdict

@@ -1,0 +1,50 @@
+"""The finished parts of a comparison: one JSON file each in `parts/`, with `format` and `value`."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
+
+from vim_agents.formats import require_known_format
+from vim_env.base.errors import InputError
+from vim_env.base.files import require_free_folder, write_whole
+
+FORMAT = 1
+PARTS = "parts"
+
+Value = TypeVar("Value")
+
+
+class Shelf:
+    """Without a folder it keeps nothing."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder, self.reused = folder, 0
+        if folder is not None:
+            require_free_folder(folder, overwrite=True)
+            if folder.is_dir() and any(folder.iterdir()) and not (folder / PARTS).is_dir():
+                raise InputError(
+                    f"{folder} already exists, and holds no comparison; choose another folder."
+                )
+
+    def get(self, inputs: list[Any], kind: type[Value], work: Callable[[], Value]) -> Value:
+        """Return the part that was saved for these inputs; else do the work, and save it."""
+        if self._folder is None:
+            return work()
+        digest = hashlib.sha256(json.dumps(inputs, default=repr).encode()).hexdigest()[:24]
+        path, adapter = self._folder / PARTS / f"{digest}.json", TypeAdapter(kind)
+        try:
+            saved = json.loads(path.read_bytes())
+            require_known_format(path, saved["format"], FORMAT)
+            value = adapter.validate_python(saved["value"])
+        except InputError:
+            raise
+        except (OSError, ValueError, LookupError, TypeError):  # It is missing or damaged.
+            value = work()
+            write_whole(path, json.dumps({"format": FORMAT, "value": adapter.dump_python(value)}))
+            return value
+        self.reused += 1
+        return value
