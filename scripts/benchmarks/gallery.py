@@ -48,7 +48,7 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
     audit = vim_agents.audit(market, mechanism, "quick", bidder=0, information=information)
     found = audit.bidders[0]
     run = {"verdict": audit.verdict, "utility": found.truthful_utility, "gain": found.best.gain}
-    run["lie"] = found.explanation.sentence if found.explanation else ""
+    run["lie"] = found.explanation.smallest_lie if found.explanation else ""
     if information == "private":
         return run | {"exact": "Not for private information"}
     try:

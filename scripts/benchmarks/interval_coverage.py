@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 from runs import print_table
-from vim_agents.auditing.trial import CONFIDENCE, FEWEST_EPISODES
 
+from vim_agents.auditing.evaluation import FEWEST_EPISODES
+from vim_agents.auditing.setting import CONFIDENCE
 from vim_env.probability.intervals import Sample
 
 TRIALS = 20_000
+LOOKS = 4  # Under `fail_fast` one bidder has the screen, two adversaries and the worst type.
 RANDOM = np.random.default_rng(0)
 
 
@@ -26,10 +28,19 @@ CASES: dict[str, Callable[[], np.ndarray]] = {
     ),
 }
 
+
+def convicts_early(draw: Callable[[], np.ndarray]) -> bool:
+    """Look as `fail_fast` does: at one fresh sample after another, until one lies above 0."""
+    return any(Sample(draw()).estimate(CONFIDENCE, LOOKS).low > 0 for _ in range(LOOKS))
+
+
 if __name__ == "__main__":
     rows = []
     for name, draw in CASES.items():
         intervals = [Sample(draw()).estimate(CONFIDENCE) for _ in range(TRIALS)]
         high, low = sum(x.low > 0 for x in intervals), sum(x.high < 0 for x in intervals)
-        rows.append([name, f"{1 - (high + low) / TRIALS:.3%}", high])
-    print_table(["Differences", "Coverage", f"False alarms in {TRIALS:,}"], rows)
+        early = sum(convicts_early(draw) for _ in range(TRIALS))
+        rows.append([name, f"{1 - (high + low) / TRIALS:.3%}", high, early])
+    print_table(
+        ["Differences", "Coverage", f"False alarms in {TRIALS:,}", f"With {LOOKS} looks"], rows
+    )

@@ -1,101 +1,74 @@
-"""The audit's power: how much of each planted flaw's exact gain it finds, and how often."""
+"""The audit's power: how much of each flaw's exact gain it finds at `standard`, and how often."""
 
 from pathlib import Path
-from statistics import mean, median
-from typing import Any, NamedTuple
+from statistics import median
+from typing import NamedTuple
 
+from flaws import FLAWS, Flaw, audited, exact_gain
 from runs import options, print_table, run_all
 
-import vim_agents
-import vim_env
 from vim_env.base import figures
 
-DUEL_GAINS = {
-    "scaled-fee=0": 0.2555,
-    "index-price": 0.0373,
-    "scaled-price=0.7": 0.0170,
-    "scaled-fee=0.8": 0.0115,
-    "scaled-price=1.3": 0.0100,
-    "scaled-fee=0.9": 0.0031,
-    "scaled-fee=0.95": 0.00086,
-    "scaled-fee=0.99": 0.00004,
-}
-"""From dynamic programming at 8,192 Sobol points of types: good to about 1%, but for the last."""
-
-ELSEWHERE = [
-    *(("trio", 0, flaw) for flaw in ("index-price", "scaled-price=0.7", "scaled-fee=0.8")),
-    *(("mixed", 1, flaw) for flaw in ("index-price", "scaled-price=1.3", "scaled-fee=0.8")),
-]
+SEEDS = 3
 PICTURE = Path("docs/power.png")
 
 
 class Row(NamedTuple):
-    scenario: str
-    flaw: str
+    flaw: Flaw
     exact: float
     ppo: list[float]  # Shares by seed, as is the next.
     best: list[float]
     caught: int
 
-
-def standard_audit(scenario: str, bidder: int, flaw: str, seed: int) -> dict[str, Any]:
-    return vim_agents.audit(scenario, flaw, "standard", seed, bidder=bidder).to_dict()
-
-
-def exact_gain(scenario: str, bidder: int, flaw: str) -> dict[str, Any]:
-    checks = (vim_env.check(scenario, flaw, bidder=bidder, seed=seed) for seed in range(4))
-    return {"gain": mean(each.bidders[0].gain for each in checks)}
+    @property
+    def scenario(self) -> str:
+        return self.flaw.scenario + ", private" * (self.flaw.information == "private")
 
 
 def main() -> None:
+    """Every flaw gets its first seed before any gets a second, so a partial run is of use."""
     given = options(__doc__)
-    exact = {("duel", 0, flaw): gain for flaw, gain in DUEL_GAINS.items()}
-    jobs = [(*case, seed) for seed in range(3) for case in exact]
-    jobs += [("duel", 0, "scaled-fee=0.95", seed) for seed in range(3, 10)]
-    jobs += [(*case, seed) for seed in range(3) for case in ELSEWHERE]
-    exact |= {case: run["gain"] for case, run in run_all(exact_gain, ELSEWHERE, given).items()}
-    audits = run_all(standard_audit, jobs, given)
+    checks = run_all(exact_gain, [flaw.job for flaw in FLAWS if flaw.gain is None], given)
+    jobs = [(*flaw.job, "standard", seed) for seed in range(SEEDS) for flaw in FLAWS]
+    audits = run_all(audited, jobs, given)
 
     rows = []
-    for case, gain in exact.items():
-        runs = [run for job, run in audits.items() if job[:3] == case]
-        found = [
-            {a["kind"]: a["gain"] / gain for a in r["bidders"][0]["adversaries"]} for r in runs
-        ]
-        caught = sum(run["verdict"] == "violation" for run in runs)
-        ppo, best = [shares["ppo"] for shares in found], [max(s.values()) for s in found]
-        if runs:
-            rows.append(Row(case[0], case[2], gain, ppo, best, caught))
+    for flaw in FLAWS:
+        runs = [run["bidders"][0] for job, run in audits.items() if job[:4] == flaw.job]
+        if runs and (gain := flaw.gain or checks.get(flaw.job, {}).get("gain")):
+            shares = [[each["gain"] / gain for each in run["adversaries"]] for run in runs]
+            caught = sum(any(each["violation"] for each in run["adversaries"]) for run in runs)
+            rows.append(Row(flaw, gain, [x[0] for x in shares], list(map(max, shares)), caught))
     print_table(
-        ["Scenario", "Flaw", "Exact gain", "Found by PPO", "By the best adversary", "Detected"],
+        ["Kind", "Scenario", "Flaw", "Exact gain", "From", "PPO", "Best adversary", "Caught"],
         [
             [
-                *(f"`{row.scenario}`", f"`{row.flaw}`", f"{row.exact:.5f}".rstrip("0")),
+                *(row.flaw.kind, row.scenario, f"`{row.flaw.mechanism}`"),
+                *(f"{float(f'{row.exact:.3g}'):f}".rstrip("0"), row.flaw.source),
                 *(f"{x:.0%}" if x > 0 else "a loss" for x in map(median, (row.ppo, row.best))),
                 f"{row.caught} of {len(row.ppo)}",
             ]
             for row in rows
         ],
     )
-    seconds = median(run["seconds"] for job, run in audits.items() if job[0] == "duel")
-    print(f"An audit of duel took {seconds:.0f} s of processor time (median).")
+    errors = [run["error"] / run["gain"] for run in checks.values()]
+    print(f"Standard errors of `check`: {median(errors):.1%} (median), {max(errors):.1%} at most.")
+    print(f"An audit took {median(run['seconds'] for run in audits.values()):.0f} s (median).")
     draw(rows)
 
 
 def draw(rows: list[Row]) -> None:
-    figure = figures.new_figure(8, 1.1 + 0.27 * len(rows))
+    figure = figures.new_figure(8, 1.1 + 0.2 * len(rows))
     axes = figure.subplots()
     for at, row in enumerate(rows):
         for shares, shift, style in (row.ppo, -0.14, "C0o"), (row.best, 0.14, "C1D"):
             shown = [100 * max(share, 0) for share in shares]
             axes.plot(shown, [at + shift] * len(shown), style, markersize=4, alpha=0.75)
-        axes.text(121, at, f"caught {row.caught}/{len(row.ppo)}", va="center", fontsize="small")
-    labels = [f"{row.scenario}: {row.flaw} (gain {row.exact:.2g})" for row in rows]
+        axes.text(141, at, f"caught {row.caught}/{len(row.ppo)}", va="center", fontsize="small")
+    labels = [f"{row.scenario}: {row.flaw.mechanism} (gain {row.exact:.2g})" for row in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize="small")
-    axes.set(
-        xlim=(-3, 120), xlabel="% of the best possible gain found, one mark per seed (losses at 0)"
-    )
-    axes.invert_yaxis()
+    axes.set(xlim=(-3, 140), xlabel="% of the exact gain found; one mark per seed, losses at 0")
+    axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.grid(alpha=0.25)
     figure.legend(axes.lines[:2], ["PPO", "best adversary"], loc="outside upper right", ncols=2)
     figures.save(figure, PICTURE)

@@ -1,40 +1,65 @@
-"""Quick audits of every built-in scenario: no false alarm, and a halved fee is always caught."""
+"""Verdicts of quick audits: every flawed auction is caught, and no truthful one is convicted."""
 
 from collections import Counter
 from statistics import median
-from typing import Any
 
+from flaws import FLAWS, audited
 from runs import Job, options, print_table, run_all
 
-import vim_agents
 from vim_env.model.loading import BUILTIN_SCENARIOS, load_scenario
 
-SEEDS = 20
+TRUTHFUL_AUCTIONS = ("LazyRivalReserve", "Lottery", "SecretDraw", "RareBill")
+VERDICTS = ("no-violation-found", "inconclusive", "violation")
 
 
-def quick_audit(scenario: str, mechanism: str, seed: int, bidder: int | None) -> dict[str, Any]:
-    return vim_agents.audit(scenario, mechanism, "quick", seed, bidder=bidder).to_dict()
+def groups() -> dict[str, list[Job]]:
+    """The index mechanisms' seeds go round the built-in scenarios, each lap to the next bidder."""
+    own = [flaw.job for flaw in FLAWS if flaw.mechanism[0].isupper() and flaw.scenario != "fresh"]
+    found: dict[str, list[Job]] = {
+        f"The {len(own)} flawed auctions": [
+            (*job, "quick", seed) for seed in range(3) for job in own
+        ]
+    }
+    for name in TRUTHFUL_AUCTIONS:
+        found[f"`{name}`"] = [("static", name, 0, "full", "quick", seed) for seed in range(4)]
+    for name in "virtual-index", "dynamic-pivot":
+        found[f"`{name}`"] = []
+        for seed in range(12):
+            lap, at = divmod(seed, len(BUILTIN_SCENARIOS))
+            bidder = lap % len(load_scenario(BUILTIN_SCENARIOS[at]).bidders)
+            found[f"`{name}`"].append((BUILTIN_SCENARIOS[at], name, bidder, "full", "quick", seed))
+    found["`scaled-fee=0.5`, values that move in every round"] = [
+        (scenario, "scaled-fee=0.5", 0, "full", "quick", 0) for scenario in ("handicap", "moods")
+    ]
+    found["`virtual-index` on `moods`"] = [("moods", "virtual-index", 0, "full", "quick", 0)]
+    for name, budget in [
+        ("scaled-fee=0.5", "quick"),
+        *(("virtual-index", each) for each in ("quick", "standard")),
+    ]:
+        found[f"`{name}`, 30 bidders, {budget}"] = [("crowd", name, 0, "full", budget, 0)]
+    found["`virtual-index` on `duel`, thorough"] = [
+        ("duel", "virtual-index", 0, "full", "thorough", 0)
+    ]
+    return found
 
 
 def main() -> None:
-    """The truthful mechanisms' seeds go round the scenarios, and each time to the next bidder."""
-    jobs: list[Job] = [(scenario, "scaled-fee=0.5", 0, None) for scenario in BUILTIN_SCENARIOS]
-    for seed in range(SEEDS):
-        lap, at = divmod(seed, len(BUILTIN_SCENARIOS))
-        bidder = lap % len(load_scenario(BUILTIN_SCENARIOS[at]).bidders)
-        jobs += [
-            (BUILTIN_SCENARIOS[at], m, seed, bidder) for m in ("virtual-index", "dynamic-pivot")
-        ]
-    audits = run_all(quick_audit, jobs, options(__doc__))
-
-    kinds, rows = ("no-violation-found", "inconclusive", "violation"), []
-    for mechanism in dict.fromkeys(job[1] for job in audits):
-        counts = Counter(run["verdict"] for job, run in audits.items() if job[1] == mechanism)
-        rows.append([f"`{mechanism}`", counts.total(), *(counts[kind] for kind in kinds)])
-    print_table(["Mechanism", "Audits", *kinds], rows)
-    seconds = median(run["seconds"] / len(run["bidders"]) for run in audits.values())
+    cases = groups()
+    audits, rows = (
+        run_all(audited, [job for jobs in cases.values() for job in jobs], options(__doc__)),
+        [],
+    )
+    for name, jobs in cases.items():
+        if runs := [audits[job] for job in jobs if job in audits]:
+            counts = Counter(run["verdict"] for run in runs)
+            by_policy = sum(
+                any(a["violation"] for a in run["bidders"][0]["adversaries"]) for run in runs
+            )
+            seconds = f"{median(run['seconds'] for run in runs):.0f} s"
+            rows.append([name, len(runs), *(counts[each] for each in VERDICTS), by_policy, seconds])
+    print_table(["Mechanism", "Audits", *VERDICTS, "By a tested policy", "Median time"], rows)
     control = min(each["control_share"] for run in audits.values() for each in run["bidders"])
-    print(f"Processor time per bidder (median): {seconds:.0f} s. Lowest control: {control:.0%}.")
+    print(f"Lowest share of a control's bonus: {control:.0%}.")
 
 
 if __name__ == "__main__":
