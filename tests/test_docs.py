@@ -5,6 +5,7 @@ project's, which it must equal, or else one to write. A command that ends with `
 must do so; any other must succeed.
 """
 
+import inspect
 import os
 import re
 import runpy
@@ -30,7 +31,7 @@ def reduced(monkeypatch, tmp_path):
     small = budgets.choose_budget(REDUCED)
     for name in budgets.BUDGETS:
         monkeypatch.setitem(budgets.BUDGETS, name, small)
-    monkeypatch.setitem(vim_agents.train.__kwdefaults__, "steps", 20_000)
+    monkeypatch.setitem(inspect.unwrap(vim_agents.train).__kwdefaults__, "steps", 20_000)
     learn = PPO.learn
     monkeypatch.setattr(
         PPO, "learn", lambda self, steps, **more: learn(self, min(steps, 20_000), **more)

@@ -16,12 +16,14 @@ import vim_agents
 import vim_env
 from tests.helpers import DATA, ROOT, TINY
 from vim_agents.auditing import results
+from vim_agents.comparing import results as comparing
 from vim_agents.sweeping.sweep import Sweep
 from vim_agents.sweeping.table import Row
 from vim_agents.training.evaluation import BidderFigures
 from vim_agents.training.train import Training
 from vim_cli.app import app
 from vim_env.analysis import simulate, solve
+from vim_env.analysis.check import results as checking
 from vim_env.analysis.check import run
 from vim_env.probability.intervals import Estimate
 
@@ -30,6 +32,8 @@ RESULTS = [
     *(solve.Solution, solve.BidderSolution, run.Check, run.BidderCheck, Estimate),
     *(simulate.Simulation, simulate.MechanismFigures, Training, BidderFigures, Sweep, Row),
     *(results.Audit, results.BidderAudit, results.AdversaryResult, results.Explanation),
+    *(results.WorstType, results.WeakestType, comparing.Comparison, comparing.Compared),
+    *(comparing.BestGain, comparing.LowestUtility, checking.MemberCheck),
     *(results.ExampleStep, results.Play, vim_env.calibration.Calibration),
 ]
 
@@ -63,8 +67,9 @@ def test_the_reference_page_lists_every_public_name_and_flag():
             assert f"`{name.rpartition('.')[2]}" in page, name
 
 
-def test_an_audit_folder_of_format_1_opens_whole_and_replays():
-    folder = FORMATS / "audit_v1"
+@pytest.mark.parametrize("name", ["audit_v1", "audit_v2"])
+def test_an_audit_folder_opens_whole_and_replays(name):
+    folder = FORMATS / name
     stored, loaded = json.loads((folder / "result.json").read_text()), vim_agents.load_audit(folder)
     del stored["files"]
     assert loaded.to_dict() == stored
@@ -102,3 +107,11 @@ def test_a_sweep_folder_of_format_1_is_reused(tmp_path):
     result = vim_agents.sweep([scenario], ["first-price"], out=folder, budget=TINY, workers=0)
     assert (result.reused, result.ran) == (1, 0)
     assert (folder / "table.csv").read_bytes() == (FORMATS / "sweep_v1" / "table.csv").read_bytes()
+
+
+def test_a_comparison_folder_of_format_1_is_reused(tmp_path):
+    folder = shutil.copytree(FORMATS / "comparison_v1", tmp_path / "comparison")
+    (stored,) = json.loads((folder / "comparison.json").read_text())["mechanisms"]
+    result = vim_agents.compare("static", ["second-price"], out=folder, budget=TINY, episodes=1000)
+    assert result.reused == 3
+    assert result.to_dict()["mechanisms"][0]["pair_gain"] == stored["pair_gain"]

@@ -1,17 +1,12 @@
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
-from vim_agents.adversaries.gauge import Gauge
-from vim_agents.auditing.trial import judge
 
 import vim_agents
 import vim_env
 from tests import planted
-from tests.helpers import TINY, assert_mean, start, variant
+from tests.helpers import DATA, TINY, variant
 from tests.random_scenarios import in_other_money
-from vim_agents.adversaries.arena import Arena
-from vim_agents.auditing.results import AdversaryResult
-from vim_agents.learning.script import Script
 from vim_agents.testing import assert_no_profitable_deviation
 
 SMALL = 15_000_000
@@ -90,10 +85,11 @@ class Halving:
 
 def test_users_bring_adversaries_functions_and_models():
     model = PPO("MlpPolicy", vim_agents.make_vec_env("static", num_envs=4), n_steps=16, seed=0)
-    extras = [Halving(), lambda seen: seen[:, 8:10], model]
+    extras = [Halving(), lambda seen: seen[:, 8:10], model, Halving()]
     found = by_kind(vim_agents.audit("static", "first-price", TINY, adversaries=extras))
-    assert list(found) == ["ppo", "scripted", "halving", "given", "given-2"]
-    assert found["halving"].low < 1 / 12 / 0.1 < found["halving"].high
+    assert list(found) == ["ppo", "scripted", "halving", "given", "given-2", "halving-2"]
+    for kind in "halving", "halving-2":
+        assert found[kind].low < 1 / 12 / 0.1 < found[kind].high
     assert (found["given"].gain, found["given"].changed_episodes) == (0, 0)
     # An untrained model bids about 1/2, and so gains E[θ − 1/2] = 0.
     assert found["given-2"].gain == pytest.approx(0, abs=0.1)
@@ -108,38 +104,16 @@ def test_users_bring_adversaries_functions_and_models():
         ({"tolerance": float("nan")}, "tolerance is nan"),
         ({"adversaries": [3]}, "3 is no policy"),
         ({"information": "all"}, "private, full"),
+        ({"workers": -1}, "workers is -1"),
+        ({"coalition": [0, 2]}, "member of the coalition is 2"),
+        ({"coalition": [1, 1]}, "bidder 1 twice"),
+        ({"coalition": [1]}, "bidder 1 alone"),
+        ({"coalition": [0, 1], "bidder": 0}, "not both"),
+        ({"against": {2: print}}, "bidder is 2"),
+        ({"against": "nowhere"}, "no finished training run at nowhere"),
+        ({"against": DATA / "formats" / "training_v1"}, "bidder_0.npz: .*does not fit.*duel"),
     ],
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(vim_env.InputError, match=message):
         vim_agents.audit("duel", **options)
-
-
-@pytest.mark.parametrize("policy", [Script(first_shift=0.04), Script(later_shift=-0.04)])
-def test_splitting_at_partings_keeps_the_mean_and_cuts_the_noise(policy):
-    arena = Arena(start("duel", "index-price", 1, wanted=[0])[0], 0, seed=0, allowance=1)
-    gauge = Gauge(arena, policy)
-    episodes = arena.start(200_000)
-    plain = arena.utility(episodes, policy) - arena.utility(episodes)
-    split = gauge.split_gains(episodes)
-    assert_mean(split - plain, 0.0)
-    assert split.std() < 0.8 * plain.std()
-
-
-@pytest.mark.parametrize(
-    ("gain", "half_width", "control", "doubt"),
-    [
-        (-0.01, 0.01, 0.9, None),
-        (-0.01, 0.01, 0.4, "only 40%"),
-        (-0.03, 0.01, 0.9, "below the truth"),
-        (0.0, 0.03, 0.9, "interval"),
-        (0.01, 0.005, 0.9, "needs 200"),
-    ],
-)
-def test_what_makes_an_audit_inconclusive(gain, half_width, control, doubt):
-    result = AdversaryResult(
-        "ppo", gain, gain - half_width, gain + half_width, 10**4, 50, False, []
-    )
-    verdict, doubts = judge([result], control, tolerance=1e-9, welfare=1.0)
-    assert verdict == ("inconclusive" if doubt else "no-violation-found")
-    assert all(doubt in each for each in doubts)

@@ -34,6 +34,7 @@ def test_the_folder_opens_as_it_was_saved(saved):
     loaded = vim_agents.load_audit(out)
     assert loaded == result
     seen = np.random.default_rng(0).uniform(0, 1, (50, 17))
+    seen[:, 0] = 1  # The first report, as a policy may remember the steps before any other.
     for ours, theirs in zip(
         result.bidders[0].adversaries, loaded.bidders[0].adversaries, strict=True
     ):
@@ -68,7 +69,7 @@ def test_the_page_in_a_browser(saved, tmp_path):
     assert page["title"] == "violation: scaled-fee=0 on <i>$x^$.toml"
     assert (page["scripts"], page["overflow"]) == (0, False)
     assert min(page["pictures"]) > 1000
-    for text in (NAME, "The exact best gain", "truthful twin", "comes from the first report"):
+    for text in (NAME, "The exact best gain", "beside its twin", "comes from the first report"):
         assert text in page["text"]
 
 
@@ -122,7 +123,7 @@ def edited(arrays, **changes):
 
 
 DAMAGE = {
-    "has format 2.*upgrade": lambda a: edited(a, format=2),
+    "has format 3.*upgrade": lambda a: edited(a, format=3),
     "damaged.*information": lambda a: edited(a, information="most"),
     "damaged.*about is missing": lambda a: {"weights": np.zeros(3)},
     "damaged.*not finite": lambda a: a | {"rounds.bias.0": a["rounds.bias.0"] * np.nan},
