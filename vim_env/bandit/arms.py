@@ -5,7 +5,7 @@ table serves every s. Otherwise the law that is asked for is worked out on the s
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -60,11 +60,16 @@ class Arms(NamedTuple):
 
 
 class Workshop(NamedTuple):
-    """What it takes to work out a law on the spot."""
+    """The rewards by state, and what it takes to work out a law from them on the spot."""
 
-    graph: Graph
     slope: Floats
     intercept: Floats
+    bench: tuple[Any, ...] | None
+    """A `_Bench` as a plain tuple. It is None if all arms have tables, to compile no solver."""
+
+
+class _Bench(NamedTuple):
+    graph: tuple[Any, ...]  # A `Graph`.
     descendants: Ints  # Without cycles: the states to solve before each state, in order.
     pool: Floats  # Their laws meanwhile.
     pool_spans: Ints  # By state: its law in `pool`.
@@ -120,16 +125,19 @@ def build_arms(
     affine = np.tile([1.0, 0.0, np.nan], (len(layout), 1))
     all_atoms = np.concatenate([*tables, np.zeros((slots.sum(), 3))])
     dense = layout[layout[:, MODE] == CYCLIC, SIZE].max(initial=0)
-    workshop = Workshop(
-        _joined(graphs),
-        np.concatenate([arm.slope for arm in kinds]),
-        np.concatenate([arm.intercept for arm in kinds]),
+    bench = _Bench(
+        tuple(_joined(graphs)),
         np.concatenate([*descendants, np.zeros(0, np.int64)]),
         np.empty((room, 3)),
         np.zeros((states, 2), np.int64),
         np.empty((2, longest, 3)),
         np.empty((dense, 4)),
         np.empty((dense, dense)),
+    )
+    workshop = Workshop(
+        np.concatenate([arm.slope for arm in kinds]),
+        np.concatenate([arm.intercept for arm in kinds]),
+        tuple(bench) if slots.any() else None,
     )
     return Arms(layout, affine, all_atoms, np.concatenate(spans), discount), workshop, errors
 
@@ -146,7 +154,7 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
         return -np.inf
     if layout[arm, MODE] >= ACYCLIC:
         if s != affine[arm, HELD_S] or state != layout[arm, HELD_STATE]:
-            _work_out(arms, workshop, arm, s, state)
+            _work_out(arms, workshop, workshop.bench, arm, s, state)
     else:
         layout[arm, FIRST], layout[arm, LAST] = arms.spans[state, 0], arms.spans[state, 1]
         if layout[arm, MODE] == SCALED:
@@ -167,30 +175,35 @@ def hold_free(arms: Arms, workshop: Workshop, arm: int, state: int) -> float:
 
 
 @subroutine
-def _work_out(arms: Arms, shop: Workshop, arm: int, s: float, state: int) -> None:
-    layout = arms.layout
+def _work_out(
+    arms: Arms, shop: Workshop, parts: tuple[Any, ...] | None, arm: int, s: float, state: int
+) -> None:
+    if parts is None:  # numba drops the rest, as it can tell this from an argument's type.
+        return
+    layout, bench = arms.layout, _Bench(*parts)
+    graph = Graph(*bench.graph)
     slot = arms.atoms[layout[arm, SLOT] :]
     if layout[arm, MODE] == ACYCLIC:
         used = length = 0
         for at in range(arms.spans[state, 0], arms.spans[state, 1]):
-            later = shop.descendants[at]
+            later = bench.descendants[at]
             slope = shop.slope[later]
-            reward, out = s * slope + shop.intercept[later], shop.pool[used:]
+            reward, out = s * slope + shop.intercept[later], bench.pool[used:]
             length = state_law(
-                shop.graph, later, reward, slope, arms.discount,
-                shop.pool, shop.pool_spans, shop.spare, out,
+                graph, later, reward, slope, arms.discount,
+                bench.pool, bench.pool_spans, bench.spare, out,
             )  # fmt: skip
-            shop.pool_spans[later, 0], shop.pool_spans[later, 1] = used, used + length
+            bench.pool_spans[later, 0], bench.pool_spans[later, 1] = used, used + length
             used += length
-        copy(shop.pool[used - length : used], 1.0, slot)
+        copy(bench.pool[used - length : used], 1.0, slot)
         publish(slot[:length])
     else:
         start, size = layout[arm, START], layout[arm, SIZE]
-        totals, spans = shop.totals[:size], shop.pool_spans[start:]
+        totals, spans = bench.totals[:size], bench.pool_spans[start:]
         for own in range(size):
             totals[own, SLOPE_SUM] = shop.slope[start + own]
             totals[own, REWARD] = s * shop.slope[start + own] + shop.intercept[start + own]
-        eliminate(shop.graph, start, state - start, arms.discount, totals, shop.meets, slot, spans)
+        eliminate(graph, start, state - start, arms.discount, totals, bench.meets, slot, spans)
         length = spans[state - start, 1]
     layout[arm, FIRST], layout[arm, LAST] = layout[arm, SLOT], layout[arm, SLOT] + length
     layout[arm, HELD_STATE], arms.affine[arm, HELD_S] = state, s

@@ -22,11 +22,11 @@ from vim_env.bandit.arms import (
     build_arms,
     hold,
 )
-from vim_env.bandit.atoms import BELOW, SLOPE, VALUE, Graph
+from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
-from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subroutine
+from vim_env.base.subroutines import Tiered, inline_subroutine, macro
 
 NOBODY = -1
 BY_INDEX = -2
@@ -52,8 +52,7 @@ class Bandit:
 
     def __init__(self, kinds: Sequence[Arm], kind_of: Ints, discount: float) -> None:
         self.arms, self.workshop, errors = build_arms(kinds, kind_of, discount)
-        graph, *shop = self.workshop
-        self.packed: Packed = tuple(map(tuple, (self.arms, graph, shop, new_sweep(self.arms))))
+        self.packed: Packed = tuple(map(tuple, (self.arms, self.workshop, new_sweep(self.arms))))
         self.errors = [errors[kind] for kind in kind_of]
         self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
         self.work = sum(
@@ -85,9 +84,9 @@ class Bandit:
         return _best_rewards(self.packed, s)
 
 
-@allocating_subroutine
+@macro
 def unpack(packed: Packed) -> tuple[Arms, Workshop, Sweep]:
-    return Arms(*packed[0]), Workshop(Graph(*packed[1]), *packed[2]), Sweep(*packed[3])
+    return Arms(*packed[0]), Workshop(*packed[1]), Sweep(*packed[2])
 
 
 @Tiered

@@ -30,31 +30,53 @@ _ARM, _CURSOR = range(2)  # Rows of `Sweep.leaves`: the leaf's arm, and its high
 # cursor, and its arm's latest FACTOR.
 _LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)
 
-_ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
-_NEGLIGIBLE = 1e-17
+ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
+NEGLIGIBLE = 1e-17
 _NO_ARM = -1
+_MEMO_ROWS, _MEMO_SIZE = 2**14, 2**20  # The most rows, and the most numbers in all.
 
 
 class Sweep(NamedTuple):
-    """Work space for `sweep`, laid out as the constants above say."""
+    """Work space. The three arrays of `sweep` are laid out as the constants above say."""
 
+    s: Floats  # By arm, as is the next: for the caller to note what it will hold.
+    states: Ints
     steps: Floats
     leaves: Ints
     tree: Floats
+    keys: Ints  # For `_maximum_of_two`, a row for each arm: its levels, as `bits_of` gives them.
+    chances: Floats  # The same: its chance of each atom or a lower one.
+    memo: Floats  # A hash table of E[Y]; see `_recall`. It has no rows if some arm has no table.
 
 
 def new_sweep(arms: Arms) -> Sweep:
     lengths = arms.spans[:, 1] - arms.spans[:, 0]
-    steps = sum(
+    longest = [
         size if mode >= ACYCLIC else lengths[start : start + size].max()
         for mode, start, size in arms.layout[:, [MODE, START, SIZE]]
+    ]
+    count, pair = len(longest), (2, max(longest) + 1)
+    remembers = count > 2 and (arms.layout[:, MODE] < ACYCLIC).all()
+    return Sweep(
+        np.empty(count),
+        np.empty(count, np.int64),
+        np.empty((sum(longest) + 1, 8)),
+        np.empty((2, count), np.int64),
+        np.empty((4, 4 * count)),
+        np.empty(pair, np.int64),
+        np.empty(pair),
+        np.zeros((min(_MEMO_ROWS, _MEMO_SIZE // (3 * count)) * remembers, 1 + 3 * count)),
     )
-    count = len(arms.layout)
-    return Sweep(np.empty((steps + 1, 8)), np.empty((2, count), np.int64), np.empty((4, 4 * count)))
 
 
 @inline_subroutine
-def _level(arms: Arms, arm: int | np.integer, atom: int) -> float:
+def bits_of(level: float) -> np.int64:
+    """Return a float's bits. From 0 up they keep the order, and compare faster."""
+    return np.float64(level).view(np.int64)
+
+
+@inline_subroutine
+def level_of(arms: Arms, arm: int | np.integer, atom: int) -> float:
     """Return an atom's value, or 0 if that is more or the arm's atoms have run out."""
     if atom >= arms.layout[arm, LAST]:
         return 0.0
@@ -70,7 +92,7 @@ def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
     """
     if level == 0:
         return 0.0
-    return np.int64(np.float64(level).view(np.int64) & ~mask | leaf).view(np.float64)
+    return np.int64(bits_of(level) & ~mask | leaf).view(np.float64)
 
 
 @subroutine
@@ -82,7 +104,7 @@ def sweep(arms: Arms, work: Sweep, skip: int) -> int:
     steps, leaves, tree = work.steps, work.leaves, work.tree
     size = 0
     for arm in range(len(arms.layout)):
-        if arm != skip and _level(arms, arm, arms.layout[arm, FIRST]) > 0:
+        if arm != skip and level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
             leaves[_ARM, size], leaves[_CURSOR, size] = arm, arms.layout[arm, FIRST]
             size += 1
     width = 1
@@ -93,8 +115,8 @@ def sweep(arms: Arms, work: Sweep, skip: int) -> int:
         tree[_WINNERS, width + leaf] = 0.0
         if leaf < size:
             arm, atom = leaves[_ARM, leaf], leaves[_CURSOR, leaf]
-            tree[_WINNERS, width + leaf] = _ticket(_level(arms, arm, atom), leaf, mask)
-            tree[_UPCOMING, leaf] = _ticket(_level(arms, arm, atom + 1), leaf, mask)
+            tree[_WINNERS, width + leaf] = _ticket(level_of(arms, arm, atom), leaf, mask)
+            tree[_UPCOMING, leaf] = _ticket(level_of(arms, arm, atom + 1), leaf, mask)
             tree[_FACTORS, leaf] = 1.0
     for node in range(width - 1, 0, -1):
         left, right = tree[_WINNERS, 2 * node], tree[_WINNERS, 2 * node + 1]
@@ -102,8 +124,8 @@ def sweep(arms: Arms, work: Sweep, skip: int) -> int:
 
     one = np.uint64(1)
     count, product, smallest, ticket = np.uint64(0), 1.0, 1.0, tree[_WINNERS, 1]
-    while ticket > 0 and product > _NEGLIGIBLE * smallest:
-        first = np.uint64(np.float64(ticket).view(np.int64) & mask)
+    while ticket > 0 and product > NEGLIGIBLE * smallest:
+        first = np.uint64(bits_of(ticket) & mask)
         ticket, parent = tree[_UPCOMING, first], (np.uint64(width) + first) >> one
         while parent:
             waiting = tree[_LOSERS, parent]
@@ -112,13 +134,13 @@ def sweep(arms: Arms, work: Sweep, skip: int) -> int:
 
         owner, at = np.uint64(leaves[_ARM, first]), leaves[_CURSOR, first]
         leaves[_CURSOR, first] = at + 1
-        tree[_UPCOMING, first] = _ticket(_level(arms, owner, at + 2), np.int64(first), mask)
-        before, factor = tree[_FACTORS, first], max(arms.atoms[np.uint64(at), BELOW], _ALMOST_ZERO)
+        tree[_UPCOMING, first] = _ticket(level_of(arms, owner, at + 2), np.int64(first), mask)
+        before, factor = tree[_FACTORS, first], max(arms.atoms[np.uint64(at), BELOW], ALMOST_ZERO)
         tree[_FACTORS, first] = factor
         product *= factor / before
         if skip == _NO_ARM:
             smallest = min(smallest, factor)
-        steps[count, LEVEL], steps[count, PRODUCT] = _level(arms, owner, at), product
+        steps[count, LEVEL], steps[count, PRODUCT] = level_of(arms, owner, at), product
         steps[count, OWNER], steps[count, RISE] = np.int64(owner), arms.atoms[np.uint64(at), SLOPE]
         steps[count, BEFORE], steps[count, FACTOR] = before, factor
         count += one
@@ -164,7 +186,7 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
     above = cdf = 1.0
     step = 0
     for atom in range(arms.layout[arm, FIRST], arms.layout[arm, LAST]):
-        level = _level(arms, arm, atom)
+        level = level_of(arms, arm, atom)
         if level == 0:
             break
         while steps[step, LEVEL] >= level:
@@ -176,46 +198,95 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
     return total, slope
 
 
-@inline_subroutine
+@subroutine
 def expected_maximum(arms: Arms, work: Sweep, skip: int) -> float:
     """Return E[Y] over all arms but `skip`."""
     count, one, other = 0, -1, -1
     for arm in range(len(arms.layout)):
-        if arm != skip and _level(arms, arm, arms.layout[arm, FIRST]) > 0:
+        if arm != skip and level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
             count, one, other = count + 1, arm, one
-    if count > 2:
+    if count < 2:
+        return _positive_mean(arms, one) if count else 0.0
+    row, total = _recall(arms, work.memo, skip) if len(work.memo) else (np.int64(-1), np.nan)
+    if np.isnan(total) and count == 2:
+        total = _maximum_of_two(arms, work, one, other)
+    elif np.isnan(total):
         total, above = 0.0, 1.0
-        for step in work.steps[: sweep(arms, work, skip) - 1]:
-            total, above = total + (above - step[PRODUCT]) * step[LEVEL], step[PRODUCT]
-        return total
-    return _maximum_of_two(arms, one, other) if count else 0.0
-
-
-@subroutine
-def _maximum_of_two(arms: Arms, one: int, other: int) -> float:
-    """The commonest case, without a tree or a branch that depends on the data.
-
-    `other` is negative if there is one arm alone.
-    """
-    atoms, layout, affine = arms.atoms, arms.layout, arms.affine
-    i, stop = np.uint64(layout[one, FIRST]), np.uint64(layout[one, LAST])
-    scale, shift = affine[one, SCALE], affine[one, SHIFT]
-    total, above = 0.0, 1.0
-    if other < 0:
-        for atom in range(i, stop):
-            total += (above - atoms[atom, BELOW]) * max(scale * atoms[atom, VALUE] + shift, 0.0)
-            above = atoms[atom, BELOW]
-        return total
-    j, other_stop = np.uint64(layout[other, FIRST]), np.uint64(layout[other, LAST])
-    other_scale, other_shift = affine[other, SCALE], affine[other, SHIFT]
-    factor = other_factor = 1.0
-    while i < stop and j < other_stop:
-        level = scale * atoms[i, VALUE] + shift
-        other_level = other_scale * atoms[j, VALUE] + other_shift
-        first = level >= other_level
-        factor = min(factor, atoms[i, BELOW] + (not first))
-        other_factor = min(other_factor, atoms[j, BELOW] + first)
-        total += (above - factor * other_factor) * max(max(level, other_level), 0.0)
-        above = factor * other_factor
-        i, j = i + np.uint64(first), j + np.uint64(not first)
+        for step in range(sweep(arms, work, skip) - 1):
+            product = work.steps[step, PRODUCT]
+            total, above = total + (above - product) * work.steps[step, LEVEL], product
+    if row >= 0:
+        work.memo[row, 0] = total
     return total
+
+
+@inline_subroutine
+def _recall(arms: Arms, memo: Floats, skip: int) -> tuple[np.int64, float]:
+    """Return the row of `memo` for these laws, and their E[Y] if it is there, or else NaN.
+
+    While one bidder keeps winning, its rivals' laws stay the same, and so does its price. A row is
+    E[Y] and then `_name_of` each arm's law. If it names other laws, it is taken over for these.
+    """
+    code = np.uint64(0)
+    for arm in range(len(arms.layout)):
+        first, scale, shift = _name_of(arms, arm, skip)
+        code += np.uint64(bits_of(first) ^ bits_of(scale) ^ (bits_of(shift) >> 1))
+        code = (code ^ (code >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    row = np.int64(((code >> np.uint64(32)) * np.uint64(len(memo))) >> np.uint64(32))
+    total, known = memo[row, 0], True
+    memo[row, 0] = np.nan  # Until the caller fills it in, which Ctrl-C may prevent.
+    for arm in range(len(arms.layout)):
+        name = _name_of(arms, arm, skip)
+        for part in range(3):
+            known &= memo[row, 1 + 3 * arm + part] == name[part]
+            memo[row, 1 + 3 * arm + part] = name[part]
+    return row, total if known else np.nan
+
+
+@inline_subroutine
+def _name_of(arms: Arms, arm: int, skip: int) -> tuple[float, float, float]:
+    """Return the three numbers that fix a law from a table, or zeros if it is no part of Y."""
+    first = arms.layout[arm, FIRST]
+    if arm == skip or first == arms.layout[arm, LAST]:
+        return 0.0, 0.0, 0.0
+    return first + 1.0, arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+
+
+@inline_subroutine
+def _positive_mean(arms: Arms, arm: int) -> float:
+    """Return E[max(0, Z)] for one arm."""
+    atoms, scale, shift = arms.atoms, arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+    total, above = 0.0, 1.0
+    for atom in range(np.uint64(arms.layout[arm, FIRST]), np.uint64(arms.layout[arm, LAST])):
+        total += (above - atoms[atom, BELOW]) * max(scale * atoms[atom, VALUE] + shift, 0.0)
+        above = atoms[atom, BELOW]
+    return total
+
+
+@inline_subroutine
+def _maximum_of_two(arms: Arms, work: Sweep, one: int, other: int) -> float:
+    """Return E[max(0, Z, Z′)], by a merge with no tree and no branch that depends on the data."""
+    keys, chances = work.keys, work.chances
+    stop = _list_atoms(arms, one, keys[0], chances[0])
+    other_stop = _list_atoms(arms, other, keys[1], chances[1])
+    i = j = np.uint64(0)
+    total, above = 0.0, 1.0
+    while i < stop and j < other_stop:
+        key, other_key = keys[0, i], keys[1, j]
+        i, j = i + np.uint64(key >= other_key), j + np.uint64(key < other_key)
+        product = chances[0, i] * chances[1, j]
+        total += (above - product) * np.int64(max(key, other_key)).view(np.float64)
+        above = product
+    return total
+
+
+@inline_subroutine
+def _list_atoms(arms: Arms, arm: int, keys: Ints, chances: Floats) -> np.uint64:
+    """Fill in an arm's rows of `Sweep.keys` and `Sweep.chances`; return how many atoms it has."""
+    first, scale, shift = arms.layout[arm, FIRST], arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+    law = arms.atoms[first : arms.layout[arm, LAST]]
+    chances[0] = 1.0
+    for atom in range(len(law)):
+        keys[atom] = bits_of(max(scale * law[atom, VALUE] + shift, 0.0))
+        chances[atom + 1] = min(law[atom, BELOW], 1.0)
+    return np.uint64(len(law))

@@ -17,7 +17,7 @@ from vim_env.base.jit import Function
 _INTERPRETED_STEPS = 20_000  # About a twentieth of a second.
 
 
-def _register(function: Function, **options: bool) -> Function:
+def _register(function: Function, **options: bool | str) -> Function:
     register: Callable[..., Any] = register_jitable
     return cast(Function, register(error_model="numpy", no_cfunc_wrapper=True, **options)(function))
 
@@ -35,6 +35,11 @@ def inline_subroutine(function: Function) -> Function:
 def allocating_subroutine(function: Function) -> Function:
     """Mark a function that makes arrays, or returns them."""
     return _register(function, _nrt=True)
+
+
+def macro(function: Function) -> Function:
+    """Mark a function that is pasted into its callers, so that any kind of kernel may call it."""
+    return _register(function, inline="always")
 
 
 class Tiered(Generic[Function]):

@@ -7,13 +7,16 @@ exact if there is one step, or if A is linear in s. Else the error is at most th
 dA/ds times the gap between chord and tangents, and the interval is split there until that is small.
 """
 
+from typing import Any
+
 import numpy as np
 
 from vim_env.bandit.arms import START, Arms, Workshop, hold
 from vim_env.bandit.bandit import NOBODY, Packed, unpack
 from vim_env.bandit.maxima import all_excesses, excess, leave_out, sweep
+from vim_env.bandit.starts import Starts, start_excesses
 from vim_env.base.arrays import Bools, Floats
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import kernel
 from vim_env.base.subroutines import Tiered, inline_subroutine, subroutine
 from vim_env.mechanisms.type_value_line import (
     DIRECTION,
@@ -34,48 +37,61 @@ STACK_SHAPE = (200, 3)
 
 
 @Tiered
-@allocating_kernel
+@kernel
 def contributions_and_rents(
     packed: Packed,
-    lines: Lines,
-    first_reports: Floats,
-    type_value: Floats,
-    terms: Floats,
+    plain: tuple[tuple[Any, ...], tuple[Any, ...]],
+    reports: tuple[Floats, Floats, Floats],
     wanted: Bools,
     tolerance: float,
-) -> tuple[Floats, Floats]:
-    """Return W − W₋ᵢ and Rᵢ, (n, k) each, with everyone at the start state."""
+    space: tuple[Floats, Floats],
+    results: tuple[Floats, Floats],
+) -> None:
+    """Write W − W₋ᵢ and Rᵢ to `results`, (n, k) each, with everyone at the start state.
+
+    `plain` is the `Starts` and the `Lines` as plain tuples. `reports` is the first reports, their A
+    and their terms. `space` is work space, of shapes STACK_SHAPE and (k, 2).
+    """
     arms, workshop, work = unpack(packed)
-    contributions, rents = np.zeros(type_value.shape), np.zeros(type_value.shape)
-    stack, per_round = np.empty(STACK_SHAPE), 1 - arms.discount
-    s, excesses = np.empty(len(wanted)), np.empty((len(wanted), 2))
+    starts, lines = Starts(*plain[0]), Lines(*plain[1])
+    first_reports, type_value, terms = reports
+    (stack, excesses), (contributions, rents) = space, results
+    s, per_round = work.s, 1 - arms.discount
+    sweeping = False  # Most rents need no sweep. Once one has, the later ones probably will.
     for row in range(len(terms)):
         anyone = False
         for i in range(len(wanted)):
             s[i] = coefficient(terms[row, i, ALPHA], type_value[row, i], terms[row, i, HAZARD_TERM])
             anyone |= wanted[i] and not np.isnan(s[i])
-        if not anyone:
-            continue
-        for i in range(len(wanted)):
-            hold(arms, workshop, i, s[i], arms.layout[i, START])
-        steps = work.steps[: sweep(arms, work, NOBODY)]
-        all_excesses(steps, excesses)
-        for i in range(len(wanted)):
-            if wanted[i] and not np.isnan(s[i]):
-                surplus, slope = excesses[i, 0], excesses[i, 1]
-                report = (first_reports[row, i], type_value[row, i], s[i], surplus, slope)
-                rent = integrate_rent(arms, workshop, steps, lines, i, report, tolerance, stack)
-                contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
-    return contributions, rents
+        while anyone:
+            for i in range(len(wanted)):
+                hold(arms, workshop, i, s[i], arms.layout[i, START])
+            steps = work.steps[:0]
+            if sweeping or not start_excesses(arms, starts, wanted, excesses):
+                steps = work.steps[: sweep(arms, work, NOBODY)]
+                all_excesses(steps, excesses)
+            lacking = False
+            for i in range(len(wanted)):
+                if wanted[i] and not np.isnan(s[i]):
+                    surplus, slope = excesses[i, 0], excesses[i, 1]
+                    report = (first_reports[row, i], type_value[row, i], s[i], surplus, slope)
+                    rent = integrate_rent(arms, workshop, steps, lines, i, report, tolerance, stack)
+                    contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
+                    lacking |= np.isnan(rent) and not len(steps)
+            if not lacking:
+                break
+            sweeping = True
 
 
-@inline_subroutine
+@subroutine
 def _point(
     arms: Arms, workshop: Workshop, steps: Floats, bidder: int, s: float
 ) -> tuple[float, float, float]:
     """Return s, (1 − δ)(W − W₋ᵢ) and (1 − δ) Q."""
     if hold(arms, workshop, bidder, s, arms.layout[bidder, START]) <= 0:
         return s, 0.0, 0.0
+    if not len(steps):
+        return s, np.nan, np.nan
     leave_out(steps, bidder)
     surplus, slope = excess(arms, bidder, steps)
     return s, surplus, slope
@@ -94,7 +110,8 @@ def integrate_rent(
 ) -> float:
     """Return (1 − δ) R, with R within `tolerance` of the integral along the line.
 
-    `steps` is a sweep of all bidders. `report` is the first report, its A, and its `_point`.
+    `steps` is a sweep of all bidders. It may be empty; the result is then NaN if it was needed.
+    `report` is the first report, its A, and its `_point`.
     """
     allowance = tolerance * (1 - arms.discount) / max(lines.travel[bidder], 1e-300)
     theta, type_value, s, surplus, slope = report

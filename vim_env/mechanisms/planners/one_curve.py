@@ -9,8 +9,9 @@ import numpy as np
 
 from vim_env.bandit.arms import SIZE, START, Arm
 from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.starts import start_laws
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import kernel
 from vim_env.base.subroutines import Tiered
 from vim_env.mechanisms import error_bounds, weights
 from vim_env.mechanisms.interface import Round
@@ -20,7 +21,7 @@ from vim_env.mechanisms.planners.planner import (
     Settlement,
     once_per_scenario,
 )
-from vim_env.mechanisms.rent import contributions_and_rents
+from vim_env.mechanisms.rent import STACK_SHAPE, contributions_and_rents
 from vim_env.mechanisms.type_value_line import Lines, cut_lines, no_lines, type_value_line
 from vim_env.mechanisms.weights import ALPHA, HAZARD_TERM, coefficient, price
 from vim_env.model.scenario import Scenario
@@ -31,6 +32,8 @@ class OneCurvePlanner(Planner):
         super().__init__(scenario)
         self.bandit = bandit_of(scenario)
         self.lines = _lines(scenario) if with_rents else no_lines(len(scenario.bidders))
+        self._starts_and_lines = tuple(start_laws(self.bandit.arms)), tuple(self.lines)
+        self._space = np.empty(STACK_SHAPE), np.empty((len(scenario.bidders), 2))
         self._rent_tolerance = {
             thorough: error_bounds.rent_tolerance(scenario, self.lines, thorough)
             for thorough in (False, True)
@@ -50,11 +53,14 @@ class OneCurvePlanner(Planner):
     def contributions_and_rents(
         self, first_reports: Floats, terms: Floats, wanted: Bools, thorough: bool = False
     ) -> tuple[Floats, Floats]:
+        reports = first_reports, self.scenario.type_value(first_reports), terms
+        results = np.zeros(first_reports.shape), np.zeros(first_reports.shape)
         # A rent takes a pass over the atoms for each of its many steps.
-        return contributions_and_rents.for_work(50 * len(terms) * self.bandit.work)(
-            self.bandit.packed, self.lines, first_reports, self.scenario.type_value(first_reports),
-            terms, wanted, self._rent_tolerance[thorough],
+        contributions_and_rents.for_work(50 * len(terms) * self.bandit.work)(
+            self.bandit.packed, self._starts_and_lines, reports, wanted,
+            self._rent_tolerance[thorough], self._space, results,
         )  # fmt: skip
+        return results
 
     def surplus(self, s: Floats) -> Floats:
         return self.bandit.best_rewards(np.ascontiguousarray(s[:, :, 0]))
@@ -125,7 +131,7 @@ def _lines(scenario: Scenario) -> Lines:
 
 
 @Tiered
-@allocating_kernel
+@kernel
 def _settle(
     packed: Packed,
     first_state: Ints,
@@ -139,7 +145,7 @@ def _settle(
     arms, workshop, work = unpack(packed)
     type_value, experience, public = reports
     winner, payments, indices = settlement
-    s, states = np.empty(len(wanted)), np.empty(len(wanted), np.int64)
+    s, states = work.s, work.states
     for row in range(len(type_value)):
         for i in range(len(wanted)):
             s[i] = coefficient(terms[row, i, ALPHA], type_value[row, i], terms[row, i, HAZARD_TERM])

@@ -1,0 +1,123 @@
+"""Each arm's excess over the others at the start states, when at most three arms are in play.
+
+Every episode's entry fees need this. It gives the same bits as `maxima.sweep` followed by
+`maxima.all_excesses`, in under half the time: whatever does not depend on s is worked out once,
+and so few lists of atoms can be merged without a tree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.bandit.arms import ACYCLIC, FIRST, MODE, SCALE, SHIFT, START, Arms
+from vim_env.bandit.maxima import ALMOST_ZERO, NEGLIGIBLE, bits_of, level_of
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.subroutines import inline_subroutine, subroutine
+
+# Rows of `Starts.atoms`. A column is an atom; F⁻ and F are its arm's chances of a lower atom, and
+# of this one or a lower.
+_VALUE, _RISE = 0, 1  # Its value in the table, and that value's derivative in s.
+_FACTOR, _RATIO = 2, 3  # F⁻, and F⁻ / F.
+_SHARE, _SLOPE_SHARE = 4, 5  # 1 / F⁻ − 1 / F, and F times that.
+_LEVEL, _PRODUCT, _AREA = 6, 7, 8  # Work space: as in `maxima`, and the integral of _PRODUCT.
+# Rows of `Starts.merged`, work space: each atom's sort key, and the atoms from the highest down.
+_KEY, _ORDER = range(2)
+
+
+class Starts(NamedTuple):
+    """The start laws of all arms, end to end, with a blank column after each."""
+
+    offsets: Ints  # By arm, and one more: its first column. Empty if some arm has no table.
+    atoms: Floats
+    merged: Ints
+
+
+def start_laws(arms: Arms) -> Starts:
+    if (arms.layout[:, MODE] >= ACYCLIC).any():
+        return Starts(np.zeros(0, np.int64), np.zeros((9, 0)), np.zeros((2, 0), np.int64))
+    spans = arms.spans[arms.layout[:, START]]
+    offsets = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0] + 1))
+    atoms = np.zeros((9, offsets[-1]))
+    for offset, (first, last) in zip(offsets, spans, strict=False):
+        value, below, rise = arms.atoms[first:last].T
+        factor = np.maximum(below, ALMOST_ZERO)
+        before = np.append(1.0, factor[:-1])
+        share = (before - factor) / (before * factor)
+        rows = value, rise, factor, factor / before, share, share * before
+        atoms[:_LEVEL, offset : offset + len(value)] = rows
+    return Starts(offsets, atoms, np.zeros((2, offsets[-1]), np.int64))
+
+
+@subroutine
+def start_excesses(arms: Arms, starts: Starts, wanted: Bools, totals: Floats) -> bool:
+    """Write the `wanted` arms' rows of `totals`, and return True, if few enough arms are in play.
+
+    Every arm must hold its start state, or be out.
+    """
+    offsets, atoms, merged = starts
+    if not len(offsets):
+        return False
+    count, one, two, three = 0, -1, -1, -1
+    for arm in range(len(totals)):
+        totals[arm, 0] = totals[arm, 1] = 0.0
+        if level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
+            count, one, two, three = count + 1, arm, one, two
+    if not 0 < count <= 3:
+        return count == 0
+
+    mask = 3 if count == 3 else count - 1  # Levels that `maxima.sweep` cannot tell apart tie here.
+    for arm in (one, two, three):
+        if arm >= 0:
+            scale, shift = arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+            for atom in range(np.uint64(offsets[arm]), np.uint64(offsets[arm + 1] - 1)):
+                atoms[_LEVEL, atom] = level = max(scale * atoms[_VALUE, atom] + shift, 0.0)
+                merged[_KEY, atom] = bits_of(level) & ~mask
+    firsts = offsets[one], offsets[two], offsets[three]
+    if count == 1:  # With a constant for `count`, each call compiles to a loop of its own.
+        size, stops = _merge(atoms, merged, firsts, 1)
+    elif count == 2:
+        size, stops = _merge(atoms, merged, firsts, 2)
+    else:
+        size, stops = _merge(atoms, merged, firsts, 3)
+
+    area = below = 0.0
+    for step in range(size - 1, -1, -1):
+        at = np.uint64(merged[_ORDER, np.uint64(step)])
+        area, below = area + atoms[_PRODUCT, at] * (atoms[_LEVEL, at] - below), atoms[_LEVEL, at]
+        atoms[_AREA, at] = area
+    for place in range(count):
+        arm, total, slope = (one, two, three)[place], 0.0, 0.0
+        if wanted[arm]:
+            for column in range(stops[place] - 1, firsts[place] - 1, -1):
+                at = np.uint64(column)
+                total += atoms[_SHARE, at] * atoms[_AREA, at]
+                slope += atoms[_SLOPE_SHARE, at] * atoms[_PRODUCT, at] * atoms[_RISE, at]
+            totals[arm, 0], totals[arm, 1] = total, slope
+    return True
+
+
+@inline_subroutine
+def _merge(
+    atoms: Floats, merged: Ints, firsts: tuple[int, int, int], count: int
+) -> tuple[int, tuple[int, int, int]]:
+    """Fill in _ORDER and _PRODUCT for `count` lists; return the length, and where each list stops.
+
+    The earlier list wins a tie. No branch depends on the data, as none could be predicted.
+    """
+    i, j, k = np.uint64(firsts[0]), np.uint64(firsts[1]), np.uint64(firsts[2])
+    size, product, smallest = np.uint64(0), 1.0, 1.0
+    while product > NEGLIGIBLE * smallest:
+        a = merged[_KEY, i]
+        b = merged[_KEY, j] if count > 1 else 0
+        c = merged[_KEY, k] if count > 2 else 0
+        if (a | b | c) <= 0:
+            break
+        from_i = np.uint64((count < 2) | (a >= b)) & np.uint64((count < 3) | (a >= c))
+        from_k = np.uint64((count > 2) & (c > a) & (c > b))
+        from_j = np.uint64(1) - from_i - from_k
+        at = from_i * i + from_j * j + from_k * k
+        i, j, k = i + from_i, j + from_j, k + from_k
+        product, smallest = product * atoms[_RATIO, at], min(smallest, atoms[_FACTOR, at])
+        atoms[_PRODUCT, at], merged[_ORDER, size] = product, at
+        size += np.uint64(1)
+    return int(np.int64(size)), (int(np.int64(i)), int(np.int64(j)), int(np.int64(k)))
