@@ -14,6 +14,7 @@ from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.errors import require_choice
 from vim_env.base.jit import inline_kernel, kernel
+from vim_env.base.subroutines import inline_subroutine
 from vim_env.model.scenario import Scenario
 
 INFORMATION = ("private", "full")
@@ -96,28 +97,35 @@ def _squash(amount: float) -> float:
 def _observe(
     scales: tuple[Any, ...], visible: tuple[Any, ...], bidders: Ints, seen: Floats32
 ) -> None:
-    by_state, low, high, unit = _Scales(*scales)
-    step, theta, type_value, states, wins, first_reports, winner, paid = _Visible(*visible)
-    shown = len(low) if seen.shape[2] > PRIVATE_SIZE else 1
-    for row in range(len(seen)):
-        opening = step[row] == 0
-        for at, own in enumerate(bidders):
-            for turn in range(shown):  # The bidder itself, then its rivals.
-                i = own if turn == 0 else turn - (turn <= own)
-                base = 0 if turn == 0 else PRIVATE_SIZE + RIVAL_SIZE * (turn - 1) - THETA
-                state = states[row, i]
-                value = type_value[row, i] * by_state[state, _SLOPE]
-                seen[row, at, base + THETA] = theta_action(theta[row, i], low[i], high[i])
-                seen[row, at, base + EXPERIENCE] = by_state[state, _EXPERIENCE]
-                seen[row, at, base + PUBLIC] = by_state[state, _PUBLIC]
-                seen[row, at, base + VALUE] = _squash(value + by_state[state, _INTERCEPT])
-                seen[row, at, base + WINS] = min(wins[row, i], WINS_SHOWN) / WINS_SHOWN
-            state = states[row, own]
-            first_report = theta_action(first_reports[row, own], low[own], high[own])
-            seen[row, at, PHASE] = opening
-            seen[row, at, FIRST_REPORT] = 0.0 if opening else first_report
-            seen[row, at, REPORTABLE] = by_state[state, _REPORTABLE]
-            seen[row, at, TRUE_THETA] = seen[row, at, THETA]
-            seen[row, at, TRUE_EXPERIENCE] = by_state[state, _TRUE_EXPERIENCE]
-            seen[row, at, WON] = winner[row] == own
-            seen[row, at, PAID] = _squash(paid[row, own] / unit)
+    scaled, episodes = _Scales(*scales), _Visible(*visible)
+    by_state, low, high, unit = scaled
+    for at in range(len(bidders)):
+        own = np.uint64(bidders[at])  # Unsigned positions spare the test for negative ones.
+        for row in range(len(seen)):
+            out, opening = seen[row, at], episodes.step[row] == 0
+            state = np.uint64(episodes.state[row, own])
+            _describe(scaled, episodes, row, own, out)
+            first_report = theta_action(episodes.first_reports[row, own], low[own], high[own])
+            out[PHASE] = opening
+            out[FIRST_REPORT] = 0.0 if opening else first_report
+            out[REPORTABLE] = by_state[state, _REPORTABLE]
+            out[TRUE_THETA] = out[THETA]
+            out[TRUE_EXPERIENCE] = by_state[state, _TRUE_EXPERIENCE]
+            out[WON] = episodes.winner[row] == bidders[at]
+            out[PAID] = _squash(episodes.paid[row, own] / unit)
+            for place in range((len(out) - PRIVATE_SIZE) // RIVAL_SIZE):
+                rival = np.uint64(place + (place >= bidders[at]))
+                start = PRIVATE_SIZE + RIVAL_SIZE * place - THETA
+                _describe(scaled, episodes, row, rival, out[start:])
+
+
+@inline_subroutine
+def _describe(scales: _Scales, episodes: _Visible, row: int, i: np.uint64, out: Floats32) -> None:
+    """Fill in the entries from THETA to WINS for bidder i."""
+    by_state, state = scales.by_state, np.uint64(episodes.state[row, i])
+    value = episodes.type_value[row, i] * by_state[state, _SLOPE] + by_state[state, _INTERCEPT]
+    out[THETA] = theta_action(episodes.theta[row, i], scales.low[i], scales.high[i])
+    out[EXPERIENCE] = by_state[state, _EXPERIENCE]
+    out[PUBLIC] = by_state[state, _PUBLIC]
+    out[VALUE] = _squash(value)
+    out[WINS] = min(episodes.wins[row, i], WINS_SHOWN) / WINS_SHOWN
