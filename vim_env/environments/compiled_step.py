@@ -1,8 +1,8 @@
 """A whole step of a lone auction in one compiled call.
 
 In a batch of one, the time goes on Python between the kernels and on handing them their arrays.
-So under the built-in index mechanisms, one kernel here calls the same kernels that a batch calls,
-in the same order. It adds no rule, and the tests hold it to the batch's exact results.
+So under the built-in index mechanisms, the kernels here call the same kernels that a batch calls,
+in the same order. They add no rule, and the tests hold them to the batch's exact results.
 """
 
 import copy
@@ -20,12 +20,16 @@ from vim_env.auction.observations import _observe
 from vim_env.auction.rules import _advance, _draw_ends
 from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import allocating_kernel, composite_kernel
+from vim_env.mechanisms import rent, virtual_index
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.planners import one_curve
-from vim_env.mechanisms.virtual_index import VirtualIndex
+from vim_env.mechanisms.virtual_index import VirtualIndex, entry_fee
+from vim_env.mechanisms.weights import ALPHA
 from vim_env.model.curves import LINEAR
+from vim_env.model.priors import Uniform
 
 _settle = one_curve._settle.compiled
+_terms, _rents = virtual_index._terms.compiled, rent.contributions_and_rents.compiled
 
 
 @structref.register
@@ -64,6 +68,8 @@ class CompiledStep:
         planner = rules.mechanism.planner  # type: ignore[attr-defined]
         self._rules, self._seats = rules, batch.seats
         self._entry: Any = None
+        self._opening_entry: Any = None
+        self._opening = _opening_constants(batch)
         self._held: tuple[Episodes | None, Any] = None, None
         self._rewards = np.zeros((1, len(scenario.bidders)))
         self._shape = 1, len(batch.seats), batch.observer.size
@@ -89,15 +95,64 @@ class CompiledStep:
         the rewards.
         """
         if episodes is not self._held[0]:
-            if not episodes.step.item():  # Fees come from the priors, which are not compiled.
-                reports = decode(self._rules, episodes, self._seats, actions)
-                self._rules._open(episodes, None, reports)
             self._held = episodes, _bundle((*episodes, self._rewards))
+            if not episodes.step.item():
+                self._open(episodes, actions)
         seen, rewards = np.empty(self._shape, np.float32), self._rewards
         arguments = self._constants, self._held[1], actions, seen
-        if self._entry is None:  # The types never change, so numba need not look at them again.
-            self._entry = _play.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+        if self._entry is None:
+            self._entry = _entry(_play, arguments)
         return seen, rewards, self._entry(*arguments)
+
+    def _open(self, episodes: Episodes, actions: Floats32) -> None:
+        if self._opening is None:
+            self._rules._open(episodes, None, decode(self._rules, episodes, self._seats, actions))
+            return
+        arguments = self._opening, self._held[1], actions
+        if self._opening_entry is None:
+            self._opening_entry = _entry(_open, arguments)
+        self._opening_entry(*arguments)
+
+
+def _entry(kernel: Any, arguments: tuple[Any, ...]) -> Any:
+    """Return a kernel's code for these types, which never change, so numba need not look again."""
+    return kernel.compile(tuple(map(numba.typeof, arguments)))
+
+
+def _opening_constants(batch: AuctionBatch) -> Any:
+    """Return what `_open` reads, or None where it does not apply. Other priors are not compiled."""
+    scenario, mechanism = batch.scenario, batch.rules.mechanism
+    uniform = all(type(bidder.prior) is Uniform for bidder, _ in scenario.kinds)
+    if not (uniform and isinstance(mechanism, VirtualIndex)):
+        return None
+    planner: Any = mechanism.planner
+    return _bundle(
+        (
+            (scenario.low, scenario.high, scenario.tables.reportable, batch.seats),
+            (mechanism._multiplicative, batch.rules.wanted, planner._rent_tolerance[False]),
+            (planner.bandit.packed, planner._starts_and_lines, planner._space),
+        )
+    )
+
+
+@composite_kernel
+def _open(constants: Any, changing: Any, actions: Floats32) -> None:
+    """Do what `Rules._open` does under `VirtualIndex`."""
+    decoding, (multiplicative, wanted, tolerance), (packed, plain, space) = constants.parts
+    low, high, reportable, seats = decoding
+    e = Episodes(*changing.parts[:-1])
+    theta, hazard_term = e.theta.copy(), np.empty((1, len(low), 1))
+    _decode(low, high, reportable, e.state, seats, actions, theta, e.state.copy())
+    for i in range(len(low)):
+        hazard_term[0, i, 0] = high[i] - theta[0, i]  # That of a uniform prior.
+    terms = _terms(theta.reshape(hazard_term.shape), hazard_term, multiplicative)
+    contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
+    _rents(packed, plain, (theta, theta, terms), wanted, tolerance, space, (contributions, rents))
+    for i in range(len(low)):
+        e.owed[0, i] = entry_fee(contributions[0, i], terms[0, i, ALPHA], rents[0, i])
+        e.first_reports[0, i] = theta[0, i]
+        for column in range(terms.shape[2]):
+            e.terms[0, i, column] = terms[0, i, column]
 
 
 @composite_kernel

@@ -5,11 +5,13 @@ then those of the dynamic pivot on ξ. The entry fee (W − W₋ᵢ) / α − R(
 bidder expects from the rounds but its information rent.
 """
 
+from typing import Any
+
 import numpy as np
 
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.jit import allocating_kernel
-from vim_env.base.subroutines import Tiered
+from vim_env.base.subroutines import Tiered, inline_subroutine
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.interface import Opening
 from vim_env.mechanisms.weights import ALPHA, HAZARD_TERM
@@ -59,8 +61,14 @@ class VirtualIndex(DynamicPivot):
         contributions, rents = self.planner.contributions_and_rents(
             first_reports, terms, wanted, thorough
         )
-        # For a bidder who is out, both parts are 0 and α is NaN, which fmax passes over.
-        return contributions / np.fmax(terms[:, :, ALPHA], 1e-300) - rents, rents
+        return entry_fee(contributions, terms[:, :, ALPHA], rents), rents
+
+
+@inline_subroutine
+def entry_fee(contribution: Any, alpha: Any, rent: Any) -> Any:
+    """Return (W − W₋ᵢ) / α − R, for numbers or arrays."""
+    # For a bidder who is out, both parts are 0 and α is NaN, which fmax passes over.
+    return contribution / np.fmax(alpha, 1e-300) - rent
 
 
 @Tiered
