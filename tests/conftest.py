@@ -3,6 +3,7 @@ import sys
 import pytest
 
 from vim_cli.app import main
+from vim_cli.compiling import NOTICE
 
 
 @pytest.fixture
@@ -12,10 +13,12 @@ def command(monkeypatch, capsys):
     def run(*words):
         monkeypatch.setattr(sys, "argv", ["vim-env", *map(str, words)])
         monkeypatch.setattr("warnings.showwarning", sys.modules["warnings"].showwarning)
+        status = 0
         try:
             main()
         except SystemExit as stop:
-            return stop.code, *capsys.readouterr()
-        return 0, *capsys.readouterr()
+            status = stop.code
+        output, errors = capsys.readouterr()
+        return status, output, errors.replace(f"{NOTICE}\n", "")  # It depends on numba's cache.
 
     return run

@@ -75,12 +75,13 @@ def _build_app() -> "typer.Typer":
 def _run(ctrl_c: CtrlC) -> int:
     import typer
 
+    from vim_cli.compiling import compiling_announced
     from vim_cli.output import UNFINISHED, note
 
     warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
     try:
         command = typer.main.get_command(_build_app())
-        with command.make_context("vim-env", sys.argv[1:]) as context:
+        with command.make_context("vim-env", sys.argv[1:]) as context, compiling_announced():
             command.invoke(context)
     except typer.Exit as done:
         return done.exit_code

@@ -1,14 +1,29 @@
 """Compile hot loops with numba, cached on disk wherever a folder can be written."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CompileLog(event.Listener):
+    """Log each function that numba compiles. Loading one from the cache raises no such event."""
+
+    def on_start(self, event: Any) -> None:
+        logging.getLogger(__name__).debug("Compiling %s", event.data["dispatcher"])
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileLog())
 
 
 class _ForgivingCache(FunctionCache):
