@@ -1,5 +1,6 @@
 PYTHON ?= python3
 TORCH := torch==2.13.0
+RELEASE := 3645467
 FAST_TESTS := tests/base tests/calibration tests/cli tests/environments tests/model \
 	$(addprefix tests/agents/test_,models_as_policies.py train.py vec_env.py workers.py)
 
@@ -34,8 +35,15 @@ lint: install
 	.venv/bin/mypy
 	.venv/bin/lint-imports
 
-bench: .venv-bench/.installed
-	.venv-bench/bin/python scripts/benchmarks/speed.py
+# The release's sources alone: it runs on the packages of .venv-bench.
+.venv-release/.installed:
+	mkdir -p $(@D)
+	git archive --output $(@D)/sources.tar $(RELEASE) vim_env agents scripts
+	tar -xf $(@D)/sources.tar -C $(@D)
+	touch $@
+
+bench: .venv-bench/.installed .venv-release/.installed
+	.venv-bench/bin/python scripts/benchmarks/speed.py $(ROWS)
 
 interop: .venv-interop/.installed
 	.venv-interop/bin/pytest tests/interop tests/environments tests/agents/test_vec_env.py

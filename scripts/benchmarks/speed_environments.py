@@ -66,11 +66,11 @@ def ppo_samples(scenario: str) -> tuple[float, float]:
 
 
 def crowd_rounds() -> tuple[float, float]:
-    """Return the seconds for a round with 100 bidders of `market`'s kind, and with 10."""
+    """Return the seconds for a round with 10 bidders of `market`'s kind, and with 100."""
     bidder = vim_env.load_scenario("market").bidders[0]
     crowds = (vim_env.Scenario(0.9, [bidder] * count) for count in (100, 10))
     many, few = best_times(*(_batch_work(crowd, 256, 44) for crowd in crowds))
-    return many / (256 * 44 * ROUNDS_PER_STEP), few / (256 * 44 * ROUNDS_PER_STEP)
+    return few / (256 * 44 * ROUNDS_PER_STEP), many / (256 * 44 * ROUNDS_PER_STEP)
 
 
 def _batch_work(scenario: ScenarioLike, size: int, steps: int) -> Callable[[], None]:
