@@ -18,7 +18,7 @@ start = time.perf_counter()
 try:
     assert_no_profitable_deviation("duel", "scaled-fee=0")
 except AssertionError as failure:
-    if "inconclusive" not in str(failure).lower().splitlines()[0]:
+    if str(failure).startswith("violation"):
         print(time.perf_counter() - start)
 """)
 

@@ -76,6 +76,12 @@ def bits_of(level: float) -> np.int64:
 
 
 @inline_subroutine
+def is_less(bits: int, other: int) -> np.uint64:
+    """Return 1 or 0, for two `bits_of`. The compiler would make a slow branch of a comparison."""
+    return (np.uint64(bits) - np.uint64(other)) >> np.uint64(63)
+
+
+@inline_subroutine
 def level_of(arms: Arms, arm: int | np.integer, atom: int) -> float:
     """Return an atom's value, or 0 if that is more or the arm's atoms have run out."""
     if atom >= arms.layout[arm, LAST]:
@@ -273,10 +279,11 @@ def _maximum_of_two(arms: Arms, work: Sweep, one: int, other: int) -> float:
     total, above = 0.0, 1.0
     while i < stop and j < other_stop:
         key, other_key = keys[0, i], keys[1, j]
-        i, j = i + np.uint64(key >= other_key), j + np.uint64(key < other_key)
+        from_other = is_less(key, other_key)
+        i, j = i + (from_other ^ np.uint64(1)), j + from_other
+        level = max(np.int64(key).view(np.float64), np.int64(other_key).view(np.float64))
         product = chances[0, i] * chances[1, j]
-        total += (above - product) * np.int64(max(key, other_key)).view(np.float64)
-        above = product
+        total, above = total + (above - product) * level, product
     return total
 
 
@@ -287,6 +294,6 @@ def _list_atoms(arms: Arms, arm: int, keys: Ints, chances: Floats) -> np.uint64:
     law = arms.atoms[first : arms.layout[arm, LAST]]
     chances[0] = 1.0
     for atom in range(len(law)):
-        keys[atom] = bits_of(max(scale * law[atom, VALUE] + shift, 0.0))
+        keys[atom] = bits_of(max(0.0, scale * law[atom, VALUE] + shift))  # Never −0.0.
         chances[atom + 1] = min(law[atom, BELOW], 1.0)
     return np.uint64(len(law))

@@ -1,7 +1,7 @@
 """Each arm's excess over the others at the start states, when at most three arms are in play.
 
 Every episode's entry fees need this. It gives the same bits as `maxima.sweep` followed by
-`maxima.all_excesses`, in under half the time: whatever does not depend on s is worked out once,
+`maxima.all_excesses`, but in far less time: whatever does not depend on s is worked out once,
 and so few lists of atoms can be merged without a tree.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.bandit.arms import ACYCLIC, FIRST, MODE, SCALE, SHIFT, START, Arms
-from vim_env.bandit.maxima import ALMOST_ZERO, NEGLIGIBLE, bits_of, level_of
+from vim_env.bandit.maxima import ALMOST_ZERO, NEGLIGIBLE, bits_of, is_less, level_of
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.subroutines import inline_subroutine, subroutine
 
@@ -70,7 +70,7 @@ def start_excesses(arms: Arms, starts: Starts, wanted: Bools, totals: Floats) ->
         if arm >= 0:
             scale, shift = arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
             for atom in range(np.uint64(offsets[arm]), np.uint64(offsets[arm + 1] - 1)):
-                atoms[_LEVEL, atom] = level = max(scale * atoms[_VALUE, atom] + shift, 0.0)
+                atoms[_LEVEL, atom] = level = max(0.0, scale * atoms[_VALUE, atom] + shift)
                 merged[_KEY, atom] = bits_of(level) & ~mask
     firsts = offsets[one], offsets[two], offsets[three]
     if count == 1:  # With a constant for `count`, each call compiles to a loop of its own.
@@ -105,19 +105,26 @@ def _merge(
     The earlier list wins a tie. No branch depends on the data, as none could be predicted.
     """
     i, j, k = np.uint64(firsts[0]), np.uint64(firsts[1]), np.uint64(firsts[2])
-    size, product, smallest = np.uint64(0), 1.0, 1.0
+    size = zero = np.uint64(0)
+    product = smallest = 1.0
     while product > NEGLIGIBLE * smallest:
         a = merged[_KEY, i]
         b = merged[_KEY, j] if count > 1 else 0
         c = merged[_KEY, k] if count > 2 else 0
-        if (a | b | c) <= 0:
+        if (a | b | c) == 0:
             break
-        from_i = np.uint64((count < 2) | (a >= b)) & np.uint64((count < 3) | (a >= c))
-        from_k = np.uint64((count > 2) & (c > a) & (c > b))
-        from_j = np.uint64(1) - from_i - from_k
-        at = from_i * i + from_j * j + from_k * k
+        ab = is_less(a, b) if count > 1 else zero
+        ac, bc = (is_less(a, c), is_less(b, c)) if count > 2 else (zero, zero)
+        from_i, from_j, from_k = (ab | ac) ^ np.uint64(1), ab & ~bc, ac & bc
+        at = min(_if_taken(i, from_i), _if_taken(j, from_j), _if_taken(k, from_k))
         i, j, k = i + from_i, j + from_j, k + from_k
         product, smallest = product * atoms[_RATIO, at], min(smallest, atoms[_FACTOR, at])
         atoms[_PRODUCT, at], merged[_ORDER, size] = product, at
         size += np.uint64(1)
     return int(np.int64(size)), (int(np.int64(i)), int(np.int64(j)), int(np.int64(k)))
+
+
+@inline_subroutine
+def _if_taken(cursor: np.uint64, taken: np.uint64) -> np.uint64:
+    """Return the cursor if `taken` is 1, and else a huge number, without a branch."""
+    return cursor | ((taken ^ np.uint64(1)) << np.uint64(63))

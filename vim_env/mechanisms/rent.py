@@ -63,7 +63,7 @@ def contributions_and_rents(
         for i in range(len(wanted)):
             s[i] = coefficient(terms[row, i, ALPHA], type_value[row, i], terms[row, i, HAZARD_TERM])
             anyone |= wanted[i] and not np.isnan(s[i])
-        while anyone:
+        while anyone:  # Once, or again with a sweep if some rent turns out to need one.
             for i in range(len(wanted)):
                 hold(arms, workshop, i, s[i], arms.layout[i, START])
             steps = work.steps[:0]

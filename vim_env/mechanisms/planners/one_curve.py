@@ -142,6 +142,7 @@ def _settle(
     by_index: bool,
     settlement: tuple[np.ndarray, ...],
 ) -> None:
+    """Fill in a `Settlement`. `reports` is the reported A, e and ρ, (n, k) each."""
     arms, workshop, work = unpack(packed)
     type_value, experience, public = reports
     winner, payments, indices = settlement
