@@ -56,6 +56,11 @@ class Game:
         )
 
     @property
+    def effort(self) -> float:
+        """The share of its budget that a search needs. Without luck there is little noise."""
+        return 1.0 if self.has_luck else 0.4
+
+    @property
     def lie_scale(self) -> float:
         """How much smaller than usual the lies worth trying are.
 

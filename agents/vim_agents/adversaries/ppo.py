@@ -39,10 +39,10 @@ class PPOAdversary:
         if game.is_ring:
             return _forms(self.learn_episodes(arena, _episode_steps(steps))[0])
         if game.has_memory:
-            near = self.learn_one_step(arena, _ONE_STEP_SHARE * steps)
+            near = self.learn_one_step(arena, _ONE_STEP_SHARE * game.effort * steps)
             return _forms(self.learn_episodes(arena, _episode_steps(steps))[0], near)
         pilot = self.learn_episodes(arena, _PILOT_SHARE * steps, pilot=True)[1]
-        near, near_gain = self.learn_one_step(arena, steps), arena.curve[-1][1]
+        near, near_gain = self.learn_one_step(arena, game.effort * steps), arena.curve[-1][1]
         if pilot.latest.mean > max(4 * pilot.latest.standard_error, 0.5 * near_gain):
             return _forms(
                 near, self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(steps))[0]

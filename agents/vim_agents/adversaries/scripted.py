@@ -19,10 +19,10 @@ class ScriptedAdversary:
     kind = "scripted"
 
     def search(self, arena: Arena) -> list[Any]:
-        game, steps = arena.game, arena.allowance
+        game, steps = arena.game, arena.game.effort * arena.allowance
         if game.is_ring:
             return PhaseSearch(arena).run(steps)[0]
-        shadings = search_shadings(arena, _SHADING_SHARE if game.has_memory else 1.0)
+        shadings = search_shadings(arena, game.effort * (_SHADING_SHARE if game.has_memory else 1))
         shading_gain, phases = arena.curve[-1][1], PhaseSearch(arena)
         if game.has_memory:
             return [*shadings, *phases.run(steps)[0]]
