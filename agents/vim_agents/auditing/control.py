@@ -79,9 +79,10 @@ def share_of_bonus(arena: Arena, policy: Any) -> float:
 
 
 class SetUpBonus(Mechanism):
-    """Pays a bonus in every round, once a bidder has made its lowest report `rounds` times running.
+    """Pays a bonus for any other report, once a bidder has made its lowest `rounds` times running.
 
-    Each of those reports is fined, so no single lie gains, and a short-sighted learner fails.
+    The lowest report is always fined. So no single lie gains, nor does one told for ever, and a
+    learner that is short-sighted or remembers nothing fails.
     """
 
     def __init__(self, inner: Mechanism, seat: int, rounds: int) -> None:
@@ -98,15 +99,17 @@ class SetUpBonus(Mechanism):
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
         scenario, seat, run = self.scenario, self._seat, round.memory[:, -1]
         winner, payments = self._ask(self._inner.allocate, round)
-        bidder, earned = scenario.bidders[seat], run >= self.rounds
-        if bidder.has_type:
-            lowest = round.theta[:, seat] <= bidder.prior.quantile(np.array(0.02))
-        else:
-            lowest = round.experience[:, seat] == 0
+        earned, lowest = run >= self.rounds, self.is_lowest(round)
         bonus = 2 / scenario.discount**self.rounds
-        payments[:, seat] += scenario.typical_value * np.where(earned, -bonus, 0.05 * lowest)
+        payments[:, seat] += scenario.typical_value * np.where(lowest, 0.05, -bonus * earned)
         run[:] = np.where(earned, run, (run + 1) * lowest)
         return winner, payments
+
+    def is_lowest(self, reports: Round | Reports) -> Bools:
+        bidder = self.scenario.bidders[self._seat]
+        if bidder.has_type:
+            return reports.theta[:, self._seat] <= bidder.prior.quantile(np.array(0.02))
+        return reports.experience[:, self._seat] == 0
 
     def _ask(self, method: Callable[[Any], Any], step: Opening) -> Any:
         inner = dataclasses.replace(step, memory=step.memory[:, :-1].copy())
@@ -121,10 +124,14 @@ def with_set_up_bonus(game: Game) -> Game:
 
 
 def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
-    """Return the share of episodes in which the policy sets it up, with three rounds to spare."""
+    """Return the share of episodes in which the policy collects it, with three rounds to spare."""
     mechanism, deviation = arena.rules.mechanism, arena.game.seat(policy)
     assert isinstance(mechanism, SetUpBonus)
     position, state = arena.start(_EPISODES), deviation.start(_EPISODES)
-    for _ in range(1 + mechanism.rounds + 3):
-        arena.step(position, arena.act(position, deviation, state))
-    return float(np.mean(position.episodes.memory[:, -1] >= mechanism.rounds))
+    collected = np.zeros(_EPISODES, bool)
+    for _ in range(2 + mechanism.rounds + 3):
+        reports = arena.reports(position, arena.act(position, deviation, state))
+        earned = position.episodes.memory[:, -1] >= mechanism.rounds
+        collected |= earned & ~mechanism.is_lowest(reports)
+        arena.rules.step(position.episodes, reports)
+    return float(collected.mean())
