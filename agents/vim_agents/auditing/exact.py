@@ -6,6 +6,8 @@ from vim_agents.auditing.setting import Question, Setting
 from vim_env.analysis.check.run import BidderCheck, check_within
 from vim_env.base.records import Progress
 
+_FEWEST_STEPS = 6e6  # About a second, which is enough for the smallest auctions.
+
 
 @dataclass(frozen=True)
 class Exact:
@@ -16,7 +18,7 @@ class Exact:
 
     @property
     def steps(self) -> float:
-        return self.setting.budget.exact
+        return max(self.setting.budget.exact, _FEWEST_STEPS)
 
     def __call__(self, progress: Progress) -> BidderCheck | None:
         """Return None if the check does not fit in its share of the budget."""
