@@ -45,6 +45,6 @@ def test_a_folder_of_other_files_is_refused(tmp_path):
 
 
 def test_one_pair_stands_for_like_bidders_under_a_built_in_mechanism_alone():
-    crowd, stakes = variant("static", count=5), {0: 1, 1: 0, 2: 3, 3: 0, 4: 2}
+    crowd, stakes = variant("static", count=5), {0: 1, 1: 0, 2: 4, 3: 0, 4: 2}
     assert _pairs(crowd, "second-price", {0: 1}) == [[0, 1]]
     assert _pairs(crowd, vim_env.VirtualIndex, stakes) == [[0, 2], [1, 2], [2, 4]]

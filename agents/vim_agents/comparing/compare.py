@@ -81,7 +81,12 @@ def compare(
     # This comes first, as it builds every mechanism, and so refuses a wrong one before long work.
     simulated = simulate(market, mechanisms, episodes, monitoring=monitoring, seed=seed)
     chosen = mechanisms or [row.mechanism for row in simulated.mechanisms]
-    options = {"budget": budget, "seed": seed, "tolerance": tolerance, "monitoring": monitoring}
+    options = {
+        "budget": str(budget),
+        "seed": seed,
+        "tolerance": tolerance,
+        "monitoring": monitoring,
+    }
 
     rows = []
     for done, (mechanism, figures) in enumerate(zip(chosen, simulated.mechanisms, strict=True)):
