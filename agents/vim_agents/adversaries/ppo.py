@@ -16,6 +16,7 @@ _ONE_STEP_SHARE = 0.25  # of the budget, where the mechanism has memory
 _EVEN_STEPS = 50e6  # At this budget, whole episodes get just as much.
 _PILOT_SHARE = 0.05  # added for whole episodes, where it has none
 _SEQUEL_SHARE = 0.5  # of the usual training over whole episodes, added if that pilot finds a gain
+_SEQUEL_FROM = 20e6  # A smaller budget keeps the pilot's own policy.
 
 
 @dataclass(frozen=True)
@@ -37,17 +38,17 @@ class PPOAdversary:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
         game, steps = arena.game, arena.allowance
         if game.is_ring:
-            return _forms(self.learn_episodes(arena, _episode_steps(steps))[0])
+            return _forms(self.learn_episodes(arena, _episode_steps(arena))[0])
         if game.has_memory:
             near = self.learn_one_step(arena, _ONE_STEP_SHARE * game.effort * steps)
-            return _forms(self.learn_episodes(arena, _episode_steps(steps))[0], near)
-        pilot = self.learn_episodes(arena, _PILOT_SHARE * steps, pilot=True)[1]
+            return _forms(self.learn_episodes(arena, _episode_steps(arena))[0], near)
+        far, pilot = self.learn_episodes(arena, _PILOT_SHARE * steps, pilot=True)
         near, near_gain = self.learn_one_step(arena, game.effort * steps), arena.curve[-1][1]
-        if pilot.latest.mean > max(4 * pilot.latest.standard_error, 0.5 * near_gain):
-            return _forms(
-                near, self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(steps))[0]
-            )
-        return _forms(near)
+        if pilot.latest.mean <= max(4 * pilot.latest.standard_error, 0.5 * near_gain):
+            return _forms(near)
+        if steps >= _SEQUEL_FROM:
+            far = self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(arena))[0]
+        return _forms(near, far)
 
     def learn_one_step(self, arena: Arena, steps: float) -> NetworkPolicy:
         from vim_agents.adversaries.one_step import learn_one_step  # It loads torch.
@@ -62,9 +63,9 @@ class PPOAdversary:
         return learn_episodes(arena, steps, self.learning_rate, 10 if pilot else 24)
 
 
-def _episode_steps(steps: float) -> float:
-    """Learning over whole episodes needs a good start, and gains less from a large budget."""
-    return _EVEN_STEPS * (steps / _EVEN_STEPS) ** 0.7
+def _episode_steps(arena: Arena) -> float:
+    """Whole episodes need a good start. Beyond that, more steps mostly average luck out."""
+    return _EVEN_STEPS * (arena.allowance / _EVEN_STEPS) ** (0.95 if arena.game.has_luck else 0.7)
 
 
 def _forms(*policies: Any) -> list[Any]:
