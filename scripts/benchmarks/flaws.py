@@ -80,9 +80,16 @@ def exact_gain(scenario: str, mechanism: str, bidder: int, _: str) -> dict[str, 
 
 
 def audited(
-    scenario: str, mechanism: str, bidder: int | None, information: str, budget: str, seed: int
+    scenario: str,
+    mechanism: str,
+    bidder: int,
+    information: str,
+    budget: str,
+    seed: int,
+    fail_fast: bool = False,
 ) -> dict[str, Any]:
     import vim_agents
 
-    options: dict[str, Any] = {"bidder": bidder, "information": information, "workers": 0}
-    return vim_agents.audit(*locate(scenario, mechanism), budget, seed, **options).to_dict()
+    options: dict[str, Any] = {"bidder": bidder, "information": information, "fail_fast": fail_fast}
+    result = vim_agents.audit(*locate(scenario, mechanism), budget, seed, workers=0, **options)
+    return result.to_dict()

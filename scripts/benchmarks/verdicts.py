@@ -16,8 +16,8 @@ def groups() -> dict[str, list[Job]]:
     """The index mechanisms' seeds go round the built-in scenarios, each lap to the next bidder."""
     own = [flaw.job for flaw in FLAWS if flaw.mechanism[0].isupper() and flaw.scenario != "fresh"]
     found: dict[str, list[Job]] = {
-        f"The {len(own)} flawed auctions": [
-            (*job, "quick", seed) for seed in range(3) for job in own
+        f"The {len(own)} flawed auctions, with `--fail-fast`": [
+            (*job, "quick", seed, True) for seed in range(3) for job in own
         ]
     }
     for name in TRUTHFUL_AUCTIONS:
@@ -58,7 +58,8 @@ def main() -> None:
             seconds = f"{median(run['seconds'] for run in runs):.0f} s"
             rows.append([name, len(runs), *(counts[each] for each in VERDICTS), by_policy, seconds])
     print_table(["Mechanism", "Audits", *VERDICTS, "By a tested policy", "Median time"], rows)
-    control = min(each["control_share"] for run in audits.values() for each in run["bidders"])
+    shares = (each["control_share"] for run in audits.values() for each in run["bidders"])
+    control = min(share for share in shares if share is not None)
     print(f"Lowest share of a control's bonus: {control:.0%}.")
 
 
