@@ -2,6 +2,8 @@ import sys
 
 import pytest
 
+from vim_agents.adversaries.phases import truthful_playbook
+from vim_agents.adversaries.ppo import PPOAdversary
 from vim_cli.app import main
 from vim_cli.compiling import NOTICE
 
@@ -22,3 +24,11 @@ def command(monkeypatch, capsys):
         return status, output, errors.replace(f"{NOTICE}\n", "")  # It depends on numba's cache.
 
     return run
+
+
+@pytest.fixture
+def without_ppo(monkeypatch):
+    """Leave an audit in this process to its scripts, where the test is not about learning."""
+    monkeypatch.setattr(PPOAdversary, "search", lambda _, arena: [truthful_playbook(arena)])
+    monkeypatch.setattr("vim_agents.auditing.searching.Search._controls", lambda *_: {})
+    monkeypatch.setattr("vim_agents.auditing.jobs._WORTH_A_PROCESS", float("inf"))

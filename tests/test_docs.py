@@ -1,4 +1,4 @@
-"""Run every command and code block of the docs, at a reduced budget where it trains.
+"""Run every command and code block of the docs, at a reduced budget and with no PPO in audits.
 
 A page's blocks run in order in one folder. A block with `title="name"` is a file: one of the
 project's, which it must equal, or else one to write. A command that ends with `# exits with N`
@@ -27,7 +27,7 @@ REDUCED = 6_000_000
 
 
 @pytest.fixture
-def reduced(monkeypatch, tmp_path):
+def reduced(monkeypatch, tmp_path, without_ppo):
     small = budgets.choose_budget(REDUCED)
     for name in budgets.BUDGETS:
         monkeypatch.setitem(budgets.BUDGETS, name, small)

@@ -40,6 +40,7 @@ def test_a_ring_of_two_among_three():
     assert result.bidders[0].best.low < 10 / 12 < 1.1 * result.bidders[0].best.high
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_gains_are_over_each_bidders_own_play_in_the_profile():
     result = vim_agents.audit("static", "second-price", TINY, against={1: halved})
     truthful, shading = result.bidders
@@ -60,6 +61,7 @@ def test_a_training_folder_is_a_profile_and_is_saved_with_the_audit(command, tmp
     assert (again.verdict, again.against) == ("violation", [0])
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_the_worst_type_of_first_price_is_the_highest():
     (bidder,) = vim_agents.audit("static", "first-price", TINY).bidders
     worst = bidder.worst_type

@@ -8,6 +8,7 @@ from tests.helpers import TINY, variant
 from vim_agents.comparing.compare import _pairs
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_the_table_matches_the_closed_forms_and_resumes(command, tmp_path, monkeypatch):
     words = [
         "compare",

@@ -38,7 +38,7 @@ def run(naps, enough=lambda _: False, progress=None):
 
 def test_a_seed_gives_the_same_audit_on_any_number_of_processes(monkeypatch):
     monkeypatch.setattr(jobs, "_WORTH_A_PROCESS", 0)
-    alone, shared = (vim_agents.audit("duel", "index-price", TINY, workers=n) for n in (0, 2))
+    alone, shared = (vim_agents.audit("static", "scaled-fee=0.5", TINY, workers=n) for n in (0, 2))
     assert alone.to_dict() == shared.to_dict()
 
 

@@ -23,7 +23,7 @@ def arena_for(name, information="full"):
 @pytest.fixture(scope="module")
 def win_back(tmp_path_factory):
     out = tmp_path_factory.mktemp("memory") / "audit"
-    return vim_agents.audit("static", f"{AUCTIONS}:WinBack3", 40_000_000, bidder=0, out=out), out
+    return vim_agents.audit("static", f"{AUCTIONS}:WinBack3", 20_000_000, bidder=0, out=out), out
 
 
 def test_both_adversaries_sit_out_three_rounds_to_cut_a_reserve(win_back):

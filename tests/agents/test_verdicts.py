@@ -24,10 +24,9 @@ class Needle(vim_env.Mechanism):
         return winner, payments - 0.1 * won * (np.abs(round.bids - 0.4) < 1e-12)
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_an_exact_gain_is_a_violation_and_cannot_be_replayed_as_a_pass(tmp_path):
-    result = vim_agents.audit(
-        "static", Needle, "quick", bidder=0, fail_fast=True, out=tmp_path / "a"
-    )
+    result = vim_agents.audit("static", Needle, TINY, bidder=0, fail_fast=True, out=tmp_path / "a")
     assert result.verdict == "violation"
     # For a rival's r under 0.4, a type θ gains min(0.1, θ − r + 0.1) if that is positive.
     gain = 10 * (0.1 * (0.4 - 0.4**2 / 2) + 0.3 * 0.1**2 / 2 + 0.1**3 / 3)
@@ -38,12 +37,14 @@ def test_an_exact_gain_is_a_violation_and_cannot_be_replayed_as_a_pass(tmp_path)
         vim_agents.replay(tmp_path / "a", "second-price")
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_a_private_audit_never_cites_the_gain_with_full_information(monkeypatch):
     monkeypatch.setattr("vim_agents.auditing.exact.check_within", pytest.fail)
     result = vim_agents.audit("static", "first-price", TINY, information="private")
     assert (result.verdict, result.bidders[0].exact_gain) == ("violation", None)
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_rare_large_bills_do_not_convict_a_mechanism_that_is_truthful_in_expectation():
     result = vim_agents.audit("static", f"{AUCTIONS}:RareBill", TINY, bidder=0)
     assert result.verdict == "inconclusive"
@@ -51,6 +52,7 @@ def test_rare_large_bills_do_not_convict_a_mechanism_that_is_truthful_in_expecta
     assert all(each.low < 0 for each in result.bidders[0].adversaries)
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_a_small_bidder_is_held_to_its_own_stake_and_not_the_markets():
     result = vim_agents.audit(variant("static", count=12), "scaled-fee=0.5", TINY)
     assert result.verdict != "no-violation-found"
