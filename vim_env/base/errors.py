@@ -6,11 +6,30 @@ from collections.abc import Collection
 
 
 class InputError(ValueError):
-    """A scenario, argument or file is wrong. The message names the place, the value and the fix."""
+    """A scenario, argument or file is wrong. The message names the place, the value and the fix.
+
+    The command prints the message, and exits with 2.
+
+    Example:
+        try:
+            vim_env.load_scenario("shop.toml")
+        except vim_env.InputError as error:
+            print(error)
+    """
 
 
 class MechanismError(RuntimeError):
-    """A user's mechanism raised, or returned something that is not an auction's outcome."""
+    """A user's mechanism raised, or returned something that is not an auction's outcome.
+
+    It is also raised for a mechanism that keeps state outside its memory, or whose answer for one
+    auction depends on the others in its batch. The command prints the message, and exits with 3.
+
+    Example:
+        try:
+            vim_env.check("static", "auction.py:ratchet")
+        except vim_env.MechanismError as error:
+            print(error)
+    """
 
 
 def nearest_hint(word: str, choices: Collection[str]) -> str:

@@ -60,21 +60,23 @@ class Counts:
 class Opening:
     """The first step of n auctions with k bidders, as `Mechanism.entry_fees` is handed it.
 
+    Attributes:
+        first_reports: (n, k), each bidder's first report of θ.
+        terms: (n, …), what `Mechanism.terms` made of the first reports.
+        memory: (n, memory_size), zeros at the start of an episode. The mechanism may change it.
+        random: `random.uniform()` gives one new number between 0 and 1 for each auction.
+        wanted: (k,), whose payments a built-in mechanism must work out. For a user's, everyone's.
+
     Example:
         >>> def entry_fees(self, opening):
         ...     return 0.1 * opening.first_reports
     """
 
     first_reports: Floats
-    """(n, k): each bidder's first report of θ."""
     terms: Floats
-    """(n, …): what `Mechanism.terms` made of the first reports."""
     memory: Floats
-    """(n, memory_size): zeros at the start of an episode. It is the mechanism's to change."""
     random: RandomStream
-    """`random.uniform()` gives one new number between 0 and 1 for each auction."""
     wanted: Bools
-    """(k,): whose payments a built-in mechanism must work out. For a user's, it is everyone."""
 
 
 @dataclass(slots=True)
@@ -82,6 +84,18 @@ class Round(Opening):
     """One round of n auctions, as `Mechanism.allocate` is handed it. It has all of `Opening` too.
 
     To pass a changed round to another mechanism, use `dataclasses.replace`.
+
+    Attributes:
+        bids: (n, k), each bidder's value of a win, by its reports.
+        number: (n,), the round's number, from 1.
+        wins: (n, k), how often each bidder has won before this round.
+        clicks, click_rate: (n, k) each, in sponsored search: the clicks so far, and the posterior
+            mean of clicks per impression.
+        theta: (n, k), this round's reports of θ.
+        experience: (n, k), this round's reports of the private state e.
+        public: (n, k), the public states ρ.
+        first_reports, terms, memory, random, wanted: As in `Opening`.
+        counts, scenario: What the first five are worked out from. The auction sets them.
 
     Raises:
         InputError: `clicks` or `click_rate` is read, and some bidder is not sponsored search.
@@ -94,11 +108,8 @@ class Round(Opening):
     """
 
     theta: Floats
-    """(n, k): this round's reports of θ."""
     experience: Ints
-    """(n, k): this round's reports of the private state e."""
     public: Ints
-    """(n, k): the public states ρ."""
     counts: Counts | None = None
     scenario: Scenario | None = None
 

@@ -69,8 +69,29 @@ class Columns:
 class OneAuction:
     """What a rule is handed: one auction's part of a `Round`, and the rule's own memory.
 
-    The name serves for annotations, as in `def posted(round: vim_env.OneAuction)`. The attributes
-    are listed in docs/mechanisms.md.
+    The name serves for annotations. The auction makes these objects, each for one `row` of a
+    batch's `columns`. Every name in the rule's `per_bidder` is an attribute too.
+
+    Attributes:
+        bids: (k,), each bidder's value of a win, by its reports.
+        number: The round's number, from 1.
+        wins: (k,), how often each bidder has won before this round.
+        clicks, click_rate: (k,) each, in sponsored search: the clicks so far, and the posterior
+            mean of clicks per impression.
+        theta, experience: (k,) each, this round's reports of θ and of the private state e.
+        public: (k,), the public states ρ.
+        first_reports: (k,), the types that were reported before round 1.
+        discount: The weight of the next round against this one.
+        random: `random.uniform()` is a new draw between 0 and 1; `random.uniform(m)` gives m.
+        memory: As many numbers as the rule's `memory` asks for. They start at 0.
+
+    Raises:
+        AttributeError: A rule reads another name, or sets one that is not its memory.
+
+    Example:
+        >>> @vim_env.rule
+        ... def posted(round: vim_env.OneAuction, price=0.5):
+        ...     return (0, price) if round.bids[0] >= price else (-1, 0.0)
     """
 
     __slots__ = ("_columns", "_row", "random")

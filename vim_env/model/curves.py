@@ -16,6 +16,9 @@ class Curve:
         value: A(θ). It takes an array of types and works element by element.
         derivative: A′(θ), likewise. It may be infinite at the lower end of the range.
 
+    Raises:
+        InputError: From the `Bidder` that is given it, if A or A′ is not as above.
+
     Example:
         >>> float(Curve(np.log1p, lambda theta: 1 / (1 + theta)).derivative(1.0))
         0.5
