@@ -129,8 +129,8 @@ def brute_force(mechanism, types, seats, monitoring, lie):
             future[row, target] = weight
         values = np.zeros((len(queue), rewards.shape[1]))
         for _ in range(30):  # Policy iteration.
-            worth = (rewards + future @ values)[:, seats].sum(axis=1)
-            policy = np.lexsort((-worth, owner))[np.searchsorted(owner, range(len(queue)))]
+            utility = (rewards + future @ values)[:, seats].sum(axis=1)
+            policy = np.lexsort((-utility, owner))[np.searchsorted(owner, range(len(queue)))]
             before, values = (
                 values,
                 np.linalg.solve(np.eye(len(queue)) - future[policy], rewards[policy]),

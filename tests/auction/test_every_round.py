@@ -16,8 +16,10 @@ LADDER = vim_env.Chain([[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 1]])
 
 def test_states_move_before_each_round_whoever_won_and_freeze_only_when_all_are_absorbed():
     climber = vim_env.Bidder(UNIT, LADDER, [9, 0.1, 0.2, 5], moves="every_round")
-    steady = vim_env.Bidder(UNIT, vim_env.Chain([[1]]), 1)
-    rules, episodes = start(vim_env.Scenario(0.9, [climber, steady]), "second-price", 1, np.ones(2))
+    constant = vim_env.Bidder(UNIT, vim_env.Chain([[1]]), 1)
+    rules, episodes = start(
+        vim_env.Scenario(0.9, [climber, constant]), "second-price", 1, np.ones(2)
+    )
     outcomes = [rules.step(episodes, rules.truth(episodes)) for _ in range(4)]
     rewards = np.array([each.rewards[0] for each in outcomes])
     assert rewards == pytest.approx(np.array([[0, 0], [0, 0.9], [0, 0.8], [4, 0]]))

@@ -11,19 +11,19 @@ def test_known_priors_are_recovered_from_a_report(save):
     """With 3,000 rows a group, the tolerances are over four standard errors."""
     truth = {"a": ([8, 72], [3, 27], 40.0), "b": ([3, 57], [12, 48], 10.0)}
     random, lines = np.random.default_rng(0), [f"{HEADER},Revenue"]
-    for name, (click, purchase, worth) in truth.items():
+    for name, (click, purchase, order_value) in truth.items():
         impressions = random.integers(1000, 6000, 3000)
         clicks = random.binomial(impressions, random.beta(*click, 3000))
         orders = random.binomial(clicks, random.beta(*purchase, 3000))
-        rows = zip(impressions, clicks, orders, orders * worth, strict=True)
+        rows = zip(impressions, clicks, orders, orders * order_value, strict=True)
         lines += [",".join(map(str, (name, *row))) for row in rows]
     bidders = {each.name: each for each in calibrate(save("\n".join(lines))).bidders}
-    for name, (click, purchase, worth) in truth.items():
+    for name, (click, purchase, order_value) in truth.items():
         found = bidders[name]
         for fitted, prior in (found.click_prior, click), (found.purchase_prior, purchase):
             assert fitted[0] / sum(fitted) == pytest.approx(prior[0] / sum(prior), rel=0.05)
             assert sum(fitted) == pytest.approx(sum(prior), rel=0.2)
-        assert found.theta_high == pytest.approx(2 * worth, rel=0.001)
+        assert found.theta_high == pytest.approx(2 * order_value, rel=0.001)
 
 
 def test_many_small_groups_share_their_concentration():

@@ -80,9 +80,9 @@ def test_merging_hardly_changes_what_is_learned(rare_clicks):
         bought = np.arange(clicks + 1)
         chance = stats.betabinom.pmf(clicks, 60000, 4, 20000)
         chance = chance * stats.betabinom.pmf(bought, clicks, 2, 30)
-        worth = 5000 * (4 + clicks) / 80004 * (2 + bought) / (32 + clicks)
+        final_value = 5000 * (4 + clicks) / 80004 * (2 + bought) / (32 + clicks)
         for power in (1, 2):
-            exact[power] += chance @ worth**power
+            exact[power] += chance @ final_value**power
     law = after_wins(rare_clicks, 12)
     assert exact[1] == pytest.approx(5000 * 4 / 20004 * 2 / 32)
     assert law @ rare_clicks.b == pytest.approx(exact[1], rel=0.005)

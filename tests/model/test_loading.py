@@ -41,7 +41,7 @@ def test_a_saved_file_of_format_1_opens_whole():
     assert [bidder.chain.size for bidder in scenario.bidders] == [22, 22, 4, 2, 7]
     theta = np.array([[2.0, 1.0, 1.0, 4.0, 1.0]])
     values = scenario.values(theta, np.array([[0, 0, 1, 0, 3]]), np.array([[0, 0, 1, 1, 2]]))
-    searches = [2 * (worth * 0.25 * 0.4 - 0.01) for worth in (4, 1)]
+    searches = [2 * (theta * 0.25 * 0.4 - 0.01) for theta in (4, 1)]
     assert values[0] == pytest.approx([*searches, 0.9 - 0.3, 2 * 0.5 + 0.3, 0.575 + 0.25 + 0.4])
     assert scenario.bidders[2].chain.transitions[3, 2] == 0.75
     assert scenario.bidders[4].chain.transitions[2, 6] == pytest.approx(0.8)

@@ -29,7 +29,7 @@ def test_quantiles_and_inverse_hazards_match_scipy(prior, reference):
 
 
 @pytest.mark.parametrize("prior", [prior for prior, _ in PAIRS])
-def test_the_top_type_has_no_markdown_even_where_the_density_vanishes(prior):
+def test_the_top_type_has_no_hazard_term_even_where_the_density_vanishes(prior):
     assert prior.inverse_hazard(np.array([prior.high])) == [0.0]
 
 

@@ -100,7 +100,7 @@ def calibrate(
     path = Path(os.path.expanduser(report))
     target = None if out is None else Path(os.path.expanduser(out))
     top = require_integer("top", top, 1, MAX_BIDDERS)
-    worth = _require_worth(value_per_conversion)
+    mean_theta = _require_mean_theta(value_per_conversion)
     if decimal is not None:
         decimal = {mark: name for name, mark in MARKS.items()}.get(decimal, str(decimal).lower())
         require_choice("decimal", decimal, MARKS)
@@ -112,7 +112,7 @@ def calibrate(
 
     with prefixed(f"{report}: "):
         read = read_report(path, asked, decimal=decimal, encoding=encoding, sheet=sheet)
-    market = fit_market(read, top, worth)
+    market = fit_market(read, top, mean_theta)
     totals = {
         role: round(float(read.figures[role].sum()), 6) if role in read.figures else None
         for role in (*COUNTS, "value")
@@ -138,13 +138,13 @@ def calibrate(
     )
 
 
-def _require_worth(worth: object) -> float | None:
-    if worth is None:
+def _require_mean_theta(value: object) -> float | None:
+    if value is None:
         return None
-    if isinstance(worth, numbers.Real) and 0 < float(worth) <= MAX_FIGURE:
-        return float(worth)
+    if isinstance(value, numbers.Real) and 0 < float(value) <= MAX_FIGURE:
+        return float(value)
     raise InputError(
-        f"value_per_conversion is {worth!r}; it must be above 0 and at most {MAX_FIGURE:g}."
+        f"value_per_conversion is {value!r}; it must be above 0 and at most {MAX_FIGURE:g}."
     )
 
 

@@ -40,8 +40,8 @@ class Market:
     notes: list[str]
 
 
-def fit_market(report: Report, top: int, worth: float | None) -> Market:
-    """Fit the `top` groups with most impressions. `worth` overrides the mean of θ."""
+def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
+    """Fit the `top` groups with most impressions. A `mean_theta` replaces the report's."""
     groups, figures = report.groups, report.figures
     sums = {role: np.bincount(groups, figures[role]) for role in COUNTS}
     ranked = sorted(
@@ -51,7 +51,7 @@ def fit_market(report: Report, top: int, worth: float | None) -> Market:
     kept = ranked[:top]
     click_fits = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
     purchase_fits = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
-    values = conversion_values(report, kept, worth)
+    values = conversion_values(report, kept, mean_theta)
     rows = np.bincount(groups)
     bidders = [
         FittedBidder(

@@ -14,7 +14,7 @@ def scenario_text(market: Market, account: Sequence[str]) -> str:
         "",
         "Measured: each bidder's click and purchase priors, by a beta-binomial fit to its rows "
         "that leans on the other groups where they are few.",
-        f"θ, the worth of a conversion, has as its mean {market.theta_source}.",
+        f"θ, the value of a conversion, has as its mean {market.theta_source}.",
         "Assumed: θ is uniform from 0 to twice that mean; the discount; the depth; and that these "
         "groups are rivals for one slot.",
         "Chosen: impressions_per_round, so that a bidder's wins teach it as much as its priors "

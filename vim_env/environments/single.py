@@ -10,7 +10,7 @@ from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.compiled_step import CompiledStep
 from vim_env.environments.rendering import RENDER_MODES, Recorder
 
-_STEPS_BEFORE_COMPILING = 50  # A short trial should not wait for the compiler.
+_STEPS_BEFORE_COMPILING = 50  # So that a few steps never wait for the compiler.
 
 
 class SingleAuction:

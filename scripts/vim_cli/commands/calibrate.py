@@ -24,7 +24,7 @@ def calibrate(
     cost_per_conversion: Annotated[str | None, _column("cost per conversion, or none")] = None,
     top: Annotated[int, typer.Option(help="Keep this many groups, by impressions.")] = 3,
     value_per_conversion: Annotated[
-        float | None, typer.Option(help="The mean worth of a conversion, in place of the report's.")
+        float | None, typer.Option(help="The mean value of a conversion, in place of the report's.")
     ] = None,
     decimal: Annotated[
         str | None, typer.Option(metavar="point|comma", help="The decimal mark, if in doubt.")

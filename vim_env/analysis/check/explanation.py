@@ -129,8 +129,8 @@ class _BestPlay:
             (each.history * (1 + len(space.public[0])) + each.winner) for each in (answers, menus)
         ]
         walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1][options]))
-        worth = self._worth(here.repeat(len(walked)), answers.at(walked))
-        best = walked[worth >= worth.max() - self._least]
+        utility = self._utility(here.repeat(len(walked)), answers.at(walked))
+        best = walked[utility >= utility.max() - self._least]
         told, true = space.experience[joints[best]], space.experience[joint]
         shift = np.abs(reports[best] - self._theta) / (space.scenario.high[space.seats] + 1e-300)
         at = best[np.argmin((shift + (shift > 0)).sum(axis=1) + (told != true).sum(axis=1))]
@@ -179,9 +179,9 @@ class _BestPlay:
 
     def _advantage(self, states: Ints, honest: Answers) -> Floats:
         """Return the least by which the best report beats the truth in these states."""
-        return self._values[states] - self._worth(states, honest) - self._walk.doubt[states]
+        return self._values[states] - self._utility(states, honest) - self._walk.doubt[states]
 
-    def _worth(self, states: Ints, answers: Answers) -> Floats:
+    def _utility(self, states: Ints, answers: Answers) -> Floats:
         """Return the utility of these answers in these states, with the best play after them."""
         whose, after, chances = self._after(states, answers)
         future = np.bincount(whose, chances * self._values[after])

@@ -74,7 +74,7 @@ def options_of_cells(
     """Return each option's cell, and the options. `note_options` hears of them as they come.
 
     The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, and those
-    next to the rivals' bids. The last are dear, so unless `always_near_rivals` they are tried only
+    next to the rivals' bids. The last are slow, so unless `always_near_rivals` they are tried only
     in cells where the size of a bid was seen to matter beyond who wins.
     """
     problem, cells, parts = questions.problem, [], []

@@ -1,6 +1,6 @@
 """Fit a check into its allowance: how finely to search, and how many profiles of types to sample.
 
-Searches are tried from the finest down. One that proves too dear is dropped at its first profile.
+Searches are tried from the finest down. One that costs too much is dropped at its first profile.
 """
 
 import math
@@ -26,9 +26,9 @@ _OWN_TYPES, _CURVE_TYPES = 16, 21
 _OWN_TYPES_IF_CHEAP, _FEW_STATES, _AMPLE_STEPS = 64, 32, 50_000_000
 _LATTICE = (7, 5, 3, 9, 11, 13, 15)  # Generators for the other members' own types
 _MOST_PROFILES = 256
-_DEAR_PROFILE = 1_600_000  # steps; past it 32 profiles will do, and not 64
+_COSTLY_PROFILE = 1_600_000  # steps; past it 32 profiles will do, and not 64
 _SPARE_STEPS = 12_000_000  # for more profiles than 64, and for each extreme type
-_GOOD_ERROR = 0.025  # of the gain; above it, more profiles are worth `_STEPS_FOR_PRECISION`
+_GOOD_ERROR = 0.025  # of the gain; a larger error buys more profiles, with `_STEPS_FOR_PRECISION`
 _STEPS_FOR_PRECISION = 80_000_000
 _STEPS_BETWEEN_REPORTS = 10_000_000  # of progress
 
@@ -140,8 +140,8 @@ class Job:
 def _profiles_that_fit(each: float, overhead: float, spare: float, left: float) -> int:
     """Return a power of 2. The first `BLOCKS` are done, and each further group has `overhead`."""
     count = _MOST_PROFILES
-    dear = each + overhead / BLOCKS > _DEAR_PROFILE
-    while count > (32 if dear else 64) and count * each > spare:
+    costly = each + overhead / BLOCKS > _COSTLY_PROFILE
+    while count > (32 if costly else 64) and count * each > spare:
         count //= 2
     while count > BLOCKS:
         bulk = (count - BLOCKS) * each

@@ -130,7 +130,7 @@ class BestResponses:
     def _guides(self) -> Bools:
         """Return the types whose best first report is refined.
 
-        A type that gets 0 whatever it reports has no slope to climb, so a dear search keeps few.
+        A type that gets 0 whatever it reports has no slope to climb, so a slow search keeps few.
         """
         guides = (self.best[:, : self.searched, 0] != 0) | (not self.problem.refines)
         guides[:, :_IDLE_GUIDES] = True

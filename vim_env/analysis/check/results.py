@@ -49,9 +49,10 @@ class BidderCheck(Record):
     """For a ring, its first member."""
     gain: float
     gain_error: float
-    """The standard error from sampling types; 0 for given types. So too the next but one."""
+    """The standard error from sampling types; 0 for given types."""
     truthful_utility: float
     truthful_utility_error: float
+    """The same for `truthful_utility`."""
     gain_from_any_state: float
     """The largest gain from any state, after any first report."""
     lowest_utility: float

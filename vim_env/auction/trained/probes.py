@@ -53,13 +53,13 @@ def is_neutral(wrapper: Any, link: str) -> bool:
     count = wrapper.num_envs if link == "venv" else None
     with suppress(Exception):  # A wrapper that cannot be tried is not known to be neutral.
         below, actions = _StandIn(inner, count), _seeded(wrapper.action_space)
-        trial = _copy_over(wrapper, inner, below)
-        seen = trial.reset() if count else trial.reset()[0]
+        clone = _copy_over(wrapper, inner, below)
+        seen = clone.reset() if count else clone.reset()[0]
         for step in range(_STEPS):
             if not np.array_equal(seen, below.shown):
                 return False
             action = _sample(actions, count)
-            seen = trial.step(action.copy())[0]
+            seen = clone.step(action.copy())[0]
             if len(below.actions) != step + 1 or not np.array_equal(below.actions[-1], action):
                 return False
         return True
@@ -85,12 +85,12 @@ def is_neutral_for_all(env: Any) -> bool:
 
 def _copy_over(wrapper: Any, inner: Any, below: _StandIn) -> Any:
     """Copy a wrapper onto `below`. What cannot be copied, such as an open file, is shared."""
-    trial = object.__new__(type(wrapper))
+    clone = object.__new__(type(wrapper))
     for name, value in vars(wrapper).items():
         with suppress(Exception):
-            value = copy.deepcopy(value, {id(inner): below, id(wrapper): trial})
-        vars(trial)[name] = value
-    return trial
+            value = copy.deepcopy(value, {id(inner): below, id(wrapper): clone})
+        vars(clone)[name] = value
+    return clone
 
 
 def _seeded(space: Any) -> Any:
