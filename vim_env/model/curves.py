@@ -17,7 +17,8 @@ class Curve:
         derivative: A′(θ), likewise. It may be infinite at the lower end of the range.
 
     Raises:
-        InputError: From the `Bidder` that is given it, if A or A′ is not as above.
+        InputError: From the `Bidder` that is given it, if A is not finite on the prior's range, or
+            is negative in the multiplicative form.
 
     Example:
         >>> float(Curve(np.log1p, lambda theta: 1 / (1 + theta)).derivative(1.0))
