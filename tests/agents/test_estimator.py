@@ -70,6 +70,26 @@ def test_splitting_keeps_the_mean_over_a_baseline_and_rivals_with_state():
     assert not paired_gain(arena, own, episodes, futures=4).gain.any()
 
 
+def test_splitting_leaves_a_policy_its_sight_of_the_entry_fee():
+    class Fee(vim_env.Mechanism):
+        def entry_fees(self, opening):
+            return np.ones(opening.first_reports.shape)
+
+        def allocate(self, round):
+            return vim_env.second_price(round.bids)
+
+    class UntilBilled(ShadesAtFirst):
+        def act(self, seen, billed):
+            billed = np.maximum(billed, seen[:, 11:12] >= 0.5)
+            return seen[:, 8:10] - (1 - billed) * [0.1, 0], billed
+
+    arena = arena_for("static", Fee)
+    episodes, deviation = arena.start(5000), arena.game.seat(UntilBilled(0, 0))
+    plain, split = (paired_gain(arena, deviation, episodes, futures=n) for n in (0, 2))
+    assert split.gain == pytest.approx(plain.gain, abs=1e-9)
+    assert split.revenue == pytest.approx(plain.revenue, abs=1e-9)
+
+
 def test_a_round_that_draws_is_never_played_again():
     class Noisy(vim_env.Mechanism):
         def allocate(self, round):

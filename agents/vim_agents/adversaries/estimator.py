@@ -111,8 +111,10 @@ def _split_gain(arena: "Arena", deviation: Deviation, episodes: Position, future
     if totals.divergences:
         rows, positions, weights = zip(*totals.divergences, strict=True)
         copies = arena.futures(Position.join(positions), futures)
-        copies.episodes.owed[:] = 0.0  # The entry fees have been counted.
+        # Entry fees still owed have been counted. They stay, as a policy sees what it pays.
+        fees = copies.episodes.owed.copy()
         rest = _columns(arena, arena.resume(copies.episodes, both, copies.state, "pairs end"))
+        rest -= _columns(arena, Totals(-fees, fees, 0, []))
         means = rest.reshape(-1, futures, 2, rest.shape[1]).mean(axis=1).reshape(-1, rest.shape[1])
         sums[np.concatenate(rows)] += np.repeat(weights, list(map(len, rows)))[:, None] * means
         diverged = len(means) // 2
