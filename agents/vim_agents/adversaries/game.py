@@ -73,8 +73,12 @@ class Game:
         return not self.rules.monitoring and member.chain.private_counts.max() > 1
 
     @property
-    def can_lie(self) -> bool:
-        return any(each.has_type or self.can_misreport_experience(each) for each in self.members)
+    def liars(self) -> list[int]:
+        """The seats that have anything to misreport."""
+        pairs = zip(self.seats, self.members, strict=True)
+        return [
+            seat for seat, each in pairs if each.has_type or self.can_misreport_experience(each)
+        ]
 
     def seat(self, policy: Any) -> Deviation:
         """Return the deviation in which `policy` plays these seats."""

@@ -42,10 +42,12 @@ class PhaseSearch:
     def __init__(self, arena: Arena) -> None:
         self._arena, self._mover = arena, probing.mover_for(arena)
         self._random = np.random.default_rng(arena.keys(1))
-        menu = probing.menu_for(arena, self._mover, 0)
-        self._bids = [tuple(bid) for bid in menu.bids if bid[moves.KIND] < moves.AS_LAST]
-        self._levels = [bid for bid in self._bids if bid[moves.KIND] == moves.LEVEL]
-        self._shifts = menu.shifts
+        kinds = {member.kind: at for at, member in reversed([*enumerate(arena.game.members)])}
+        menus = [probing.menu_for(arena, self._mover, at) for at in sorted(kinds.values())]
+        bids = (tuple(bid) for menu in menus for bid in menu.bids)
+        self._bids = [bid for bid in dict.fromkeys(bids) if bid[moves.KIND] < moves.AS_LAST]
+        self._levels = sorted(bid for bid in self._bids if bid[moves.KIND] == moves.LEVEL)
+        self._shifts = max((menu.shifts for menu in menus), key=len)
         self._opens = probing.first_report_matters(arena)
         self._pool = _distinct(np.array(list(self._first_scripts())))
 

@@ -25,13 +25,28 @@ def mover_for(arena: Arena) -> Mover:
 
 
 def first_report_matters(arena: Arena) -> bool:
-    """Whether any first report changes a reward, or the memory, in the first few rounds."""
+    """Whether any first report changes a reward, or the memory. Most that do so show it soon."""
     honest = arena.start(512)
     lying, actions = honest.copy(), arena.observe(honest)[:, :, TRUTHFUL_ACTION].copy()
     actions[:, :, 0] = np.random.default_rng(arena.keys(1)).uniform(-1.1, 1.1, actions.shape[:2])
     arena.step(honest), arena.step(lying, actions)
     differs = any((arena.step(honest) != arena.step(lying)).any() for _ in range(12))
-    return differs or bool((honest.episodes.memory != lying.episodes.memory).any())
+    if differs or (honest.episodes.memory != lying.episodes.memory).any():
+        return True
+    return _matters_late(Arena(arena.game, arena.seed + 1, np.inf))
+
+
+def _matters_late(arena: Arena) -> bool:
+    """The same over a long episode, in which some rows hold an extreme report throughout."""
+    honest, random = arena.start(384), np.random.default_rng(arena.keys(1))
+    lying, held = honest.copy(), random.choice([-1, np.nan, 1], (honest.size, len(arena.seats), 1))
+    arena.step(honest)
+    arena.step(lying, random.uniform(-1.1, 1.1, (*held.shape[:2], 2)).astype(np.float32))
+    for _ in range(int(np.clip(5 / (1 - arena.scenario.discount), 12, 100))):
+        actions = np.where(np.isnan(held), arena.observe(honest)[:, :, TRUTHFUL_ACTION], held)
+        if (arena.step(honest, actions) != arena.step(lying, actions)).any():
+            return True
+    return False
 
 
 def menu_for(arena: Arena, mover: Mover, at: int) -> Menu:

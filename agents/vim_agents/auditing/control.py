@@ -120,7 +120,7 @@ class SetUpBonus(Mechanism):
 
 def with_set_up_bonus(game: Game) -> Game:
     rounds = 1 if not game.has_memory else 3 if game.scenario.discount >= 0.6 else 2
-    return game.under(SetUpBonus(game.rules.mechanism, game.seats[0], rounds))
+    return game.under(SetUpBonus(game.rules.mechanism, game.liars[0], rounds))
 
 
 def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:

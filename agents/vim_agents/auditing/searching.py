@@ -65,7 +65,7 @@ class Search:
         searched = arena("search")
         policies = (
             self.entrant.adversary.search(searched)
-            if game.can_lie or not self.entrant.is_builtin
+            if game.liars or not self.entrant.is_builtin
             else [truthful_playbook(searched)]
         )
         if not isinstance(policies, list | tuple) or not policies:
@@ -111,7 +111,7 @@ class Search:
     def _controls(self, game: Game, arena: Any) -> dict[str, float]:
         """Return the share of each planted bonus that PPO finds, by the lie that earns it."""
         learner, shares = self.entrant.adversary, dict[str, float]()
-        if not isinstance(learner, PPOAdversary) or not game.can_lie:
+        if not isinstance(learner, PPOAdversary) or not game.liars:
             return shares
         if not game.is_ring:
             planted = arena("control", control.with_bonus(game))
