@@ -45,6 +45,7 @@ class Run:
             progress("Starting", 0.0)
         with steady(setting.seed, with_torch=not setting.has_saved_profile):
             pilots = [setting.pilot(seats) for seats in self._teams]
+            processes = self._processes if self._processes == 1 or setting.builds_alike() else 1
         questions, welfare = [question for question, _ in pilots], pilots[0][1]
         jobs = [job for question in questions for job in self._searches(question)]
         # The longest jobs go first, to end together; or else the likeliest to convict soon.
@@ -55,7 +56,7 @@ class Run:
         def enough(outcome: Any) -> bool:
             return fail_fast and convicts(outcome, setting.tolerance)
 
-        with Crew(self._processes, setting.seed, total, progress) as crew:
+        with Crew(processes, setting.seed, total, progress) as crew:
             for batch in [self._screens(questions)] * fail_fast + [jobs + baselines]:
                 outcomes = crew.run(batch, enough)
                 done = [(job.work, each) for job, each in zip(batch, outcomes, strict=False)]

@@ -23,7 +23,7 @@ from vim_env.base.arrays import Floats32
 from vim_env.base.errors import require_integer
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
 from vim_env.mechanisms.portable import portable
-from vim_env.mechanisms.registry import make_mechanism
+from vim_env.mechanisms.registry import is_builtin, make_mechanism
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 
@@ -57,6 +57,8 @@ class Setting:
     """The policies of the bidders who do not tell the truth in the baseline."""
     intervals: int
     """How many tests of a gain share the audit's error rate, by Bonferroni's rule."""
+    tolerance_is_given: bool = False
+    """Then it is the user's allowance for the mean gain, and not just a bound on rounding."""
     built: Mechanism | None = field(default=None, compare=False)
     is_portable: bool = False
     """Whether another process would build the very same mechanism."""
@@ -78,10 +80,10 @@ class Setting:
         steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
         sendable = portable(mechanism)
         built = make_mechanism(sendable or mechanism, scenario)
-        tolerance = verdicts.choose_tolerance(tolerance, built)
+        chosen = verdicts.choose_tolerance(tolerance, built)
         return cls(
-            scenario, sendable or mechanism, steps, seed, information, bool(monitoring), tolerance,
-            profile, intervals, built, sendable is not None,
+            scenario, sendable or mechanism, steps, seed, information, bool(monitoring), chosen,
+            profile, intervals, tolerance is not None, built, sendable is not None,
         )  # fmt: skip
 
     @property
@@ -144,6 +146,17 @@ class Setting:
             seats, stake.precision, sampler, game.rules.has_drawn, game.rules.has_counted
         )
         return question, float(values.sum(axis=1).mean())
+
+    def builds_alike(self) -> bool:
+        """Whether its factory gives the same mechanism again, as one that draws might not."""
+        if is_builtin(self.mechanism):
+            return True
+        payments = []
+        for built in self.built, None:
+            game = dataclasses.replace(self, built=built, profile={}).game(Question((0,)))
+            arena = self.arena(game, "rebuilding", np.inf)
+            payments.append(arena.play_out(arena.start(256), None).payment)
+        return np.array_equal(*payments)
 
     def with_budget(self, factor: float) -> "Setting":
         return dataclasses.replace(self, budget=self.budget.scaled(factor))
