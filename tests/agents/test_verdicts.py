@@ -7,7 +7,9 @@ import vim_agents
 import vim_env
 from tests.helpers import ROOT, TINY, variant
 from vim_agents.auditing import judging
+from vim_agents.auditing.by_type import worst_type
 from vim_agents.auditing.results import AdversaryResult
+from vim_agents.auditing.setting import Question, Setting
 from vim_env.probability.intervals import Sample
 
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
@@ -106,3 +108,29 @@ def test_a_replay_that_is_too_noisy_for_the_stake_is_no_pass(tmp_path):
     result = vim_agents.replay(tmp_path / "a", Gamble, TINY)
     assert result.verdict == "inconclusive"
     assert "resolves only" in result.summary()
+
+
+@pytest.mark.usefixtures("without_ppo")
+def test_a_given_tolerance_is_on_the_mean_gain_and_not_on_the_worst_type():
+    """Under first price the mean gain is 5/3, and the top type's is 5."""
+    result = vim_agents.audit("static", "first-price", TINY, tolerance=2.5)
+    assert result.verdict == "no-violation-found"
+    assert "The worst type of bidder 0 is" in result.summary()
+
+
+def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_a_type():
+    class AllPay(vim_env.Mechanism):
+        """Truthful on average over 29 uniform rivals: b wins with chance b²⁹."""
+
+        def allocate(self, round):
+            return round.first_reports.argmax(axis=1), 29 / 30 * round.first_reports**30
+
+    def drops_out(seen):
+        return np.where(seen[:, 1:2] < 0.4, -1, seen[:, 8:10])
+
+    crowd, budget = variant("static", count=30), TINY
+    setting = Setting.checked(crowd, AllPay, budget, 0, "private", False, None, {}, intervals=3)
+    arena = setting.arena(setting.game(Question((0,))), "worst type", 1e5)
+    worst, proven = worst_type(setting, arena, arena.game.seat(drops_out), np.eye(20)[13])
+    assert worst.low < 0 < worst.gain
+    assert not proven

@@ -113,7 +113,9 @@ def audit(
     }
     subject = None if scenario.source is None else scenario.name
     command = repeat_command("audit", subject, mechanism, flags)
-    found = Run(setting, teams, False, processes)(bool(fail_fast), progress)
+    found = Run(setting, teams, processes, has_profile=profile is not None)(
+        bool(fail_fast), progress
+    )
     result = _result(setting, *found, str(budget), command, profile, fail_fast=bool(fail_fast))
     if progress:
         progress(SAVING if out is not None else "Done", 1.0)
@@ -177,7 +179,7 @@ def replay(
     flags = {"budget": budget, "seed": seed, "tolerance": tolerance}
     flags["scenario"] = (market.name if market.source else market) if scenario else None  # type: ignore[assignment]
     command = repeat_command("replay", str(audit_folder), mechanism, flags)
-    found = Run(setting, teams, True, processes=1)(False, progress)
+    found = Run(setting, teams, processes=1, replay=True)(False, progress)
     return _result(setting, *found, str(budget), command, profile, replay=True)
 
 
@@ -185,21 +187,16 @@ def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[Entrant]]:
     """A replay must hold whatever convicted the mechanism, or its pass would mean nothing."""
     teams = {}
     for each in earlier.bidders:
-        convicted = each.verdict == verdicts.VIOLATION
-        by_type = (
-            convicted and each.worst_type is not None and each.worst_type.low > earlier.tolerance
-        )
-        if convicted and not (each.best.violation or by_type):
+        if each.verdict == verdicts.VIOLATION and not each.best.violation:
             raise InputError(
-                f"{name} holds no policy for its lie, which the exact check alone found. Run "
-                "`vim-env check` or a whole audit on the repaired mechanism."
+                f"The violation in {name} rests on the exact check alone, or on a single type, and "
+                "a replay tests neither. Run a whole audit on the repaired mechanism."
             )
-        for lost in each.adversaries:
-            if (lost.violation or (convicted and lost is each.best)) and not lost.policy:
-                raise InputError(
-                    f"{name} lacks the {lost.kind} adversary's lie, as a function or model "
-                    "cannot be saved. Audit again, with that policy among the adversaries."
-                )
+        for lost in (a for a in each.adversaries if a.violation and not a.policy):
+            raise InputError(
+                f"{name} lacks the {lost.kind} adversary's lie, as a function or model "
+                "cannot be saved. Audit again, with that policy among the adversaries."
+            )
         saved: list[Any] = [Given(a.kind, a.policy) for a in each.adversaries if a.policy]
         if saved:
             teams[tuple(each.coalition or [each.bidder])] = [Entrant(a.kind, a) for a in saved]

@@ -11,7 +11,7 @@ from vim_agents.auditing.baseline import Standing
 from vim_agents.auditing.by_type import worst_type
 from vim_agents.auditing.explaining import explain, sample_reports
 from vim_agents.auditing.jobs import Stages
-from vim_agents.auditing.results import AdversaryResult, BidderAudit, best_of
+from vim_agents.auditing.results import AdversaryResult, BidderAudit, WorstType, best_of
 from vim_agents.auditing.searching import Finding
 from vim_agents.auditing.setting import Question, Setting
 from vim_agents.learning.frozen import FrozenPolicy
@@ -61,10 +61,9 @@ class Conclusion:
             else None
         )
 
-        proven = best.result.violation or worst_proven or convicts(exact, setting.tolerance)
-        doubts = [] if proven else list(self._doubts())
-        if not proven and worst and worst.low > setting.tolerance:
-            doubts.append(f"type {worst.theta:.3g} seems to gain, but in too few episodes")
+        worst_proven &= not setting.tolerance_is_given
+        proven = best.result.violation or worst_proven or convicts(exact, setting)
+        doubts = [] if proven else list(self._doubts(worst))
         passed = verdicts.INCONCLUSIVE if doubts else verdicts.NO_VIOLATION_FOUND
         controls = [share for each in self.findings for share in each.control_shares.values()]
         return BidderAudit(
@@ -92,7 +91,7 @@ class Conclusion:
             revenue_lost=tested.revenue_lost if game.is_ring else None,
         )
 
-    def _doubts(self) -> Iterator[str]:
+    def _doubts(self, worst: WorstType | None) -> Iterator[str]:
         limit = judging.Limit(self.standing.stake.precision, self.setting.tolerance)
         for each in self.findings:
             name, tested = f"the {each.result.kind} adversary", each.evaluation
@@ -101,13 +100,25 @@ class Conclusion:
             if each.must_be_precise and not rare:
                 yield from judging.resolution_doubts(name, tested.resolution, limit)
             yield from judging.loss_doubts(name, each.loss, limit)
+        if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
+            yield f"type {worst.theta:.3g} seems to gain, but in too few episodes"
+        if self.exact and self.exact.gain > limit.tolerance:
+            yield f"the exact gain, {self.exact.gain:.3g}, is too near the tolerance to judge"
 
 
-def convicts(outcome: object, tolerance: float) -> bool:
+def convicts(outcome: object, setting: Setting) -> bool:
     """Whether the outcome of a part of the audit is a violation by itself."""
     if isinstance(outcome, Finding):
         return outcome.result.violation
-    return isinstance(outcome, BidderCheck) and outcome.gain > tolerance
+    if not isinstance(outcome, BidderCheck):
+        return False
+    # Any exact gain is a lie that pays. But a mean over sampled types only nears the true mean.
+    margin = (
+        2 * outcome.gain_error
+        if setting.tolerance_is_given and outcome.gain < 2 * setting.tolerance
+        else 0
+    )
+    return outcome.gain - margin > setting.tolerance
 
 
 def _not_run(kind: str) -> AdversaryResult:

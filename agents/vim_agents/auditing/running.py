@@ -30,10 +30,14 @@ class Run:
         self,
         setting: Setting,
         teams: Mapping[Seats, Sequence[Entrant]],
-        replay: bool,
         processes: int,
+        *,
+        replay: bool = False,
+        has_profile: bool = False,
     ) -> None:
         self._setting, self._teams, self._replay = setting, teams, replay
+        # The check's bidder sees everything and its rivals are truthful, so it fits no other audit.
+        self._checks = setting.information == "full" and not (replay or has_profile)
         self._processes = processes if setting.has_saved_profile and setting.is_portable else 1
 
     def __call__(
@@ -54,7 +58,7 @@ class Run:
         total = sum(job.work.steps for job in [*jobs, *baselines, *baselines])
 
         def enough(outcome: Any) -> bool:
-            return fail_fast and convicts(outcome, setting.tolerance)
+            return fail_fast and convicts(outcome, setting)
 
         with Crew(processes, setting.seed, total, progress) as crew:
             for batch in [self._screens(questions)] * fail_fast + [jobs + baselines]:
@@ -73,10 +77,7 @@ class Run:
             self._job(question, Search(setting, question, each, self._replay), each.is_portable)
             for each in team
         ]
-        # The check's bidder sees everything and its rivals are truthful, so it fits no other audit.
-        if setting.information == "full" and not (
-            setting.profile or self._replay or question.has_drawn
-        ):
+        if self._checks and not question.has_drawn:
             jobs.append(self._job(question, Exact(setting, question)))
         return jobs
 

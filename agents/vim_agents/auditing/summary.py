@@ -22,8 +22,8 @@ def summary(audit: "Audit") -> str:
     if audit.nash_conv:
         total = audit.nash_conv
         lines.append(
-            f"NashConv is at least {total.mean:.3g} ({total.low:.3g} to {total.high:.3g}). That is "
-            "a lower bound: it sums the gains that were found, and better replies may exist."
+            f"The gains that were found sum to {total.mean:.3g} ({total.low:.3g} to "
+            f"{total.high:.3g}). That is a lower bound on NashConv, as better replies may exist."
         )
     if audit.against is not None:
         lines.append("Gains are over each bidder's own play in the given profile, not over truth.")
@@ -74,7 +74,7 @@ def _findings(audit: "Audit", bidder: "BidderAudit") -> Iterator[str]:
             f"Before side payments, {shares}. The seller loses {lost.mean:.3g} "
             f"({lost.low:.3g} to {lost.high:.3g})."
         )
-    if worst and bidder.verdict == verdicts.VIOLATION and worst.low > audit.tolerance:
+    if worst and worst.low > audit.tolerance:
         yield (
             f"The worst type of {bidder.label} is {worst.theta:.3g}, which gains {worst.gain:.3g} "
             f"({worst.low:.3g} to {worst.high:.3g})."
