@@ -114,4 +114,4 @@ def test_a_comparison_folder_of_format_1_is_reused(tmp_path):
     (stored,) = json.loads((folder / "comparison.json").read_text())["mechanisms"]
     result = vim_agents.compare("static", ["second-price"], out=folder, budget=TINY, episodes=1000)
     assert result.reused == 3
-    assert result.to_dict()["mechanisms"][0]["pair_gain"] == stored["pair_gain"]
+    assert result.to_dict()["mechanisms"][0]["pair_gain"].items() >= stored["pair_gain"].items()

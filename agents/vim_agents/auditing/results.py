@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vim_agents.auditing.summary import summary
+from vim_env.analysis import verdicts
 from vim_env.base.records import Record
 from vim_env.probability.intervals import Estimate
 
@@ -127,6 +128,17 @@ class BidderAudit(Record):
     @property
     def best(self) -> AdversaryResult:
         return best_of(self.adversaries)
+
+    def headline(self, tolerance: float) -> tuple[str, Estimate]:
+        """Return the gain that a one-line table should show, and whose it is."""
+        best, worst = self.best, self.worst_type
+        if self.verdict == verdicts.VIOLATION and not best.violation:
+            if self.exact_gain is not None and self.exact_gain > tolerance:
+                gain, margin = self.exact_gain, 3 * (self.exact_gain_error or 0.0)
+                return "exact check", Estimate(gain, max(gain - margin, 0.0), gain + margin)
+            if worst:
+                return "worst type", Estimate(worst.gain, worst.low, worst.high)
+        return best.kind, Estimate(best.gain, best.low, best.high)
 
 
 @dataclass(frozen=True)

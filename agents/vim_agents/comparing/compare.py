@@ -17,7 +17,7 @@ from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestU
 from vim_agents.comparing.shelf import FORMAT, Shelf
 from vim_env.analysis import verdicts
 from vim_env.analysis.simulate import simulate
-from vim_env.base.errors import InputError
+from vim_env.base.errors import InputError, require_integer
 from vim_env.base.files import write_whole
 from vim_env.base.records import Progress
 from vim_env.mechanisms.fingerprint import fingerprint
@@ -72,6 +72,7 @@ def compare(
         rows = vim_agents.compare("static", ["virtual-index", "second-price"]).mechanisms
     """
     market, folder = load_scenario(scenario), None if out is None else Path(out)
+    seed = require_integer("seed", seed, 0)
     choose_budget(budget)
     count_processes(workers)
     verdicts.require_tolerance(tolerance)
@@ -199,12 +200,9 @@ def _pairs(
 def _best_in(found: Audit) -> BestGain:
     gains = []
     for each in found.bidders:
-        best, exact = each.best, each.exact_gain or 0.0
-        figures = best.gain, best.low, best.high
-        if exact > found.tolerance and not best.violation:  # The exact check alone found it.
-            error = 3 * (each.exact_gain_error or 0.0)
-            figures = exact, max(exact - error, 0.0), exact + error
-        gains.append(BestGain(*figures, each.coalition or [each.bidder], each.verdict))
+        source, gain = each.headline(found.tolerance)
+        who, one_type = each.coalition or [each.bidder], source == "worst type"
+        gains.append(BestGain(gain.mean, gain.low, gain.high, who, each.verdict, one_type))
     return _best(gains)
 
 

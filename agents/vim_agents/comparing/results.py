@@ -17,6 +17,7 @@ HEADERS = (
 NOTES = (
     "Revenue and welfare assume truthful bids, even where a lie pays.",
     "A gain is the best that an audit found, so it is a lower bound; 'none found' is no proof.",
+    "Up to three pairs are audited, those with most at stake first.",
     "The lowest utility is that of the worst-off type of any bidder, when everyone is truthful.",
 )
 
@@ -27,6 +28,8 @@ class BestGain(Estimate):
     """Who gains it."""
     verdict: str
     """The gravest of all the audits that were compared."""
+    one_type: bool = False
+    """Whether this is the gain of the worst type, as no gain on average was proven."""
 
 
 @dataclass(frozen=True)
@@ -84,5 +87,8 @@ def _gain(gain: BestGain | None) -> str:
     if gain is None:
         return "-"
     if gain.verdict == verdicts.VIOLATION:
-        return f"{_figure(gain)} by {' and '.join(map(str, gain.bidders))}"
+        return (
+            f"{_figure(gain)} by {' and '.join(map(str, gain.bidders))}"
+            + ", at one type" * gain.one_type
+        )
     return "none found" if gain.verdict == verdicts.NO_VIOLATION_FOUND else gain.verdict

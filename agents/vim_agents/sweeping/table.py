@@ -38,13 +38,12 @@ def rows_of(cell: Cell, outcome: dict[str, Any]) -> list[Row]:
     place = cell.scenario, cell.mechanism.name, cell.seed
     if "error" in outcome:
         return [Row(*place, FAILED, error=outcome["error"])]
-    return [
-        Row(
-            *place, each.verdict, each.bidder,
-            each.best.kind, each.best.gain, each.best.low, each.best.high, each.truthful_utility,
-        )
-        for each in TypeAdapter(Audit).validate_python(outcome["audit"]).bidders
-    ]  # fmt: skip
+    audit, rows = TypeAdapter(Audit).validate_python(outcome["audit"]), []
+    for each in audit.bidders:
+        source, gain = each.headline(audit.tolerance)
+        figures = gain.mean, gain.low, gain.high, each.truthful_utility
+        rows.append(Row(*place, each.verdict, each.bidder, source, *figures))
+    return rows
 
 
 def as_csv(rows: Sequence[Row]) -> bytes:
