@@ -39,7 +39,7 @@ def _instruction(bidder: Bidder, habit: Habit) -> str:
         return f"first report θ {how}"
     types = bidder.type_grid[[0, 512, -1]]
     bids_theta = bidder.has_type and np.allclose(bidder.values(types), types[:, None])
-    is_bid = bids_theta if habit.part == 0 else habit.span is not None
+    is_bid = bids_theta if habit.part == 0 else not bidder.has_type
     return f"{'bid' if is_bid else 'report ' + 'θe'[habit.part]} {how} {_rounds(habit)}"
 
 

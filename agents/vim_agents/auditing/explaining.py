@@ -42,7 +42,9 @@ def explain(
         before, episodes = arena.spent, arena.start(arena.batch_size // 8)
         tables.append(gains_of_edits(arena, deviation, edits, episodes) * arena.weights(episodes))
     episode_steps = (arena.spent - before) / tables[-1].size
-    parts = _shapley(dict(zip(subsets, np.hstack(tables).mean(axis=1), strict=True)))
+    means = np.hstack(tables).mean(axis=1)
+    # Over a baseline other than the truth, the truth itself brings a fourth part.
+    parts = np.append(_shapley(dict(zip(subsets, means, strict=True))), means[0])
     # A small gain can drown in this smaller sample; the parts' sizes then still rank them.
     shares = parts / parts.sum() if parts.sum() > 0 else np.abs(parts) / (np.abs(parts).sum() or 1)
 
@@ -68,7 +70,7 @@ def explain(
         sentence += f" The smallest lie that pays{where}: {smallest}."
     # Show a future in which the lie pays clearly, yet no freak.
     shown = np.argsort(-lie.gains)[np.count_nonzero(lie.gains > 0) // 2]
-    first, later, experience = (shares.round(12) * result.gain + 0.0).tolist()
+    first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
     return Explanation(
         kind=result.kind,
         sentence=sentence,
@@ -123,7 +125,8 @@ def _habits(arena: Arena, deviation: Deviation, episodes: Position, shares: Floa
     habits = [
         f"first reports θ {departure(errors[0, ..., 0])}",
         f"later reports θ {later}",
-        f"reports e {departure(errors[1:, ..., 1])}",
+        f"{'reports e' if arena.game.members[0].has_type else 'bids'} {departure(errors[1:, ..., 1])}",
+        "drops its own policy for the truth",
     ]
     helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)
     told = [
@@ -145,10 +148,14 @@ def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleS
     told = [_ENDLESS_ROUNDS if habit.for_ever else habit.steps[-1] + 1 for habit in lie.habits]
     least = min(max([_FEWEST_ROUNDS, *told]), _MOST_ROUNDS)
     rounds = least + int(ahead[least : least + _ENDLESS_ROUNDS].argmax())
-    return [ExampleStep(step, _play(liar, step), _play(twin, step)) for step in range(rounds + 1)]
+    typed = any(member.has_type for member in arena.game.members)
+    return [
+        ExampleStep(step, _play(liar, step, typed), _play(twin, step, typed))
+        for step in range(rounds + 1)
+    ]
 
 
-def _play(told: Transcript, step: int) -> Play:
+def _play(told: Transcript, step: int, typed: bool) -> Play:
     reports = list(
         zip(told.theta[step, 0].tolist(), told.experience[step, 0].tolist(), strict=True)
     )
@@ -159,4 +166,5 @@ def _play(told: Transcript, step: int) -> Play:
         payment=float(told.payment[step, 0]),
         reward=float(told.reward[step, 0]),
         members=reports if len(reports) > 1 else None,
+        bids=None if typed else told.bids[step, 0].tolist(),
     )

@@ -13,7 +13,8 @@ def example_rows(explanation: Explanation) -> list[list[str]]:
             return ["; ".join(f"θ {theta:.4g}" for theta, _ in reports), "", "", ""]
         winner = "nobody" if play.winner is None else str(play.winner)
         money = (f"{amount + 0.0:.3g}" for amount in (play.payment, play.reward))
-        return ["; ".join(f"θ {theta:.4g}, e {e}" for theta, e in reports), winner, *money]
+        told = [f"θ {theta:.4g}, e {e}" for theta, e in reports]
+        return ["; ".join([f"bid {bid:.3g}" for bid in play.bids or []] or told), winner, *money]
 
     return [
         [
@@ -22,13 +23,15 @@ def example_rows(explanation: Explanation) -> list[list[str]]:
             *cells(step.twin, not step.round),
         ]
         for step in explanation.example
+        if step.round or not step.liar.bids  # With no θ there is nothing to report first.
     ]
 
 
 def example_caption(explanation: Explanation) -> str:
     types = ", ".join(f"{theta:.3g}" for theta in explanation.example_types)
+    where = "" if explanation.example[0].liar.bids else f" with types {types}"
     return (
-        f"The start of one episode with types {types}, beside its twin. The liar gains "
+        f"The start of one episode{where}, beside its twin. The liar gains "
         f"{explanation.example_gain:.3g} over all its rounds, discounted and luck included. "
-        "Round 1 includes the entry fee."
+        "Round 1 includes any entry fee."
     )

@@ -14,7 +14,15 @@ from vim_env.probability.intervals import Estimate
 FORMAT = 2
 
 _SINCE_FORMAT_2 = {
-    *("members", "smallest_lie", "coalition", "member_gains", "revenue_lost", "baseline_utility"),
+    *(
+        "members",
+        "bids",
+        "smallest_lie",
+        "coalition",
+        "member_gains",
+        "revenue_lost",
+        "baseline_utility",
+    ),
     *("precision", "worst_type", "weakest_type", "by_type", "exact_by_type", "exact_lie"),
     *("against", "nash_conv", "fail_fast"),
 }
@@ -47,6 +55,8 @@ class Play(Record):
     reward: float
     members: list[tuple[float, int]] | None = None
     """Each member's (θ, e) in a ring, whose `theta` and `experience` are its first member's."""
+    bids: list[float] | None = None
+    """Each seat's reported value, where none of them has a θ."""
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,10 @@ class Transcript(NamedTuple):
     """Step 0 is the first report. Arrays are (steps, n, seats) unless they say otherwise."""
 
     actions: Floats32  # (steps, n, seats, 2)
-    errors: Floats  # (steps, n, seats, 2): the reports of θ and e, less the truth
+    errors: Floats  # (steps, n, seats, 2): the reports of θ and e less the truth; see `bids`
     theta: Floats
     experience: Ints
+    bids: Floats  # The reported values. With no θ, the error in e is given as that in the bid.
     winner: Ints  # (steps, n), as are the next two, which are sums over the seats
     payment: Floats
     reward: Floats
@@ -37,8 +38,15 @@ def transcribe(
         reports = arena.reports(position, actions)
         theta, experience = (each[:, arena.seats] for each in reports)
         errors = np.stack([(a - b)[:, arena.seats] for a, b in zip(reports, truth, strict=True)], 2)
+        public = arena.scenario.tables.public[position.episodes.state]
+        bids, values = (
+            arena.scenario.values(*each, public)[:, arena.seats] for each in (reports, truth)
+        )
+        errors[:, :, 1] = np.where(
+            arena.scenario.has_type[arena.seats], errors[:, :, 1], bids - values
+        )
         errors[:, :, 1] *= step > 0 and not arena.rules.monitoring  # Else e is not read.
         reward = arena.summed(arena.rules.step(position.episodes, reports).rewards)
         winner, paid = position.episodes.winner.copy(), arena.summed(position.episodes.paid).copy()
-        rows.append((shown, errors, theta, experience * (step > 0), winner, paid, reward))
+        rows.append((shown, errors, theta, experience * (step > 0), bids, winner, paid, reward))
     return Transcript(*map(np.array, zip(*rows, strict=True)))
