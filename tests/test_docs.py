@@ -43,7 +43,7 @@ def reduced(monkeypatch, tmp_path, without_ppo):
 
 def run_line(line, command):
     words = shlex.split(line, comments=True)
-    if not words or words[0] == "make" or "scripts/benchmarks/" in line:
+    if not words or words[0] == "make" or words[0] == "python":
         return
     assert words[0].endswith("vim-env"), line
     fewer = {"train": ["--steps", 20_000], "sweep": ["--workers", 0]}.get(words[1], [])
@@ -76,6 +76,9 @@ def test_links_and_named_code_exist(page):
     text = page.read_text()
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", text):
+        headings = re.findall(r"^#+ (.+)", (page.parent / (target or page.name)).read_text(), re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     for path, name in re.findall(
         r"`((?:vim_env|agents|scripts|tests)/[\w/]+\.py)(?:::(\w+))?`", text
     ):

@@ -24,13 +24,6 @@ SoftFloor = reserves.soft_floor
 EagerRivalReserve = reserves.rival_reserve(eager=True)
 LazyRivalReserve = reserves.rival_reserve
 
-FLAWED = (
-    *("Ratchet", "ExploreThenCommit", "WinBack1", "WinBack3", "NoisyWinBack3", "WelcomeBack"),
-    *("VolumeRebate", "BuyNow", "Refusals", "SoftFloor", "Coupon", "EagerRivalReserve", "Throttle"),
-)
-TRUTHFUL = ("LazyRivalReserve", "Lottery", "SecretDraw", "RareBill")
-"""These are truthful where values never change."""
-
 
 class _Accounts(vim_env.Mechanism):
     """Remembers one number for each bidder, and then `shared` more."""

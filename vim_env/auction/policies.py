@@ -52,10 +52,6 @@ class SeatedPolicy:
             twin.policy = twin._player = copy.deepcopy(self.policy, memo)
         return twin
 
-    def require_visible(self, information: str) -> None:
-        if (information, self.information) == ("private", "full"):
-            raise InputError("An adversary's policy needs information 'full', and not 'private'.")
-
     def start(self, count: int) -> Floats32:
         """Return the state of `count` episodes that have not begun."""
         state = np.empty((count, 0), np.float32)

@@ -181,6 +181,8 @@ class Guarded(Mechanism):
             line = traceback.extract_tb(error.__traceback__)[-1].line or ""
             if ".memory" in line and not self.memory_size:
                 failure += ". Its memory is empty until it sets memory_size, or a rule `memory=`"
+            if argument is self.scenario and getattr(error, "obj", None) is argument:
+                failure += ". If it is a function that plays one round, put @vim_env.rule above it"
             raise MechanismError(f"Mechanism {self._name}: {what} raised {failure}") from error
 
     def _fail(self, problem: str) -> NoReturn:

@@ -62,6 +62,7 @@ class Columns:
             raise AttributeError(
                 f"A rule is given no {name!r}; it has {', '.join(self.names)}."
                 + nearest_hint(name, self.names)
+                + f' To remember it, declare it: @vim_env.rule(per_bidder="{name}").'
             )
         return np.ascontiguousarray(getattr(self.step, name))
 

@@ -126,6 +126,8 @@ def builtin_factory(text: str) -> MechanismFactory:
         if not abs(factor) <= _LARGEST_FACTOR:
             raise InputError(f"mechanism is {text!r}; it needs a number, as in {name}=0.5.")
         return functools.partial(_SIZED[name], factor=factor)
+    if name.endswith(".py"):
+        raise InputError(f"mechanism is {text!r}; name a rule or class in it, as in {text}:name.")
     known = ", ".join([*_PLAIN, *(f"{sized}=F" for sized in _SIZED)])
     raise InputError(
         f"mechanism is {text!r}; it must be one of {known}, or your own as module:factory or "

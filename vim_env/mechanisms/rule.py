@@ -69,6 +69,11 @@ def rule(
             f'per_bidder is {per_bidder!r}; give a name such as "spent", or a list of different '
             f"names. These are taken: {', '.join(FIELDS)}."
         )
+    if isinstance(memory, str):
+        raise InputError(
+            f"memory is {memory!r}; it counts unnamed numbers. For a named number for each bidder, "
+            f"use per_bidder={memory!r}."
+        )
     layout = Layout(tuple(names), require_integer("memory", memory, 0))
     if function is None:
         return functools.partial(Rule, layout=layout, entry_fees=entry_fees)

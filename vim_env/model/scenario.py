@@ -120,10 +120,6 @@ class Scenario:
         type_value = self.type_value(theta, public)
         return type_value * self.tables.slope[states] + self.tables.intercept[states]
 
-    def state_values(self, theta: Floats, states: Ints) -> Floats:
-        """Return the same as `values`, for states in the numbering of `tables`."""
-        return self.values(theta, self.tables.experience[states], self.tables.public[states])
-
     def type_value(self, theta: Floats, public: Ints | None = None) -> Floats:
         """Return A, (n, k), which may be `theta` itself. `public` is needed if curves vary."""
         if self._linear:

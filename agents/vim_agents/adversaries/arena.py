@@ -166,7 +166,11 @@ class Adversary(Protocol):
     kind: str
 
     def search(self, arena: Arena) -> list[Policy]:
-        """Return one or more policies. The audit chooses among them on other episodes."""
+        """Return one or more policies. The audit chooses among them on other episodes.
+
+        `arena.gains(policy, episodes)` tries one, and `arena.progress` is 1 when the budget is
+        spent. Anything but a list of policies is an `InputError`.
+        """
 
 
 def round_steps(rules: Rules) -> float:

@@ -122,10 +122,11 @@ def _habits(arena: Arena, deviation: Deviation, episodes: Position, shares: Floa
     errors = transcribe(arena, episodes, deviation, 1 + rounds).errors
     # A policy with state may make many harmless misreports, whose sizes would say nothing.
     later = "falsely" if deviation.start(1).size else departure(errors[1:, ..., 0])
+    experience = "reports e" if arena.game.members[0].has_type else "bids"
     habits = [
         f"first reports θ {departure(errors[0, ..., 0])}",
         f"later reports θ {later}",
-        f"{'reports e' if arena.game.members[0].has_type else 'bids'} {departure(errors[1:, ..., 1])}",
+        f"{experience} {departure(errors[1:, ..., 1])}",
         "drops its own policy for the truth",
     ]
     helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)

@@ -66,7 +66,7 @@ def count_processes(workers: int | None) -> int:
 
 
 @contextmanager
-def steady(seed: int, with_torch: bool = False) -> Iterator[None]:
+def single_threaded(seed: int, with_torch: bool = False) -> Iterator[None]:
     """Use one thread and NumPy's usual error handling; with torch, seed the global generators."""
     with ExitStack() as stack:
         stack.enter_context(np.errstate(all="warn", under="ignore"))
@@ -82,7 +82,7 @@ def steady(seed: int, with_torch: bool = False) -> Iterator[None]:
 
 
 def _run(work: Work, seed: int, progress: Progress) -> Any:
-    with steady(seed, work.needs_torch):
+    with single_threaded(seed, work.needs_torch):
         return work(progress)
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from vim_agents.auditing.baseline import Baseline
-from vim_agents.auditing.jobs import steady
+from vim_agents.auditing.jobs import single_threaded
 from vim_agents.auditing.results import WeakestType
 from vim_agents.auditing.setting import Setting
 from vim_env.mechanisms.interface import MechanismLike
@@ -31,7 +31,7 @@ def weakest_types(
     setting = Setting.checked(
         scenario, mechanism, budget, seed, "full", monitoring, tolerance, {}, len(bidders)
     )
-    with steady(setting.seed):
+    with single_threaded(setting.seed):
         for each in bidders:
             weakest = Baseline(setting, setting.pilot((each,))[0])(lambda *_: None).weakest_type
             assert weakest is not None  # Only a ring has none.

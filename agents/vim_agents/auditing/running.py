@@ -6,7 +6,7 @@ from typing import Any
 from vim_agents.auditing.baseline import Baseline
 from vim_agents.auditing.concluding import Conclusion, convicts
 from vim_agents.auditing.exact import Exact
-from vim_agents.auditing.jobs import Crew, Job, steady
+from vim_agents.auditing.jobs import Crew, Job, single_threaded
 from vim_agents.auditing.lineup import Entrant, Seats
 from vim_agents.auditing.results import BidderAudit
 from vim_agents.auditing.searching import Finding, Search
@@ -47,7 +47,7 @@ class Run:
         setting = self._setting
         if progress:
             progress("Starting", 0.0)
-        with steady(setting.seed, with_torch=not setting.has_saved_profile):
+        with single_threaded(setting.seed, with_torch=not setting.has_saved_profile):
             pilots = [setting.pilot(seats) for seats in self._teams]
             processes = self._processes if self._processes == 1 or setting.builds_alike() else 1
         questions, welfare = [question for question, _ in pilots], pilots[0][1]

@@ -28,6 +28,8 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     has_types = space.scenario.has_type.any()
     gains = f"{label_of(space.scenario, space.seats)} gains {gain:.4g}"
     sentences = [f"with types {_listed(types)}, {gains}" if has_types else gains]
+    if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
+        later[0] = f"for example, {later[0]}"
     sentences += [opening] * problem.has_type + (later or [f"after that {_TRUTH}"])
     return " ".join(f"{each[0].upper()}{each[1:]}." for each in sentences)
 
