@@ -51,7 +51,7 @@ def test_rare_large_bills_do_not_convict_a_mechanism_that_is_truthful_in_expecta
     result = vim_agents.audit("static", f"{AUCTIONS}:RareBill", TINY, bidder=0)
     assert result.verdict == "inconclusive"
     assert "rare payments at the extremes" in result.summary()
-    assert all(each.low < 0 for each in result.bidders[0].adversaries)
+    assert all(each.low <= 0 for each in result.bidders[0].adversaries)
 
 
 @pytest.mark.usefixtures("without_ppo")

@@ -97,7 +97,9 @@ class Conclusion:
             name, tested = f"the {each.result.kind} adversary", each.evaluation
             yield from judging.control_doubts(each.control_shares)
             yield from (rare := [*judging.rarity_doubts(name, each.result, tested.unseen, limit)])
-            if each.must_be_precise and not rare:
+            # A lie that surely pays, and surely less than the tolerance, needs no finer measure.
+            is_allowed = each.result.low > 0 and each.result.high < limit.tolerance
+            if each.must_be_precise and not (rare or is_allowed):
                 yield from judging.resolution_doubts(name, tested.resolution, limit)
             yield from judging.loss_doubts(name, each.loss, limit)
         if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
