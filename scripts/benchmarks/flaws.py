@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import vim_env
-
 HERE = Path(__file__).resolve().parent
 
 SOBOL = "A"  # Dynamic programming at 8,192 Sobol points of types, outside this project.
@@ -19,7 +17,7 @@ class Flaw(NamedTuple):
     scenario: str
     mechanism: str
     gain: float | None = None
-    """None leaves it to `check`."""
+    """None leaves it to the exact check that the audit runs."""
     source: str = "`check`"
     bidder: int = 0
     information: str = "full"
@@ -72,11 +70,6 @@ def locate(scenario: str, mechanism: str) -> tuple[str, str]:
     file = HERE / "scenarios" / f"{scenario}.toml"
     own = f"{HERE / 'auctions.py'}:{mechanism}"
     return str(file) if file.exists() else scenario, own if mechanism[0].isupper() else mechanism
-
-
-def exact_gain(scenario: str, mechanism: str, bidder: int, _: str) -> dict[str, Any]:
-    found = vim_env.check(*locate(scenario, mechanism), bidder=bidder).bidders[0]
-    return {"gain": found.gain, "error": found.gain_error}
 
 
 def audited(

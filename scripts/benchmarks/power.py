@@ -1,10 +1,10 @@
 """The audit's power: how much of each flaw's exact gain it finds at `standard`, and how often."""
 
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 from typing import NamedTuple
 
-from flaws import FLAWS, Flaw, audited, exact_gain
+from flaws import FLAWS, Flaw, audited
 from runs import options, print_table, run_all
 
 from vim_env.base import figures
@@ -28,14 +28,15 @@ class Row(NamedTuple):
 def main() -> None:
     """Every flaw gets its first seed before any gets a second, so a partial run is of use."""
     given = options(__doc__)
-    checks = run_all(exact_gain, [flaw.job for flaw in FLAWS if flaw.gain is None], given)
     jobs = [(*flaw.job, "standard", seed) for seed in range(SEEDS) for flaw in FLAWS]
     audits = run_all(audited, jobs, given)
 
-    rows = []
+    rows, errors = [], []
     for flaw in FLAWS:
         runs = [run["bidders"][0] for job, run in audits.items() if job[:4] == flaw.job]
-        if runs and (gain := flaw.gain or checks.get(flaw.job, {}).get("gain")):
+        if runs:
+            gain = flaw.gain or mean(run["exact_gain"] for run in runs)
+            errors += [run["exact_gain_error"] / gain for run in runs if flaw.gain is None]
             shares = [[each["gain"] / gain for each in run["adversaries"]] for run in runs]
             caught = sum(any(each["violation"] for each in run["adversaries"]) for run in runs)
             rows.append(Row(flaw, gain, [x[0] for x in shares], list(map(max, shares)), caught))
@@ -51,7 +52,6 @@ def main() -> None:
             for row in rows
         ],
     )
-    errors = [run["error"] / run["gain"] for run in checks.values()]
     print(f"Standard errors of `check`: {median(errors):.1%} (median), {max(errors):.1%} at most.")
     print(f"An audit took {median(run['seconds'] for run in audits.values()):.0f} s (median).")
     draw(rows)
