@@ -156,7 +156,7 @@ class Setting:
             game = dataclasses.replace(self, built=built, profile={}).game(Question((0,)))
             arena = self.arena(game, "rebuilding", np.inf)
             payments.append(arena.play_out(arena.start(256), None).payment)
-        return np.array_equal(*payments)
+        return np.array_equal(payments[0], payments[1])
 
     def with_budget(self, factor: float) -> "Setting":
         return dataclasses.replace(self, budget=self.budget.scaled(factor))
