@@ -33,7 +33,7 @@ BUDGETS = {
 }
 FEWEST_STEPS = 1_000_000
 
-_START_SECONDS, _STEPS_A_SECOND = 8, 7e6
+_START_SECONDS, _STEPS_A_SECOND = 15, 7e6
 
 
 def choose_budget(budget: str | int) -> Budget:

@@ -52,7 +52,7 @@ def audit(
     if profile is not None and bidder is None and members is None:
         count = len(market.bidders)
     who = "a ring" if members else "1 bidder" if count == 1 else f"{count} bidders"
-    opening = f"Auditing {who}. This takes up to about {duration(budget, count)} of processor time."
+    opening = f"Auditing {who}. This takes about {duration(budget, count)} of processor time."
     with ExitStack() as until_printed:
         with output.working("Auditing", opening) as advance:
 
