@@ -1,10 +1,11 @@
 import json
+import re
 
 import pytest
 
 import vim_agents
 import vim_env
-from tests.helpers import TINY, variant
+from tests.helpers import ROOT, TINY, variant
 from vim_agents.comparing.compare import _pairs
 
 
@@ -37,6 +38,16 @@ def test_the_table_matches_the_closed_forms_and_resumes(command, tmp_path, monke
         vim_agents.compare(
             variant("static", discount=0.8), ["second-price"], out=tmp_path, budget=TINY
         )
+
+
+@pytest.mark.usefixtures("without_ppo")
+def test_an_inconclusive_cell_comes_with_its_cause(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("vim_agents.auditing.judging.loss_doubts", lambda *_: ["the search failed"])
+    words = ["--mechanism", "second-price", "--budget", TINY, "--workers", 0, "--out", tmp_path]
+    _, out, _ = command("compare", ROOT / "scripts/benchmarks/scenarios/solo.toml", *words)
+    for shown in " ".join(out.split()), (tmp_path / "comparison.html").read_text():
+        assert "inconclusive" in shown
+        assert re.search("Under second-price, for bidder 0.*, the search failed", shown)
 
 
 def test_a_folder_of_other_files_is_refused(tmp_path):

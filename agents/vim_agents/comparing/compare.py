@@ -202,7 +202,8 @@ def _best_in(found: Audit) -> BestGain:
     for each in found.bidders:
         source, gain = each.headline(found.tolerance)
         who, one_type = each.coalition or [each.bidder], source == "worst type"
-        gains.append(BestGain(gain.mean, gain.low, gain.high, who, each.verdict, one_type))
+        doubts = [f"for {each.label}, {doubt}" for doubt in each.doubts]
+        gains.append(BestGain(gain.mean, gain.low, gain.high, who, each.verdict, one_type, doubts))
     return _best(gains)
 
 

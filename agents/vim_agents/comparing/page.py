@@ -3,7 +3,14 @@
 from matplotlib.figure import Figure
 
 from vim_agents.auditing.page import as_data_uri, render
-from vim_agents.comparing.results import HEADERS, NOTES, BestGain, Comparison, LowestUtility
+from vim_agents.comparing.results import (
+    HEADERS,
+    BestGain,
+    Comparison,
+    LowestUtility,
+    gain_cell,
+    shown_mean,
+)
 from vim_env.analysis import verdicts
 from vim_env.base import figures
 
@@ -12,7 +19,7 @@ _FIELDS = ("revenue", "welfare", "lone_gain", "pair_gain", "lowest_utility")
 
 def render_page(result: Comparison) -> str:
     chart = as_data_uri(plot(result))
-    return render("vim_agents.comparing", result=result, chart=chart, headers=HEADERS, notes=NOTES)
+    return render("vim_agents.comparing", result=result, chart=chart, headers=HEADERS)
 
 
 def plot(result: Comparison) -> Figure:
@@ -25,15 +32,15 @@ def plot(result: Comparison) -> Figure:
         axes.set_title(title, fontsize="medium")
         for at, estimate in enumerate(getattr(row, field) for row in rows):
             if isinstance(estimate, BestGain) and estimate.verdict != verdicts.VIOLATION:
-                word = "none found" if estimate.verdict == verdicts.NO_VIOLATION_FOUND else "unsure"
-                axes.text(0, at, f" {word}", va="center", fontsize="small", color="0.35")
+                axes.text(
+                    0, at, f" {gain_cell(estimate)}", va="center", fontsize="small", color="0.35"
+                )
             elif estimate is not None:
                 loses = isinstance(estimate, LowestUtility) and estimate.stays_away
                 colour = "#e88" if loses or isinstance(estimate, BestGain) else "#8bd"
                 errors = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
                 axes.barh(at, estimate.mean, 0.6, xerr=errors, color=colour)
-                text = f" {estimate.mean:.3g}" if abs(estimate.mean) > 1e-12 else " 0"
-                axes.text(0, at, text, va="center", fontsize="small")
+                axes.text(0, at, f" {shown_mean(estimate):.3g}", va="center", fontsize="small")
     panels[0].set_yticks(range(len(rows)), [figures.label(row.mechanism, 24) for row in rows])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     figure.supxlabel("discounted amount for each episode", fontsize="medium")

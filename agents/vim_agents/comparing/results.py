@@ -1,6 +1,6 @@
 """What `compare` returns, and its table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vim_env.analysis import verdicts
 from vim_env.base.records import Record
@@ -14,7 +14,7 @@ HEADERS = (
     "best pair's gain",
     "lowest utility",
 )
-NOTES = (
+_NOTES = (
     "Revenue and welfare assume truthful bids, even where a lie pays.",
     "A gain is the best that an audit found, so it is a lower bound; 'none found' is no proof.",
     "Up to three pairs are audited, those with most at stake first.",
@@ -30,6 +30,8 @@ class BestGain(Estimate):
     """The gravest of all the audits that were compared."""
     one_type: bool = False
     """Whether this is the gain of the worst type, as no gain on average was proven."""
+    doubts: list[str] = field(default_factory=list)
+    """Why the verdict is inconclusive, if it is."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Compared(Record):
         return [
             self.mechanism,
             *map(_figure, (self.revenue, self.welfare)),
-            *map(_gain, (self.lone_gain, self.pair_gain)),
+            *map(gain_cell, (self.lone_gain, self.pair_gain)),
             _figure(lowest) + f", bidder {lowest.bidder} stays away" * lowest.stays_away,
         ]
 
@@ -75,20 +77,34 @@ class Comparison(Record):
     reused: int
     """How many parts were read from the folder, and not worked out again."""
 
+    def notes(self) -> list[str]:
+        """Return what stands under the table, beginning with why any cell is inconclusive."""
+        causes = [
+            f"Under {row.mechanism}, {doubt}."
+            for row in self.mechanisms
+            for gain in filter(None, (row.lone_gain, row.pair_gain))
+            for doubt in gain.doubts
+        ]
+        return [*causes, *["A larger budget may settle that."] * bool(causes), *_NOTES]
+
+
+def shown_mean(estimate: Estimate) -> float:
+    """A mean that is rounding error, or tiny beside its interval, is shown as 0."""
+    least = max(1e-12, (estimate.high - estimate.low) / 200)
+    return estimate.mean if abs(estimate.mean) > least else 0.0
+
 
 def _figure(estimate: Estimate) -> str:
     half_width = (estimate.high - estimate.low) / 2
     if max(abs(estimate.low), abs(estimate.high)) < 1e-12:
         return "0"
-    return f"{estimate.mean:.4g} ± {half_width:.2g}"
+    return f"{shown_mean(estimate):.4g} ± {half_width:.2g}"
 
 
-def _gain(gain: BestGain | None) -> str:
+def gain_cell(gain: BestGain | None) -> str:
     if gain is None:
         return "-"
     if gain.verdict == verdicts.VIOLATION:
-        return (
-            f"{_figure(gain)} by {' and '.join(map(str, gain.bidders))}"
-            + ", at one type" * gain.one_type
-        )
+        who = " and ".join(map(str, gain.bidders))
+        return f"{_figure(gain)} by {who}" + ", at one type" * gain.one_type
     return "none found" if gain.verdict == verdicts.NO_VIOLATION_FOUND else gain.verdict

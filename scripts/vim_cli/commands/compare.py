@@ -28,7 +28,7 @@ def compare(
 
     import vim_agents
     from vim_agents.comparing.compare import PAGE
-    from vim_agents.comparing.results import HEADERS, NOTES
+    from vim_agents.comparing.results import HEADERS
 
     with output.working("Comparing", resumable=out is not None) as progress:
         result = vim_agents.compare(
@@ -41,4 +41,4 @@ def compare(
         output.say_json(result.to_dict())
     else:
         output.say_table(HEADERS, [row.cells() for row in result.mechanisms])
-        output.say("\n".join(["", *NOTES]))
+        output.say("\n".join(["", *result.notes()]))
