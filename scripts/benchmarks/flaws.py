@@ -8,7 +8,7 @@ HERE = Path(__file__).resolve().parent
 SOBOL = "A"  # Dynamic programming at 8,192 Sobol points of types, outside this project.
 SURROGATES = "B"  # The best first report, by the surrogate laws, outside this project.
 NO_NOISE = "C"  # That of the same auction without its noise, which has mean 0.
-LOWER_BOUND = "D"  # The best lie that is known; nothing exact is.
+LOWER_BOUND = "D"  # What a simple lie gains; nothing exact is known.
 PRIVATE = "E"  # Dynamic programming with private information, outside this project.
 
 

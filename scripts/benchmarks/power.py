@@ -21,6 +21,11 @@ class Row(NamedTuple):
     caught: int
 
     @property
+    def exact_text(self) -> str:
+        """Three significant digits, with no exponent."""
+        return f"{float(f'{self.exact:.3g}'):f}".rstrip("0")
+
+    @property
     def scenario(self) -> str:
         return self.flaw.scenario + ", private" * (self.flaw.information == "private")
 
@@ -45,7 +50,7 @@ def main() -> None:
         [
             [
                 *(row.flaw.kind, row.scenario, f"`{row.flaw.mechanism}`"),
-                *(f"{float(f'{row.exact:.3g}'):f}".rstrip("0"), row.flaw.source),
+                *(row.exact_text, row.flaw.source),
                 *(f"{x:.0%}" if x > 0 else "a loss" for x in map(median, (row.ppo, row.best))),
                 f"{row.caught} of {len(row.ppo)}",
             ]
@@ -64,12 +69,14 @@ def draw(rows: list[Row]) -> None:
         for shares, shift, style in (row.ppo, -0.14, "C0o"), (row.best, 0.14, "C1D"):
             shown = [100 * max(share, 0) for share in shares]
             axes.plot(shown, [at + shift] * len(shown), style, markersize=4, alpha=0.75)
-        axes.text(141, at, f"caught {row.caught}/{len(row.ppo)}", va="center", fontsize="small")
-    labels = [f"{row.scenario}: {row.flaw.mechanism} (gain {row.exact:.2g})" for row in rows]
+        caught = f" caught {row.caught}/{len(row.ppo)}"
+        axes.text(1, at, caught, transform=axes.get_yaxis_transform(), va="center", size="small")
+    labels = [f"{row.scenario}: {row.flaw.mechanism} (gain {row.exact_text})" for row in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize="small")
-    axes.set(xlim=(-3, 140), xlabel="% of the exact gain found; one mark per seed, losses at 0")
+    axes.set(xlim=(-3, None), xlabel="% of the exact gain found; one mark per seed, losses at 0")
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.grid(alpha=0.25)
+    axes.axvline(100, color="grey", linewidth=1, zorder=0)
     figure.legend(axes.lines[:2], ["PPO", "best adversary"], loc="outside upper right", ncols=2)
     figures.save(figure, PICTURE)
 
