@@ -1,4 +1,4 @@
-"""What happens to revenue on `duel` when both bidders learn at once, each with its own policy?"""
+"""When both bidders of `duel` learn at once: the revenue, and how far they end from equilibrium."""
 
 import tempfile
 from pathlib import Path
@@ -17,9 +17,13 @@ PICTURE = Path("docs/learning_together.png")
 
 def learn_together(mechanism: str, seed: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        return vim_agents.train(
+        trained = vim_agents.train(
             "duel", mechanism, out=folder, steps=STEPS, learners="separate", seed=seed
-        ).to_dict()
+        )
+        audited = vim_agents.audit(
+            "duel", mechanism, "quick", seed, information="private", against=folder, workers=0
+        )
+    return trained.to_dict() | {"nash_conv": audited.to_dict()["nash_conv"]}
 
 
 def main() -> None:
@@ -32,16 +36,22 @@ def main() -> None:
         learned = [run["revenue"]["mean"] for run in runs]
         truthful = mean(run["truthful_revenue"]["mean"] for run in runs)
         gain = mean(bidder["gain"]["mean"] for run in runs for bidder in run["bidders"])
-        spread = f"{mean(learned):.2f} ({min(learned):.2f} to {max(learned):.2f})"
-        rows.append([f"`{mechanism}`", f"{truthful:.2f}", spread, f"{gain:+.3f}"])
+        nash_conv = _spread([run["nash_conv"]["mean"] for run in runs], 3)
+        revenues = f"{truthful:.2f}", _spread(learned, 2)
+        rows.append([f"`{mechanism}`", *revenues, f"{gain:+.3f}", nash_conv])
         axes.plot(truthful, at, "k|", markersize=20, markeredgewidth=2)
         axes.plot(learned, [at] * len(learned), "C0o", alpha=0.6)
-    print_table(["Mechanism", "Revenue, truthful", "Revenue, learned", "A bidder's gain"], rows)
+    headers = ["Mechanism", "Revenue, truthful", "Revenue, learned", "A bidder's gain", "NashConv"]
+    print_table(headers, rows)
     axes.set_yticks(range(len(MECHANISMS)), MECHANISMS)
     axes.set(xlim=(0, None), ylim=(len(MECHANISMS) - 0.5, -0.5), xlabel="discounted revenue")
     labels = ["truthful bidders", "learned bidders, one dot per seed"]
     figure.legend(axes.lines[:2], labels, loc="outside upper center", ncols=2, frameon=False)
     figures.save(figure, PICTURE)
+
+
+def _spread(values: list[float], digits: int) -> str:
+    return f"{mean(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
 
 
 if __name__ == "__main__":
