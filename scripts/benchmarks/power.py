@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from statistics import mean, median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flaws import FLAWS, Flaw, audited
 from runs import options, print_table, run_all
@@ -38,12 +38,12 @@ def main() -> None:
 
     rows, errors = [], []
     for flaw in FLAWS:
-        runs = [run["bidders"][0] for job, run in audits.items() if job[:4] == flaw.job]
-        if runs:
+        whole = [run for job, run in audits.items() if job[:4] == flaw.job]
+        if runs := [run["bidders"][0] for run in whole]:
             gain = flaw.gain or mean(run["exact_gain"] for run in runs)
             errors += [run["exact_gain_error"] / gain for run in runs if flaw.gain is None]
             shares = [[each["gain"] / gain for each in run["adversaries"]] for run in runs]
-            caught = sum(any(each["violation"] for each in run["adversaries"]) for run in runs)
+            caught = sum(map(is_caught, whole))
             rows.append(Row(flaw, gain, [x[0] for x in shares], list(map(max, shares)), caught))
     print_table(
         ["Kind", "Scenario", "Flaw", "Exact gain", "From", "PPO", "Best adversary", "Caught"],
@@ -60,6 +60,13 @@ def main() -> None:
     print(f"Standard errors of `check`: {median(errors):.1%} (median), {max(errors):.1%} at most.")
     print(f"An audit took {median(run['seconds'] for run in audits.values()):.0f} s (median).")
     draw(rows)
+
+
+def is_caught(audit: dict[str, Any]) -> bool:
+    """Whether a tested policy surely gained, on average or at the worst type."""
+    found = audit["bidders"][0]
+    at_one_type = found["worst_type"] and found["worst_type"]["low"] > audit["tolerance"]
+    return bool(at_one_type) or any(each["violation"] for each in found["adversaries"])
 
 
 def draw(rows: list[Row]) -> None:
