@@ -14,11 +14,15 @@ from vim_env.base.files import write_whole
 Job = tuple[Any, ...]
 
 
-def options(description: str | None) -> argparse.Namespace:
+def parser_for(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--results", type=Path, default=Path("results"), help="where runs are kept")
     parser.add_argument("--jobs", type=int, default=2, help="runs at a time; 0 only reports")
-    return parser.parse_args()
+    return parser
+
+
+def options(description: str | None) -> argparse.Namespace:
+    return parser_for(description).parse_args()
 
 
 def run_all(
@@ -45,5 +49,5 @@ def _run(work: Callable[..., dict[str, Any]], job: Job, path: Path) -> None:
         return
     start = time.process_time()
     result = work(*job)
-    write_whole(path, json.dumps({**result, "seconds": time.process_time() - start}))
+    write_whole(path, json.dumps({"seconds": time.process_time() - start, **result}))
     print("finished", *job, flush=True)
