@@ -4,7 +4,7 @@ Every bidder has an account. It goes through the programme's goals in order, and
 apply. With no goals they apply to everyone, on the programme's days.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -128,7 +128,7 @@ class ProgrammeAuction(vim_env.Mechanism):
 
     def _reported(self, goal: Goal, round: vim_env.Round, bids: Floats) -> Floats:
         """Return a signal that reports alone decide."""
-        told = {"first report": round.first_reports, "category": round.experience}.get(
+        told: Any = {"first report": round.first_reports, "category": round.experience}.get(
             goal.signal, bids
         )
         if self.programme.is_sibling:
@@ -138,7 +138,7 @@ class ProgrammeAuction(vim_env.Mechanism):
 
     def _book(self, round: vim_env.Round, bids: Floats, winner: Ints, payments: Floats) -> None:
         programme, (tally, goals_met, age) = self.programme, Accounts.of(round.memory, self.bidders)
-        earning, stage, counts = age == 0, goals_met.copy(), np.True_
+        earning, stage, counts = age == 0, goals_met.copy(), np.ones((1, 1), np.bool_)
         if days := programme.days:
             counts = days.hold(number := round.number)[:, None]
         for at, goal in enumerate(programme.goals):

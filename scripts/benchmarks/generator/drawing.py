@@ -28,6 +28,8 @@ _TRIGGERS = {
 }
 """The chance of each, and of each effect with it. High bids bring a penalty."""
 _DISCOUNTS = {0.8: 0.05, 0.9: 0.1, 0.95: 0.2, 0.97: 0.2, 0.98: 0.25, 0.99: 0.2}
+_FULL = {"calendar": 0.1, "review": 0.1}
+"""The chance of full information, if not a half. It lets a bidder overbid daily at little risk."""
 _PATIENCE = 25  # attempts with one effect and discount
 
 
@@ -45,7 +47,7 @@ class Case(NamedTuple):
 
 
 def flawed(seed: int) -> Case:
-    """The trigger, effect and discount outlast an attempt, or easy flaws would crowd out the rest."""
+    """The trigger, effect and discount outlast an attempt, lest easy flaws crowd out the rest."""
     random = np.random.default_rng(seed)
     trigger = _draw(random, {name: chance for name, (chance, _) in _TRIGGERS.items()})
     for attempt in itertools.count():
@@ -55,7 +57,9 @@ def flawed(seed: int) -> Case:
         may_learn = effect not in ("fee", "floor", "exclusive")
         scenario = _market(random, f"market {seed}", discount, may_learn)
         seat = int(random.integers(len(scenario.bidders)))
-        information = "full" if trigger == "rival" or random.random() < 0.5 else "private"
+        information = (
+            "full" if trigger == "rival" or random.random() < _FULL.get(trigger, 0.5) else "private"
+        )
         programme = _Designer(random, scenario).programme(trigger, effect)
         found = witness(ProgrammeAuction(scenario, programme), seat, 1000 * seed + attempt)
         if found.gain - 2 * found.error > LEAST_GAIN * abs(found.truthful_utility) > 0:

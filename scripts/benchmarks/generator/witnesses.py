@@ -80,7 +80,7 @@ def _utilities(
         reports = rules.truth(episodes)
         round = rules.next_round(episodes, reports)
         bids = round.bids
-        value, theta, category = (x[:, seat] for x in (bids, *reports))
+        value, theta, category = bids[:, seat], reports.theta[:, seat], reports.experience[:, seat]
         if not bidder.has_type:
             rank = (category + 0.5) / bidder.chain.size
         trying, stage = (rank >= least) & (rank <= most), np.zeros(episodes.size)
