@@ -22,7 +22,9 @@ def finish(result: "Audit", json: bool) -> NoReturn:
 def _figures(found: "AdversaryResult") -> tuple[str, str]:
     if not found.episodes:
         return "not run", ""
-    return f"{found.gain + 0.0:.3g}", f"{found.low + 0.0:.3g} to {found.high + 0.0:.3g}"
+    return output.number(
+        found.gain, digits=3
+    ), f"{output.number(found.low, digits=3)} to {output.number(found.high, digits=3)}"
 
 
 def _show(result: "Audit") -> None:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from vim_agents.auditing.formatting import EXAMPLE_HEADERS, example_caption, example_rows
 from vim_agents.auditing.results import Audit, BidderAudit
 from vim_env.base import figures
+from vim_env.base.wording import written
 
 
 def render(package: str, **values: Any) -> str:
@@ -19,7 +20,7 @@ def render(package: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.ChoiceLoader(loaders), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters["figure"] = lambda number: f"{number + 0.0:.4g}"
+    environment.filters["figure"] = lambda number, digits=4: written(number, digits)
     return environment.get_template("page.html").render(**values)
 
 

@@ -1,10 +1,12 @@
 """An audit's verdict and its grounds, in a few sentences."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import COALITION_NOTE
+from vim_env.base.wording import with_interval, written
 
 if TYPE_CHECKING:
     from vim_agents.auditing.results import Audit, BidderAudit, WeakestType
@@ -20,10 +22,10 @@ def summary(audit: "Audit") -> str:
     for bidder in audit.bidders:
         lines += _findings(audit, bidder)
     if audit.nash_conv:
-        total = audit.nash_conv
+        total = with_interval(*dataclasses.astuple(audit.nash_conv))
         lines.append(
-            f"The gains that were found sum to {total.mean:.3g} ({total.low:.3g} to "
-            f"{total.high:.3g}). That is a lower bound on NashConv, as better replies may exist."
+            f"The gains that were found sum to {total}. That is a lower bound on NashConv, as "
+            "better replies may exist."
         )
     if audit.against is not None:
         lines.append("Gains are over each bidder's own play in the given profile, not over truth.")
@@ -44,21 +46,22 @@ def stays_away(audit: "Audit", bidder: "BidderAudit") -> str | None:
 
 
 def losing_type(label: str, weakest: "WeakestType", has_type: bool = True) -> str:
-    who = f"with type {weakest.theta:.3g}, {label}" if has_type else label
+    utility = with_interval(weakest.utility, weakest.low, weakest.high)
+    who = f"with type {written(weakest.theta)}, {label}" if has_type else label
     return (
-        f"{who} has a truthful utility of {weakest.utility:.3g} ({weakest.low:.3g} to "
-        f"{weakest.high:.3g}), and would stay away: the mechanism is not individually rational."
+        f"{who} has a truthful utility of {utility}, and would stay away: the mechanism is not "
+        "individually rational."
     )
 
 
 def _pass(audit: "Audit") -> str:
     tried = "The saved lies do not pay" if audit.replay else "No lie that was tried paid"
     if any(result.low > 0 for each in audit.bidders for result in each.adversaries):
-        tried = f"A lie pays, but not surely more than the tolerance, {audit.tolerance:.2g}"
+        tried = f"A lie pays, but not surely more than the tolerance, {written(audit.tolerance, 2)}"
     chance = "could have told" if audit.format == 1 else "would have caught it nine times in ten"
     return (
-        f"{tried}. Had one of these policies gained {audit.resolution:.2g}, the test {chance}. "
-        "That is evidence, not proof: it bounds no lie that was not tried."
+        f"{tried}. Had one of these policies gained {written(audit.resolution, 2)}, the test "
+        f"{chance}. That is evidence, not proof: it bounds no lie that was not tried."
     )
 
 
@@ -68,19 +71,14 @@ def _findings(audit: "Audit", bidder: "BidderAudit") -> Iterator[str]:
         yield bidder.explanation.sentence
     if bidder.member_gains and bidder.coalition and bidder.revenue_lost and bidder.best.violation:
         parts = zip(bidder.coalition, bidder.member_gains, strict=True)
-        shares = ", ".join(f"bidder {member} gains {gain:.3g}" for member, gain in parts)
-        lost = bidder.revenue_lost
-        yield (
-            f"Before side payments, {shares}. The seller loses {lost.mean:.3g} "
-            f"({lost.low:.3g} to {lost.high:.3g})."
-        )
+        shares = ", ".join(f"bidder {member} gains {written(gain)}" for member, gain in parts)
+        lost = with_interval(*dataclasses.astuple(bidder.revenue_lost))
+        yield f"Before side payments, {shares}. The seller loses {lost}."
     if worst and worst.low > audit.tolerance:
-        yield (
-            f"The worst type of {bidder.label} is {worst.theta:.3g}, which gains {worst.gain:.3g} "
-            f"({worst.low:.3g} to {worst.high:.3g})."
-        )
+        gain = with_interval(worst.gain, worst.low, worst.high)
+        yield f"The worst type of {bidder.label} is {written(worst.theta)}, which gains {gain}."
     if not bidder.best.violation and (bidder.exact_gain or 0) > audit.tolerance:
         yield (
             f"The exact check finds a lie that no adversary proved: {bidder.label} can gain "
-            f"{bidder.exact_gain:.3g}. {bidder.exact_lie or ''}"
+            f"{written(bidder.exact_gain or 0)}. {bidder.exact_lie or ''}"
         ).rstrip()

@@ -13,6 +13,7 @@ from vim_agents.comparing.results import (
 )
 from vim_env.analysis import verdicts
 from vim_env.base import figures
+from vim_env.base.wording import written
 
 _FIELDS = ("revenue", "welfare", "lone_gain", "pair_gain", "lowest_utility")
 
@@ -40,7 +41,7 @@ def plot(result: Comparison) -> Figure:
                 colour = "#e88" if loses or isinstance(estimate, BestGain) else "#8bd"
                 errors = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
                 axes.barh(at, estimate.mean, 0.6, xerr=errors, color=colour)
-                axes.text(0, at, f" {shown_mean(estimate):.3g}", va="center", fontsize="small")
+                axes.text(0, at, f" {written(shown_mean(estimate))}", va="center", fontsize="small")
     panels[0].set_yticks(range(len(rows)), [figures.label(row.mechanism, 24) for row in rows])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     figure.supxlabel("discounted amount for each episode", fontsize="medium")

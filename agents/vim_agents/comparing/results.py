@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from vim_env.analysis import verdicts
 from vim_env.base.records import Record
+from vim_env.base.wording import written
 from vim_env.probability.intervals import Estimate
 
 HEADERS = (
@@ -98,7 +99,7 @@ def _figure(estimate: Estimate) -> str:
     half_width = (estimate.high - estimate.low) / 2
     if max(abs(estimate.low), abs(estimate.high)) < 1e-12:
         return "0"
-    return f"{shown_mean(estimate):.4g} ± {half_width:.2g}"
+    return f"{written(shown_mean(estimate), 4)} ± {written(half_width, 2)}"
 
 
 def gain_cell(gain: BestGain | None) -> str:

@@ -46,7 +46,7 @@ def check(
         weakest = row.weakest_type
         if weakest and weakest.utility + _STANDARD_ERRORS * weakest.error < -result.tolerance:
             output.note(
-                f"Warning: not individually rational. With θ = {weakest.theta:.4g}, "
+                f"Warning: not individually rational. With θ = {output.number(weakest.theta)}, "
                 f"{market.label(row.bidder)} expects {output.number(weakest.utility)} from telling "
                 "the truth, so it would stay away."
             )
@@ -93,10 +93,12 @@ class _Printer:
             yield f"Not rational ex post: there is a state in which {label} would rather leave."
         if (worst := row.worst_type) and worst.gain > tolerance:
             gain = self._figure(worst.gain, worst.error)
-            yield f"The type of {label} that gains most is θ = {worst.theta:.4g}: {gain}."
+            theta = output.number(worst.theta)
+            yield f"The type of {label} that gains most is θ = {theta}: {gain}."
         if weakest := row.weakest_type:
             utility = self._figure(weakest.utility, weakest.error)
-            yield f"The type of {label} that is worst off is θ = {weakest.theta:.4g}: {utility}."
+            theta = output.number(weakest.theta)
+            yield f"The type of {label} that is worst off is θ = {theta}: {utility}."
         if row.members and row.revenue_lost is not None and row.gain > tolerance:
             parts = (f"{self._market.label(m.bidder)} {self._figure(m.gain)}" for m in row.members)
             yield f"The members' gains, before side payments: {', '.join(parts)}."
@@ -113,7 +115,7 @@ class _Printer:
             grid += ", searched coarse to fine if need be"
         line = (
             f"{result.verdict}: {result.mechanism} on {result.scenario}, exact{grid} "
-            f"(tolerance {result.tolerance:.2g})."
+            f"(tolerance {output.number(result.tolerance, digits=2)})."
         )
         if result.verdict == "inconclusive":
             line += " No gain was found, but no finer grid fits. Use `vim-env audit`."
@@ -128,4 +130,6 @@ class _Printer:
         noise = self._result.tolerance / 1000
         if abs(value) <= noise:
             return "0"
-        return output.number(value) + (f" ± {error:.1g}" if error > noise else "")
+        return output.number(value) + (
+            f" ± {output.number(error, digits=1)}" if error > noise else ""
+        )

@@ -12,6 +12,7 @@ from vim_env.analysis.check.reports import near_rivals, one_bids, reports_at
 from vim_env.analysis.check.walk import Lies, Plays, walk
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats, Ints
+from vim_env.base.wording import written
 
 _MOST_ROUNDS, _MOST_PHASES, _MOST_LISTED = 100, 4, 8
 _TRUTH = "it tells the truth"
@@ -26,7 +27,7 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     )
     later = _BestPlay(problem, types, first_report, least=1e-6 * gain).describe()
     has_types = space.scenario.has_type.any()
-    gains = f"{label_of(space.scenario, space.seats)} gains {gain:.4g}"
+    gains = f"{label_of(space.scenario, space.seats)} gains {written(gain, 4)}"
     sentences = [f"with types {_listed(types)}, {gains}" if has_types else gains]
     if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
         later[0] = f"for example, {later[0]}"
@@ -142,7 +143,7 @@ class _BestPlay:
             said = _in_place("e", space.experience[joints[at], seat], true[seat])
             if said and not space.scenario.has_type[seat]:
                 bid, value = space.bids(seat, np.zeros(2), np.array([joints[at], joint]))
-                said += f" (a bid of {bid:.4g} for a value of {value:.4g})"
+                said += f" (a bid of {written(bid, 4)} for a value of {written(value, 4)})"
             lies.append([_in_place("θ", report, theta), said])
         answer = answers.at(np.array([at]))
         return (
@@ -228,4 +229,4 @@ def _who_reports(problem: Problem, lies: list[list[str]], verb: str) -> str:
 
 def _listed(numbers: Floats | Ints) -> str:
     more = ["…"] * (len(numbers) > _MOST_LISTED)
-    return ", ".join([f"{each:.4g}" for each in numbers[:_MOST_LISTED]] + more)
+    return ", ".join([written(each, 4) for each in numbers[:_MOST_LISTED]] + more)
