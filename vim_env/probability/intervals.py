@@ -1,10 +1,10 @@
 """Confidence intervals for a mean, from a sample that arrives in parts.
 
 Student's t interval fails when a few rare, large values carry the mean. So it is widened in the
-form of Wilson's (1927) score interval for a count, where one event is taken to be twice the largest
-deviation seen, since a few events seldom show their full size. With many events this adds next to
-nothing. That choice of size is this project's own; `interval_coverage.py` in the benchmarks
-measures its coverage.
+form of Wilson's (1927) score interval for a count. One event is taken to be larger than the largest
+deviation seen, since a few events seldom show their full size: twice as large where there are many,
+and ten times where one stands alone. With many events this adds next to nothing. Those sizes are
+this project's own; `interval_coverage.py` in the benchmarks measures their coverage.
 """
 
 import math
@@ -22,6 +22,11 @@ class Estimate(Record):
     mean: float
     low: float
     high: float
+
+
+def unseen_chance(confidence: float, among: int, count: int) -> float:
+    """Bound the chance of an event that so many trials never met, as the "rule of three" does."""
+    return math.log(2 * among / (1 - confidence)) / count
 
 
 class Sample:
@@ -43,10 +48,14 @@ class Sample:
     def standard_error(self) -> float:
         return math.sqrt(self._squares / max(self.count - 1, 1) / self.count)
 
-    def estimate(self, confidence: float, among: int = 1) -> Estimate:
-        """Return an interval that holds jointly with `among` − 1 others, by Bonferroni's rule."""
+    def estimate(self, confidence: float, among: int = 1, unseen_loss: float = 0.0) -> Estimate:
+        """Return an interval that holds jointly with `among` − 1 others, by Bonferroni's rule.
+
+        Its lower end also allows for a loss of the size `unseen_loss` that the sample never met.
+        """
         half_width = self._half_width(confidence, among, self.count)
-        return Estimate(self.mean, self.mean - half_width, self.mean + half_width)
+        unseen = unseen_loss * unseen_chance(confidence, among, self.count)
+        return Estimate(self.mean, self.mean - max(half_width, unseen), self.mean + half_width)
 
     def resolution(self, confidence: float, among: int = 1, count: int | None = None) -> float:
         """Return the true mean whose interval would lie above 0 nine times in ten.
@@ -59,6 +68,9 @@ class Sample:
 
     def _half_width(self, confidence: float, among: int, count: int) -> float:
         z = float(special.stdtrit(max(count - 1, 1), 1 - (1 - confidence) / among / 2))
-        event = z * float(max(self._most - self.mean, self.mean - self._least)) / count
+        largest = float(max(self._most - self.mean, self.mean - self._least))
+        # The share of the variance that the largest value holds is about 1 / the number of events.
+        alone = largest**2 / self._squares * self.count / count if self._squares else 0.0
+        event = z * largest * (1 + 4 * min(alone, 1.0)) / count
         error = self.standard_error * math.sqrt(self.count / count)
         return z * (math.hypot(error, event) + event)
