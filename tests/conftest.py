@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from vim_agents.adversaries.phases import truthful_playbook
+from vim_agents.adversaries.planner.adversary import truthful_plan
 from vim_agents.adversaries.ppo import PPOAdversary
 from vim_cli.app import main
 from vim_cli.compiling import NOTICE
@@ -28,7 +28,7 @@ def command(monkeypatch, capsys):
 
 @pytest.fixture
 def without_ppo(monkeypatch):
-    """Leave an audit in this process to its scripts, where the test is not about learning."""
-    monkeypatch.setattr(PPOAdversary, "search", lambda _, arena: [truthful_playbook(arena)])
+    """Leave PPO and the controls out of an audit, where the test is not about learning."""
+    monkeypatch.setattr(PPOAdversary, "search", lambda _, arena: [truthful_plan(arena)])
     monkeypatch.setattr("vim_agents.auditing.searching.Search._controls", lambda *_: {})
     monkeypatch.setattr("vim_agents.auditing.jobs._WORTH_A_PROCESS", float("inf"))

@@ -65,23 +65,22 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 def interval(estimate: Any) -> str:
     """Write an estimate as its mean and half the width of its interval."""
     mean, half_width = estimate.mean, (estimate.high - estimate.low) / 2
-    return f"{number(mean, half_width)} ± {_denoised(half_width, mean):.2g}"
+    return f"{number(mean, half_width)} ± {number(half_width, mean, 2)}"
 
 
-def number(value: float, scale: float = 0.0) -> str:
-    """Write four significant digits, or 0 for mere rounding error in figures of size `scale`."""
-    value = _denoised(value, scale)
-    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
+def number(value: float, scale: float = 0.0, digits: int = 4) -> str:
+    """Write so many significant digits, or 0 for mere rounding error in figures of size `scale`."""
+    from vim_env.base.wording import written  # Loading vim_env would slow `--help`.
+
+    return written(_denoised(value, scale), digits)
 
 
 @contextmanager
-def working(
-    description: str, opening: str | None = None, resumable: bool = False
-) -> Iterator[Callable[[str, float], None]]:
+def working(description: str, resumable: bool = False) -> Iterator[Callable[[str, float], None]]:
     """Yield a function of (stage, share done) that moves a progress bar.
 
-    Stray prints, such as a user's mechanism's, go to standard error meanwhile. `opening` is said
-    once the work has really begun. Without a terminal, each new stage or tenth gets a line.
+    Stray prints, such as a user's mechanism's, go to standard error meanwhile. Without
+    a terminal, each new stage or tenth gets a line.
     """
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
@@ -89,8 +88,6 @@ def working(
     task, shown = bar.add_task(description, total=1.0), list[object]()
 
     def advance(stage: str, done: float) -> None:
-        if not shown and opening:
-            note(opening)
         if console.is_terminal:
             bar.update(task, description=plain(stage), completed=done)
         elif shown != [stage, int(10 * done)]:

@@ -22,7 +22,7 @@ from vim_env.base.jit import allocating_kernel
 
 Until: TypeAlias = Literal["end", "pairs end", "pairs meet", "pairs diverge"]
 
-_SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
+SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
 _OBSERVERS: WeakKeyDictionary[Rules, dict[str, Observer]] = WeakKeyDictionary()
 
 
@@ -109,6 +109,7 @@ def play_out(
     deviation: Deviation | None = None,
     state: Floats32 | None = None,
     until: Until = "end",
+    sure_horizons: float = SURE_HORIZONS,
 ) -> Totals:
     """Play on from here, with the truth told by all but the deviation. The episodes are used up.
 
@@ -133,7 +134,7 @@ def play_out(
     utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
     rows, rounds, divergences = np.arange(episodes.size), 0, []
     seen = view_of(rules, episodes, deviation) if deviation else None
-    weight, sure_rounds = 1.0, math.ceil(_SURE_HORIZONS / (1 - discount))
+    weight, sure_rounds = 1.0, math.ceil(sure_horizons / (1 - discount))
 
     while now.size:
         episodes = now.episodes

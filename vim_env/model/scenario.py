@@ -104,6 +104,11 @@ class Scenario:
         """A scenario never changes, so copies share it, and the tables cached for it."""
         return self
 
+    @property
+    def horizon(self) -> float:
+        """The expected number of rounds, 1 / (1 − δ)."""
+        return 1 / (1 - self.discount)
+
     def label(self, bidder: int) -> str:
         """Return "bidder 1", with its name if it has one."""
         name = self.bidders[bidder].name

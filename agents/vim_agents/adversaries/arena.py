@@ -1,5 +1,6 @@
 """Where an adversary tries policies: a stream of fresh episodes, with a meter of their cost."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
@@ -11,13 +12,22 @@ from vim_env.analysis import verdicts
 from vim_env.auction.actions import decode
 from vim_env.auction.deviations import Deviation, start_of, together
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.playout import Position, Totals, Until, observe, play_out, view_of
+from vim_env.auction.playout import (
+    SURE_HORIZONS,
+    Position,
+    Totals,
+    Until,
+    observe,
+    play_out,
+    view_of,
+)
 from vim_env.auction.policies import Policy
 from vim_env.auction.rules import Reports, Rules
 from vim_env.base.arrays import Floats, Floats32, Keys
 from vim_env.probability import streams
 
 _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.
+_SHORTEST_HORIZON = 4  # Under a steeper discount, a large prize can still be worth a few rounds.
 
 
 class Arena:
@@ -34,9 +44,12 @@ class Arena:
         self.seats, self.bidder, self.seed = list(game.seats), game.seats[0], seed
         self.batch_size = max(24_576 // self.rules.bidders, 2048)
         self.rounding = verdicts.rounding(self.scenario)
+        self.sure_horizons = SURE_HORIZONS
+        self.enough: float | None = None
+        """If it is set, a search may end as soon as it surely gains more than this."""
         self.curve: list[tuple[float, float]] = []
         self.allowance, self.spent, self._on_progress = allowance, 0.0, on_progress
-        self._round_steps = round_steps(self.rules)
+        self.round_steps = round_steps(self.rules)
         self._root, self._drawn = streams.root_key(seed), 0
 
     @property
@@ -51,6 +64,10 @@ class Arena:
         """
         fresh = self.start(episodes)
         return paired_gain(self, self.game.seat(policy), fresh).gain * self.weights(fresh)
+
+    def rounds(self, horizons: float) -> int:
+        """Return the length of so many horizons. Every length in a search is set by this."""
+        return max(math.ceil(horizons * max(self.scenario.horizon, _SHORTEST_HORIZON) - 1e-9), 1)
 
     def keys(self, count: int) -> Keys:
         self._drawn += count
@@ -127,7 +144,7 @@ class Arena:
         """Play on with a `state` that holds the deviation's columns, and then the rivals'."""
         everyone = together(deviation, self.game.rivals)
         openings = episodes.size - int(np.count_nonzero(episodes.step))
-        totals = play_out(self.rules, episodes, everyone, state, until)
+        totals = play_out(self.rules, episodes, everyone, state, until, self.sure_horizons)
         self.charge_rounds(totals.rounds + _OPENING_ROUNDS * openings)
         if everyone and everyone.traits.lies_in_rounds:
             self.charge(totals.rounds * everyone.traits.steps)
@@ -141,7 +158,7 @@ class Arena:
         return copies
 
     def charge_rounds(self, rounds: float) -> None:
-        self.charge(rounds * self._round_steps)
+        self.charge(rounds * self.round_steps)
 
     def charge(self, steps: float) -> None:
         self.spent += float(steps)

@@ -1,4 +1,4 @@
-"""A learner's gain as it trains, on episodes that stay the same."""
+"""A search's gain as it goes, on episodes that stay the same."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from vim_agents.adversaries.estimator import amounts, paired_gain
 from vim_env.probability.intervals import Sample
 
 _POINTS = 8
+_SURE = 6  # standard errors; a search that ends on a fluke wastes its test
 
 
 class LearningCurve:
@@ -18,11 +19,20 @@ class LearningCurve:
         """What one episode of the baseline costs."""
         self.latest = Sample(np.zeros(1))
 
-    def note(self, done: float, policy: object) -> None:
-        """Add a point to the arena's curve, if one is due when this share of training is done."""
+    @property
+    def is_enough(self) -> bool:
+        """Whether the search may end, as the last policy surely gains what was asked for."""
+        enough, gains = self._arena.enough, self.latest
+        return enough is not None and gains.mean - _SURE * gains.standard_error > enough
+
+    def add(self, policy: object) -> None:
         arena = self._arena
+        gains = paired_gain(arena, arena.game.seat(policy), self._episodes, self._twin)
+        self.latest = Sample(gains.gain * arena.weights(self._episodes))
+        arena.curve.append((arena.spent, self.latest.mean))
+
+    def note(self, done: float, policy: object) -> None:
+        """Add a point, if one is due when this share of training is done."""
         if int(done * _POINTS) > self._noted:
-            gains = paired_gain(arena, arena.game.seat(policy), self._episodes, self._twin)
             self._noted = int(done * _POINTS)
-            self.latest = Sample(gains.gain * arena.weights(self._episodes))
-            arena.curve.append((arena.spent, self.latest.mean))
+            self.add(policy)

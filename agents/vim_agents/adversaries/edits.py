@@ -1,8 +1,8 @@
 """Deviations that tell only part of another's lie, many of them in one batch.
 
 An edit is a table, (steps, seats, 2), with an entry for each number of each action: KEEP what the
-deviation does, tell the TRUTH, or report the number in the table. Step 0 is the first report, and
-the last step stands for all later ones too.
+deviation does, keep only its RAISES or its CUTS, tell the TRUTH, or report the number in the table.
+Step 0 is the first report, and the last step stands for all later ones too.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.playout import Position
 from vim_env.base.arrays import Floats, Floats32
 
-KEEP, TRUTH = np.nan, np.inf
+KEEP, TRUTH, RAISES, CUTS = np.nan, np.inf, 2.0, -2.0
 
 
 class Edited:
@@ -38,6 +38,8 @@ class Edited:
         actions, inner = self._deviation.act(observations, np.ascontiguousarray(state[:, 2:]))
         truth, entries = observations[:, :, TRUTHFUL_ACTION], self._edits[edit, step]
         actions = np.where(np.abs(actions - truth) < np.array([self._least, 0]), truth, actions)
+        entries = np.where(entries == RAISES, np.maximum(actions, truth), entries)
+        entries = np.where(entries == CUTS, np.minimum(actions, truth), entries)
         actions = np.where(np.isnan(entries), actions, np.where(entries == TRUTH, truth, entries))
         after = np.minimum(step + 1, self._edits.shape[1] - 1).astype(np.float32)
         return actions, np.column_stack([state[:, 0], after, inner])

@@ -3,9 +3,12 @@
 The reward is the seats' own less that of a twin that follows the baseline, which takes out most
 of what the types and luck contribute. The ending is averaged over, so PPO's gamma is δ. Episodes
 are cut at random, and the critic's value of what was left is added to the last reward.
+
+An observation is the round's number, the policy's inputs, and then what the critic alone may see:
+the true states of the episode and of its twin.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,26 +16,32 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.hindsight import true_state
+from vim_agents.adversaries.probing import Probe
+from vim_agents.adversaries.schedules import FREE, Scheduler
 from vim_agents.learning import moves
 from vim_agents.learning.array_env import ArrayVecEnv
-from vim_agents.learning.menu_policy import MemoryScale, Menu, Situation, moves_of, new_records
-from vim_agents.learning.moves import Mover
-from vim_agents.learning.network import Features
+from vim_agents.learning.knowledge import Situation
+from vim_agents.learning.menu_network import Inputs, known
+from vim_agents.learning.moves import moves_of
+from vim_agents.learning.network import Scale, finite, varied_columns
 from vim_env.auction.deviations import start_of
 from vim_env.auction.playout import Position
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 
 _BLIND_SHARE = 0.2  # of the episodes hide the memory, so that the policy can do without it.
-_HELD_SHARE = 0.3  # of the episodes begin with one move held for some rounds (exploring starts).
-_MOST_MEMORY_CELLS = 48
+_HELD_SHARE = 0.5  # of the episodes begin with a schedule (exploring starts).
+_HELD_HORIZONS = 1.5  # The learner takes over by then.
+_MOST_CELLS = 48  # of the memory are shown to the policy, and twice as many inputs to the critic
 _LARGEST_REWARD = 30.0  # in units of the rewards' spread
+_SURVEYED = 256  # episodes
 
 
 class _Batch(NamedTuple):
     played: Position
     twin: Position
     twin_state: Floats32  # the baseline's
-    records: Floats32
+    diaries: Floats32
     blind: Bools
 
     def take(self, rows: Ints) -> "_Batch":
@@ -47,63 +56,81 @@ class _Batch(NamedTuple):
 
 
 class EpisodeEnv(ArrayVecEnv):
-    """Set `critic` before the first step. Unless it `opens`, the learner starts at round 1."""
+    """Set `critic` before the first step. Unless first reports matter, play starts at round 1."""
 
     critic: Callable[[Floats32], Floats32]
 
-    def __init__(
-        self, arena: Arena, mover: Mover, menus: Sequence[Menu], opens: bool, size: int
-    ) -> None:
-        self.arena, self._mover, self._menus, self._opens = arena, mover, menus, opens
+    def __init__(self, arena: Arena, probe: Probe, size: int) -> None:
+        self.arena, (self._player, self._menus, self._opens) = arena, probe
         self._random = np.random.default_rng(arena.keys(1))
-        self._choices = [len(part) for menu in menus for part in menu]
-        self._horizon = 1 / (1 - arena.scenario.discount)
+        self._choices = [len(part) for menu in self._menus for part in menu]
+        self._scheduler = Scheduler(
+            self._random, arena.rounds(1), self._choices[0], self._menus[0].extremes, opens=False
+        )
         self.held_share = _HELD_SHARE if arena.game.has_memory else 0.0
+        self.worth_of_truth: list[Floats32] = []
+        """For each step since it was cleared, what the truth in it would have been worth."""
         self._stock, self._used = self._new_batch(0), 0
         self._survey()
-        inputs = spaces.Box(-np.inf, np.inf, self.features.shift.shape, np.float32)
-        super().__init__(size, inputs, spaces.MultiDiscrete(self._choices))
+        shape = self._show(self._stock, self._look(self._stock)).shape[1:]
+        super().__init__(
+            size,
+            spaces.Box(-np.inf, np.inf, shape, np.float32),
+            spaces.MultiDiscrete(self._choices),
+        )
+
+    @property
+    def policy_inputs(self) -> int:
+        return len(self.inputs.own.columns) + 1 + len(self.inputs.memory.columns)
 
     def reset(self) -> Floats32:
         self._batch = self._from_stock(self.num_envs)
-        return self._show()
+        self._situation = self._look(self._batch)
+        return self._show(self._batch, self._situation)
 
     def _step(self, actions: np.ndarray) -> VecEnvStepReturn:
         batch, discount = self._batch, self.arena.scenario.discount
-        gains = self._advance(batch, self._situation, moves_of(self._menus, actions))
-        rewards = (gains / self._unit).clip(-_LARGEST_REWARD, _LARGEST_REWARD).astype(np.float32)
-        cut = self._random.random(self.num_envs) < 0.7 / self._horizon
+        honest = batch._replace(played=batch.played.copy(), diaries=batch.diaries.copy())
+        reward = self._play(batch, self._situation, moves_of(self._menus, actions))
+        instead = self._play(honest, self._situation, moves_of(self._menus, 0 * actions))
+        twin = self._play_twin(batch)
+        rewards, truthful = self._in_units(reward - twin), self._in_units(instead - twin)
+        later = self.critic(self._show(honest, self._look(honest)))
+        self.worth_of_truth.append(truthful + discount * later)
+        cut = self._random.random(self.num_envs) < 0.7 / self.arena.scenario.horizon
         if len(rows := np.flatnonzero(cut)):
             left = batch.take(rows)
-            rewards[rows] += discount * self.critic(self._inputs(self._look(left), left.blind))
+            rewards[rows] += discount * self.critic(self._show(left, self._look(left)))
             batch.put(rows, self._from_stock(len(rows)))
-        return self._show(), rewards, cut, self._empty_infos()
+        self._situation = self._look(batch)
+        return self._show(batch, self._situation), rewards, cut, self._empty_infos()
 
-    def _show(self) -> Floats32:
-        self._situation = self._look(self._batch)
-        return self._inputs(self._situation, self._batch.blind)
+    def _in_units(self, gains: Floats) -> Floats32:
+        return (gains / self._unit).clip(-_LARGEST_REWARD, _LARGEST_REWARD).astype(np.float32)
 
     def _look(self, batch: _Batch) -> Situation:
-        return Situation.of(self._mover, self.arena.observe(batch.played, True), batch.records)
+        return self._player.look(self.arena.observe(batch.played, True), batch.diaries)
 
-    def _inputs(self, situation: Situation, blind: Bools) -> Floats32:
-        return self.features(self._raw_inputs(situation, blind))
+    def _show(self, batch: _Batch, situation: Situation) -> Floats32:
+        inputs = self.inputs(situation)
+        inputs[batch.blind, len(self.inputs.own.columns) :] = 0.0
+        hindsight = self._hindsight_scale(self._hindsight(batch))
+        return np.hstack([situation.rounds[:, None], inputs, hindsight], dtype=np.float32)
 
-    def _raw_inputs(self, situation: Situation, blind: Bools) -> Floats32:
-        inputs = situation.inputs(self.scale)
-        inputs[blind, -1 - np.count_nonzero(self.scale.weight) :] = 0.0
-        return inputs
+    def _hindsight(self, batch: _Batch) -> Floats32:
+        played, twin = (true_state(self.arena, each, self._opens) for each in batch[:2])
+        return np.hstack([played, played - twin])
+
+    def _play(self, batch: _Batch, situation: Situation, chosen: Floats32) -> Floats:
+        actions, batch.diaries[:] = self._player.play(situation, chosen)
+        return self.arena.step(batch.played, actions)
+
+    def _play_twin(self, batch: _Batch) -> Floats:
+        baseline = self.arena.act(batch.twin, self.arena.game.baseline, batch.twin_state)
+        return self.arena.step(batch.twin, baseline)
 
     def _advance(self, batch: _Batch, situation: Situation, chosen: Floats32) -> Floats:
-        arena = self.arena
-        actions, batch.records[:] = situation.play(self._mover, chosen)
-        baseline = arena.act(batch.twin, arena.game.baseline, batch.twin_state)
-        return arena.step(batch.played, actions) - arena.step(batch.twin, baseline)
-
-    def _random_moves(self, count: int) -> Floats32:
-        return moves_of(
-            self._menus, self._random.integers(self._choices, size=(count, len(self._choices)))
-        )
+        return self._play(batch, situation, chosen) - self._play_twin(batch)
 
     def _new_batch(self, count: int) -> _Batch:
         arena, played = self.arena, self.arena.start(max(count, 1))
@@ -112,7 +139,7 @@ class EpisodeEnv(ArrayVecEnv):
             played,
             played.copy(),
             start_of(arena.game.baseline, count),
-            new_records(count, len(self._menus)),
+            self._player.start(count),
             self._random.random(count) < _BLIND_SHARE,
         )
         if not self._opens:
@@ -128,44 +155,52 @@ class EpisodeEnv(ArrayVecEnv):
         self._used += count
         return self._stock.take(np.arange(self._used - count, self._used))
 
+    def _scheduled(self, count: int, rounds: int) -> Ints:
+        """Return choices for so many rounds, (rounds, count, 2 × seats), with FREE after them.
+
+        A ring's members hold the same place in their menus, and a seat holds one shift of e.
+        """
+        lines = self._scheduler.draw(count).lines(rounds)[1:, :, None]
+        choices = self._random.integers(self._choices, size=(count, len(self._choices)))
+        choices = np.tile(choices * (self._random.random((count, 1)) < 0.3), (rounds, 1, 1))
+        choices[:, :, ::2] = np.minimum(lines, np.array(self._choices[::2]) - 1)
+        return choices
+
     def _hold_moves(self, batch: _Batch) -> None:
-        """Random play seldom repeats a move for long, and so never meets what that would bring."""
+        """Play a schedule in some episodes, up to a random one of the rounds in which it lies."""
         rows = np.flatnonzero(self._random.random(batch.played.size) < self.held_share)
-        longest = int(np.clip(2 * self._horizon, 4, 40))
-        lengths = np.ceil(longest * self._random.random(len(rows)) ** 2)
-        held, chosen = batch.take(rows), self._random_moves(len(rows))
-        for length in range(1, longest + 1):
-            if not len(rows):
-                break
-            self._advance(held, self._look(held), chosen.copy())
-            ending, going = np.flatnonzero(lengths <= length), np.flatnonzero(lengths > length)
-            batch.put(rows[ending], held.take(ending))
-            held, rows, lengths, chosen = (
-                held.take(going),
-                rows[going],
-                lengths[going],
-                chosen[going],
-            )
+        choices = self._scheduled(len(rows), self.arena.rounds(_HELD_HORIZONS))
+        lying = choices[:, :, 0] != FREE
+        last = (lying * self._random.random(lying.shape)).argmax(axis=0)
+        held, going = batch.take(rows), np.arange(len(rows))
+        for played, chosen in enumerate(choices[: last.max(initial=-1) + 1]):
+            self._advance(held, self._look(held), moves_of(self._menus, chosen[going].clip(0)))
+            ending = last[going] == played
+            batch.put(rows[going[ending]], held.take(np.flatnonzero(ending)))
+            held, going = held.take(np.flatnonzero(~ending)), going[~ending]
 
     def _survey(self) -> None:
-        """Learn the scales of the memory, the inputs and the rewards from sticky random play."""
-        batch, situations, gains = self._new_batch(256), [], []
-        chosen = self._random_moves(256)
-        for _ in range(int(np.clip(2 * self._horizon, 10, 40))):
-            situations.append(self._look(batch._replace(records=batch.records.copy())))
-            switching = self._random.random(256) < 0.15
-            chosen[switching] = self._random_moves(256)[switching]
-            gains.append(self._advance(batch, situations[-1], chosen.copy()))
-        cells = min(each.memory.shape[1] for each in situations)
-        memory = np.concatenate([each.memory[:, :cells] for each in situations])
-        memory = np.nan_to_num(memory, posinf=0, neginf=0).astype(np.float64)
-        spread = memory.std(axis=0)
-        used = (spread > 0) & (np.cumsum(spread > 0) <= _MOST_MEMORY_CELLS)
-        weight = np.divide(1, spread, out=np.zeros(cells), where=used)
-        self.scale = MemoryScale(memory.mean(axis=0).astype(np.float32), weight.astype(np.float32))
-        self.features = Features.standardising(
-            np.concatenate([self._raw_inputs(each, batch.blind) for each in situations])
+        """Learn the scales of the inputs and the rewards from schedules, and random moves after."""
+        batch, samples, gains = self._new_batch(_SURVEYED), [], []
+        for chosen in self._scheduled(_SURVEYED, self.arena.rounds(2)):
+            situation = self._look(batch)
+            samples.append((known(situation), situation.memory, self._hindsight(batch)))
+            anything = self._random.integers(self._choices, size=chosen.shape)
+            chosen = np.where(chosen == FREE, anything, chosen)
+            gains.append(self._advance(batch, situation, moves_of(self._menus, chosen)))
+        cells = min(memory.shape[1] for _, memory, _ in samples)  # A first draw hides the memory.
+        own, memory, hindsight = (
+            np.concatenate([sample[part][:, :width] for sample in samples])
+            for part, width in enumerate([None, cells, None])
         )
+        shown = _scale(memory, _MOST_CELLS)
+        self.inputs = Inputs(_scale(own), shown, cells if len(shown.columns) else 0)
+        self._hindsight_scale = _scale(hindsight, 2 * _MOST_CELLS)
         sizes = np.abs(gains)
         usual = np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 0.999)) ** 2))
-        self._unit = max(usual * self._horizon**0.5, 1e-6 * self.arena.scenario.typical_value)
+        scenario = self.arena.scenario
+        self._unit = max(usual * scenario.horizon**0.5, 1e-6 * scenario.typical_value)
+
+
+def _scale(sample: Floats32, most: int | None = None) -> Scale:
+    return Scale.of(sample, varied_columns(finite(sample))[:most])

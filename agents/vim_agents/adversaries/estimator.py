@@ -75,7 +75,7 @@ class GainEstimator:
     def __init__(self, arena: "Arena", deviation: Deviation) -> None:
         self._arena, self.deviation = arena, deviation
         self._played, self._diverged = 0, 0
-        if arena.game.has_luck and can_split(arena, deviation):
+        if arena.game.has_luck and arena.game.wins_move_states and can_split(arena, deviation):
             self._record(paired_gain(arena, deviation, arena.start(_PILOT_EPISODES), futures=1))
 
     @property

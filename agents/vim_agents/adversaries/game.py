@@ -8,7 +8,7 @@ import numpy as np
 
 from vim_agents.adversaries.strata import TypeSampler
 from vim_agents.learning.rings import SeatedRing
-from vim_env.auction.deviations import Deviation
+from vim_env.auction.deviations import Deviation, start_of
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Rules
 from vim_env.base.errors import InputError
@@ -43,7 +43,23 @@ class Game:
     @property
     def has_memory(self) -> bool:
         """Whether a round's outcome can depend on earlier rounds, the bidders' states aside."""
-        return bool(self.rules.mechanism.memory_size) or self.rules.has_counted
+        rivals_remember = bool(start_of(self.rivals, 1).size)
+        return bool(self.rules.mechanism.memory_size) or self.rules.has_counted or rivals_remember
+
+    @property
+    def has_hidden_rivals(self) -> bool:
+        """Whether wins and losses can teach the seats about a rival's type."""
+        rivals_have_types = bool(np.delete(self.scenario.has_type, self.seats).any())
+        return self.information == "private" and rivals_have_types
+
+    @property
+    def wins_move_states(self) -> bool:
+        return any(not each.every_round and each.chain.size > 1 for each in self.scenario.bidders)
+
+    @property
+    def has_past(self) -> bool:
+        """Whether a report in one round can change a later one, or what the seats know in it."""
+        return self.has_memory or self.wins_move_states or self.has_hidden_rivals
 
     @property
     def has_luck(self) -> bool:

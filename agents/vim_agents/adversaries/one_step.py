@@ -14,6 +14,7 @@ from stable_baselines3 import PPO
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.curve import LearningCurve
 from vim_agents.adversaries.one_step_envs import OneStepEnv, OpeningEnv, RoundEnv
+from vim_agents.adversaries.probing import first_report_matters
 from vim_agents.learning.network import Network, NetworkPolicy
 from vim_agents.learning.sb3 import learn_once, new_ppo, set_schedule
 
@@ -33,7 +34,7 @@ def learn_one_step(arena: Arena, steps: float, learning_rate: float) -> NetworkP
     opening, rounds = _environments(arena, steps / curve.episode_steps)
     opener = _learner(opening, arena.seed, epochs=2)
     player = _learner(rounds, arena.seed + 1, epochs=1)
-    share = _OPENING_SHARE if arena.game.members[0].has_type else 0.0
+    share = _OPENING_SHARE if first_report_matters(arena) else 0.0
     learning_rate *= arena.game.lie_scale**0.5  # A crowd's signal is weaker, too.
 
     policy, updates, opening_part, done = rounds.policy, 0, 0.0, 0.0

@@ -119,7 +119,7 @@ class RoundEnv(OneStepEnv):
 
     def _survey(self, size: int) -> Floats32:
         position, seen = self._opened(min(size, 512)), []
-        for _ in range(int(np.clip(2 / (1 - self.arena.scenario.discount), 10, 50))):
+        for _ in range(self.arena.rounds(2)):
             seen.append(self._observe(position))
             self.arena.step(position)
         return np.concatenate(seen)
@@ -146,7 +146,8 @@ class RoundEnv(OneStepEnv):
 
     def _differ(self, one: Position, other: Position) -> Bools:
         """Return where the round just played may have given the two runs different futures."""
-        differ = one.episodes.winner != other.episodes.winner
+        wins_matter = self.arena.game.wins_move_states or self.arena.rules.has_counted
+        differ = (one.episodes.winner != other.episodes.winner) & wins_matter
         differ |= (one.episodes.memory != other.episodes.memory).any(axis=1)
         return differ | (one.state != other.state).any(axis=1)
 

@@ -1,84 +1,180 @@
-"""Choose a script for each region of types: a policy tree (Athey and Wager, 2021), grown greedily.
+"""Choose an option for each region of the features: a policy tree (Athey and Wager, 2021).
 
-Every script has been played on the same episodes. A leaf takes the script with the most gain on
-its episodes, and a split stays only if it beats its parent by more than noise would.
+Every option has been tried in every row. A leaf takes the option whose summed gain is highest, less
+some standard errors, so it keeps to option 0, which gains nothing, unless another surely beats it.
+The tree is grown greedily on binned features, and then pruned of the splits that did not pay.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from vim_agents.learning.playbook import Tree
+from vim_agents.learning.trees import Forest
 from vim_env.base.arrays import Floats, Floats32, Ints
+from vim_env.base.jit import allocating_kernel, inline_kernel
 
-_BINS = 24
-_FEWEST_IN_LEAF = 12
-_LEAST_SCORE = 3.0  # standard errors
-
-
-class _Node(NamedTuple):
-    script: int
-    gains: Floats  # of the whole subtree, on the node's episodes
-    feature: int = -1
-    threshold: float = 0.0
-    children: "tuple[_Node, ...]" = ()
+_BINS = 32  # More place a threshold more finely, and take longer.
+_FEWEST_IN_LEAF = 8
+_ROWS_IN_LEAF = 32
 
 
-class Fit(NamedTuple):
-    tree: Tree
-    chosen: Ints  # by node: the number of its script
-    gains: Floats  # by episode; too high on average, since the tree was fitted to them
+def fit_tree(features: Floats32, gains: Floats, caution: float, group: int = 1) -> Forest:
+    """`gains` is (rows, options), over option 0. `caution` is a number of standard errors.
+
+    Rows come in groups of that size which share their luck, so the errors are clustered by group.
+    """
+    scale = np.abs(gains).max()
+    hopeful = np.r_[0, np.flatnonzero(gains.max(axis=0) > 1e-9 * scale)]
+    if len(hopeful) == 1:
+        return Forest.leaf()
+    columns = np.ascontiguousarray(np.nan_to_num(features).T)
+    ranked = np.sort(columns, axis=1)
+    varied = np.flatnonzero(ranked[:, 0] < ranked[:, -1])
+    bins, edges = _binned(columns[varied], ranked[varied])
+    scaled = (gains[:, hopeful] / scale).astype(np.float32).reshape(-1, group, len(hopeful))
+    squares = np.maximum(scaled * scaled.sum(axis=1, keepdims=True), scaled**2)
+    moments = np.concatenate([scaled, squares], axis=2).reshape(len(gains), -1)
+    depth = max(int(np.log2(len(gains) / _ROWS_IN_LEAF) * 0.75 + 1), 2)
+    feature, threshold, below, choice = _grow(bins, edges, moments, depth, caution)
+    named = np.append(varied, -1)[feature]
+    return Forest(np.zeros(1, np.int64), named, threshold, below, hopeful[choice])
 
 
-def fit_tree(features: Floats32, scripts: Floats32, gains: Floats, depth: int) -> Fit:
-    """`features` is (episodes, features), and `gains` is (episodes, scripts)."""
-    root = _grow(features, gains, depth)
-    nodes, below = [root], []
-    for node in nodes:
-        below.append(len(nodes) if node.children else 0)
-        nodes += node.children
-    chosen = np.array([node.script for node in nodes])
-    feature, threshold = zip(*((node.feature, node.threshold) for node in nodes), strict=True)
-    tree = Tree(np.array(feature), np.float32(threshold), np.array(below), scripts[chosen])  # type: ignore[arg-type]
-    return Fit(tree, chosen, root.gains)
+@allocating_kernel
+def _binned(columns: Floats32, ranked: Floats32) -> tuple[np.ndarray, Floats32]:
+    """Return each value's bin, and the threshold at which each bin begins.
+
+    A bin takes whole runs of equal values, so that a rare value beside a common one gets its own.
+    """
+    count = columns.shape[1]
+    bins = np.empty(columns.shape, np.uint8)
+    edges = np.full((len(columns), _BINS), np.inf, np.float32)
+    for feature in range(len(columns)):
+        values, used, start = ranked[feature], 1, 0
+        edges[feature, 0] = -np.inf
+        for at in range(1, count):
+            share = (count - start) / (_BINS - used + 1)
+            before_a_run = values[min(at + int(share), count - 1)] == values[at]
+            if (
+                values[at] > values[at - 1]
+                and used < _BINS
+                and (at - start >= share or before_a_run)
+            ):
+                middle = values[at - 1] / np.float32(2) + values[at] / np.float32(2)
+                edges[feature, used] = middle if middle > values[at - 1] else values[at]
+                used, start = used + 1, at
+        for row in range(count):
+            found = 0
+            for edge in range(1, _BINS):
+                found += columns[feature, row] >= edges[feature, edge]
+            bins[feature, row] = found
+    return bins, edges
 
 
-def _grow(features: Floats32, gains: Floats, depth: int) -> _Node:
-    script = int(gains.sum(axis=0).argmax())
-    leaf = _Node(script, gains[:, script])
-    if not depth or len(gains) < 2 * _FEWEST_IN_LEAF or not (leaf.gains < gains.T).any():
-        return leaf
-    feature, threshold = _best_split(features, gains)
-    if feature < 0:
-        return leaf
-    above, split_gains, children = features[:, feature] >= threshold, np.empty(len(gains)), []
-    for side in ~above, above:
-        children.append(_grow(features[side], gains[side], depth - 1))
-        split_gains[side] = children[-1].gains
-    better = split_gains - leaf.gains
-    if better.sum() <= _LEAST_SCORE * better.std() * np.sqrt(len(better)):
-        return leaf
-    return _Node(script, split_gains, feature, threshold, tuple(children))
+@allocating_kernel
+def _grow(
+    bins: np.ndarray, edges: Floats32, moments: Floats32, depth: int, caution: float
+) -> tuple[Ints, Floats32, Ints, Ints]:
+    """A row of `moments` holds each option's gain, and then each one's square."""
+    size, gains = 2 ** (depth + 1), moments[:, : moments.shape[1] // 2]
+    feature, below, choice = np.full(size, -1), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    threshold, score, level = np.zeros(size, np.float32), np.zeros(size), np.zeros(size, np.int64)
+    members, node = [np.arange(len(gains))], 0
+    doubts = (np.minimum(gains, 0) ** 2).sum(axis=0) / np.float32(len(gains))
+    while node < len(members):
+        rows = members[node]
+        total = np.zeros(2 * gains.shape[1], np.float32)
+        for row in rows:
+            _add(total, moments[row])
+        score[node], choice[node] = _best_option(total, doubts, caution)
+        if level[node] < depth and len(rows) >= 2 * _FEWEST_IN_LEAF:
+            best, cut = _best_split(
+                bins, moments, rows, total, doubts, score[node], choice[node], caution
+            )
+            if best >= 0:
+                feature[node], threshold[node], below[node] = best, edges[best, cut], len(members)
+                level[below[node] : below[node] + 2] = level[node] + 1
+                above = bins[best][rows] >= cut
+                members.append(rows[~above])
+                members.append(rows[above])
+        node += 1
+    for parent in range(node - 1, -1, -1):
+        if feature[parent] >= 0:
+            split = score[below[parent]] + score[below[parent] + 1]
+            if split > score[parent] * (1 + 1e-4):
+                score[parent] = split
+            else:
+                feature[parent] = -1
+    return feature[:node], threshold[:node], below[:node], choice[:node]
 
 
-def _best_split(features: Floats32, gains: Floats) -> tuple[int, float]:
+@allocating_kernel
+def _best_split(
+    bins: np.ndarray,
+    moments: Floats32,
+    rows: Ints,
+    total: Floats32,
+    doubts: Floats32,
+    score: float,
+    choice: int,
+    caution: float,
+) -> tuple[int, int]:
     """Return the split that gains most. If none gains, return one that isolates what can be had.
 
     A lie may pay only in a corner that takes two splits to reach.
     """
-    count, total = len(gains), gains.sum(axis=0)
-    cuts = np.unique(np.linspace(_FEWEST_IN_LEAF, count - _FEWEST_IN_LEAF, _BINS).astype(int))
-    regret = gains.max(axis=1) - gains[:, total.argmax()]
-    regret -= regret.mean()
-    best = ((0.0, 0.0), -1, 0.0)
-    for feature, column in enumerate(features.T):
-        order = np.argsort(column, kind="stable")
-        below = np.add.reduceat(gains[order], np.r_[0, cuts], axis=0)[:-1].cumsum(axis=0)
-        added = below.max(axis=1) + (total - below).max(axis=1) - total.max()
-        added[added < 0.02 * np.abs(regret).sum()] = 0.0
-        contrast = regret[order].cumsum()[cuts - 1] ** 2 / (cuts * (count - cuts))
-        ranked = column[order]
-        for at in np.flatnonzero(ranked[cuts - 1] < ranked[cuts]):
-            if (added[at], contrast[at]) > best[0]:
-                best = ((added[at], contrast[at]), feature, float(ranked[cuts[at]]))
-    return best[1:]
+    regrets = np.empty(len(rows))
+    for at, row in enumerate(rows):
+        regrets[at] = moments[row, : len(doubts)].max() - moments[row, choice]
+    if not regrets.any():
+        return -1, 0
+    highest, sharpest = score + 0.01 * regrets.sum(), 0.0
+    regrets -= regrets.mean()
+    paying, isolating = (-1, 0), (-1, 0)
+    sums, rest = np.empty((_BINS, len(total)), np.float32), np.empty_like(total)
+    for feature in range(len(bins)):
+        counts, contrasts = np.zeros(_BINS, np.int64), np.zeros(_BINS)
+        sums[:] = 0
+        for at, row in enumerate(rows):
+            place = bins[feature, row]
+            counts[place] += 1
+            contrasts[place] += regrets[at]
+            _add(sums[place], moments[row])
+        count, contrast, under = counts[0], contrasts[0], sums[0]
+        for cut in range(1, _BINS):
+            if not counts[cut]:
+                continue
+            if _FEWEST_IN_LEAF <= count <= len(rows) - _FEWEST_IN_LEAF:
+                for column in range(len(total)):
+                    rest[column] = total[column] - under[column]
+                split = (
+                    _best_option(under, doubts, caution)[0] + _best_option(rest, doubts, caution)[0]
+                )
+                if split > highest:
+                    highest, paying = split, (feature, cut)
+                sharpness = contrast * contrast / (count * (len(rows) - count))
+                if sharpness > sharpest:
+                    sharpest, isolating = sharpness, (feature, cut)
+            count, contrast = count + counts[cut], contrast + contrasts[cut]
+            _add(under, sums[cut])
+    return paying if paying[0] >= 0 else isolating
+
+
+@inline_kernel
+def _add(sums: Floats32, more: Floats32) -> None:
+    for column in range(len(sums)):
+        sums[column] += more[column]
+
+
+@inline_kernel
+def _best_option(sums: Floats32, doubts: Floats32, caution: float) -> tuple[float, int]:
+    """`doubts` is each option's mean squared loss in all rows. It counts as one more row's, or a
+    few rows that happen to hold no loss would make any crumb of a gain look sure.
+    """
+    options, best, choice = len(sums) // 2, 0.0, 0
+    for option in range(1, options):
+        if sums[option] > best:
+            score = sums[option] - caution * np.sqrt(
+                max(sums[options + option], 0.0) + doubts[option]
+            )
+            if score > best * (1 + 1e-5):
+                best, choice = score, option
+    return best, choice

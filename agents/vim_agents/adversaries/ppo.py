@@ -10,12 +10,14 @@ from typing import Any
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.curve import LearningCurve
+from vim_agents.adversaries.probing import first_report_matters
 from vim_agents.learning.network import NetworkPolicy
 
 _ONE_STEP_SHARE = 0.25  # of the budget, where the mechanism has memory
 _EVEN_STEPS = 50e6  # At this budget, whole episodes get just as much.
 _PILOT_SHARE = 0.05  # added for whole episodes, where it has none
 _SEQUEL_SHARE = 0.5  # of the usual training over whole episodes, added if that pilot finds a gain
+_MARGINS = (1.5, 5.0)  # in log odds, by which a lie must be likelier than the truth
 _SEQUEL_FROM = 20e6  # A smaller budget keeps the pilot's own policy.
 
 
@@ -37,7 +39,7 @@ class PPOAdversary:
     def search(self, arena: Arena) -> list[Any]:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
         game, steps = arena.game, arena.allowance
-        if game.is_ring:
+        if not self.learns_one_step(arena):
             return _forms(self.learn_episodes(arena, _episode_steps(arena))[0])
         if game.has_memory:
             near = self.learn_one_step(arena, _ONE_STEP_SHARE * game.effort * steps)
@@ -49,6 +51,12 @@ class PPOAdversary:
         if steps >= _SEQUEL_FROM:
             far = self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(arena))[0]
         return _forms(near, far)
+
+    @staticmethod
+    def learns_one_step(arena: Arena) -> bool:
+        """With memory, it adds to the other learner only by its fine choice of a first report."""
+        game = arena.game
+        return not game.is_ring and (not game.has_memory or first_report_matters(arena))
 
     def learn_one_step(self, arena: Arena, steps: float) -> NetworkPolicy:
         from vim_agents.adversaries.one_step import learn_one_step  # It loads torch.
@@ -77,6 +85,7 @@ def _forms(*policies: Any) -> list[Any]:
             if policy.opening and policy.rounds:
                 parts += [dataclasses.replace(policy, **{p: None}) for p in ("rounds", "opening")]
             forms += [*parts[1:], *(each.times(0.5) for each in parts)]
-        elif policy.reads_memory:
-            forms.append(dataclasses.replace(policy, reads_memory=False))
+        else:
+            forms += [policy.without_memory()] * policy.traits.reads_memory
+            forms += [policy.cautious(margin) for margin in _MARGINS]
     return forms

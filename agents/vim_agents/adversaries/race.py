@@ -1,17 +1,22 @@
 """Find the best of many deviations by successive halving (Karnin, Koren and Somekh, 2013)."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.estimator import GainEstimator, amounts
+from vim_agents.adversaries.estimator import GainEstimator, amounts, paired_gain
 from vim_env.auction.deviations import Deviation
+from vim_env.auction.playout import Position
+from vim_env.base.arrays import Floats
 from vim_env.probability.intervals import Sample
 
-_FEWEST_EPISODES = 256
+_FEWEST_EPISODES = 256  # at a time; fewer of a long horizon, down to an eighth of this
+
+Several = Callable[[Sequence[int]], Deviation]
+"""Returns one deviation that plays the entrants in these places, each in an equal run of rows."""
 
 
 class Standing(NamedTuple):
@@ -19,35 +24,61 @@ class Standing(NamedTuple):
     gains: Sample
 
 
-def race(arena: Arena, entrants: Sequence[Deviation], until: float) -> list[Standing]:
+def race(
+    arena: Arena, entrants: Sequence[Deviation], until: float, several: Several | None = None
+) -> list[Standing]:
     """Return the entrants, best first, once the arena's progress has reached `until`.
 
     Each heat gets an equal part of the budget and common episodes, and its worse half drops out.
     """
     running = [Standing(position, Sample()) for position in range(len(entrants))]
-    estimators = [GainEstimator(arena, entrant) for entrant in entrants]
+    estimator = functools.cache(lambda position: GainEstimator(arena, entrants[position]))
     dropped: list[Standing] = []
     heats = max(int(np.ceil(np.log2(len(running)))), 1)
+    fewest = int(_FEWEST_EPISODES * np.clip(10 / arena.scenario.horizon, 1 / 8, 1))
     cost = 0.0  # of one episode of one entrant, as a share of the budget
     for heat in range(heats, 0, -1):
         goal = arena.progress + (until - arena.progress) / heat
         while True:
             before, plays = arena.progress, len(running) + 1
             fitting = (goal - before) / (cost * plays) if cost else 0
-            episodes = arena.start(int(np.clip(fitting, _FEWEST_EPISODES, arena.batch_size)))
-            twin, weights = None, arena.weights(episodes)
-            for standing in running:
-                estimator = estimators[standing.position]
-                if twin is None and not estimator.splits:
-                    twin = amounts(arena, episodes, arena.game.baseline)
-                standing.gains.add(estimator(episodes, twin).gain * weights)
+            episodes = arena.start(int(np.clip(fitting, fewest, arena.batch_size)))
+            positions = [each.position for each in running]
+            if several:
+                gains = _together(arena, several, positions, episodes)
+            else:
+                gains = _apart(arena, [estimator(at) for at in positions], episodes)
+            for standing, each in zip(running, gains, strict=True):
+                standing.gains.add(each * arena.weights(episodes))
             cost = (arena.progress - before) / (episodes.size * plays)
-            if arena.progress + cost * plays * _FEWEST_EPISODES / 2 >= goal:
+            if arena.progress + cost * plays * fewest / 2 >= goal:
                 break
         running.sort(key=functools.partial(_promise, arena, heat > 3), reverse=True)
         keep = (len(running) + 1) // 2
         running, dropped = running[:keep], running[keep:] + dropped
     return running + dropped
+
+
+def _apart(
+    arena: Arena, estimators: Sequence[GainEstimator], episodes: Position
+) -> Iterator[Floats]:
+    twin = None
+    for estimator in estimators:
+        if twin is None and not estimator.splits:
+            twin = amounts(arena, episodes, arena.game.baseline)
+        yield estimator(episodes, twin).gain
+
+
+def _together(
+    arena: Arena, several: Several, positions: list[int], episodes: Position
+) -> Iterator[Floats]:
+    """A long episode takes hundreds of steps, and a small batch costs little less than a large."""
+    twin, at_once = amounts(arena, episodes, arena.game.baseline), arena.batch_size // episodes.size
+    for start in range(0, len(positions), at_once):
+        some = positions[start : start + at_once]
+        rows = np.tile(np.arange(episodes.size), len(some))
+        gains = paired_gain(arena, several(some), episodes.take(rows), twin[rows]).gain
+        yield from gains.reshape(len(some), -1)
 
 
 def _promise(arena: Arena, early: bool, standing: Standing) -> float:

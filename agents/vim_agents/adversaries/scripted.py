@@ -1,32 +1,36 @@
-"""The scripted adversary: small shadings of the truth, and scripts with phases."""
+"""The scripted adversary: small shadings of the truth, or for a ring the usual ways to collude."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.phases import PhaseSearch
+from vim_agents.adversaries.probing import player_for
+from vim_agents.adversaries.race import race
 from vim_agents.adversaries.shading import search_shadings
+from vim_agents.learning import moves
+from vim_agents.learning.plan import TRUTH, Plan
 
-_SHADING_SHARE = 0.4  # of the budget, where the mechanism has memory
-_PILOT_SHARE = 0.3  # The first generation of phases is paid as if they had this share.
-_SEQUEL_SHARE = 0.5
+_MEMORY_SHARE = 0.4  # of the budget is spent where the mechanism has memory, which scripts ignore.
 
 
 @dataclass(frozen=True)
 class ScriptedAdversary:
-    """Without memory, shadings get the whole budget, and phases go on only if they show a gain."""
-
     kind = "scripted"
 
     def search(self, arena: Arena) -> list[Any]:
-        game, steps = arena.game, arena.game.effort * arena.allowance
-        if game.is_ring:
-            return PhaseSearch(arena).run(steps)[0]
-        shadings = search_shadings(arena, game.effort * (_SHADING_SHARE if game.has_memory else 1))
-        shading_gain, phases = arena.curve[-1][1], PhaseSearch(arena)
-        if game.has_memory:
-            return [*shadings, *phases.run(steps)[0]]
-        playbooks, pilot = phases.run(_PILOT_SHARE * steps, slice(1))
-        if pilot.mean > max(3 * pilot.standard_error, 0.5 * shading_gain):
-            playbooks += phases.run(_SEQUEL_SHARE * steps, slice(1, None))[0]
-        return [*shadings, *playbooks]
+        game = arena.game
+        share = game.effort * (_MEMORY_SHARE if game.has_memory else 1)
+        return _collusion(arena, share / 4) if game.is_ring else search_shadings(arena, share)
+
+
+def _collusion(arena: Arena, until: float) -> list[Plan]:
+    """All but the leader bid the least, or everyone shades; perhaps after extreme first reports."""
+    lowest, highest, halved = (moves.LEVEL, -1, 0), (moves.LEVEL, 1, 0), (moves.SCALE, 0.5, 0)
+    later = [TRUTH, (halved, halved), *((each, lowest) for each in (moves.TRUTH, highest, halved))]
+    first = [TRUTH, (highest, highest), (moves.TRUTH, lowest)]
+    player = player_for(arena)
+    plans = [Plan.steady(player, *lines) for lines in itertools.product(first, later)][1:]
+    standings = race(arena, [arena.game.seat(each) for each in plans], until)
+    arena.curve.append((arena.spent, standings[0].gains.mean))
+    return [plans[each.position] for each in standings[:2]]

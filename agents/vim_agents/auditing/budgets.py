@@ -11,6 +11,7 @@ class Budget(NamedTuple):
     control: float
     ppo: float
     search: float
+    plan: float
     choose: float
     test: float
     exact: float
@@ -19,21 +20,19 @@ class Budget(NamedTuple):
 
     @property
     def steps(self) -> float:
-        """The total for the two built-in adversaries."""
-        return sum(self) + self.choose + self.test
+        """The total for the three built-in adversaries."""
+        return sum(self) + self.control + 2 * (self.choose + self.test)
 
     def scaled(self, factor: float) -> "Budget":
         return Budget(*(factor * part for part in self))
 
 
 BUDGETS = {
-    "quick": Budget(5e6, 40e6, 14e6, 2e6, 8e6, 15e6, 2e6, 2e6),
-    "standard": Budget(8e6, 270e6, 100e6, 16e6, 150e6, 100e6, 10e6, 8e6),
-    "thorough": Budget(12e6, 1700e6, 700e6, 120e6, 900e6, 1000e6, 60e6, 30e6),
+    "quick": Budget(5e6, 40e6, 14e6, 40e6, 2e6, 8e6, 15e6, 2e6, 2e6),
+    "standard": Budget(8e6, 270e6, 100e6, 200e6, 16e6, 150e6, 100e6, 10e6, 8e6),
+    "thorough": Budget(12e6, 1700e6, 700e6, 700e6, 120e6, 900e6, 1000e6, 60e6, 30e6),
 }
 FEWEST_STEPS = 1_000_000
-
-_START_SECONDS, _STEPS_A_SECOND = 15, 7e6
 
 
 def choose_budget(budget: str | int) -> Budget:
@@ -47,9 +46,3 @@ def choose_budget(budget: str | int) -> Budget:
         )
     nearest = min(BUDGETS.values(), key=lambda each: max(each.steps / steps, steps / each.steps))
     return nearest.scaled(steps / nearest.steps)
-
-
-def duration(budget: str | int, bidders: int) -> str:
-    """Say roughly how long an audit takes on one core."""
-    seconds = bidders * (_START_SECONDS + choose_budget(budget).steps / _STEPS_A_SECOND)
-    return f"{round(seconds, -1):.0f} seconds" if seconds < 115 else f"{seconds / 60:.0f} minutes"

@@ -4,8 +4,6 @@ A mean over types hides both. Each is picked on one set of episodes, and then me
 since the best of many noisy means is too high.
 """
 
-import dataclasses
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +12,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import amounts, paired_gain
 from vim_agents.adversaries.strata import STRATA
 from vim_agents.auditing import rare_draws
-from vim_agents.auditing.evaluation import FEWEST_EPISODES
+from vim_agents.auditing.evaluation import FEWEST_EPISODES, value_at_stake
 from vim_agents.auditing.judging import FEWEST_CHANGES
 from vim_agents.auditing.results import WeakestType, WorstType
 from vim_agents.auditing.setting import CONFIDENCE, Setting
@@ -72,14 +70,8 @@ def _highest(
     ):
         sample.add(values := measure(arena, FEWEST_EPISODES // 2 if promising else _SHORT_TEST))
         changes += int(np.count_nonzero(np.abs(values) > arena.rounding))
-    estimate = sample.estimate(CONFIDENCE, setting.intervals)
-    # A type may save a little in every episode, and lose a win that is too rare for the sample to
-    # meet. The chance of an event never seen is bounded as in the "rule of three".
-    chance = math.log(2 * setting.intervals / (1 - CONFIDENCE)) / sample.count
-    value = np.abs(arena.game.members[0].values(types[[best]])[0, 0])
-    unseen = chance * float(value) / (1 - arena.scenario.discount)
-    if changes:
-        estimate = dataclasses.replace(estimate, low=min(estimate.low, sample.mean - unseen))
+    at_stake = value_at_stake(arena, float(types[best])) if changes else 0.0
+    estimate = sample.estimate(CONFIDENCE, setting.intervals, at_stake)
     estimate = rare_draws.widened(estimate, arena, lambda a: measure(a).mean(), sample.count)
     proven = promising and estimate.low > setting.tolerance and changes >= FEWEST_CHANGES
     return float(types[best]), estimate, bool(proven)

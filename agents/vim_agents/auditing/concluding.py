@@ -19,6 +19,7 @@ from vim_env.analysis import verdicts
 from vim_env.analysis.check.run import BidderCheck
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress
+from vim_env.base.wording import written
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Conclusion:
 
         worst_proven &= not setting.tolerance_is_given
         proven = best.result.violation or worst_proven or convicts(exact, setting)
-        doubts = [] if proven else list(self._doubts(worst))
+        doubts = [] if proven else list(self._doubts(best.result.kind, worst))
         passed = verdicts.INCONCLUSIVE if doubts else verdicts.NO_VIOLATION_FOUND
         controls = [share for each in self.findings for share in each.control_shares.values()]
         return BidderAudit(
@@ -91,21 +92,25 @@ class Conclusion:
             revenue_lost=tested.revenue_lost if game.is_ring else None,
         )
 
-    def _doubts(self, worst: WorstType | None) -> Iterator[str]:
+    def _doubts(self, best: str, worst: WorstType | None) -> Iterator[str]:
         limit = judging.Limit(self.standing.stake.precision, self.setting.tolerance)
         for each in self.findings:
-            name, tested = f"the {each.result.kind} adversary", each.evaluation
+            name, tested = _lie_of(each.result.kind), each.evaluation
             yield from judging.control_doubts(each.control_shares)
-            yield from (rare := [*judging.rarity_doubts(name, each.result, tested.unseen, limit)])
+            rare = [
+                *judging.rarity_doubts(name, each.result, tested.sampled_low, tested.unseen, limit)
+            ]
+            yield from rare
             # A lie that surely pays, and surely less than the tolerance, needs no finer measure.
             is_allowed = each.result.low > 0 and each.result.high < limit.tolerance
             if each.must_be_precise and not (rare or is_allowed):
                 yield from judging.resolution_doubts(name, tested.resolution, limit)
             yield from judging.loss_doubts(name, each.loss, limit)
         if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
-            yield f"type {worst.theta:.3g} seems to gain, but in too few episodes"
+            who = f"type {written(worst.theta)}"
+            yield f"{who} seems to gain by {_lie_of(best)}, but in too few episodes"
         if self.exact and self.exact.gain > limit.tolerance:
-            yield f"the exact gain, {self.exact.gain:.3g}, is too near the tolerance to judge"
+            yield f"the exact gain, {written(self.exact.gain)}, is too near the tolerance to judge"
 
 
 def convicts(outcome: object, setting: Setting) -> bool:
@@ -121,6 +126,11 @@ def convicts(outcome: object, setting: Setting) -> bool:
         else 0
     )
     return outcome.gain - margin > setting.tolerance
+
+
+def _lie_of(kind: str) -> str:
+    """A doubt is always about the policy that was tested, whose figures the result has."""
+    return f"the {kind} adversary's policy"
 
 
 def _not_run(kind: str) -> AdversaryResult:

@@ -1,7 +1,8 @@
-"""The positive controls: can PPO find a lie that is known to pay?
+"""The positive controls: can the search find a lie that is known to pay?
 
-A learner that starts at the truth would pass any mechanism by never learning. So each of the two
-learners first trains briefly on the same auction, with a bonus planted for a lie.
+A learner that starts at the truth would pass any mechanism by never learning. So PPO also trains
+briefly on the same auction, with a bonus planted for a lie. Where the mechanism has memory, the
+planner must find a bonus that takes half a horizon to set up.
 """
 
 import dataclasses
@@ -18,6 +19,7 @@ from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 
 _EPISODES = 1024
+SET_UP_HORIZONS = 0.5
 
 
 class BonusRules(Rules):
@@ -71,7 +73,7 @@ def share_of_bonus(arena: Arena, policy: Any) -> float:
     rules, deviation = arena.rules, arena.game.seat(policy)
     assert isinstance(rules, BonusRules)
     position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
-    for _ in range(1 + int(np.clip(1 / (1 - arena.scenario.discount), 1, 50))):
+    for _ in range(1 + arena.rounds(1)):
         reports = arena.reports(position, arena.act(position, deviation, state))
         shares.append(rules.rewarded(position.episodes, reports).mean())
         rules.step(position.episodes, reports)
@@ -118,18 +120,17 @@ class SetUpBonus(Mechanism):
         return answer
 
 
-def with_set_up_bonus(game: Game) -> Game:
-    rounds = 1 if not game.has_memory else 3 if game.scenario.discount >= 0.6 else 2
+def with_set_up_bonus(game: Game, rounds: int) -> Game:
     return game.under(SetUpBonus(game.rules.mechanism, game.liars[0], rounds))
 
 
 def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
-    """Return the share of episodes in which the policy collects it, with three rounds to spare."""
+    """Return the share of episodes in which the policy collects it, with a horizon to spare."""
     mechanism, deviation = arena.rules.mechanism, arena.game.seat(policy)
     assert isinstance(mechanism, SetUpBonus)
     position, state = arena.start(_EPISODES), deviation.start(_EPISODES)
     collected = np.zeros(_EPISODES, bool)
-    for _ in range(2 + mechanism.rounds + 3):
+    for _ in range(2 + mechanism.rounds + arena.rounds(1)):
         reports = arena.reports(position, arena.act(position, deviation, state))
         earned = position.episodes.memory[:, -1] >= mechanism.rounds
         collected |= earned & ~mechanism.is_lowest(reports)

@@ -17,10 +17,11 @@ from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_env.auction.deviations import Deviation
 from vim_env.auction.playout import Position
 from vim_env.base.arrays import Floats
-from vim_env.probability.intervals import Estimate, Sample
+from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
 FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.
 
+_OF_THE_TRUTH = 256
 _RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
 _OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
 _PRECISION_MARGIN = 0.75
@@ -49,6 +50,8 @@ class Evaluation:
     resolution: float
     episodes: int
     changed_episodes: int
+    sampled_low: float
+    """The interval's lower end, before any allowance for what no sample meets."""
     unseen: float
     """By how much rare draws widened the interval."""
     by_type: Floats  # by stratum
@@ -60,10 +63,19 @@ class Evaluation:
 
 
 def evaluate(
-    setting: Setting, arena: Arena, deviation: Deviation, chosen_on: Sample, precision: float | None
+    setting: Setting,
+    arena: Arena,
+    deviation: Deviation,
+    chosen_on: Sample | None,
+    precision: float | None,
 ) -> Evaluation:
-    """Test long enough to see any likely gain, and to reach `precision` if that is given."""
-    to_measure, to_pass = _lengths(setting, chosen_on, precision)
+    """Test long enough to see any likely gain, and to reach `precision` if that is given.
+
+    With no `chosen_on`, the deviation is the truth. That is its own twin, so a few episodes do.
+    """
+    at_stake = value_at_stake(arena)
+    fewest = FEWEST_EPISODES if chosen_on else _OF_THE_TRUTH
+    to_measure, to_pass = _lengths(setting, chosen_on, at_stake, precision) if chosen_on else (0, 0)
     longest = max(_OVERRUN * arena.allowance, _LEAST_OVERRUN)
     estimator, gains, revenue, by_type = (
         GainEstimator(arena, deviation),
@@ -73,11 +85,11 @@ def evaluate(
     )
     by_seat, changes = np.zeros(len(arena.seats)), 0
     while (
-        gains.count < FEWEST_EPISODES
+        gains.count < fewest
         or (gains.count < to_measure and arena.progress < 1)
         or (gains.count < to_pass and arena.spent < longest)
     ):
-        episodes = arena.start(min(arena.batch_size, FEWEST_EPISODES))
+        episodes = arena.start(min(arena.batch_size, fewest))
         found, weights = estimator(episodes), arena.weights(episodes)
         gains.add(found.gain * weights)
         revenue.add(-found.revenue * weights)
@@ -92,13 +104,15 @@ def evaluate(
         )
 
     sampled = gains.estimate(CONFIDENCE, setting.intervals)
-    gain = rare_draws.widened(sampled, arena, mean, gains.count)
-    unseen = max(sampled.low - gain.low, gain.high - sampled.high)
+    bounded = gains.estimate(CONFIDENCE, setting.intervals, at_stake if changes else 0.0)
+    gain = rare_draws.widened(bounded, arena, mean, gains.count) if chosen_on else bounded
+    unseen = max(bounded.low - gain.low, gain.high - bounded.high)
     return Evaluation(
         gain=gain,
         resolution=setting.tolerance + gains.resolution(CONFIDENCE, setting.intervals) + unseen,
         episodes=gains.count,
         changed_episodes=changes,
+        sampled_low=sampled.low,
         unseen=unseen,
         by_type=by_type.means,
         by_seat=(by_seat / gains.count).tolist(),
@@ -106,13 +120,34 @@ def evaluate(
     )
 
 
-def _lengths(setting: Setting, chosen_on: Sample, precision: float | None) -> tuple[float, float]:
+def value_at_stake(arena: Arena, theta: float | None = None) -> float:
+    """Return what the seats would lose by never winning, at their highest types or at this one.
+
+    A lie may save a little in every episode, and forgo a win that is too rare for a sample to meet.
+    """
+    values = []
+    for member in arena.game.members:
+        by_state = np.abs(member.values([member.prior.high if theta is None else theta])[0])
+        values.append(float(by_state.mean() if member.every_round else by_state[0]))
+    return max(values) * arena.scenario.horizon
+
+
+def _lengths(
+    setting: Setting, chosen_on: Sample, at_stake: float, precision: float | None
+) -> tuple[float, float]:
     """Return how many episodes it takes to measure the gain, and to be precise enough to pass."""
     mean, error = chosen_on.mean, chosen_on.standard_error
     to_measure = 0.0
     if mean + 2 * error > setting.tolerance:
         to_measure = chosen_on.count * (error / _RELATIVE_ERROR / mean) ** 2 if mean > 0 else np.inf
-    if precision is None or mean - 8 * error > setting.tolerance:
+    clear = mean - 8 * error - setting.tolerance
+    # The allowance for an unseen loss falls with the count: to 4% of the gain, or at least a half.
+    one_episode = unseen_chance(CONFIDENCE, setting.intervals, 1) * at_stake
+    if mean - 2 * error > setting.tolerance:
+        to_measure = max(to_measure, one_episode / (4 * _RELATIVE_ERROR * mean))
+    if clear > 0:
+        return to_measure, 2 * one_episode / clear if precision else 0
+    if precision is None:
         return to_measure, 0
     to_pass = FEWEST_EPISODES
     while to_pass < 10**9 and (

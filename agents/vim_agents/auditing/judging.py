@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from vim_agents.auditing.results import AdversaryResult
+from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
 
 FEWEST_CHANGES = 200
@@ -35,17 +36,28 @@ class Limit(NamedTuple):
         return amount > self.precision + self.tolerance
 
     def __str__(self) -> str:
-        return f"beyond the {self.precision:.2g} that a pass allows for its stake"
+        return f"beyond the {written(self.precision, 2)} that a pass allows for its stake"
 
 
-def control_doubts(shares: Mapping[str, float]) -> Iterator[str]:
-    for lie, share in shares.items():
+class Control(NamedTuple):
+    searcher: str
+    rounds: int  # that the planted lie takes
+
+
+def control_doubts(shares: Mapping[Control, float]) -> Iterator[str]:
+    for (searcher, rounds), share in shares.items():
         if share < LEAST_CONTROL_SHARE:
-            yield f"PPO found only {share:.0%} of a bonus that was planted for {lie}"
+            lie = f"a lie that takes {rounds} rounds to set up" if rounds > 1 else "a lie"
+            yield f"{searcher} found only {share:.0%} of a bonus that was planted for {lie}"
 
 
-def rarity_doubts(name: str, result: AdversaryResult, unseen: float, limit: Limit) -> Iterator[str]:
-    """`unseen` is by how much the mechanism's rare draws widened the interval."""
+def rarity_doubts(
+    name: str, result: AdversaryResult, sampled_low: float, unseen: float, limit: Limit
+) -> Iterator[str]:
+    """`sampled_low` is the interval's lower end before any allowance for what no sample meets.
+
+    `unseen` is by how much the mechanism's rare draws widened it.
+    """
     if result.low > limit.tolerance:
         yield (
             f"{name} seems to gain, but in {result.changed_episodes} episodes alone, and a "
@@ -54,15 +66,20 @@ def rarity_doubts(name: str, result: AdversaryResult, unseen: float, limit: Limi
     elif limit.is_passed_by(4 * unseen) or result.low + unseen > limit.tolerance:
         yield (
             f"rare payments at the extremes of the mechanism's draws could move the gain of {name} "
-            f"by {unseen:.3g}, and no sample is large enough to meet them"
+            f"by {written(unseen)}, and no sample is large enough to meet them"
+        )
+    elif sampled_low > limit.tolerance:
+        yield (
+            f"{name} seems to gain {written(result.gain)}, but a loss too rare for "
+            f"{result.episodes:,} episodes to meet could cancel that"
         )
 
 
 def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[str]:
     if limit.is_passed_by(resolution):
-        yield f"the test of {name} resolves only {resolution:.3g}, {limit}"
+        yield f"the test of {name} resolves only {written(resolution)}, {limit}"
 
 
 def loss_doubts(name: str, loss: float, limit: Limit) -> Iterator[str]:
     if limit.is_passed_by(loss):
-        yield f"{name} ended {loss:.3g} below its twin, {limit}"
+        yield f"{name} ended {written(loss)} below its twin, {limit}"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from vim_agents.adversaries.arena import Adversary, Arena
 from vim_agents.adversaries.game import seat_adversary
+from vim_agents.adversaries.planner.adversary import PlannerAdversary
 from vim_agents.adversaries.ppo import PPOAdversary
 from vim_agents.adversaries.scripted import ScriptedAdversary
 from vim_agents.learning.frozen import FrozenPolicy, load_policy
@@ -15,6 +16,8 @@ from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
 
 Seats = tuple[int, ...]
+
+_BUILT_IN = PPOAdversary, ScriptedAdversary, PlannerAdversary
 
 
 @dataclass(frozen=True)
@@ -38,20 +41,23 @@ class Entrant(NamedTuple):
 
     @property
     def is_builtin(self) -> bool:
-        return isinstance(self.adversary, PPOAdversary | ScriptedAdversary)
+        return isinstance(self.adversary, _BUILT_IN)
 
     @property
     def is_portable(self) -> bool:
         """Whether another process has all its code. A user's may rely on state in this one."""
         if isinstance(self.adversary, Given):
             return isinstance(self.adversary.policy, FrozenPolicy)
-        return type(self.adversary) in (PPOAdversary, ScriptedAdversary)
+        return type(self.adversary) in _BUILT_IN
 
 
 def lineups(
     scenario: Scenario, all_seats: Sequence[Seats], extras: Sequence[Any], information: str
 ) -> dict[Seats, list[Entrant]]:
-    """The first search of a default's kind replaces it. A saved policy plays where it fits."""
+    """The first search of a default's kind replaces it. A saved policy plays where it fits.
+
+    The planner comes last, and is never replaced, since a pass rests on its control.
+    """
     defaults: list[Any] = [PPOAdversary(), ScriptedAdversary()]
     teams = {seats: {each.kind: each for each in defaults} for seats in all_seats}
     taken: set[str] = set()
@@ -68,6 +74,8 @@ def lineups(
         taken.add(name := _free_name(extra.kind, taken))
         for seats in places:
             teams[seats][name] = extra
+    for team in teams.values():
+        team[_free_name(PlannerAdversary.kind, taken)] = PlannerAdversary()
     return {seats: list(itertools.starmap(Entrant, team.items())) for seats, team in teams.items()}
 
 

@@ -1,6 +1,7 @@
-"""What an audit finds. `Audit.to_dict()` is the command's JSON, and format 2 of `result.json`.
+"""What an audit finds. `Audit.to_dict()` is the command's JSON, and format 3 of `result.json`.
 
-Format 1 lacks the fields that have a default here, but for the exact gain and its error.
+Format 1 lacks the fields that have a default here, but for the exact gain and its error. Format 2
+lacks an explanation's `effect`. The audits that wrote them had no planner.
 """
 
 from dataclasses import dataclass, field
@@ -11,9 +12,11 @@ from vim_env.analysis import verdicts
 from vim_env.base.records import Record
 from vim_env.probability.intervals import Estimate
 
-FORMAT = 2
+FORMAT = 3
 
+_SINCE_FORMAT_3 = {"effect"}
 _SINCE_FORMAT_2 = {
+    *_SINCE_FORMAT_3,
     *(
         "members",
         "bids",
@@ -81,6 +84,8 @@ class Explanation(Record):
     example: list[ExampleStep]
     smallest_lie: str | None = None
     """What is told in the example, once every misreport that adds nothing is dropped."""
+    effect: str | None = None
+    """What the lie changes: the fee, the price, or who wins."""
 
 
 @dataclass(frozen=True)
@@ -181,15 +186,20 @@ class Audit(Record):
         return summary(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the command's JSON. An audit of format 1 has the fields that it was saved with."""
-        fields = super().to_dict()
-        return _in_format_1(fields) if self.format == 1 else fields
+        """Return the command's JSON. An older audit has the fields that it was saved with."""
+        later = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3}.get(self.format)
+        return _without(later, super().to_dict()) if later else super().to_dict()
 
 
-def _in_format_1(value: Any) -> Any:
+def is_reusable(format: int, verdict: str) -> bool:
+    """A saved violation stands for ever. An older audit missed lies that today's finds."""
+    return format == FORMAT or verdict == verdicts.VIOLATION
+
+
+def _without(names: set[str], value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _in_format_1(x) for key, x in value.items() if key not in _SINCE_FORMAT_2}
-    return [_in_format_1(item) for item in value] if isinstance(value, list) else value
+        return {key: _without(names, x) for key, x in value.items() if key not in names}
+    return [_without(names, item) for item in value] if isinstance(value, list) else value
 
 
 def best_of(results: list[AdversaryResult]) -> AdversaryResult:

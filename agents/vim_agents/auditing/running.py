@@ -6,6 +6,7 @@ from typing import Any
 from vim_agents.auditing.baseline import Baseline
 from vim_agents.auditing.concluding import Conclusion, convicts
 from vim_agents.auditing.exact import Exact
+from vim_agents.auditing.forecast import forecast
 from vim_agents.auditing.jobs import Crew, Job, single_threaded
 from vim_agents.auditing.lineup import Entrant, Seats
 from vim_agents.auditing.results import BidderAudit
@@ -13,6 +14,8 @@ from vim_agents.auditing.searching import Finding, Search
 from vim_agents.auditing.setting import Question, Setting
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress
+
+STARTING = "Starting"
 
 _SCREEN_SHARE = 0.05  # of each part's budget
 
@@ -23,6 +26,11 @@ def count_intervals(teams: Mapping[Seats, Sequence[Entrant]], fail_fast: bool) -
     Each gets an equal part of the error rate, so the audit may stop after any of them.
     """
     return sum(len(team) + 1 + fail_fast for team in teams.values())
+
+
+def _slowness(work: Any) -> tuple[bool, bool]:
+    """The screen has tried the scripts already, and PPO must first load torch."""
+    return work.needs_torch, isinstance(work, Search) and work.entrant.name == "scripted"
 
 
 class Run:
@@ -46,14 +54,16 @@ class Run:
         """Return each set of seats' audit, and the baseline's welfare."""
         setting = self._setting
         if progress:
-            progress("Starting", 0.0)
+            progress(STARTING, 0.0)
         with single_threaded(setting.seed, with_torch=not setting.has_saved_profile):
             pilots = [setting.pilot(seats) for seats in self._teams]
             processes = self._processes if self._processes == 1 or setting.builds_alike() else 1
-        questions, welfare = [question for question, _ in pilots], pilots[0][1]
-        jobs = [job for question in questions for job in self._searches(question)]
+            questions, welfare = [question for question, _ in pilots], pilots[0][1]
+            if progress and not self._replay:
+                progress(forecast(setting, questions, fail_fast), 0.0)
+        jobs = [job for question in questions for job in self._searches(question, fail_fast)]
         # The longest jobs go first, to end together; or else the likeliest to convict soon.
-        jobs.sort(key=lambda job: job.work.needs_torch if fail_fast else -job.work.steps)
+        jobs.sort(key=lambda job: _slowness(job.work) if fail_fast else -job.work.steps)
         baselines = [self._job(each, Baseline(setting, each)) for each in questions]
         total = sum(job.work.steps for job in [*jobs, *baselines, *baselines])
 
@@ -71,10 +81,14 @@ class Run:
     def _job(self, question: Question, work: Any, portable: bool = True) -> Job:
         return Job(label_of(self._setting.scenario, question.seats), work, portable)
 
-    def _searches(self, question: Question) -> list[Job]:
+    def _searches(self, question: Question, fail_fast: bool) -> list[Job]:
         setting, team = self._setting, self._teams[question.seats]
         jobs = [
-            self._job(question, Search(setting, question, each, self._replay), each.is_portable)
+            self._job(
+                question,
+                Search(setting, question, each, self._replay, stops_early=fail_fast),
+                each.is_portable,
+            )
             for each in team
         ]
         if self._checks and not question.has_drawn:
@@ -95,7 +109,7 @@ class Run:
         brief, question = self._setting.with_budget(_SCREEN_SHARE), done[-1][0].question
         missing = [self._job(question, Baseline(brief, question), portable=False)]
         if not any(isinstance(x, Finding) and work.question is question for work, x in done):
-            missing += self._searches(question)[:1]
+            missing += self._searches(question, fail_fast=True)[1:2]
         done = [*done, *zip((job.work for job in missing), crew.run(missing), strict=True)]
         return crew.run([self._conclusion(brief, question, done)])[0]
 

@@ -1,17 +1,19 @@
-"""One adversary's part in an audit: its controls, its search, the choice and the test."""
+"""One adversary's part in an audit: its search, the choice, the test and its controls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
-from vim_agents.adversaries.phases import truthful_playbook
+from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo import PPOAdversary
-from vim_agents.adversaries.race import Standing, changes_nothing, race
+from vim_agents.adversaries.race import race
 from vim_agents.adversaries.scripted import ScriptedAdversary
 from vim_agents.auditing import control
 from vim_agents.auditing.evaluation import Evaluation, evaluate
 from vim_agents.auditing.jobs import Stages
+from vim_agents.auditing.judging import Control
 from vim_agents.auditing.lineup import Entrant
 from vim_agents.auditing.results import AdversaryResult
 from vim_agents.auditing.setting import Question, Setting
@@ -26,8 +28,7 @@ from vim_env.probability.intervals import Sample
 class Finding:
     result: AdversaryResult
     evaluation: Evaluation
-    control_shares: dict[str, float]
-    """By the lie for which a bonus was planted."""
+    control_shares: dict[Control, float]
     must_be_precise: bool
     loss: float
     """By how much a built-in search ended below its twin, which shows a search that failed."""
@@ -42,6 +43,8 @@ class Search:
     entrant: Entrant
     replay: bool = False
     screen: bool = False
+    stops_early: bool = False
+    """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
 
     @property
     def steps(self) -> float:
@@ -53,7 +56,8 @@ class Search:
         plain = self.entrant.is_portable and self.setting.has_saved_profile
         return isinstance(self.entrant.adversary, PPOAdversary) or not plain
 
-    def __call__(self, progress: Progress) -> Finding:
+    def __call__(self, progress: Progress) -> Finding | None:
+        """Return None if a screen finds nothing that is worth a test."""
         setting, kind = self.setting, self.entrant.name
         game, stages = setting.game(self.question), Stages(self._stages(), progress)
 
@@ -61,15 +65,9 @@ class Search:
             name = f"{kind} {stage}{' screen' * self.screen}"
             return setting.arena(played, name, *stages.enter(stage, f"{kind} {stage}"))
 
-        shares = self._controls(game, arena)
         searched = arena("search")
-        policies = (
-            self.entrant.adversary.search(searched)
-            if game.liars or not self.entrant.is_builtin
-            else [truthful_playbook(searched)]
-        )
-        if not isinstance(policies, list | tuple) or not policies:
-            raise InputError(f"The {kind} adversary's search must return a list of policies.")
+        searched.enough = setting.tolerance if self.stops_early else None
+        policies = self._search(searched)
         seated = [game.seat(each) for each in policies]
         must_be_precise = (self.entrant.is_builtin or self.replay) and not self.screen
         precision = self.question.precision if must_be_precise else None
@@ -77,14 +75,21 @@ class Search:
         standings = race(choosing, seated, 1.0)
         if precision and len(seated) > 1 and _is_blurred(standings[0].gains, precision):
             standings = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
-        chosen = self._choose(choosing, standings)
-        tested = evaluate(setting, arena("test"), seated[chosen.position], chosen.gains, precision)
+        policy, chosen_on = policies[standings[0].position], standings[0].gains
+        if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
+            return None
+        abstains = self._may_abstain(game) and chosen_on.mean + 3 * chosen_on.standard_error < 0
+        policy = truthful_plan(choosing) if abstains else policy
+        tested = evaluate(
+            setting, arena("test"), game.seat(policy), None if abstains else chosen_on, precision
+        )
+        proven = tested.proves(setting.tolerance)
+        shares = {} if proven and self.stops_early else self._controls(game, arena)
 
-        loss = -tested.gain.mean if self.entrant.is_builtin else 0.0
-        if isinstance(self.entrant.adversary, PPOAdversary) and game.has_memory:
-            # The other learner's policy, if it was chosen, must not hide that this one failed.
-            main = next(each.gains for each in standings if each.position == 0)
-            loss = max(loss, -main.mean - 3 * main.standard_error)
+        # The planner's menu is too coarse to match a good profile, and its control vouches for it.
+        loss = -tested.gain.mean * isinstance(
+            self.entrant.adversary, PPOAdversary | ScriptedAdversary
+        )
         result = AdversaryResult(
             kind,
             tested.gain.mean,
@@ -92,45 +97,60 @@ class Search:
             tested.gain.high,
             tested.episodes,
             tested.changed_episodes,
-            tested.proves(setting.tolerance),
+            proven,
             searched.curve,
-            _keepable(game, policies[chosen.position]),
+            _keepable(game, policy),
         )
         return Finding(result, tested, shares, must_be_precise, loss)
 
     def _stages(self) -> dict[str, float]:
-        budget, stages = self.setting.budget, {"search": self.setting.budget.search}
-        if isinstance(self.entrant.adversary, PPOAdversary):
-            stages = {
-                "control": budget.control,
-                "set-up control": budget.control,
-                "search": budget.ppo,
-            }
-        return stages | {"choice": budget.choose, "test": budget.test}
+        budget, adversary = self.setting.budget, self.entrant.adversary
+        search, controls = budget.search, {}
+        if isinstance(adversary, PPOAdversary):
+            search, controls = budget.ppo, {"control": budget.control}
+        elif isinstance(adversary, PlannerAdversary):
+            search, controls = budget.plan, {"control": budget.control}
+        return {"search": search, "choice": budget.choose, "test": budget.test, **controls}
 
-    def _controls(self, game: Game, arena: Any) -> dict[str, float]:
-        """Return the share of each planted bonus that PPO finds, by the lie that earns it."""
-        learner, shares = self.entrant.adversary, dict[str, float]()
-        if not isinstance(learner, PPOAdversary) or not game.liars:
-            return shares
-        if not game.is_ring:
+    def _search(self, arena: Arena) -> list[Any]:
+        if self.entrant.is_builtin and not arena.game.liars:
+            return [truthful_plan(arena)]
+        policies = self.entrant.adversary.search(arena)
+        if not isinstance(policies, list | tuple) or not policies:
+            raise InputError(
+                f"The {self.entrant.name} adversary's search must return a list of policies."
+            )
+        beats_a_profile = self.entrant.is_builtin and arena.game.baseline
+        return [*policies, truthful_plan(arena)] if beats_a_profile else list(policies)
+
+    def _may_abstain(self, game: Game) -> bool:
+        """Where every script or plan surely loses, the best of them is to tell the truth."""
+        tries_only_lies = isinstance(self.entrant.adversary, ScriptedAdversary | PlannerAdversary)
+        return tries_only_lies and not game.baseline
+
+    def _controls(self, game: Game, arena: Callable[[str, Game], Arena]) -> dict[Control, float]:
+        """Return the share of each planted bonus that the adversary finds."""
+        adversary = self.entrant.adversary
+        if isinstance(adversary, PPOAdversary) and game.liars:
+            if game.is_ring or game.has_memory:
+                planted = arena("control", control.with_set_up_bonus(game, 1))
+                policy: Any = adversary.learn_episodes(planted, planted.allowance)[0]
+                return {Control("PPO", 1): control.share_of_set_up_bonus(planted, policy)}
             planted = arena("control", control.with_bonus(game))
-            policy = learner.learn_one_step(planted, planted.allowance)
-            shares["a lie"] = control.share_of_bonus(planted, policy)
-        if game.is_ring or game.has_memory:
-            planted = arena("set-up control", control.with_set_up_bonus(game))
-            policy = learner.learn_episodes(planted, planted.allowance)[0]
-            lie = "a lie that takes several rounds to set up" if game.has_memory else "a lie"
-            shares[lie] = control.share_of_set_up_bonus(planted, policy)
-        return shares
-
-    def _choose(self, arena: Arena, standings: list[Standing]) -> Standing:
-        """Where every script surely loses, the best of them is one that changes nothing."""
-        best = standings[0]
-        loses = best.gains.mean + 3 * best.gains.standard_error < 0
-        if loses and isinstance(self.entrant.adversary, ScriptedAdversary):
-            return next((each for each in standings if changes_nothing(arena, each.gains)), best)
-        return best
+            policy = adversary.learn_one_step(planted, planted.allowance)
+            return {Control("PPO", 1): control.share_of_bonus(planted, policy)}
+        if isinstance(adversary, PlannerAdversary) and game.liars and game.has_memory:
+            scenario = game.scenario
+            rounds = max(round(control.SET_UP_HORIZONS * scenario.horizon), 2)
+            planted = arena("control", control.with_set_up_bonus(game, rounds))
+            planted.enough = (
+                scenario.typical_value * scenario.horizon / 2
+            )  # A quarter of the bonus.
+            found = max(
+                control.share_of_set_up_bonus(planted, each) for each in adversary.search(planted)
+            )
+            return {Control("the planner", rounds): found}
+        return {}
 
 
 def _is_blurred(leader: Sample, precision: float) -> bool:

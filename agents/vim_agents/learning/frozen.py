@@ -1,6 +1,5 @@
 """A policy that knows which seats it fits. `policy_files.py` has the format of its file."""
 
-import dataclasses
 import os
 import warnings
 from collections.abc import Iterable, Sequence
@@ -11,9 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vim_agents.formats import read_archive, reading, write_archive
-from vim_agents.learning.menu_policy import MenuPolicy
-from vim_agents.learning.playbook import Playbook
-from vim_agents.learning.policy_files import FORMAT, About, Rule, Seat, pack, unpack
+from vim_agents.learning.policy_files import (
+    FORMAT,
+    About,
+    Rule,
+    Seat,
+    WithMemory,
+    WithState,
+    pack,
+    unpack,
+)
 from vim_agents.learning.script import Script
 from vim_env.auction.history import HISTORY_SIZE
 from vim_env.auction.observations import PHASE, observation_size
@@ -39,12 +45,12 @@ class FrozenPolicy:
         self._state: Floats32 | None = None
 
     def start(self, count: int) -> Floats32:
-        if isinstance(self._rule, Playbook | MenuPolicy):
+        if isinstance(self._rule, WithState):
             return self._rule.start(count)
         return np.empty((count, 0), np.float32)
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        if isinstance(self._rule, Playbook | MenuPolicy):
+        if isinstance(self._rule, WithState):
             return self._rule.act(observations, state)
         return self._rule(observations), state
 
@@ -88,9 +94,9 @@ class FrozenPolicy:
 
     def without_memory(self) -> "FrozenPolicy":
         """Return the policy as it plays where the mechanism's memory is hidden."""
-        if not isinstance(self._rule, MenuPolicy):
+        if not isinstance(self._rule, WithMemory):
             return self
-        return FrozenPolicy(dataclasses.replace(self._rule, reads_memory=False), self._about)
+        return FrozenPolicy(self._rule.without_memory(), self._about)
 
     def fits(self, scenario: Scenario, bidder: int, *others: int) -> bool:
         """Whether it can play this bidder's seat, or this ring's."""

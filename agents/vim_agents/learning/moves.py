@@ -1,4 +1,4 @@
-"""Moves: the few kinds of report from which phased scripts and whole-episode PPO choose.
+"""Moves: the few kinds of report from which the scripts, the planner and PPO choose.
 
 A move is three numbers: a kind, an amount and a shift of e in states. Its kind acts on the part of
 the action that carries the bid: θ, or e for a bidder who has no θ.
@@ -29,7 +29,12 @@ BID, ABOVE_RIVAL, AT_RIVAL, BELOW_RIVAL = range(5, 9)
 best rival's value times the amount."""
 AS_LAST, AS_HIGHEST = range(9, 11)
 """The bidder's own last report, and its highest so far."""
-KINDS = 11
+BETWEEN, ABOVE_LOSING = range(11, 13)
+"""That share of the way from its highest losing report to its lowest winning one; or the former
+plus the amount. These home in on a hidden rival's bid."""
+TIMES = 13
+"""The report whose value is the true value times the amount, whichever e is told."""
+KINDS = 14
 
 KIND, AMOUNT, E_SHIFT = range(3)
 TRUTH = (SHIFT, 0.0, 0.0)
@@ -38,6 +43,27 @@ FAR = 1e6  # A shift of e that reaches the first or the last state.
 OWN_VALUE, RIVAL_VALUE, RIVAL_THETA, AHEAD = range(4)  # The columns of a standing.
 
 _CURVED_POINTS = 33
+
+
+class Menu(NamedTuple):
+    """One seat's choices. It makes one of each, and their sum is its move."""
+
+    bids: Floats32  # (choices, 3): moves that leave e true
+    shifts: Floats32  # (choices,): of e
+
+    @property
+    def extremes(self) -> Ints:
+        """The places in `bids` of the lowest report and the highest."""
+        levels = np.flatnonzero(self.bids[:, KIND] == LEVEL)
+        return levels[np.argsort(self.bids[levels, AMOUNT])[[0, -1]]]
+
+
+def moves_of(menus: Sequence[Menu], choices: Ints) -> Floats32:
+    """Turn two choices for each seat, (n, 2 × seats), into moves, (n, seats, 3)."""
+    chosen = np.stack([menu.bids[choices[:, 2 * at]] for at, menu in enumerate(menus)], axis=1)
+    for at, menu in enumerate(menus):
+        chosen[:, at, E_SHIFT] = menu.shifts[choices[:, 2 * at + 1]]
+    return chosen
 
 
 class BidTable(NamedTuple):
@@ -74,6 +100,11 @@ class Mover:
         rivals = np.arange((size - layout.PRIVATE_SIZE) // layout.RIVAL_SIZE)
         self._outsiders = np.array([~np.isin(rivals + (rivals >= seat), seats) for seat in seats])
 
+    @property
+    def bid_parts(self) -> Ints:
+        """Which number of each seat's action carries its bid: 0 for θ, or 1 for e."""
+        return np.array([table.values.shape[1] == 1 for table in self.tables], np.int64)
+
     def by_seat(self, observations: Floats32) -> Floats32:
         """Return (n, seats, width) from that shape, or from (n, width) for one seat."""
         return np.ascontiguousarray(observations).reshape(len(observations), len(self.seats), -1)
@@ -89,7 +120,9 @@ class Mover:
     def actions(
         self, seen: Floats32, standings: Floats32, moves: Floats32, past: Floats32
     ) -> Floats32:
-        """`moves` is (n, seats, 3). `past` is (n, seats, 4): the last action, then the highest."""
+        """`moves` is (n, seats, 3). A row of `past`, (n, seats, 6 or more), begins with the last
+        action, the highest action, the highest losing report and the lowest winning one.
+        """
         actions = np.empty((*seen.shape[:2], 2), np.float32)
         for at, (table, first) in enumerate(zip(self.tables, self._first_states, strict=True)):
             _act(table, first, at, seen, standings, moves, past, actions)
@@ -180,13 +213,20 @@ def _act(
             report = min(truth, amount)
         elif kind == AT_LEAST:
             report = max(truth, amount)
-        elif kind >= AS_LAST:
+        elif kind in (AS_LAST, AS_HIGHEST):
             report = past[row, at, part + 2 * (kind - AS_LAST)]
+        elif kind == BETWEEN:
+            report = (1 - amount) * past[row, at, 4] + amount * past[row, at, 5]
+        elif kind == ABOVE_LOSING:
+            report = past[row, at, 4] + amount
         else:
             public = min(max(round(seen[row, at, PUBLIC] * max(publics - 1, 1)), 0), publics - 1)
             first, count = first_state[public], table.counts[public]
-            bid = amount if kind == BID else amount * standings[row, at, RIVAL_VALUE]
-            side = 0 if kind == BID else AT_RIVAL - kind
+            bid, side = amount, 0
+            if kind == TIMES:
+                bid *= standings[row, at, OWN_VALUE]
+            elif kind != BID:
+                bid, side = amount * standings[row, at, RIVAL_VALUE], AT_RIVAL - kind
             if part:
                 report = _experience_for(values, first, count, bid, side)
             else:

@@ -15,7 +15,7 @@ from vim_env.auction.observations import (
     TRUE_THETA,
     VALUE,
 )
-from vim_env.base.arrays import Floats32
+from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel, kernel
 
 OUTPUTS = 3
@@ -24,7 +24,16 @@ OUTPUTS = 3
 OFFSETS_ONLY = np.array([[0.5, 0, 0], [0, 0.5, 0]], np.float32)
 """From a learner's two actions to outputs that never touch the switch."""
 
+_WIDEST = 6.0  # standard deviations
 _CHUNK = 512  # Rows at a time, so that the hidden layers stay in the processor's cache.
+
+
+def varied_columns(sample: np.ndarray) -> Ints:
+    """Return the columns that are not constant, and repeat no earlier one."""
+    first_of_kind = {column.tobytes(): at for at, column in reversed([*enumerate(sample.T)])}
+    return np.array(
+        [at for at in sorted(first_of_kind.values()) if np.ptp(sample[:, at])], np.int64
+    )
 
 
 class Features(NamedTuple):
@@ -37,13 +46,34 @@ class Features(NamedTuple):
     def standardising(cls, sample: Floats32) -> "Features":
         """Give each column of a sample mean 0 and spread 1. Constant and repeated ones go."""
         mean, spread = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0, dtype=np.float64)
-        first_of_kind = {column.tobytes(): at for at, column in reversed([*enumerate(sample.T)])}
-        used = sorted(at for at in first_of_kind.values() if spread[at] > 1e-6) or [0]
+        used = [at for at in varied_columns(sample) if spread[at] > 1e-6] or [0]
         matrix = np.eye(len(mean))[:, used] / np.maximum(spread[used], 1e-3)
         return cls(matrix.astype(np.float32), -(mean @ matrix).astype(np.float32))
 
     def __call__(self, raw: Floats32) -> Floats32:
         return raw @ self.matrix + self.shift
+
+
+class Scale(NamedTuple):
+    """Standardises some columns, and bounds them: a count or a memory can leave any known range."""
+
+    columns: Ints
+    centre: Floats32
+    weight: Floats32
+
+    @classmethod
+    def of(cls, sample: Floats32, columns: Ints, least_spread: Any = 0.0) -> "Scale":
+        used = finite(sample[:, columns])
+        weight = 1 / np.maximum(used.std(axis=0), least_spread).clip(1e-30)
+        return cls(columns, used.mean(axis=0).astype(np.float32), weight.astype(np.float32))
+
+    def __call__(self, raw: Floats32) -> Floats32:
+        return _scaled(np.ascontiguousarray(raw), *self)
+
+
+def finite(sample: Floats32) -> Floats:
+    """A mechanism may mark "never" with an infinity or a NaN. For its scale, that counts as 0."""
+    return np.nan_to_num(sample, posinf=0, neginf=0).astype(np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +106,18 @@ class Network:
             (*self.biases[:-1], self.biases[-1] @ matrix),
         )
 
-    def __call__(self, observations: Floats32) -> Floats32:
+    def __call__(self, observations: Floats32, added: Floats32 | None = None) -> Floats32:
+        """`added` has a row for each observation, which is added to the first layer."""
         outputs = np.empty((len(observations), len(self.biases[-1])), np.float32)
         for start in range(0, len(outputs), _CHUNK):
             signal = observations[start : start + _CHUNK, : len(self.weights[0])]
-            for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
+            for layer, (weight, bias) in enumerate(
+                zip(self.weights[:-1], self.biases, strict=False)
+            ):
                 signal = signal @ weight
-                _rectify(signal, bias)
+                if added is not None and not layer:
+                    signal += added[start : start + _CHUNK]
+                rectify(signal, bias)
             outputs[start : start + _CHUNK] = signal @ self.weights[-1]
         return outputs + self.biases[-1]
 
@@ -155,8 +190,18 @@ def strongest_rivals(observations: Floats32, most: int) -> Floats32:
     return kept
 
 
+@allocating_kernel
+def _scaled(raw: Floats32, columns: Ints, centre: Floats32, weight: Floats32) -> Floats32:
+    scaled = np.empty((len(raw), len(columns)), np.float32)
+    for row in range(len(raw)):
+        for at in range(len(columns)):
+            value = (raw[row, columns[at]] - centre[at]) * weight[at]
+            scaled[row, at] = min(max(value, -_WIDEST), _WIDEST) if value == value else 0.0
+    return scaled
+
+
 @kernel
-def _rectify(signal: Floats32, bias: Floats32) -> None:
+def rectify(signal: Floats32, bias: Floats32) -> None:
     for row in range(len(signal)):
         for unit in range(len(bias)):
             signal[row, unit] = max(signal[row, unit] + bias[unit], np.float32(0))

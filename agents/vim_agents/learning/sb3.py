@@ -2,7 +2,7 @@
 
 import random
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -50,18 +50,24 @@ def repeatable() -> Iterator[None]:
             yield
 
 
-def new_ppo(env: VecEnv, seed: int, *, critic_width: int = 32, **settings: Any) -> PPO:
-    """Return a silent PPO with two ReLU layers, whose first policy is about 0."""
-    layers = {"pi": [64, 64], "vf": [critic_width] * 2}
+def new_ppo(
+    env: VecEnv,
+    seed: int,
+    policy: Any = "MlpPolicy",
+    policy_settings: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> PPO:
+    """Return a silent PPO, by default with two ReLU layers, whose first policy is about 0."""
     model = PPO(
-        "MlpPolicy",
+        policy,
         env,
         seed=seed % 2**32,
         device="cpu",
         policy_kwargs={
-            "net_arch": layers,
+            "net_arch": {"pi": [64, 64], "vf": [32, 32]},
             "activation_fn": torch.nn.ReLU,
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+            **(policy_settings or {}),
         },
         **settings,
     )

@@ -1,13 +1,17 @@
 """Lies of a few plain numbers, in the units of an action: the prior's range is 2 wide."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Literal
 
 import numpy as np
 
 from vim_env.auction import observations as layout
 from vim_env.auction.deviations import Traits
-from vim_env.base.arrays import Floats32
+from vim_env.base.arrays import Floats32, Ints
+from vim_env.base.jit import allocating_kernel
+
+_AFTER = ("any", "win", "loss")
 
 
 @dataclass(frozen=True)
@@ -44,21 +48,45 @@ class Script:
     def times(self, factor: float) -> "Script":
         return replace(self, **{name: factor * x for name, x in self.amounts().items()})  # type: ignore[arg-type]
 
-    def __call__(self, observations: Floats32) -> Floats32:
-        theta, opening = observations[:, layout.THETA], observations[:, layout.PHASE] > 0
-        later = ~opening
-        if self.from_wins:
-            later &= observations[:, layout.WINS] * layout.WINS_SHOWN > self.from_wins - 0.5
-        if self.after != "any":
-            later &= (observations[:, layout.WON] > 0) == (self.after == "win")
-        lead: Floats32 | float = 0.0
-        if self.first_lead or self.later_lead:
-            rivals = observations[:, layout.PRIVATE_SIZE :: layout.RIVAL_SIZE]
-            lead = theta - rivals.max(axis=1, initial=-1.0)
+    @property
+    def numbers(self) -> Floats32:
+        return np.array([*astuple(self)[:-1], _AFTER.index(self.after)], np.float32)
 
-        actions = np.empty((len(observations), 2), np.float32)
-        first = self.first_shift + self.first_scale * (theta + 1) + self.first_lead * lead
-        other = self.later_shift + self.later_scale * (theta + 1) + self.later_lead * lead
-        actions[:, 0] = theta + opening * first + later * other
-        actions[:, 1] = observations[:, layout.TRUE_EXPERIENCE] + later * self.experience_shift
-        return actions.clip(-1, 1, out=actions)
+    def __call__(self, observations: Floats32) -> Floats32:
+        first = np.zeros(len(observations), np.int64)
+        return _shade(np.ascontiguousarray(observations), self.numbers[None], first)
+
+
+class Scripts:
+    """Plays several scripts in one batch, each in an equal run of rows."""
+
+    def __init__(self, scripts: Sequence[Script]) -> None:
+        self._numbers = np.array([script.numbers for script in scripts])
+        self.traits = Traits(True, any(script.lies_in_rounds for script in scripts))
+
+    def start(self, count: int) -> Floats32:
+        return (np.arange(count)[:, None] * len(self._numbers) // count).astype(np.float32)
+
+    def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
+        which = state[:, 0].astype(np.int64)
+        return _shade(np.ascontiguousarray(observations), self._numbers, which), state
+
+
+@allocating_kernel
+def _shade(observations: Floats32, scripts: Floats32, which: Ints) -> Floats32:
+    """A row of `scripts` holds a script's fields, in order."""
+    actions = observations[:, layout.TRUE_THETA : layout.TRUE_EXPERIENCE + 1].copy()
+    for row in range(len(observations)):
+        seen, script = observations[row], scripts[which[row]]
+        theta, rival, at = seen[layout.THETA], np.float32(-1), 0
+        for column in range(layout.PRIVATE_SIZE, len(seen), layout.RIVAL_SIZE):
+            rival = max(rival, seen[column])
+        if seen[layout.PHASE] <= 0:
+            waits = seen[layout.WINS] * layout.WINS_SHOWN <= script[7] - 0.5
+            if waits or (script[8] and (seen[layout.WON] > 0) != (script[8] == 1)):
+                actions[row, 0] = theta
+                continue
+            actions[row, 1], at = min(max(actions[row, 1] + script[6], -1), 1), 3
+        moved = script[at] + script[at + 1] * (theta + 1) + script[at + 2] * (theta - rival)
+        actions[row, 0] = min(max(theta + moved, -1), 1)
+    return actions

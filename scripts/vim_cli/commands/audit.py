@@ -43,7 +43,8 @@ def audit(
 
     import vim_agents
     from vim_agents.auditing.audit import SAVING
-    from vim_agents.auditing.budgets import duration
+    from vim_agents.auditing.forecast import FORECAST
+    from vim_agents.auditing.running import STARTING
     from vim_env.analysis.seats import seats_to_try
     from vim_env.base.interrupts import interrupts_held
 
@@ -52,14 +53,16 @@ def audit(
     if profile is not None and bidder is None and members is None:
         count = len(market.bidders)
     who = "a ring" if members else "1 bidder" if count == 1 else f"{count} bidders"
-    opening = f"Auditing {who}. This takes about {duration(budget, count)} of processor time."
     with ExitStack() as until_printed:
-        with output.working("Auditing", opening) as advance:
+        with output.working("Auditing") as advance:
 
             def progress(stage: str, done: float) -> None:
                 if stage == SAVING:  # From here on, Ctrl-C must not hide the verdict.
                     until_printed.enter_context(interrupts_held())
-                advance(stage, done)
+                if stage.startswith(FORECAST):
+                    output.note(f"Auditing {who}. {stage}")
+                elif stage != STARTING:
+                    advance(stage, done)
 
             result = vim_agents.audit(
                 market, mechanism, budget, seed, bidder=bidder, tolerance=tolerance,

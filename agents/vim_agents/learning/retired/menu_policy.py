@@ -1,33 +1,26 @@
-"""The policy of whole-episode PPO: a network that picks each seat's move from a menu.
+"""A network that picks each seat's move from a menu.
 
 It sees the round's number and its own history, and the mechanism's memory where that is shown.
 It is also trained without the memory, so that it can play where there is none to see.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from vim_agents.learning import moves
-from vim_agents.learning.moves import Mover
+from vim_agents.learning.moves import Menu, Mover, moves_of
 from vim_agents.learning.network import Network, strongest_rivals
 from vim_env.auction import history
 from vim_env.auction.deviations import Traits
 from vim_env.auction.history import HISTORY_SIZE
 from vim_env.auction.observations import PHASE, THETA
-from vim_env.base.arrays import Floats32, Ints
+from vim_env.base.arrays import Floats32
 
 _RIVALS_SHOWN = 2
 _WIDEST_MEMORY = 5.0  # in standard deviations
-
-
-class Menu(NamedTuple):
-    """One seat's choices. It makes one of each, and their sum is its move."""
-
-    bids: Floats32  # (choices, 3): moves that leave e true
-    shifts: Floats32  # (choices,): of e
 
 
 class MemoryScale(NamedTuple):
@@ -84,14 +77,6 @@ class Situation(NamedTuple):
         return actions, history.advance(*flat).reshape(self.records.shape)
 
 
-def moves_of(menus: Sequence[Menu], choices: Ints) -> Floats32:
-    """Turn two choices for each seat, (n, 2 × seats), into moves, (n, seats, 3)."""
-    chosen = np.stack([menu.bids[choices[:, 2 * at]] for at, menu in enumerate(menus)], axis=1)
-    for at, menu in enumerate(menus):
-        chosen[:, at, moves.E_SHIFT] = menu.shifts[choices[:, 2 * at + 1]]
-    return chosen
-
-
 def new_records(count: int, seats: int) -> Floats32:
     return history.new_records(count * seats).reshape(count, seats * HISTORY_SIZE)
 
@@ -110,6 +95,9 @@ class MenuPolicy:
     @property
     def traits(self) -> Traits:
         return Traits(True, reads_memory=self.reads_memory, steps=5 * len(self.menus))
+
+    def without_memory(self) -> "MenuPolicy":
+        return replace(self, reads_memory=False)
 
     def start(self, count: int) -> Floats32:
         return new_records(count, len(self.menus))

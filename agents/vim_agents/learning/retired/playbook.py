@@ -10,6 +10,7 @@ import numpy as np
 
 from vim_agents.learning import moves
 from vim_agents.learning.moves import AHEAD, Mover
+from vim_agents.learning.trees import Forest
 from vim_env.auction.deviations import Traits
 from vim_env.auction.observations import PHASE, THETA, WON
 from vim_env.base.arrays import Floats32, Ints
@@ -34,44 +35,32 @@ class Tree(NamedTuple):
     below: Ints
     scripts: Floats32  # (nodes, SCRIPT_SIZE), read in the leaves
 
+    @property
+    def forest(self) -> Forest:
+        return Forest(np.zeros(1, np.int64), *self[:3], np.zeros_like(self.below))
 
-class Scripts:
-    """Plays the script that each row of its state holds."""
 
+class Playbook:
     traits = Traits(deterministic=True, steps=1.5)
 
-    def __init__(self, mover: Mover, scripts: Floats32) -> None:
-        self.mover, self._scripts = mover, scripts
+    def __init__(self, mover: Mover, tree: Tree) -> None:
+        self.mover, self.tree = mover, tree
 
     def start(self, count: int) -> Floats32:
-        """Give each script an equal run of rows."""
         state = np.zeros((count, SCRIPT_SIZE + 3), np.float32)
-        state[:, :SCRIPT_SIZE] = self._scripts[np.arange(count) * len(self._scripts) // count]
+        state[:, :SCRIPT_SIZE] = self.tree.scripts[0]
         return state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
         seen = self.mover.by_seat(observations)
         standings, state = self.mover.standings(seen), state.copy()
-        self._choose(seen, standings, state)
+        if len(opening := np.flatnonzero(seen[:, 0, PHASE])):
+            features = type_features(seen[opening], standings[opening])
+            state[opening] = 0.0
+            state[opening, :SCRIPT_SIZE] = self.tree.scripts[self.tree.forest.leaves(features)]
         chosen = _next_moves(seen, standings, state)
         actions = self.mover.actions(seen, standings, chosen, standings)  # No move reads the past.
         return actions.reshape(*observations.shape[:-1], 2), state
-
-    def _choose(self, seen: Floats32, standings: Floats32, state: Floats32) -> None:
-        """The scripts were dealt out at the start."""
-
-
-class Playbook(Scripts):
-    def __init__(self, mover: Mover, tree: Tree) -> None:
-        super().__init__(mover, tree.scripts[:1])
-        self.tree = tree
-
-    def _choose(self, seen: Floats32, standings: Floats32, state: Floats32) -> None:
-        opening = np.flatnonzero(seen[:, 0, PHASE])
-        if len(opening):
-            leaves = leaves_of(self.tree, type_features(seen[opening], standings[opening]))
-            state[opening] = 0.0
-            state[opening, :SCRIPT_SIZE] = self.tree.scripts[leaves]
 
 
 def type_features(seen: Floats32, standings: Floats32) -> Floats32:
@@ -84,14 +73,6 @@ def type_features(seen: Floats32, standings: Floats32) -> Floats32:
 
 
 TYPE_FEATURES = 7
-
-
-def leaves_of(tree: Tree, features: Floats32) -> Ints:
-    nodes, rows = np.zeros(len(features), np.int64), np.arange(len(features))
-    while (inner := tree.feature[nodes] >= 0).any():
-        above = features[rows, tree.feature[nodes]] >= tree.threshold[nodes]
-        nodes = np.where(inner, tree.below[nodes] + above, nodes)
-    return nodes
 
 
 @allocating_kernel

@@ -1,0 +1,174 @@
+"""The planner's critic: what a state is worth from one round on, beside other states like it.
+
+Episodes come in groups that share their types and luck, and differ in what the bidder has done.
+Only differences within a group are fitted, as in a regression with fixed effects. They are all that
+a choice between moves depends on, and they are free of the noise that types and luck bring.
+
+A small ReLU network learns the shapes, with a few steps of Adam in each round. Ridge regression
+then weighs its last layer and the plain inputs, so that a debt, which is linear, is valued exactly.
+It is written out here since torch's overhead on so small a network is several times the work.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_agents.learning.network import Network, Scale, finite, rectify, varied_columns
+from vim_env.base.arrays import Floats, Floats32, Ints
+from vim_env.base.jit import allocating_kernel, kernel
+
+_WIDTH = 32
+_RATE = 0.01
+_UPDATES, _BATCH = 16, 256  # for each 1,024 states of a round; the first fit gets six times as many
+_MOST_INPUTS = 96
+_PENALTIES = 10.0 ** np.arange(-5, 1)
+_SHORTCUT = (
+    30.0  # The network's own output enters the regression this large, so it is hardly shrunk.
+)
+
+
+class _Fit(NamedTuple):
+    scale: Scale
+    network: Network
+    linear: Floats32
+    unit: float
+
+
+class Critic:
+    """Fit it to each round in turn, from the last to the first. Each fit starts from the last."""
+
+    def __init__(self, sample: Floats32, group: int, random: np.random.Generator) -> None:
+        """`sample` holds inputs from all the rounds."""
+        bounded = finite(sample)
+        self._used, self._group = varied_columns(bounded)[:_MOST_INPUTS], group
+        self._floor, self._random = 0.05 * bounded[:, self._used].std(axis=0), random
+        inputs = len(self._used)
+        self._numbers = np.zeros((3, (inputs + _WIDTH + 3) * _WIDTH), np.float32)
+        for weight in _layers(self._numbers[0], inputs)[:3]:
+            weight[:] = random.standard_normal(weight.shape) / max(len(weight), 1) ** 0.5
+        self._updates = 0
+        self._fit: _Fit | None = None
+        self._means, self._reach = np.zeros(0), (0.0, 0.0)
+
+    @property
+    def is_fitted(self) -> bool:
+        """Else every state is worth as much as the others in its group."""
+        return self._fit is not None
+
+    def __call__(self, inputs: Floats32, rows: Ints) -> Floats:
+        """Value states beside the groups of these rows of the last fit.
+
+        No value goes beyond those that were fitted. The best of many moves would seek out any wild
+        extrapolation, and each round's fit would then enlarge it.
+        """
+        return (self._predict(inputs) - self._means[rows // self._group]).clip(*self._reach)
+
+    def fit(self, inputs: Floats32, worth: Floats, rounding: float) -> Floats:
+        """Return the values that it now gives to these states."""
+        differences = within_groups(worth, self._group)
+        self._fit = None
+        if len(self._used) and np.abs(differences).max() > rounding:
+            self._fit = self._learn(inputs, differences)
+        if self._fit is None:
+            return np.zeros(len(worth))
+        predicted = self._predict(inputs).reshape(-1, self._group)
+        self._means, self._reach = predicted.mean(axis=1), (differences.min(), differences.max())
+        return (predicted - self._means[:, None]).ravel().clip(*self._reach)
+
+    def _predict(self, inputs: Floats32) -> Floats:
+        assert self._fit is not None
+        scale, network, linear, unit = self._fit
+        scaled = scale(inputs)
+        return unit * (network(scaled)[:, 0] + scaled @ linear).astype(np.float64)
+
+    def _learn(self, inputs: Floats32, differences: Floats) -> _Fit | None:
+        scale, unit = Scale.of(inputs, self._used, self._floor), float(differences.std())
+        x = scale(inputs).reshape(-1, self._group, count := len(self._used))
+        apart = (x != x[:, :1]).any(axis=(1, 2))
+        if not apart.any():
+            return None
+        x, y = x[apart], (differences / unit).astype(np.float32).reshape(-1, self._group)[apart]
+        updates = int(_UPDATES * (1 if self._updates else 6) * max(len(inputs) / 1024, 1))
+        batches = self._random.integers(len(x), size=(updates, _BATCH // self._group))
+        _train(self._numbers, x, y, batches, self._updates)
+        self._updates += updates
+
+        first, second, last, *biases = (each.copy() for each in _layers(self._numbers[0], count))
+        x = x.reshape(-1, count)
+        hidden = np.maximum(np.maximum(x @ first + biases[0], 0) @ second + biases[1], 0)
+        parts = np.column_stack([x, hidden, _SHORTCUT * hidden @ last]).astype(np.float64)
+        weights = _ridge(within_groups(parts, self._group), y.ravel()).astype(np.float32)
+        last = weights[count:-1] + _SHORTCUT * weights[-1] * last
+        network = Network((first, second, last[:, None]), (*biases, np.zeros(1, np.float32)))
+        return _Fit(scale, network, weights[:count], unit)
+
+
+def within_groups(values: Floats, group: int) -> Floats:
+    """Subtract each group's mean."""
+    grouped = values.reshape(-1, group, *values.shape[1:])
+    return (grouped - grouped.mean(axis=1, keepdims=True)).reshape(values.shape)
+
+
+def _ridge(x: Floats, y: Floats) -> Floats:
+    """Return the weights, with the penalty that generalised cross-validation chooses.
+
+    Each weight is charged thrice, as the rows of a group, and of nearby rounds, share their noise.
+    """
+    sizes, axes = np.linalg.eigh(x.T @ x)
+    along, shrunk = axes.T @ (x.T @ y), 1 / (sizes + len(y) * _PENALTIES[:, None])
+    errors = y @ y - (along**2 * shrunk * (2 - sizes * shrunk)).sum(axis=1)
+    freedom = np.maximum(1 - 3 * (sizes * shrunk).sum(axis=1) / len(y), 1e-3)
+    return axes @ (along * shrunk[np.argmin(np.maximum(errors, 0) / freedom**2)])
+
+
+@allocating_kernel
+def _layers(numbers: Floats32, inputs: int) -> tuple[Floats32, ...]:
+    """Return views of the three layers' weights, and of the first two's biases."""
+    rows = numbers.reshape(-1, _WIDTH)
+    return rows[:inputs], rows[inputs:-3], rows[-3], rows[-2], rows[-1]
+
+
+@allocating_kernel
+def _train(numbers: Floats32, x: Floats32, y: Floats32, batches: Ints, before: int) -> None:
+    """`numbers` holds the weights and Adam's two moments. `x` is (groups, group, inputs)."""
+    group, inputs, slopes = x.shape[1], x.shape[2], np.empty_like(numbers[0])
+    first, second, last, first_bias, second_bias = _layers(numbers[0], inputs)
+    to_first, to_second, to_last, to_first_bias, to_second_bias = _layers(slopes, inputs)
+    for done in range(len(batches)):
+        seen, wanted = x[batches[done]].reshape(-1, inputs), y[batches[done]].ravel()
+        one = seen @ first
+        rectify(one, first_bias)
+        two = one @ second
+        rectify(two, second_bias)
+        errors = two @ last - wanted
+        for start in range(0, len(errors), group):
+            mean = errors[start : start + group].mean()
+            for row in range(start, start + group):
+                errors[row] = (errors[row] - mean) / len(errors)
+        np.dot(errors, two, to_last)
+        for row in range(len(two)):
+            for unit in range(_WIDTH):
+                two[row, unit] = errors[row] * last[unit] * (two[row, unit] > 0)
+        np.dot(one.T, two, to_second)
+        back = two @ second.T
+        to_first_bias[:] = to_second_bias[:] = 0
+        for row in range(len(back)):
+            for unit in range(_WIDTH):
+                back[row, unit] *= one[row, unit] > 0
+                to_first_bias[unit] += back[row, unit]
+                to_second_bias[unit] += two[row, unit]
+        np.dot(seen.T, back, to_first)
+        step = before + done + 1
+        size = _RATE * (1 - 0.9 * done / len(batches)) * np.sqrt(1 - 0.99**step) / (1 - 0.9**step)
+        _adam(numbers[0], numbers[1], numbers[2], slopes, np.float32(size))
+
+
+@kernel
+def _adam(
+    weights: Floats32, means: Floats32, squares: Floats32, slopes: Floats32, size: np.float32
+) -> None:
+    for at in range(len(slopes)):
+        slope = slopes[at] + np.float32(1e-12)
+        means[at] += np.float32(0.1) * (slope - means[at])
+        squares[at] += np.float32(0.01) * (slope * slope - squares[at])
+        weights[at] -= size * means[at] / (np.sqrt(squares[at]) + np.float32(1e-6))

@@ -1,0 +1,83 @@
+"""Schedules: a first report, and then a few stretches of rounds in each of which one move is held.
+
+Random play seldom repeats a move for long, and so never meets what that would bring: a tier, a
+rebate, or the offer for a customer who has gone quiet. Both the planner and PPO explore with
+schedules, whose stretches are as long as the horizon.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.base.arrays import Ints
+
+FREE = -1
+"""In place of a move's number: the policy chooses."""
+
+_STRETCHES = 3  # Enough to qualify, to lapse and to return. Each more makes a given one rarer.
+_LONGEST = 1.2  # horizons; a longer set-up leaves under a third of the weight to profit in
+_ENDLESS = 10**6
+
+
+class Schedules(NamedTuple):
+    """Each is (n, 1 + stretches). The first report is a stretch of one step."""
+
+    lengths: Ints
+    moves: Ints
+
+    def take(self, rows: Ints) -> "Schedules":
+        return Schedules(self.lengths[rows], self.moves[rows])
+
+    def lines(self, rounds: int) -> Ints:
+        """Return the moves of the first report and of so many rounds, (steps, n)."""
+        steps, ends = np.arange(rounds + 1)[:, None], self.lengths.cumsum(axis=1)
+        lines = np.full((rounds + 1, len(ends)), FREE)
+        for stretch in range(_STRETCHES, -1, -1):
+            np.copyto(lines, self.moves[:, stretch], where=steps < ends[:, stretch])
+        return lines
+
+    @classmethod
+    def join(cls, *parts: "Schedules") -> "Schedules":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Scheduler(NamedTuple):
+    """Draws schedules from a menu with so many `choices`."""
+
+    random: np.random.Generator
+    horizon: int
+    choices: int
+    extremes: Ints
+    """The lowest and the highest report, which most set-ups need."""
+    opens: bool
+
+    def draw(self, count: int) -> Schedules:
+        random, shape = self.random, (count, 1 + _STRETCHES)
+        lengths = np.ceil(_LONGEST * self.horizon * random.random(shape) ** 2).astype(np.int64)
+        extreme, anything = (
+            random.choice(self.extremes, shape),
+            random.integers(self.choices, size=shape),
+        )
+        kinds = random.choice(3, shape, p=[0.2, 0.5, 0.3])
+        moves = np.select([kinds == 1, kinds == 2], [extreme, anything], FREE)
+        moves[np.arange(shape[1]) > random.integers(1, shape[1], (count, 1))] = FREE
+        lengths[:, 0] = 1
+        moves[:, 0] = np.where(random.random(count) < 0.6 * self.opens, anything[:, 0], FREE)
+        return Schedules(lengths, moves)
+
+    def steady(self) -> Schedules:
+        """Return each move, held for ever."""
+        moves = np.arange(self.choices)[:, None].repeat(1 + _STRETCHES, axis=1)
+        lengths = np.full(moves.shape, _ENDLESS)
+        lengths[:, 0], moves[:, 0] = 1, moves[:, 0] if self.opens else FREE
+        return Schedules(lengths, moves)
+
+    def mutants(self, parents: Schedules, count: int) -> Schedules:
+        """Change a length or a move in each. The first parents are the likelier."""
+        random, fresh = self.random, self.draw(count)
+        lengths, moves = parents.take((len(parents.moves) * random.random(count) ** 2).astype(int))
+        places = random.integers(not self.opens, 1 + _STRETCHES, (count, 1))
+        chosen, resized = np.arange(1 + _STRETCHES) == places, random.random((count, 1)) < 0.6
+        stretched = (lengths + 0.5) * np.exp(0.35 * random.standard_normal((count, 1)))
+        lengths = np.where(chosen & resized & (places > 0), stretched.astype(np.int64), lengths)
+        return Schedules(lengths, np.where(chosen & ~resized, fresh.moves, moves))

@@ -1,0 +1,58 @@
+"""How long an audit will take, from a moment's timing of this machine and this mechanism.
+
+The clock serves this announcement alone, and no result depends on it.
+"""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.auditing.setting import Question, Setting
+
+FORECAST = "This takes"
+"""How the stage begins in which `progress` is told of the time."""
+
+_FEW_ROWS = 16
+
+
+class Pace(NamedTuple):
+    """In seconds of processor time."""
+
+    arithmetic: float  # a fixed piece of work like a learner's
+    row: float  # one round of one episode, in a large batch
+    batch: float  # one round of a batch, however small
+    rounds: float  # not a time: how many a truthful episode is played for, on average
+
+
+def forecast(setting: Setting, questions: list[Question], fail_fast: bool) -> str:
+    seconds = seconds_for(setting, questions[0]) * len(questions)
+    text = (
+        f"{max(round(seconds, -1), 10):.0f} seconds"
+        if seconds < 115
+        else f"{seconds / 60:.0f} minutes"
+    )
+    return f"{FORECAST} about {text} of processor time{', or less if a lie pays' * fail_fast}."
+
+
+def pace_of(arena: Arena) -> Pace:
+    def seconds(work: Callable[[], object], times: int) -> float:
+        work()  # It may have to be compiled or loaded.
+        start = time.process_time()
+        for _ in range(times):
+            work()
+        return (time.process_time() - start) / times
+
+    signal, weights = np.ones((512, 64), np.float32), np.ones((64, 64), np.float32)
+    arithmetic = seconds(lambda: np.maximum(signal @ weights, 0).sum(axis=0), 400)
+    few, many = arena.start(_FEW_ROWS), arena.start(arena.batch_size // 2)
+    arena.step(few), arena.step(many)
+    batch = seconds(lambda: arena.step(few), 40)
+    row = seconds(lambda: arena.step(many), 8) / many.size
+    return Pace(arithmetic, row, batch, arena.play_out(arena.start(64), None).rounds / 64)
+
+
+def seconds_for(setting: Setting, question: Question) -> float:
+    return 30.0

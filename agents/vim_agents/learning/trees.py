@@ -1,0 +1,53 @@
+"""Decision trees, many in one set of arrays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.base.arrays import Floats32, Ints
+from vim_env.base.jit import allocating_kernel
+
+
+class Forest(NamedTuple):
+    """A node sends a row to the node `below`, or, from its threshold up, to the one after that."""
+
+    roots: Ints  # by tree
+    feature: Ints  # by node, as are the rest; −1 in a leaf
+    threshold: Floats32
+    below: Ints
+    choice: Ints
+
+    @classmethod
+    def leaf(cls, choice: int = 0) -> "Forest":
+        first = np.zeros(1, np.int64)
+        return cls(first, first - 1, np.zeros(1, np.float32), first, first + choice)
+
+    @classmethod
+    def join(cls, parts: Sequence["Forest"]) -> "Forest":
+        starts = np.cumsum([0, *(len(part.feature) for part in parts)])
+        moved = [
+            part._replace(roots=part.roots + start, below=part.below + start)
+            for part, start in zip(parts, starts, strict=False)
+        ]
+        return cls(*map(np.concatenate, zip(*moved, strict=True)))
+
+    def leaves(self, features: Floats32, trees: Ints | None = None) -> Ints:
+        """Return each row's leaf in its own tree, which is by default the first."""
+        nodes = self.roots.take(np.zeros(len(features), np.int64) if trees is None else trees)
+        _descend(self.feature, self.threshold, self.below, np.ascontiguousarray(features), nodes)
+        return nodes
+
+    def choose(self, features: Floats32, trees: Ints | None = None) -> Ints:
+        return self.choice.take(self.leaves(features, trees))
+
+
+@allocating_kernel
+def _descend(
+    feature: Ints, threshold: Floats32, below: Ints, features: Floats32, nodes: Ints
+) -> None:
+    for row in range(len(nodes)):
+        node = nodes[row]
+        while feature[node] >= 0:
+            node = below[node] + (features[row, feature[node]] >= threshold[node])
+        nodes[row] = node
