@@ -149,13 +149,13 @@ class _Parts:
             utilities = {each.bidder: each.truthful_utility for each in found.bidders}
             return _Lone(_best_in(found), utilities)
 
-        return self.shelf.get(self._inputs("lone"), _Lone, work)
+        return self.shelf.get(self._inputs("lone"), _Lone, work, lambda lone: lone.gain.verdict)
 
     def ring(self, pair: list[int], done: float, pairs: int) -> BestGain:
         def work() -> BestGain:
             return _best_in(self._audit(pair, start=0.5 + done / 2, share=0.5 / pairs))
 
-        return self.shelf.get(self._inputs(pair), BestGain, work)
+        return self.shelf.get(self._inputs(pair), BestGain, work, lambda gain: gain.verdict)
 
     def lowest_utility(self) -> LowestUtility:
         def work() -> LowestUtility:

@@ -1,4 +1,7 @@
-"""The finished parts of a comparison: one JSON file each in `parts/`, with `format` and `value`."""
+"""The finished parts of a comparison: one JSON file each in `parts/`, with `format` and `value`.
+
+From format 2 on, a part also has `audit_format`: that of the audit of the release that saved it.
+"""
 
 import hashlib
 import json
@@ -8,11 +11,12 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
+from vim_agents.auditing import results
 from vim_agents.formats import require_known_format
 from vim_env.base.errors import InputError
 from vim_env.base.files import require_free_folder, write_whole
 
-FORMAT = 1
+FORMAT = 2
 PARTS = "parts"
 
 Value = TypeVar("Value")
@@ -30,8 +34,17 @@ class Shelf:
                     f"{folder} already exists, and holds no comparison; choose another folder."
                 )
 
-    def get(self, inputs: list[Any], kind: type[Value], work: Callable[[], Value]) -> Value:
-        """Return the part that was saved for these inputs; else do the work, and save it."""
+    def get(
+        self,
+        inputs: list[Any],
+        kind: type[Value],
+        work: Callable[[], Value],
+        verdict: Callable[[Value], str] | None = None,
+    ) -> Value:
+        """Return the part that was saved for these inputs; else do the work, and save it.
+
+        A part that has a `verdict` is used only if that still stands.
+        """
         if self._folder is None:
             return work()
         digest = hashlib.sha256(json.dumps(inputs, default=repr).encode()).hexdigest()[:24]
@@ -40,11 +53,14 @@ class Shelf:
             saved = json.loads(path.read_bytes())
             require_known_format(path, saved["format"], FORMAT)
             value = adapter.validate_python(saved["value"])
+            if not verdict or results.is_reusable(saved.get("audit_format", 2), verdict(value)):
+                self.reused += 1
+                return value
         except InputError:
             raise
         except (OSError, ValueError, LookupError, TypeError):  # It is missing or damaged.
-            value = work()
-            write_whole(path, json.dumps({"format": FORMAT, "value": adapter.dump_python(value)}))
-            return value
-        self.reused += 1
+            pass
+        value = work()
+        formats = {"format": FORMAT, "audit_format": results.FORMAT}
+        write_whole(path, json.dumps({**formats, "value": adapter.dump_python(value)}))
         return value

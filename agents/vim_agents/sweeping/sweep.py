@@ -12,7 +12,7 @@ from typing import Any
 import loky
 
 from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.results import FORMAT
+from vim_agents.auditing.results import FORMAT, is_reusable
 from vim_agents.formats import require_known_format
 from vim_agents.sweeping import workers as run
 from vim_agents.sweeping.cell import Cell, pack_mechanism
@@ -154,12 +154,12 @@ def _path(folder: Path, cell: Cell) -> Path:
 def _saved_rows(folder: Path, cell: Cell) -> list[Row]:
     """A cell whose file is missing or damaged has no rows, and is run.
 
-    So is one of format 1 that found no violation: that audit could miss lies over several rounds.
+    So is one in which an earlier release found no violation.
     """
     try:
         audit = json.loads(_path(folder, cell).read_bytes())
         require_known_format(_path(folder, cell), audit["format"], FORMAT)
-        if audit["format"] == 1 and audit["verdict"] != verdicts.VIOLATION:
+        if not is_reusable(audit["format"], audit["verdict"]):
             return []
         return rows_of(cell, {"audit": audit})
     except InputError:
