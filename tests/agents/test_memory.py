@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from vim_agents.adversaries.phases import PhaseSearch
 
 import vim_agents
 import vim_env
 from tests.helpers import DATA, ROOT, TINY, assert_mean, start
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
-from vim_agents.adversaries.phases import PhaseSearch
 
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 WIN_BACK_GAIN = 0.4249  # By dynamic programming over types and memory, good to 2%.

@@ -10,6 +10,7 @@ from vim_agents.adversaries.edits import KEEP, TRUTH, gains_of_edits
 from vim_agents.adversaries.estimator import paired_gain
 from vim_agents.adversaries.strata import edges_of
 from vim_agents.auditing.describing import departure, recipe
+from vim_agents.auditing.effects import effect_of
 from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.shrinking import SmallestLie, at_types, shrink
 from vim_agents.auditing.transcripts import Transcript, transcribe
@@ -17,10 +18,12 @@ from vim_env.analysis.seats import label_of
 from vim_env.auction.deviations import Deviation
 from vim_env.auction.playout import Position
 from vim_env.base.arrays import Floats
+from vim_env.base.wording import spanned, written
 
 _PARTS = 3  # The first report, later reports of θ, and reports of e.
 _CANDIDATES = 16
-_FEWEST_ROUNDS, _ENDLESS_ROUNDS, _MOST_ROUNDS = 2, 6, 24
+_FEWEST_ROUNDS, _ENDLESS_ROUNDS = 2, 6  # of an example; the latter are shown of an endless lie
+_HORIZONS = 2.5  # the most that an example lasts
 
 
 def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, float, float]]:
@@ -59,15 +62,20 @@ def explain(
 
     label = label_of(arena.scenario, arena.seats)
     typed = not arena.game.is_ring and low < high
-    who = f", mostly with types from {low:.3g} to {high:.3g}" if typed else ""
-    listed = ", ".join(f"{each:.3g}" for each in types[:8]) + (", …" if len(types) > 8 else "")
+    who = f", mostly with types from {spanned(low, high)}" if typed else ""
+    listed = ", ".join(written(each) for each in types[:8]) + (", …" if len(types) > 8 else "")
     where = f", with types {listed}" if arena.scenario.has_type.any() else ""
     sentence = (
-        f"{label[0].upper()}{label[1:]} gains {result.gain:.3g} an episode ({result.low:.3g} to "
-        f"{result.high:.3g}){who}: it {_habits(arena, deviation, episodes.take(rows), shares)}."
+        f"{label[0].upper()}{label[1:]} gains {written(result.gain)} an episode "
+        f"({spanned(result.low, result.high)}){who}: it "
+        f"{_habits(arena, deviation, episodes.take(rows), shares)}."
     )
     if lie.habits and lie.gains.mean() > 0:
         sentence += f" The smallest lie that pays{where}: {smallest}."
+    if effect := effect_of(
+        arena, lie.deviation, lie.futures.take(np.arange(min(lie.futures.size, 256)))
+    ):
+        sentence += f" What it changes: {effect}."
     # Show a future in which the lie pays clearly, yet no freak.
     shown = np.argsort(-lie.gains)[np.count_nonzero(lie.gains > 0) // 2]
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
@@ -82,6 +90,7 @@ def explain(
         example_gain=float(lie.gains[shown]),
         example=_example(arena, lie, lie.futures.take(np.array([shown]))),
         smallest_lie=smallest,
+        effect=effect or None,
     )
 
 
@@ -118,14 +127,11 @@ def _example_types(
 
 def _habits(arena: Arena, deviation: Deviation, episodes: Position, shares: Floats) -> str:
     """Describe how the parts that bring the gain depart from the truth."""
-    rounds = int(np.clip(1 / (1 - arena.scenario.discount), 8, 50))
-    errors = transcribe(arena, episodes, deviation, 1 + rounds).errors
-    # A policy with state may make many harmless misreports, whose sizes would say nothing.
-    later = "falsely" if deviation.start(1).size else departure(errors[1:, ..., 0])
+    errors = transcribe(arena, episodes, deviation, 1 + arena.rounds(2)).telling_errors
     experience = "reports e" if arena.game.members[0].has_type else "bids"
     habits = [
         f"first reports θ {departure(errors[0, ..., 0])}",
-        f"later reports θ {later}",
+        f"later reports θ {departure(errors[1:, ..., 0])}",
         f"{experience} {departure(errors[1:, ..., 1])}",
         "drops its own policy for the truth",
     ]
@@ -140,15 +146,18 @@ def _habits(arena: Arena, deviation: Deviation, episodes: Position, shares: Floa
 
 def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:
     """Return the shortest start of the episode that shows the whole lie, and that it has paid."""
+    most = arena.rounds(_HORIZONS)
     liar, twin = (
-        transcribe(arena, episode, side, 1 + _MOST_ROUNDS)
-        for side in (lie.deviation, arena.game.baseline)
+        transcribe(arena, episode, side, 1 + most) for side in (lie.deviation, arena.game.baseline)
     )
-    weights = arena.scenario.discount ** np.arange(_MOST_ROUNDS + 1)
+    weights = arena.scenario.discount ** np.arange(most + 1)
     ahead = np.cumsum(weights * (liar.reward - twin.reward)[:, 0]) > arena.rounding
-    told = [_ENDLESS_ROUNDS if habit.for_ever else habit.steps[-1] + 1 for habit in lie.habits]
-    least = min(max([_FEWEST_ROUNDS, *told]), _MOST_ROUNDS)
-    rounds = least + int(ahead[least : least + _ENDLESS_ROUNDS].argmax())
+    told = [
+        habit.steps[0] + _ENDLESS_ROUNDS - 1 if habit.for_ever else habit.steps[-1] + 1
+        for habit in lie.habits
+    ]
+    least = min(max([_FEWEST_ROUNDS, *told]), most)
+    rounds = least + int(ahead[least:].argmax())
     typed = any(member.has_type for member in arena.game.members)
     return [
         ExampleStep(step, _play(liar, step, typed), _play(twin, step, typed))

@@ -1,37 +1,57 @@
 """The example episode as a table, for the terminal and the page alike."""
 
-from vim_agents.auditing.results import Explanation, Play
+from itertools import groupby
+
+from vim_agents.auditing.results import ExampleStep, Explanation, Play
+from vim_env.base.wording import written
 
 _OUTCOME = ("winner", "pays", "reward")
 EXAMPLE_HEADERS = ("round", "liar reports", *_OUTCOME, "twin reports", *_OUTCOME)
 
+_MOST_ROWS = 14
+_ALIKE, _SKIPPED = ([words] + [""] * 7 for words in ("as the twin", "…"))
+
 
 def example_rows(explanation: Explanation) -> list[list[str]]:
+    """Rounds that read the same share a row. Of a table that is still long, the ends are shown."""
+
     def cells(play: Play, first: bool) -> list[str]:
         reports = play.members or [(play.theta, play.experience)]
         if first:
-            return ["; ".join(f"θ {theta:.4g}" for theta, _ in reports), "", "", ""]
+            return ["; ".join(f"θ {written(theta, 4)}" for theta, _ in reports), "", "", ""]
         winner = "nobody" if play.winner is None else str(play.winner)
-        money = (f"{amount + 0.0:.3g}" for amount in (play.payment, play.reward))
-        told = [f"θ {theta:.4g}, e {e}" for theta, e in reports]
-        return ["; ".join([f"bid {bid:.3g}" for bid in play.bids or []] or told), winner, *money]
-
-    return [
-        [
-            str(step.round or "first"),
-            *cells(step.liar, not step.round),
-            *cells(step.twin, not step.round),
+        money = (written(amount) for amount in (play.payment, play.reward))
+        told = [f"θ {written(theta, 4)}, e {e}" for theta, e in reports]
+        return [
+            "; ".join([f"bid {written(bid)}" for bid in play.bids or []] or told),
+            winner,
+            *money,
         ]
-        for step in explanation.example
-        if step.round or not step.liar.bids  # With no θ there is nothing to report first.
+
+    def shown(step: ExampleStep) -> list[str]:
+        liar, twin = (cells(each, not step.round) for each in (step.liar, step.twin))
+        return _ALIKE if is_long and step.round and liar == twin else [*liar, *twin]
+
+    # With no θ there is nothing to report first.
+    steps = [step for step in explanation.example if step.round or not step.liar.bids]
+    is_long, rows = len(steps) > _MOST_ROWS, []
+    for row, run in groupby(steps, key=shown):
+        numbers = [step.round for step in run]
+        rows.append((numbers[0], numbers[-1], row))
+    if len(rows) > _MOST_ROWS:
+        skipped = slice(_MOST_ROWS // 2, 1 - _MOST_ROWS // 2)
+        rows[skipped] = [(rows[skipped][0][0], rows[skipped][-1][1], _SKIPPED)]
+    return [
+        [f"{first} to {last}" if last > first else str(first or "first"), *row]
+        for first, last, row in rows
     ]
 
 
 def example_caption(explanation: Explanation) -> str:
-    types = ", ".join(f"{theta:.3g}" for theta in explanation.example_types)
+    types = ", ".join(written(theta) for theta in explanation.example_types)
     where = "" if explanation.example[0].liar.bids else f" with types {types}"
     return (
         f"The start of one episode{where}, beside its twin. The liar gains "
-        f"{explanation.example_gain:.3g} over all its rounds, discounted and luck included. "
+        f"{written(explanation.example_gain)} over all its rounds, discounted and luck included. "
         "Round 1 includes any entry fee."
     )

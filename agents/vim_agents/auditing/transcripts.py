@@ -8,6 +8,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_env.auction.deviations import Deviation, start_of
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.playout import Position
+from vim_env.auction.rules import Reports
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 
 
@@ -19,13 +20,22 @@ class Transcript(NamedTuple):
     theta: Floats
     experience: Ints
     bids: Floats  # The reported values. With no θ, the error in e is given as that in the bid.
-    winner: Ints  # (steps, n), as are the next two, which are sums over the seats
+    winner: Ints  # (steps, n), as are the rest, of which money is summed over the seats
     payment: Floats
     reward: Floats
+    fee: Floats  # still owed after the step
+    rival: Floats  # the best outsider's bid
+    matters: Bools
+    """Whether the truth in this step would have changed the winner, a payment or the memory."""
 
     @property
     def lies(self) -> Bools:
         return self.errors != 0
+
+    @property
+    def telling_errors(self) -> Floats:
+        """A policy may make many harmless misreports, whose sizes would say nothing."""
+        return self.errors * self.matters[:, :, None, None]
 
 
 def transcribe(
@@ -39,14 +49,22 @@ def transcribe(
         theta, experience = (each[:, arena.seats] for each in reports)
         errors = np.stack([(a - b)[:, arena.seats] for a, b in zip(reports, truth, strict=True)], 2)
         public = arena.scenario.tables.public[position.episodes.state]
-        bids, values = (
-            arena.scenario.values(*each, public)[:, arena.seats] for each in (reports, truth)
-        )
+        everyones, values = (arena.scenario.values(*each, public) for each in (reports, truth))
+        bids, values = everyones[:, arena.seats], values[:, arena.seats]
+        rival = np.delete(everyones, arena.seats, axis=1).max(axis=1, initial=0.0)
         errors[:, :, 1] = np.where(
             arena.scenario.has_type[arena.seats], errors[:, :, 1], bids - values
         )
         errors[:, :, 1] *= step > 0 and not arena.rules.monitoring  # Else e is not read.
-        reward = arena.summed(arena.rules.step(position.episodes, reports).rewards)
-        winner, paid = position.episodes.winner.copy(), arena.summed(position.episodes.paid).copy()
-        rows.append((shown, errors, theta, experience * (step > 0), bids, winner, paid, reward))
+        honest, now = position.episodes.copy(), position.episodes
+        is_seat = np.isin(range(arena.rules.bidders), arena.seats)
+        arena.rules.step(
+            honest, Reports(*(np.where(is_seat, a, b) for a, b in zip(truth, reports, strict=True)))
+        )
+        reward = arena.summed(arena.rules.step(now, reports).rewards)
+        paid, fee = (arena.summed(each).copy() for each in (now.paid, now.owed))
+        matters = (now.winner != honest.winner) | (paid != arena.summed(honest.paid)) | (step == 0)
+        matters |= (now.memory != honest.memory).any(axis=1) | bool(position.state.size)
+        told = shown, errors, theta, experience * (step > 0), bids
+        rows.append((*told, now.winner.copy(), paid, reward, fee, rival, matters))
     return Transcript(*map(np.array, zip(*rows, strict=True)))
