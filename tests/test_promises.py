@@ -4,6 +4,7 @@ Add to the files in `data/` as the product grows. Never change what is in them.
 """
 
 import dataclasses
+import functools
 import inspect
 import json
 import shutil
@@ -67,7 +68,7 @@ def test_the_reference_page_lists_every_public_name_and_flag():
             assert f"`{name.rpartition('.')[2]}" in page, name
 
 
-@pytest.mark.parametrize("name", ["audit_v1", "audit_v2"])
+@pytest.mark.parametrize("name", ["audit_v1", "audit_v2", "audit_v3"])
 def test_an_audit_folder_opens_whole_and_replays(name):
     folder = FORMATS / name
     stored, loaded = json.loads((folder / "result.json").read_text()), vim_agents.load_audit(folder)
@@ -77,8 +78,10 @@ def test_an_audit_folder_opens_whole_and_replays(name):
     for then, now in zip(
         loaded.bidders[0].adversaries, replayed.bidders[0].adversaries, strict=True
     ):
-        assert 0 < now.low < then.high
-        assert then.low < now.high
+        assert now.violation == then.violation
+        assert now.low <= then.high
+        assert then.low <= now.high
+    assert replayed.verdict == "violation"
 
 
 def test_a_training_folder_of_format_1_resumes_and_its_policy_acts(tmp_path):
@@ -109,9 +112,24 @@ def test_a_sweep_folder_of_format_1_is_reused(tmp_path):
     assert (folder / "table.csv").read_bytes() == (FORMATS / "sweep_v1" / "table.csv").read_bytes()
 
 
-def test_a_comparison_folder_of_format_1_is_reused(tmp_path):
+def test_only_the_violations_in_a_comparison_of_format_1_are_reused(tmp_path, without_ppo):
+    """Its lone bidders passed, and its pair did not. The lowest utility is no verdict."""
     folder = shutil.copytree(FORMATS / "comparison_v1", tmp_path / "comparison")
     (stored,) = json.loads((folder / "comparison.json").read_text())["mechanisms"]
-    result = vim_agents.compare("static", ["second-price"], out=folder, budget=TINY, episodes=1000)
-    assert result.reused == 3
-    assert result.to_dict()["mechanisms"][0]["pair_gain"].items() >= stored["pair_gain"].items()
+    for reused in 2, 3:
+        result = vim_agents.compare(
+            "static", ["second-price"], out=folder, budget=TINY, episodes=1000
+        )
+        assert result.reused == reused
+        assert result.to_dict()["mechanisms"][0]["pair_gain"].items() >= stored["pair_gain"].items()
+
+
+@pytest.mark.parametrize(("verdict", "ran"), [("violation", 0), ("no-violation-found", 1)])
+def test_a_sweep_runs_a_pass_of_format_2_again(verdict, ran, tmp_path, without_ppo):
+    sweep = functools.partial(
+        vim_agents.sweep, ["static"], ["first-price"], out=tmp_path / "s", budget=TINY, workers=0
+    )
+    sweep()
+    (cell,) = (tmp_path / "s" / "cells").iterdir()
+    cell.write_text(json.dumps(json.loads(cell.read_text()) | {"format": 2, "verdict": verdict}))
+    assert sweep().ran == ran

@@ -87,7 +87,7 @@ def test_users_bring_adversaries_functions_and_models():
     model = PPO("MlpPolicy", vim_agents.make_vec_env("static", num_envs=4), n_steps=16, seed=0)
     extras = [Halving(), lambda seen: seen[:, 8:10], model, Halving()]
     found = by_kind(vim_agents.audit("static", "first-price", TINY, adversaries=extras))
-    assert list(found) == ["ppo", "scripted", "halving", "given", "given-2", "halving-2"]
+    assert list(found) == ["ppo", "scripted", "halving", "given", "given-2", "halving-2", "planner"]
     for kind in "halving", "halving-2":
         assert found[kind].low < 1 / 12 / 0.1 < found[kind].high
     assert (found["given"].gain, found["given"].changed_episodes) == (0, 0)

@@ -71,8 +71,9 @@ def test_cores_are_shared_with_the_other_test_processes(monkeypatch):
 def test_fail_fast_ends_before_any_training(monkeypatch):
     monkeypatch.setattr(vim_agents.PPOAdversary, "learn_one_step", pytest.fail)
     result = vim_agents.audit("duel", "scaled-fee=0", "standard", fail_fast=True)
-    ppo, scripted = result.bidders[0].adversaries
+    ppo, scripted, planner = result.bidders[0].adversaries
     assert (ppo.kind, ppo.episodes, scripted.violation) == ("ppo", 0, True)
+    assert (planner.kind, planner.episodes) == ("planner", 0)
     assert scripted.low < 0.2555
 
 

@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from vim_agents.adversaries.phases import PhaseSearch
 
 import vim_agents
 import vim_env
-from tests.helpers import DATA, ROOT, TINY, assert_mean, start
+from tests.helpers import DATA, ROOT, TINY, assert_mean, start, variant
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 WIN_BACK_GAIN = 0.4249  # By dynamic programming over types and memory, good to 2%.
@@ -23,12 +23,18 @@ def arena_for(name, information="full"):
 @pytest.fixture(scope="module")
 def win_back(tmp_path_factory):
     out = tmp_path_factory.mktemp("memory") / "audit"
-    return vim_agents.audit("static", f"{AUCTIONS}:WinBack3", 20_000_000, bidder=0, out=out), out
+    return vim_agents.audit("static", f"{AUCTIONS}:WinBack3", 35_000_000, bidder=0, out=out), out
 
 
-def test_both_adversaries_sit_out_three_rounds_to_cut_a_reserve(win_back):
+def with_state(audit):
+    ppo, _, planner = audit.bidders[0].adversaries
+    assert (ppo.kind, planner.kind) == ("ppo", "planner")
+    return ppo, planner
+
+
+def test_ppo_and_the_planner_sit_out_three_rounds_to_cut_a_reserve(win_back):
     (bidder,) = win_back[0].bidders
-    for found in bidder.adversaries:
+    for found in with_state(win_back[0]):
         assert found.violation
         assert found.gain > 0.85 * WIN_BACK_GAIN
         assert found.low < 1.02 * WIN_BACK_GAIN
@@ -38,6 +44,7 @@ def test_both_adversaries_sit_out_three_rounds_to_cut_a_reserve(win_back):
 def test_the_lie_is_shrunk_to_what_pays(win_back):
     lie = win_back[0].bidders[0].explanation
     assert lie.smallest_lie == "bid under 0.05 in rounds 1 to 3, then the truth"
+    assert "clears a floor, at 0.1," in lie.effect or "falls from 0.5 to 0.1" in lie.effect
     told = [step.liar.theta != step.twin.theta for step in lie.example]
     assert told[:5] == [False, True, True, True, False]
     assert not any(told[5:])
@@ -45,7 +52,7 @@ def test_the_lie_is_shrunk_to_what_pays(win_back):
 
 def test_saved_lies_with_state_replay_on_any_memory(win_back):
     again = vim_agents.replay(win_back[1], f"{AUCTIONS}:NoisyWinBack3", TINY)
-    assert all(each.violation for each in again.bidders[0].adversaries)
+    assert all(each.violation for each in with_state(again))
     assert vim_agents.replay(win_back[1], "second-price", TINY).verdict == "no-violation-found"
 
 
@@ -54,7 +61,7 @@ def test_a_policy_with_state_is_still_a_function_of_observations(win_back):
     env = vim_env.parallel_env(
         "static", f"{AUCTIONS}:WinBack3", information="full", horizon="fixed"
     )
-    for found in win_back[0].bidders[0].adversaries:
+    for found in with_state(win_back[0]):
         for _ in range(2):  # The second episode must not inherit the first one's state.
             seen, total = env.reset(seed=0, options={"theta": [0.45, 0.05]})[0], 0.0
             while env.agents:
@@ -70,21 +77,20 @@ def test_a_policy_with_state_is_still_a_function_of_observations(win_back):
     ("name", "gain"),
     [("NoisyWinBack3", WIN_BACK_GAIN), ("WelcomeBack", 0.6224), ("Coupon", 0.4515)],
 )
-def test_scripts_find_set_ups_cycles_and_narrow_windows(name, gain):
+def test_the_planner_finds_set_ups_cycles_and_narrow_windows(name, gain):
     arena = arena_for(name)
-    playbook = PhaseSearch(arena).run(6e6)[0][-1]
-    assert 0.85 * gain < arena.gains(playbook, 40_000).mean() < 1.06 * gain
+    arena.allowance = 30e6
+    best = max(arena.gains(plan, 20_000).mean() for plan in PlannerAdversary().search(arena))
+    assert 0.85 * gain < best < 1.06 * gain
 
 
-def test_a_short_sighted_learner_is_inconclusive_where_there_is_memory():
-    class ShortSighted(vim_agents.PPOAdversary):
-        def learn_episodes(self, arena, steps, pilot=False):
-            return self.learn_one_step(arena, steps), None
-
-    mechanism = f"{AUCTIONS}:LazyRivalReserve"
-    result = vim_agents.audit("static", mechanism, TINY, bidder=0, adversaries=[ShortSighted()])
+def test_an_audit_that_cannot_find_a_long_set_up_is_inconclusive(monkeypatch):
+    monkeypatch.setattr(PlannerAdversary, "search", lambda _, arena: [truthful_plan(arena)])
+    patient = variant("static", discount=0.95)
+    result = vim_agents.audit(patient, f"{AUCTIONS}:LazyRivalReserve", TINY, bidder=0, workers=0)
     assert result.verdict == "inconclusive"
-    assert "takes several rounds to set up" in result.summary()
+    assert "the planner found only 0% of a bonus" in result.summary()
+    assert "takes 10 rounds to set up" in result.summary()
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,10 @@ import vim_env
 from tests.helpers import ROOT, TINY, variant
 from vim_agents.auditing import judging
 from vim_agents.auditing.by_type import worst_type
+from vim_agents.auditing.evaluation import evaluate
 from vim_agents.auditing.results import AdversaryResult
 from vim_agents.auditing.setting import Question, Setting
+from vim_agents.learning.script import Script
 from vim_env.probability.intervals import Sample
 
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
@@ -80,11 +82,13 @@ def test_what_makes_an_audit_inconclusive():
         *judging.loss_doubts("a", 0.01, limit),
         *judging.resolution_doubts("a", 0.01, limit),
     ]
-    assert not [*judging.control_doubts({"a lie": 0.9})]
-    assert "only 40%" in next(judging.control_doubts({"a lie": 0.4}))
+    assert not [*judging.control_doubts({judging.Control("PPO", 1): 0.9})]
+    assert "only 40%" in next(judging.control_doubts({judging.Control("PPO", 1): 0.4}))
     assert "0.03 below" in next(judging.loss_doubts("a", 0.03, limit))
     assert "resolves only 0.03" in next(judging.resolution_doubts("a", 0.03, limit))
-    assert "needs 200" in next(judging.rarity_doubts("a", rare, 0.0, limit))
+    assert "needs 200" in next(judging.rarity_doubts("a", rare, 0.005, 0.0, limit))
+    assert not [*judging.noise_doubts("a", 0.009, limit)]
+    assert "under 0.03 from the search for a" in next(judging.noise_doubts("a", 0.015, limit))
 
 
 def test_a_gain_as_large_as_the_resolution_is_caught_nine_times_in_ten():
@@ -134,3 +138,22 @@ def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_a_type():
     worst, proven = worst_type(setting, arena, arena.game.seat(drops_out), np.eye(20)[13])
     assert worst.low < 0 < worst.gain
     assert not proven
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_on_average(seed):
+    class AllPay(vim_env.Mechanism):
+        """Truthful for bidder 0 against a hidden uniform rival: r wins with chance r."""
+
+        def allocate(self, round):
+            first = round.first_reports
+            return first.argmax(axis=1), first**2 / 2 * [1, 0]
+
+    static = vim_env.load_scenario("static")
+    setting = Setting.checked(static, AllPay, TINY, seed, "private", False, None, {}, intervals=4)
+    game = setting.game(Question((0,)))
+    arena, deviation = setting.arena(game, "test", 1), game.seat(Script(first_shift=-2e-5))
+    tested = evaluate(setting, arena, deviation, Sample(np.zeros(2)), None)
+    assert tested.changed_episodes > 9900
+    assert tested.gain.low < 0
+    assert not tested.proves(setting.tolerance)

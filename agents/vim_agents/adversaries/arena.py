@@ -45,6 +45,8 @@ class Arena:
         self.batch_size = max(24_576 // self.rules.bidders, 2048)
         self.rounding = verdicts.rounding(self.scenario)
         self.sure_horizons = SURE_HORIZONS
+        self.sample_size: int | None = None
+        """On how many episodes a search rests, if it wants a pass to depend on that."""
         self.enough: float | None = None
         """If it is set, a search may end as soon as it surely gains more than this."""
         self.curve: list[tuple[float, float]] = []

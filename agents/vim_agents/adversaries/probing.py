@@ -86,6 +86,7 @@ def _menu(arena: Arena, mover: Mover, at: int, opens: bool) -> Menu:
     bids: list[tuple[int, float]] = [(moves.SHIFT, 0.0), (moves.AS_LAST, 0.0)]
     if game.information == "full" and arena.rules.bidders > len(game.seats):
         bids += [(moves.ABOVE_RIVAL, 1.0), (moves.BELOW_RIVAL, 1.0)]
+        bids += [(moves.ABOVE_RIVAL, factor) for factor in _rivals_shading(arena)]
         bids += [] if bidder.has_type else [(moves.AT_RIVAL, 1.0)]
     if game.has_hidden_rivals:
         bids += [(moves.BETWEEN, share) for share in (0.25, 0.5, 1.0)]
@@ -108,6 +109,24 @@ def _menu(arena: Arena, mover: Mover, at: int, opens: bool) -> Menu:
         bids += [(moves.TIMES, 1.0)]  # With a shift: the true bid, from another e.
         shifts += [-moves.FAR, moves.FAR, *([-1, 1] if count > 2 else [])]
     return Menu(np.array([(*bid, 0) for bid in bids], np.float32), np.array(shifts, np.float32))
+
+
+def _rivals_shading(arena: Arena) -> list[float]:
+    """Return usual ratios of the best rival's bid to the best rival's value, other than 1."""
+    if not arena.game.rivals:
+        return []
+    position, scenario, ratios = arena.start(256), arena.scenario, []
+    arena.step(position)
+    for _ in range(arena.rounds(0.5)):
+        public, reports = scenario.tables.public[position.episodes.state], arena.reports(position)
+        bid, value = (
+            np.delete(scenario.values(*each, public), arena.seats, axis=1).max(axis=1)
+            for each in (reports, arena.rules.truth(position.episodes))
+        )
+        ratios.append(bid[value > 0] / value[value > 0])
+        arena.rules.step(position.episodes, reports)
+    usual = np.quantile(np.concatenate([*ratios, [1.0]]), [0.2, 0.4, 0.6, 0.8, 0.95])
+    return sorted({*usual.round(4).tolist()} - {1.0})
 
 
 def _actions(prior: Prior, types: Floats) -> Floats:

@@ -105,6 +105,7 @@ class Conclusion:
             is_allowed = each.result.low > 0 and each.result.high < limit.tolerance
             if each.must_be_precise and not (rare or is_allowed):
                 yield from judging.resolution_doubts(name, tested.resolution, limit)
+                yield from judging.noise_doubts(name, each.noise, limit)
             yield from judging.loss_doubts(name, each.loss, limit)
         if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
             who = f"type {written(worst.theta)}"

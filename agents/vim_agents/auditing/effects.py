@@ -9,7 +9,7 @@ from vim_env.auction.playout import Position
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.wording import written
 
-_HORIZONS = 4  # Under 2% of the weight lies beyond.
+_HORIZONS = 8  # The weight that lies beyond does not show in three digits.
 _LEAST_SHARE = 0.1  # of all the changes, for one to be named
 
 

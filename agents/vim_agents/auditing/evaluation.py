@@ -48,6 +48,8 @@ class ByStratum:
 class Evaluation:
     gain: Estimate
     resolution: float
+    spread: float
+    """The standard deviation of one episode's gain."""
     episodes: int
     changed_episodes: int
     sampled_low: float
@@ -110,6 +112,7 @@ def evaluate(
     return Evaluation(
         gain=gain,
         resolution=setting.tolerance + gains.resolution(CONFIDENCE, setting.intervals) + unseen,
+        spread=gains.standard_error * gains.count**0.5,
         episodes=gains.count,
         changed_episodes=changes,
         sampled_low=sampled.low,

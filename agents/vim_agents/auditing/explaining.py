@@ -68,7 +68,7 @@ def explain(
     sentence = (
         f"{label[0].upper()}{label[1:]} gains {written(result.gain)} an episode "
         f"({spanned(result.low, result.high)}){who}: it "
-        f"{_habits(arena, deviation, episodes.take(rows), shares)}."
+        f"{_habits(arena, deviation, episodes.take(rows), shares, lie)}."
     )
     if lie.habits and lie.gains.mean() > 0:
         sentence += f" The smallest lie that pays{where}: {smallest}."
@@ -125,14 +125,21 @@ def _example_types(
     return types[np.argsort(-again.reshape(len(types), -1).mean(axis=1))[len(types) // 5]]
 
 
-def _habits(arena: Arena, deviation: Deviation, episodes: Position, shares: Floats) -> str:
+def _habits(
+    arena: Arena, deviation: Deviation, episodes: Position, shares: Floats, lie: SmallestLie
+) -> str:
     """Describe how the parts that bring the gain depart from the truth."""
     errors = transcribe(arena, episodes, deviation, 1 + arena.rounds(2)).telling_errors
+    later = [errors[1:, ..., part] for part in range(2)]
+    if arena.game.has_memory:  # A short set-up must not be outvoted by lies that add little.
+        for part in range(2):
+            kept = [x.told - x.truth for x in lie.habits if x.part == part and x.steps[0]]
+            later[part] = np.concatenate(kept) if kept else later[part]
     experience = "reports e" if arena.game.members[0].has_type else "bids"
     habits = [
         f"first reports θ {departure(errors[0, ..., 0])}",
-        f"later reports θ {departure(errors[1:, ..., 0])}",
-        f"{experience} {departure(errors[1:, ..., 1])}",
+        f"later reports θ {departure(later[0])}",
+        f"{experience} {departure(later[1])}",
         "drops its own policy for the truth",
     ]
     helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)

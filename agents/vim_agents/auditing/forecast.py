@@ -10,12 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.planner.adversary import planner_effort
 from vim_agents.auditing.setting import Question, Setting
 
 FORECAST = "This takes"
 """How the stage begins in which `progress` is told of the time."""
 
 _FEW_ROWS = 16
+
+# Fitted to whole audits, which `scripts/benchmarks/forecasts.py` times beside their forecasts.
+_START_STEPS = 15e6  # for loading torch and the compiled kernels
+_STEP_WORK = 0.004  # One step of learning is this much of `Pace.arithmetic`.
+_FEWEST_PLAYED = 80_000  # episodes
+_BATCHES = 200  # for each round of an episode
 
 
 class Pace(NamedTuple):
@@ -55,4 +62,14 @@ def pace_of(arena: Arena) -> Pace:
 
 
 def seconds_for(setting: Setting, question: Question) -> float:
-    return 30.0
+    """Add up the learners' arithmetic, the rounds that are played, and the batches they come in."""
+    game, budget = setting.game(question), setting.budget
+    arena, horizon = setting.arena(game, "forecast", np.inf), game.scenario.horizon
+    pace, planning = pace_of(arena), planner_effort(game) * budget.plan
+    ppo = budget.ppo * (1.0 if game.has_memory or game.is_ring else game.effort)
+    learning = ppo + budget.control + planning / 2 + _START_STEPS
+    paid_for = budget.search * game.effort + planning / 2 + ppo / 4 + budget.test + budget.exact / 2
+    # Tests and baselines play their fewest episodes, however long those are.
+    rows = paid_for / arena.round_steps + _FEWEST_PLAYED * (pace.rounds + horizon)
+    batches = _BATCHES * max(pace.rounds, horizon)
+    return learning * _STEP_WORK * pace.arithmetic + rows * pace.row + batches * pace.batch

@@ -80,6 +80,12 @@ def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[st
         yield f"the test of {name} resolves only {written(resolution)}, {limit}"
 
 
+def noise_doubts(name: str, noise: float, limit: Limit) -> Iterator[str]:
+    """A test can be made longer, but it cannot show a lie that the search overlooked."""
+    if limit.is_passed_by(2 * noise):
+        yield f"luck hid any gain under {written(2 * noise)} from the search for {name}, {limit}"
+
+
 def loss_doubts(name: str, loss: float, limit: Limit) -> Iterator[str]:
     if limit.is_passed_by(loss):
         yield f"{name} ended {written(loss)} below its twin, {limit}"

@@ -8,7 +8,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo import PPOAdversary
-from vim_agents.adversaries.race import race
+from vim_agents.adversaries.race import Standing, changes_nothing, race
 from vim_agents.adversaries.scripted import ScriptedAdversary
 from vim_agents.auditing import control
 from vim_agents.auditing.evaluation import Evaluation, evaluate
@@ -32,6 +32,8 @@ class Finding:
     must_be_precise: bool
     loss: float
     """By how much a built-in search ended below its twin, which shows a search that failed."""
+    noise: float
+    """The standard error of a gain like this policy's, on the episodes that the search had."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,8 @@ class Search:
         standings = race(choosing, seated, 1.0)
         if precision and len(seated) > 1 and _is_blurred(standings[0].gains, precision):
             standings = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
-        policy, chosen_on = policies[standings[0].position], standings[0].gains
+        position, chosen_on = self._choose(choosing, standings)
+        policy = policies[position]
         if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
             return None
         abstains = self._may_abstain(game) and chosen_on.mean + 3 * chosen_on.standard_error < 0
@@ -101,7 +104,8 @@ class Search:
             searched.curve,
             _keepable(game, policy),
         )
-        return Finding(result, tested, shares, must_be_precise, loss)
+        noise = tested.spread / searched.sample_size**0.5 if searched.sample_size else 0.0
+        return Finding(result, tested, shares, must_be_precise, loss, noise)
 
     def _stages(self) -> dict[str, float]:
         budget, adversary = self.setting.budget, self.entrant.adversary
@@ -122,6 +126,13 @@ class Search:
             )
         beats_a_profile = self.entrant.is_builtin and arena.game.baseline
         return [*policies, truthful_plan(arena)] if beats_a_profile else list(policies)
+
+    def _choose(self, arena: Arena, standings: list[Standing]) -> Standing:
+        """A race ranks last a policy that changes nothing, but it beats one of PPO's that loses."""
+        best = standings[0]
+        if best.gains.mean < 0 and isinstance(self.entrant.adversary, PPOAdversary):
+            return next((each for each in standings if changes_nothing(arena, each.gains)), best)
+        return best
 
     def _may_abstain(self, game: Game) -> bool:
         """Where every script or plan surely loses, the best of them is to tell the truth."""

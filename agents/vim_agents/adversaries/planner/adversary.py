@@ -31,6 +31,8 @@ class PlannerAdversary:
         simulator, curve = Simulator(arena, probe(arena)), LearningCurve(arena)
         rounds, plans = arena.rounds(_HORIZONS), list[Plan]()
         sweeps, episodes = _sizes(simulator, rounds)
+        if arena.game.has_memory:  # Else the other adversaries, which are quieter, are enough.
+            arena.sample_size = sweeps * episodes
         opening = _OPENING * episodes * (4 if simulator.opens else 1)
         schedules = breeding.breed(simulator, _BREEDING * episodes, rounds)
         lines = np.maximum(schedules.lines(rounds + 1)[:, 0], 0)
@@ -47,7 +49,7 @@ def truthful_plan(arena: Arena) -> Plan:
     return Plan.steady(player_for(arena))
 
 
-def _effort(game: Game) -> float:
+def planner_effort(game: Game) -> float:
     """Return the share of its budget that the planner needs.
 
     Each round has its own tree, so the need grows with the horizon. Without memory, the other
@@ -62,7 +64,9 @@ def _sizes(simulator: Simulator, rounds: int) -> tuple[int, int]:
     arena, one = simulator.arena, simulator.start(1)
     each = Sweep.steps(simulator) + _OPENING * (4 if simulator.opens else 1) * simulator.steps
     bred = _BREEDING * breeding.GENERATIONS * simulator.steps / each  # in sweeps
-    affordable = max(_effort(arena.game) * arena.allowance - arena.spent, 1) / (each * rounds)
+    affordable = max(planner_effort(arena.game) * arena.allowance - arena.spent, 1) / (
+        each * rounds
+    )
     most = _MOST_SWEEPS if arena.game.has_past else 2
     sweeps = int(np.clip(np.log2(affordable / _FEWEST_EPISODES), 1, most))
     row = sum(array.nbytes for array in (*one.position.episodes, one.position.state, one.diaries))
