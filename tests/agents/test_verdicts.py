@@ -6,6 +6,7 @@ import pytest
 import vim_agents
 import vim_env
 from tests.helpers import ROOT, TINY, variant
+from vim_agents.adversaries.arena import Footing
 from vim_agents.auditing import judging
 from vim_agents.auditing.by_type import worst_type
 from vim_agents.auditing.evaluation import evaluate
@@ -87,8 +88,10 @@ def test_what_makes_an_audit_inconclusive():
     assert "0.03 below" in next(judging.loss_doubts("a", 0.03, limit))
     assert "resolves only 0.03" in next(judging.resolution_doubts("a", 0.03, limit))
     assert "needs 200" in next(judging.rarity_doubts("a", rare, 0.005, 0.0, limit))
-    assert not [*judging.noise_doubts("a", 0.009, limit)]
-    assert "under 0.03 from the search for a" in next(judging.noise_doubts("a", 0.015, limit))
+    assert not [*judging.footing_doubts("a", Footing(100, 0.01), 0.09, limit)]
+    noisy, misled = judging.footing_doubts("a", Footing(100, 0.04), 0.15, limit)
+    assert "under 0.03 from the a's search" in noisy
+    assert "last plan, which it expected to pay, ended 0.04 below" in misled
 
 
 def test_a_gain_as_large_as_the_resolution_is_caught_nine_times_in_ten():

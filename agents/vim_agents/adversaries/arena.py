@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -30,6 +30,12 @@ _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many 
 _SHORTEST_HORIZON = 4  # Under a steeper discount, a large prize can still be worth a few rounds.
 
 
+class Footing(NamedTuple):
+    episodes: int  # on which the search rests
+    shortfall: float
+    """By how much its last policy surely ended below its twin, though it was meant to gain."""
+
+
 class Arena:
     """The positions that it starts and steps carry the state of the rivals' policies."""
 
@@ -45,8 +51,8 @@ class Arena:
         self.batch_size = max(24_576 // self.rules.bidders, 2048)
         self.rounding = verdicts.rounding(self.scenario)
         self.sure_horizons = SURE_HORIZONS
-        self.sample_size: int | None = None
-        """On how many episodes a search rests, if it wants a pass to depend on that."""
+        self.footing: Footing | None = None
+        """A search sets it, if a pass is to depend on how well the search went."""
         self.enough: float | None = None
         """If it is set, a search may end as soon as it surely gains more than this."""
         self.curve: list[tuple[float, float]] = []

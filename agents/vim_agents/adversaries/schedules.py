@@ -16,6 +16,7 @@ FREE = -1
 
 _STRETCHES = 3  # Enough to qualify, to lapse and to return. Each more makes a given one rarer.
 _LONGEST = 1.2  # horizons; a longer set-up leaves under a third of the weight to profit in
+_GRID = 0.08, 0.9, 7  # from and to, in horizons, and how many; each length is 1.5 times the last
 _ENDLESS = 10**6
 
 
@@ -71,6 +72,13 @@ class Scheduler(NamedTuple):
         lengths = np.full(moves.shape, _ENDLESS)
         lengths[:, 0], moves[:, 0] = 1, moves[:, 0] if self.opens else FREE
         return Schedules(lengths, moves)
+
+    def reversals(self) -> Schedules:
+        """Return one extreme and then the other, for each pair of lengths on a geometric grid."""
+        grid = np.unique(np.ceil(self.horizon * np.geomspace(*_GRID)).astype(np.int64))
+        lengths = [(1, first, second, 0) for first in grid for second in grid]
+        orders = [(FREE, *self.extremes[::way], FREE) for way in (1, -1)]
+        return Schedules(np.array(lengths * 2), np.repeat(orders, len(lengths), axis=0))
 
     def mutants(self, parents: Schedules, count: int) -> Schedules:
         """Change a length or a move in each. The first parents are the likelier."""

@@ -105,7 +105,10 @@ class Conclusion:
             is_allowed = each.result.low > 0 and each.result.high < limit.tolerance
             if each.must_be_precise and not (rare or is_allowed):
                 yield from judging.resolution_doubts(name, tested.resolution, limit)
-                yield from judging.noise_doubts(name, each.noise, limit)
+                if each.footing:
+                    yield from judging.footing_doubts(
+                        each.result.kind, each.footing, tested.spread, limit
+                    )
             yield from judging.loss_doubts(name, each.loss, limit)
         if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
             who = f"type {written(worst.theta)}"
@@ -130,7 +133,7 @@ def convicts(outcome: object, setting: Setting) -> bool:
 
 
 def _lie_of(kind: str) -> str:
-    """A doubt is always about the policy that was tested, whose figures the result has."""
+    """Name the policy that was tested, whose figures the result has."""
     return f"the {kind} adversary's policy"
 
 

@@ -12,7 +12,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import GainEstimator, paired_gain
 from vim_agents.adversaries.strata import STRATA, stratum_of
 from vim_agents.auditing import rare_draws
-from vim_agents.auditing.judging import FEWEST_CHANGES
+from vim_agents.auditing.judging import FEWEST_CHANGES, RARE_DRAWS_MARGIN
 from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_env.auction.deviations import Deviation
 from vim_env.auction.playout import Position
@@ -86,18 +86,6 @@ def evaluate(
         ByStratum(),
     )
     by_seat, changes = np.zeros(len(arena.seats)), 0
-    while (
-        gains.count < fewest
-        or (gains.count < to_measure and arena.progress < 1)
-        or (gains.count < to_pass and arena.spent < longest)
-    ):
-        episodes = arena.start(min(arena.batch_size, fewest))
-        found, weights = estimator(episodes), arena.weights(episodes)
-        gains.add(found.gain * weights)
-        revenue.add(-found.revenue * weights)
-        by_type.add(arena, episodes, found.gain)
-        by_seat += weights @ found.by_seat
-        changes += int(np.count_nonzero(np.abs(found.gain) > arena.rounding))
 
     def mean(forced: Arena) -> float:
         episodes = forced.start(rare_draws.EPISODES)
@@ -105,10 +93,28 @@ def evaluate(
             np.mean(paired_gain(forced, deviation, episodes).gain * forced.weights(episodes))
         )
 
-    sampled = gains.estimate(CONFIDENCE, setting.intervals)
-    bounded = gains.estimate(CONFIDENCE, setting.intervals, at_stake if changes else 0.0)
-    gain = rare_draws.widened(bounded, arena, mean, gains.count) if chosen_on else bounded
-    unseen = max(bounded.low - gain.low, gain.high - bounded.high)
+    for _ in range(2):
+        while (
+            gains.count < fewest
+            or (gains.count < to_measure and arena.progress < 1)
+            or (gains.count < to_pass and arena.spent < longest)
+        ):
+            episodes = arena.start(min(arena.batch_size, fewest, FEWEST_EPISODES))
+            found, weights = estimator(episodes), arena.weights(episodes)
+            gains.add(found.gain * weights)
+            revenue.add(-found.revenue * weights)
+            by_type.add(arena, episodes, found.gain)
+            by_seat += weights @ found.by_seat
+            changes += int(np.count_nonzero(np.abs(found.gain) > arena.rounding))
+        sampled = gains.estimate(CONFIDENCE, setting.intervals)
+        bounded = gains.estimate(CONFIDENCE, setting.intervals, at_stake if changes else 0.0)
+        gain = rare_draws.widened(bounded, arena, mean, gains.count) if chosen_on else bounded
+        unseen = max(bounded.low - gain.low, gain.high - bounded.high)
+        # More episodes leave less of the draws' tails unmet. That is measured on other episodes.
+        excess = RARE_DRAWS_MARGIN * unseen / precision if precision else 0.0
+        if not 1 < excess <= _OVERRUN:
+            break
+        fewest = int(gains.count * excess / _PRECISION_MARGIN)
     return Evaluation(
         gain=gain,
         resolution=setting.tolerance + gains.resolution(CONFIDENCE, setting.intervals) + unseen,

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from vim_agents.adversaries.arena import Footing
 from vim_agents.auditing.results import AdversaryResult
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
 
 FEWEST_CHANGES = 200
 LEAST_CONTROL_SHARE = 0.5
+RARE_DRAWS_MARGIN = 4  # What they could add is only a first-order estimate.
 
 _OF_UTILITY, _OF_VALUE_WON, _OF_TYPICAL_VALUE = 0.05, 0.0025, 0.0001
 
@@ -63,7 +65,7 @@ def rarity_doubts(
             f"{name} seems to gain, but in {result.changed_episodes} episodes alone, and a "
             f"violation needs {FEWEST_CHANGES}"
         )
-    elif limit.is_passed_by(4 * unseen) or result.low + unseen > limit.tolerance:
+    elif limit.is_passed_by(RARE_DRAWS_MARGIN * unseen) or result.low + unseen > limit.tolerance:
         yield (
             f"rare payments at the extremes of the mechanism's draws could move the gain of {name} "
             f"by {written(unseen)}, and no sample is large enough to meet them"
@@ -80,10 +82,13 @@ def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[st
         yield f"the test of {name} resolves only {written(resolution)}, {limit}"
 
 
-def noise_doubts(name: str, noise: float, limit: Limit) -> Iterator[str]:
-    """A test can be made longer, but it cannot show a lie that the search overlooked."""
-    if limit.is_passed_by(2 * noise):
-        yield f"luck hid any gain under {written(2 * noise)} from the search for {name}, {limit}"
+def footing_doubts(kind: str, footing: Footing, spread: float, limit: Limit) -> Iterator[str]:
+    """A test cannot show a lie that the search overlooked. `spread` is of one episode's gain."""
+    if limit.is_passed_by(noise := 2 * spread / footing.episodes**0.5):
+        yield f"luck hid any gain under {written(noise)} from the {kind}'s search, {limit}"
+    yield from loss_doubts(
+        f"the {kind}'s last plan, which it expected to pay,", footing.shortfall, limit
+    )
 
 
 def loss_doubts(name: str, loss: float, limit: Limit) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.arena import Arena, Footing
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo import PPOAdversary
@@ -31,9 +31,8 @@ class Finding:
     control_shares: dict[Control, float]
     must_be_precise: bool
     loss: float
-    """By how much a built-in search ended below its twin, which shows a search that failed."""
-    noise: float
-    """The standard error of a gain like this policy's, on the episodes that the search had."""
+    """By how much a search that a pass rests on ended below its twin, which shows it failed."""
+    footing: Footing | None
 
 
 @dataclass(frozen=True)
@@ -89,10 +88,10 @@ class Search:
         proven = tested.proves(setting.tolerance)
         shares = {} if proven and self.stops_early else self._controls(game, arena)
 
-        # The planner's menu is too coarse to match a good profile, and its control vouches for it.
-        loss = -tested.gain.mean * isinstance(
-            self.entrant.adversary, PPOAdversary | ScriptedAdversary
-        )
+        # With memory a pass rests on the planner, which is judged by its control and its footing.
+        is_planner = isinstance(self.entrant.adversary, PlannerAdversary)
+        is_relied_on = self.entrant.is_builtin and not (is_planner or game.has_memory)
+        loss = -tested.gain.mean if is_relied_on else 0.0
         result = AdversaryResult(
             kind,
             tested.gain.mean,
@@ -104,8 +103,7 @@ class Search:
             searched.curve,
             _keepable(game, policy),
         )
-        noise = tested.spread / searched.sample_size**0.5 if searched.sample_size else 0.0
-        return Finding(result, tested, shares, must_be_precise, loss, noise)
+        return Finding(result, tested, shares, must_be_precise, loss, searched.footing)
 
     def _stages(self) -> dict[str, float]:
         budget, adversary = self.setting.budget, self.entrant.adversary

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.arena import Arena, Footing
 from vim_agents.adversaries.curve import LearningCurve
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner import breeding
@@ -31,8 +31,6 @@ class PlannerAdversary:
         simulator, curve = Simulator(arena, probe(arena)), LearningCurve(arena)
         rounds, plans = arena.rounds(_HORIZONS), list[Plan]()
         sweeps, episodes = _sizes(simulator, rounds)
-        if arena.game.has_memory:  # Else the other adversaries, which are quieter, are enough.
-            arena.sample_size = sweeps * episodes
         opening = _OPENING * episodes * (4 if simulator.opens else 1)
         schedules = breeding.breed(simulator, _BREEDING * episodes, rounds)
         lines = np.maximum(schedules.lines(rounds + 1)[:, 0], 0)
@@ -41,8 +39,13 @@ class PlannerAdversary:
             plans.append(plan := opened(simulator, plan, opening, rounds))
             curve.add(plan)
             if len(plans) > sweeps or curve.is_enough:
-                return plans[::-1]
+                break
             plan = Sweep(simulator, episodes, rounds)(plan, schedules)
+        if arena.game.has_memory:  # Else the other adversaries, which are quieter, are enough.
+            # The menu may be too coarse to match a good profile, but it does hold the truth.
+            loss = 0.0 if arena.game.baseline else -curve.latest.mean
+            arena.footing = Footing(sweeps * episodes, loss - 3 * curve.latest.standard_error)
+        return plans[::-1]
 
 
 def truthful_plan(arena: Arena) -> Plan:

@@ -12,23 +12,37 @@ from vim_agents.learning import moves
 from vim_agents.learning.knowledge import Situation
 from vim_env.base.arrays import Floats
 
-_SIZES = (384, 128, 64, 32)  # schedules; each generation plays as many episodes in all
+_DRAWN = 320  # schedules at the start
+_SIZES = (128, 96, 64, 40, 32)  # of the next generations, but the last, which is not played
 GENERATIONS = len(_SIZES)
 _KEPT = 4  # One in so many of a generation are parents from the last.
 
 
 def breed(simulator: Simulator, episodes: int, rounds: int) -> Schedules:
-    """Return the last generation, best first. Each generation plays so many episodes."""
-    scheduler, steady = simulator.scheduler, simulator.scheduler.steady()
-    pool = Schedules.join(steady, scheduler.draw(_SIZES[0]))
-    for size in [*_SIZES[1:], None]:
+    """Return the last parents, best first. Each generation plays so many episodes."""
+    scheduler, costs = simulator.scheduler, None
+    pool = Schedules.join(scheduler.steady(), scheduler.reversals(), scheduler.draw(_DRAWN))
+    for size in _SIZES:
         pool = _distinct(pool, rounds)
-        promise = _promise(simulator, pool, max(episodes // len(pool.moves), 4), rounds)
-        pool = pool.take(np.argsort(-promise, kind="stable"))
-        if size:
-            parents = pool.take(np.arange(min(size // _KEPT, len(promise))))
-            pool = Schedules.join(parents, scheduler.mutants(parents, size - size // _KEPT))
+        gains, promise = _play(simulator, pool, max(episodes // len(pool.moves), 4), rounds)
+        ranked = np.argsort(-promise, kind="stable")
+        # A set-up that is held too long loses more than doing nothing. Yet it stands out from other
+        # schedules with the same moves, so half of the parents are chosen by that surprise.
+        uses = _uses(simulator, pool, rounds)
+        costs = np.linalg.lstsq(uses, gains)[0] if costs is None else costs
+        surprising = np.argsort(uses @ costs - gains, kind="stable")
+        kept = list(dict.fromkeys(np.column_stack([ranked, surprising]).ravel().tolist()))
+        pool = pool.take(np.array(kept[: size // _KEPT]))
+        if size != _SIZES[-1]:
+            pool = Schedules.join(pool, scheduler.mutants(pool, size - size // _KEPT))
     return pool
+
+
+def _uses(simulator: Simulator, pool: Schedules, rounds: int) -> Floats:
+    """Return the discounted number of rounds in which each schedule makes each lie."""
+    lines = pool.lines(rounds)[1:]
+    weights = simulator.arena.scenario.discount ** np.arange(rounds)
+    return np.column_stack([weights @ (lines == line) for line in range(1, len(simulator.menu))])
 
 
 def _distinct(pool: Schedules, rounds: int) -> Schedules:
@@ -37,8 +51,8 @@ def _distinct(pool: Schedules, rounds: int) -> Schedules:
     return pool.take(np.array(sorted(first.values()) or [0]))
 
 
-def _promise(simulator: Simulator, pool: Schedules, count: int, rounds: int) -> Floats:
-    """Return each schedule's gain on common episodes, if only the types that it suits follow it."""
+def _play(simulator: Simulator, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
+    """Return each schedule's gain on common episodes, and that if only the right types follow it."""
     lines = np.column_stack([np.zeros(rounds + 1, np.int64), np.maximum(pool.lines(rounds), 0)])
     run = simulator.start(count).take(np.tile(np.arange(count), lines.shape[1]))
     first = simulator.look(run)
@@ -50,7 +64,7 @@ def _promise(simulator: Simulator, pool: Schedules, count: int, rounds: int) -> 
     utilities = simulator.roll_out(run, scheduled, rounds).reshape(-1, count)
     gains = utilities[1:] - utilities[0]
     if not any(member.has_type for member in simulator.arena.game.members):
-        return gains.sum(axis=1)
+        return gains.mean(axis=1), gains.mean(axis=1)
     own, rival = (
         first.standings[:count, :, each].max(axis=1)
         for each in (moves.OWN_VALUE, moves.RIVAL_VALUE)
@@ -60,4 +74,4 @@ def _promise(simulator: Simulator, pool: Schedules, count: int, rounds: int) -> 
     for order in own.argsort(), (own - rival).argsort():
         sums = np.pad(gains[:, order].cumsum(axis=1), ((0, 0), (1, 0)))
         best.append((sums - np.minimum.accumulate(sums, axis=1)).max(axis=1))
-    return np.maximum(*best)
+    return gains.mean(axis=1), np.maximum(*best) / count
