@@ -10,7 +10,7 @@ from vim_agents.auditing.setting import CONFIDENCE
 from vim_env.probability.intervals import Sample
 
 TRIALS = 20_000
-LOOKS = 4  # Under `fail_fast` one bidder has the screen, two adversaries and the worst type.
+LOOKS = 4, 5  # Under `fail_fast` a bidder has the screen, three adversaries and any worst type.
 RANDOM = np.random.default_rng(0)
 
 
@@ -29,9 +29,9 @@ CASES: dict[str, Callable[[], np.ndarray]] = {
 }
 
 
-def convicts_early(draw: Callable[[], np.ndarray]) -> bool:
+def convicts_early(draw: Callable[[], np.ndarray], looks: int) -> bool:
     """Look as `fail_fast` does: at one fresh sample after another, until one lies above 0."""
-    return any(Sample(draw()).estimate(CONFIDENCE, LOOKS).low > 0 for _ in range(LOOKS))
+    return any(Sample(draw()).estimate(CONFIDENCE, looks).low > 0 for _ in range(looks))
 
 
 if __name__ == "__main__":
@@ -39,8 +39,14 @@ if __name__ == "__main__":
     for name, draw in CASES.items():
         intervals = [Sample(draw()).estimate(CONFIDENCE) for _ in range(TRIALS)]
         high, low = sum(x.low > 0 for x in intervals), sum(x.high < 0 for x in intervals)
-        early = sum(convicts_early(draw) for _ in range(TRIALS))
-        rows.append([name, f"{1 - (high + low) / TRIALS:.3%}", high, early])
+        early = [sum(convicts_early(draw, looks) for _ in range(TRIALS)) for looks in LOOKS]
+        rows.append([name, f"{1 - (high + low) / TRIALS:.3%}", high, *early])
     print_table(
-        ["Differences", "Coverage", f"False alarms in {TRIALS:,}", f"With {LOOKS} looks"], rows
+        [
+            "Differences",
+            "Coverage",
+            f"False alarms in {TRIALS:,}",
+            *(f"With {n} looks" for n in LOOKS),
+        ],
+        rows,
     )

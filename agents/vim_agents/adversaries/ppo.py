@@ -1,7 +1,8 @@
 """The learning adversary: stable-baselines3 PPO, one step at a time and over whole episodes.
 
 Where a round depends on no earlier one, any profitable lie has a profitable single step, and the
-one-step learner gets most of the budget. Where the mechanism has memory, the other learner does.
+one-step learner gets most of the budget. Where the mechanism has memory, the other learner does,
+and the first runs only if first reports matter.
 """
 
 import dataclasses

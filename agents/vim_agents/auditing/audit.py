@@ -61,7 +61,7 @@ def audit(
         information: "full" shows adversaries their rivals' types and states (truthfulness ex
             post), and "private" hides them (interim).
         monitoring: Whether the mechanism sees the true private states.
-        adversaries: More adversaries, beside PPO and the scripts: searches (see `Adversary`),
+        adversaries: More adversaries, beside the built-in three: searches (see `Adversary`),
             functions, stable-baselines3 models, or saved policies and their paths.
         out: A folder for the result, the tested policies and a page.
         overwrite: Whether `out` may hold something already.

@@ -101,7 +101,7 @@ def _utility_by_type(axes: Axes, bidder: BidderAudit) -> None:
 def _by_type(axes: Axes, bidder: BidderAudit, column: int) -> None:
     axes.axhline(0, color="0.5", linewidth=1)
     for rows, style, label in (
-        (bidder.by_type, "C2.-", "sampled"),
+        (bidder.by_type, "C5.-", "sampled"),
         (bidder.exact_by_type, "C3--", "exact"),
     ):
         if rows:

@@ -52,7 +52,7 @@ def _distinct(pool: Schedules, rounds: int) -> Schedules:
 
 
 def _play(simulator: Simulator, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
-    """Return each schedule's gain on common episodes, and that if only the right types follow it."""
+    """Return each schedule's gain on common episodes, and that if only suited types follow it."""
     lines = np.column_stack([np.zeros(rounds + 1, np.int64), np.maximum(pool.lines(rounds), 0)])
     run = simulator.start(count).take(np.tile(np.arange(count), lines.shape[1]))
     first = simulator.look(run)
