@@ -111,7 +111,7 @@ class _Shrinker:
         for seat, part in np.ndindex(self.edit.shape[1:]):
             entries, errors = self.edit[:, seat, part], found[:, :, seat, part]
             typed = self._arena.game.members[seat].has_type
-            reports = 1.0 * (told.theta, told.experience if typed else told.bids)[part][:, :, seat]
+            reports: Any = (told.theta, told.experience if typed else told.bids)[part][:, :, seat]
             spans = {key[2]: span for key, span in self.spans.items() if key[:2] == (seat, part)}
             free = ~np.isin(entries, list(spans))[:, None]
             groups: list[tuple[Bools, tuple[float, float] | None]] = [
