@@ -278,5 +278,5 @@ def test_a_recurrent_adversary_is_played_with_its_memory_in_an_audit():
     model.policy.action_net.weight.data[0], model.policy.action_net.bias.data[0] = -2, 2 * first
 
     result = vim_agents.audit("static", "first-price", TINY, bidder=0, adversaries=[model])
-    _ppo, _scripted, mine = result.bidders[0].adversaries
+    _ppo, _scripted, mine, _planner = result.bidders[0].adversaries
     assert mine.low > 0.1  # Without memory it would tell the truth.
