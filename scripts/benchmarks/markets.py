@@ -77,7 +77,8 @@ def main() -> None:
     print_table(
         ["Auction", "Scenario", "Gain", "Quick", "PPO", "Scripts", "Planner", "Interval"], rows
     )
-    print(f"PPO's median share: {median(ppo or [0]):.0%}.")
+    if ppo:
+        print(f"PPO's median share: {median(ppo):.0%}.")
 
 
 if __name__ == "__main__":
