@@ -31,7 +31,7 @@ class PlannerAdversary:
         simulator, curve = Simulator(arena, probe(arena)), LearningCurve(arena)
         rounds, plans = arena.rounds(_HORIZONS), list[Plan]()
         sweeps, episodes = _sizes(simulator, rounds)
-        opening = _OPENING * episodes * (4 if simulator.opens else 1)
+        opening = _opening_episodes(simulator) * episodes
         schedules = breeding.breed(simulator, _BREEDING * episodes, rounds)
         lines = np.maximum(schedules.lines(rounds + 1)[:, 0], 0)
         plan = simulator.plan([Forest.leaf(line) for line in lines.tolist()])
@@ -62,10 +62,15 @@ def planner_effort(game: Game) -> float:
     return by_horizon * (1.0 if game.has_memory else 0.4)
 
 
+def _opening_episodes(simulator: Simulator) -> int:
+    """For each of a sweep's. Where first reports matter, they are shared among all the moves."""
+    return _OPENING * (4 if simulator.opens else 1)
+
+
 def _sizes(simulator: Simulator, rounds: int) -> tuple[int, int]:
     """Return how many sweeps the budget pays for, and of how many episodes."""
     arena, one = simulator.arena, simulator.start(1)
-    each = Sweep.steps(simulator) + _OPENING * (4 if simulator.opens else 1) * simulator.steps
+    each = Sweep.steps(simulator) + _opening_episodes(simulator) * simulator.steps
     bred = _BREEDING * breeding.GENERATIONS * simulator.steps / each  # in sweeps
     affordable = max(planner_effort(arena.game) * arena.allowance - arena.spent, 1) / (
         each * rounds
