@@ -47,6 +47,20 @@ def test_a_strategy_keeps_its_own_state_while_other_episodes_end():
     assert_mean(gains, -(1 + 0.9 + 0.81) / 6, slack=1e-6)
 
 
+@pytest.mark.parametrize("scenario", ["static", "duel"])
+@pytest.mark.parametrize("mechanism", ["second-price", "virtual-index"])
+@pytest.mark.parametrize("truth", [lambda seen: seen[:, 8:10], ShadesAtFirst(0.0, 22)])
+def test_the_truth_gains_exactly_nothing_however_it_is_given(scenario, mechanism, truth):
+    """The twin is soon summed as a series, which these are late or never."""
+    assert not arena_for(scenario, mechanism).gains(truth, 5000).any()
+
+
+def test_a_lie_that_outlasts_the_sure_rounds_keeps_its_mean():
+    """Its episodes meet their endings while it sits out 20 rounds, each of which was worth 1/6."""
+    gains = arena_for("static", "second-price").gains(ShadesAtFirst(2.0, 20), 400_000)
+    assert_mean(gains, -(1 - 0.9**20) / 0.1 / 6, slack=1e-6)
+
+
 @pytest.mark.parametrize(
     "policy", [Script(first_shift=0.04), Script(later_shift=-0.04), ShadesAtFirst(0.04, 5)]
 )

@@ -60,11 +60,21 @@ class Divergence(NamedTuple):
     weight: float  # of that round
 
 
+class Tail(NamedTuple):
+    """How each episode ended. One that was summed as a series had a round that repeats."""
+
+    reward: Floats  # (n, k): of that round, or else 0, as is the next
+    paid: Floats
+    played: Ints  # (n,): how many rounds were simulated
+    weight: Floats  # (n,): the sum of all its rounds' weights
+
+
 class Totals(NamedTuple):
     utility: Floats  # (n, k), discounted, as is the next
     payment: Floats
     rounds: int  # how many were simulated
     divergences: list[Divergence]
+    tail: Tail
 
 
 def observe(
@@ -133,6 +143,8 @@ def play_out(
     fees: Floats | None = episodes.owed.copy()
     utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
     rows, rounds, divergences = np.arange(episodes.size), 0, []
+    zeros = np.zeros_like(utility)
+    tail = Tail(zeros, zeros.copy(), np.zeros(len(rows), np.int64), np.zeros(len(rows)))
     seen = view_of(rules, episodes, deviation) if deviation else None
     weight, sure_rounds = 1.0, math.ceil(sure_horizons / (1 - discount))
 
@@ -157,7 +169,7 @@ def play_out(
             if len(apart):
                 divergences.append(Divergence(rows.take(apart), before.take(apart), weight))
                 rewards[apart], paid[apart], over[apart] = 0.0, 0.0, True
-        _book(utility, payment, rows, rewards, paid, settled, weight, weight / (1 - discount))
+        _book(utility, payment, tail, rows, rewards, paid, settled, weight, weight / (1 - discount))
 
         if sure_rounds:
             weight, sure_rounds = weight * discount, sure_rounds - 1
@@ -167,7 +179,7 @@ def play_out(
             going = (~over).nonzero()[0]
             now, rows = now.take(going), rows.take(going)
             seen = None if seen is None else seen.take(going, axis=0)
-    return Totals(utility, payment, rounds, divergences)
+    return Totals(utility, payment, rounds, divergences, tail)
 
 
 @allocating_kernel
@@ -198,6 +210,7 @@ def _pair_up(settled: Bools, may_meet: bool, episodes: Episodes) -> Bools:
 def _book(
     utility: Floats,
     payment: Floats,
+    tail: Tail,
     rows: Ints,
     rewards: Floats,
     paid: Floats,
@@ -207,6 +220,11 @@ def _book(
 ) -> None:
     for at, row in enumerate(rows):
         weight = for_ever if settled[at] else once
+        tail.played[row] += 1
+        tail.weight[row] += weight
         for bidder in range(rewards.shape[1]):
             utility[row, bidder] += weight * rewards[at, bidder]
             payment[row, bidder] += weight * paid[at, bidder]
+            if settled[at]:
+                tail.reward[row, bidder] = rewards[at, bidder]
+                tail.paid[row, bidder] = paid[at, bidder]

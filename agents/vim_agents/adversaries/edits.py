@@ -53,5 +53,7 @@ def gains_of_edits(
         amounts(arena, episodes, arena.game.baseline),
         np.tile(np.arange(episodes.size), len(edits)),
     )
-    gains = paired_gain(arena, Edited(deviation, edits, least), episodes.take(rows), twin[rows])
+    gains = paired_gain(
+        arena, Edited(deviation, edits, least), episodes.take(rows), twin.take(rows)
+    )
     return gains.gain.reshape(len(edits), -1)

@@ -15,8 +15,8 @@ import numpy as np
 
 from vim_env.auction.deviations import Deviation, combined_traits, start_of
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.playout import Position, Totals
-from vim_env.base.arrays import Floats, Floats32
+from vim_env.auction.playout import Position
+from vim_env.base.arrays import Floats, Floats32, Ints
 
 if TYPE_CHECKING:
     from vim_agents.adversaries.arena import Arena
@@ -38,16 +38,41 @@ class Gains(NamedTuple):
         return self.by_seat.sum(axis=1)
 
 
-def amounts(arena: "Arena", episodes: Position, deviation: Deviation | None) -> Floats:
-    """Play a copy of the episodes. Return each seat's utility and the revenue, (n, seats + 1)."""
-    return _columns(arena, arena.play_out(episodes.copy(), deviation))
+class Amounts(NamedTuple):
+    """Each seat's utility and then the revenue, (n, seats + 1), and how each episode ended."""
+
+    total: Floats
+    repeating: Floats  # These three are as in `Tail`.
+    played: Ints
+    weight: Floats
+
+    def take(self, rows: Ints) -> "Amounts":
+        return Amounts(*(each[rows] for each in self))  # type: ignore[arg-type]
+
+    def less(self, twin: "Amounts") -> Floats:
+        """Return the difference, with one ending for both runs.
+
+        One run may have been summed as a series while the other played on, and met its ending. The
+        first then repeats its round for just as long as the second lasted.
+        """
+        later = np.where(self.played > twin.played, self.weight, twin.weight)
+        weight = np.where(self.played == twin.played, np.minimum(self.weight, twin.weight), later)
+        own, twins = (x.total + x.repeating * (weight - x.weight)[:, None] for x in (self, twin))
+        return own - twins
+
+
+def amounts(arena: "Arena", episodes: Position, deviation: Deviation | None) -> Amounts:
+    """Play a copy of the episodes."""
+    totals = arena.play_out(episodes.copy(), deviation)
+    tail = totals.tail
+    return Amounts(_columns(arena, *totals[:2]), _columns(arena, *tail[:2]), *tail[2:])
 
 
 def paired_gain(
     arena: "Arena",
     deviation: Deviation,
     episodes: Position,
-    twin: Floats | None = None,
+    twin: Amounts | None = None,
     futures: int = 0,
 ) -> Gains:
     """Return one difference for each of these episodes, which have not begun.
@@ -58,8 +83,7 @@ def paired_gain(
     if futures:
         return _split_gain(arena, deviation, episodes, futures)
     twin = amounts(arena, episodes, arena.game.baseline) if twin is None else twin
-    difference = amounts(arena, episodes, deviation) - twin
-    return Gains(difference[:, :-1], difference[:, -1])
+    return _gains(arena, amounts(arena, episodes, deviation).less(twin))
 
 
 def can_split(arena: "Arena", deviation: Deviation) -> bool:
@@ -83,7 +107,7 @@ class GainEstimator:
         seldom = self._diverged < _SELDOM * self._played
         return seldom and can_split(self._arena, self.deviation)
 
-    def __call__(self, episodes: Position, twin: Floats | None = None) -> Gains:
+    def __call__(self, episodes: Position, twin: Amounts | None = None) -> Gains:
         if self.splits:
             futures = int(np.clip(0.7 * self._played / (self._diverged + 1), 1, _MOST_FUTURES))
             gains = self._record(paired_gain(self._arena, self.deviation, episodes, None, futures))
@@ -97,9 +121,14 @@ class GainEstimator:
         return gains
 
 
-def _columns(arena: "Arena", totals: Totals) -> Floats:
-    revenue = totals.payment @ np.ones(arena.rules.bidders)
-    return np.column_stack([totals.utility[:, arena.seats], revenue])
+def _columns(arena: "Arena", utility: Floats, payment: Floats) -> Floats:
+    return np.column_stack([utility[:, arena.seats], payment @ np.ones(arena.rules.bidders)])
+
+
+def _gains(arena: "Arena", difference: Floats, diverged: int = 0) -> Gains:
+    """A series and a sum of its terms round differently, and the truth must gain exactly 0."""
+    difference[np.abs(difference) <= arena.rounding] = 0.0
+    return Gains(difference[:, :-1], difference[:, -1], diverged)
 
 
 def _split_gain(arena: "Arena", deviation: Deviation, episodes: Position, futures: int) -> Gains:
@@ -107,19 +136,18 @@ def _split_gain(arena: "Arena", deviation: Deviation, episodes: Position, future
     totals = arena.play_out(
         episodes.take(np.arange(episodes.size).repeat(2)), both, "pairs diverge"
     )
-    sums, diverged = _columns(arena, totals), 0
+    sums, diverged = _columns(arena, *totals[:2]), 0
     if totals.divergences:
         rows, positions, weights = zip(*totals.divergences, strict=True)
         copies = arena.futures(Position.join(positions), futures)
         # Entry fees still owed have been counted. They stay, as a policy sees what it pays.
         fees = copies.episodes.owed.copy()
-        rest = _columns(arena, arena.resume(copies.episodes, both, copies.state, "pairs end"))
-        rest -= _columns(arena, Totals(-fees, fees, 0, []))
+        rest = _columns(arena, *arena.resume(copies.episodes, both, copies.state, "pairs end")[:2])
+        rest -= _columns(arena, -fees, fees)
         means = rest.reshape(-1, futures, 2, rest.shape[1]).mean(axis=1).reshape(-1, rest.shape[1])
         sums[np.concatenate(rows)] += np.repeat(weights, list(map(len, rows)))[:, None] * means
         diverged = len(means) // 2
-    difference = sums[::2] - sums[1::2]
-    return Gains(difference[:, :-1], difference[:, -1], diverged)
+    return _gains(arena, sums[::2] - sums[1::2], diverged)
 
 
 class _BesideTwin:

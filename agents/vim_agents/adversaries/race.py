@@ -77,7 +77,7 @@ def _together(
     for start in range(0, len(positions), at_once):
         some = positions[start : start + at_once]
         rows = np.tile(np.arange(episodes.size), len(some))
-        gains = paired_gain(arena, several(some), episodes.take(rows), twin[rows]).gain
+        gains = paired_gain(arena, several(some), episodes.take(rows), twin.take(rows)).gain
         yield from gains.reshape(len(some), -1)
 
 

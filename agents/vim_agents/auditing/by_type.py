@@ -41,7 +41,7 @@ def worst_type(
 
 def weakest_type(setting: Setting, arena: Arena, by_stratum: Floats) -> WeakestType:
     def losses(played: Arena, episodes: Position) -> Floats:
-        return -amounts(played, episodes, None)[:, 0]
+        return -amounts(played, episodes, None).total[:, 0]
 
     theta, loss, _ = _highest(setting, arena, losses, -by_stratum)
     return WeakestType(theta, 0.0 - loss.mean, 0.0 - loss.high, 0.0 - loss.low)
