@@ -1,7 +1,8 @@
 """The test of one frozen deviation on fresh episodes.
 
-Its length is settled beforehand, from the episodes on which the deviation was chosen, and never by
-its own results. So the interval holds as that of a sample of fixed size.
+Its length is settled beforehand, from the episodes on which the deviation was chosen. They are few,
+and may have missed a rare event, so a test that leaves a doubt is lengthened once. Only an
+interval's lower end can convict, which takes half of its error rate; so two looks keep within it.
 """
 
 from dataclasses import dataclass, field
@@ -110,11 +111,18 @@ def evaluate(
         bounded = gains.estimate(CONFIDENCE, setting.intervals, at_stake if changes else 0.0)
         gain = rare_draws.widened(bounded, arena, mean, gains.count) if chosen_on else bounded
         unseen = max(bounded.low - gain.low, gain.high - bounded.high)
-        # More episodes leave less of the draws' tails unmet. That is measured on other episodes.
-        excess = RARE_DRAWS_MARGIN * unseen / precision if precision else 0.0
-        if not 1 < excess <= _OVERRUN:
+        if not (precision and chosen_on) or gain.low > setting.tolerance:
             break
-        fewest = int(gains.count * excess / _PRECISION_MARGIN)
+        counted = gains.count
+        if gains.resolution(CONFIDENCE, setting.intervals) + unseen > precision:
+            to_pass = _to_resolve(setting, gains, max(precision - unseen, precision / 2))
+        if sampled.low > setting.tolerance:
+            to_pass = max(to_pass, _to_outweigh(setting, at_stake, gains.mean - setting.tolerance))
+        # More episodes leave less of the draws' tails unmet.
+        if 1 < (excess := RARE_DRAWS_MARGIN * unseen / precision) <= _OVERRUN:
+            fewest = int(counted * excess / _PRECISION_MARGIN)
+        if counted >= fewest and (counted >= to_pass or arena.spent >= longest):
+            break
     return Evaluation(
         gain=gain,
         resolution=setting.tolerance + gains.resolution(CONFIDENCE, setting.intervals) + unseen,
@@ -149,18 +157,25 @@ def _lengths(
     to_measure = 0.0
     if mean + 2 * error > setting.tolerance:
         to_measure = chosen_on.count * (error / _RELATIVE_ERROR / mean) ** 2 if mean > 0 else np.inf
-    clear = mean - 8 * error - setting.tolerance
-    # The allowance for an unseen loss falls with the count: to 4% of the gain, or at least a half.
-    one_episode = unseen_chance(CONFIDENCE, setting.intervals, 1) * at_stake
-    if mean - 2 * error > setting.tolerance:
-        to_measure = max(to_measure, one_episode / (4 * _RELATIVE_ERROR * mean))
-    if clear > 0:
-        return to_measure, 2 * one_episode / clear if precision else 0
+    if mean - 2 * error > setting.tolerance:  # An unseen loss may be 4% of the gain.
+        to_measure = max(to_measure, _to_outweigh(setting, at_stake, 8 * _RELATIVE_ERROR * mean))
     if precision is None:
         return to_measure, 0
-    to_pass = FEWEST_EPISODES
-    while to_pass < 10**9 and (
-        chosen_on.resolution(CONFIDENCE, setting.intervals, to_pass) > _PRECISION_MARGIN * precision
+    if (clear := mean - 8 * error - setting.tolerance) > 0:
+        return to_measure, _to_outweigh(setting, at_stake, clear)
+    return to_measure, _to_resolve(setting, chosen_on, precision)
+
+
+def _to_outweigh(setting: Setting, at_stake: float, gain: float) -> float:
+    """Return how many episodes bring the allowance for an unseen loss down to half of a gain."""
+    return 2 * unseen_chance(CONFIDENCE, setting.intervals, 1) * at_stake / gain
+
+
+def _to_resolve(setting: Setting, gains: Sample, precision: float) -> float:
+    """Return how many episodes like these it takes to reach the precision, with some to spare."""
+    count = FEWEST_EPISODES
+    while count < 10**9 and (
+        gains.resolution(CONFIDENCE, setting.intervals, count) > _PRECISION_MARGIN * precision
     ):
-        to_pass = int(1.3 * to_pass)
-    return to_measure, to_pass
+        count = int(1.3 * count)
+    return count
