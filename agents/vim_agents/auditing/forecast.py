@@ -11,6 +11,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.planner.adversary import planner_effort
+from vim_agents.auditing import rare_draws
 from vim_agents.auditing.setting import Question, Setting
 
 FORECAST = "This takes"
@@ -23,6 +24,8 @@ _START_STEPS = 15e6  # for loading torch and the compiled kernels
 _STEP_WORK = 0.004  # One step of learning is this much of `Pace.arithmetic`.
 _FEWEST_PLAYED = 80_000  # episodes
 _BATCHES = 200  # for each round of an episode
+_WIDENED = 5  # intervals allow for rare draws: those of three adversaries and of two types
+_LONGEST = 30  # For one measure, a lie and its twin play so many horizons of small batches.
 
 
 class Pace(NamedTuple):
@@ -71,5 +74,7 @@ def seconds_for(setting: Setting, question: Question) -> float:
     paid_for = budget.search * game.effort + planning / 2 + ppo / 4 + budget.test + budget.exact / 2
     # Tests and baselines play their fewest episodes, however long those are.
     rows = paid_for / arena.round_steps + _FEWEST_PLAYED * (pace.rounds + horizon)
-    batches = _BATCHES * max(pace.rounds, horizon)
+    measures = _WIDENED * rare_draws.count_measures(arena)
+    rows += measures * rare_draws.EPISODES * 2 * pace.rounds
+    batches = _BATCHES * max(pace.rounds, horizon) + measures * _LONGEST * horizon
     return learning * _STEP_WORK * pace.arithmetic + rows * pace.row + batches * pace.batch

@@ -19,6 +19,7 @@ from vim_env.probability.intervals import Estimate
 _MET_EVENTS = 10  # A sample has all but surely met a draw whose chance is this over its size.
 _RAREST = 1e-15
 _MOST_DRAWS = 8  # of a step are tried one at a time; any others only all together.
+_MOST_TOGETHER = 32  # and two for each bidder. Later ones are free, so rejection sampling ends.
 EPISODES = 256
 
 
@@ -31,42 +32,57 @@ def widened(
         return estimate
     negligible = 0.05 * (estimate.high - estimate.low) + arena.rounding
 
-    def measure(draw: int | None, value: float | None) -> tuple[float, int]:
-        forced = _Forced(game.rules.mechanism, draw, value)
+    def measure(draws: range, value: float) -> tuple[float, int]:
+        forced = _Forced(game.rules.mechanism, draws, value)
         return mean(Arena(game.under(forced), seed, np.inf)), forced.most_drawn
 
-    usual, draws = measure(None, None)
+    usual, drawn = measure(range(0), 0.0)
     edge, reach = _MET_EVENTS / episodes, np.zeros(2)
-    for draw in [None, *range(min(draws, _MOST_DRAWS) if draws > 1 else 0)]:
+    for draws in _held(arena, drawn):
         for side in 0, 1:
             # Each decade of the tail is charged with the change at its inner end.
-            chances, changes = [edge], [measure(draw, abs(side - _RAREST))[0] - usual]
+            chances, changes = [edge], [measure(draws, abs(side - _RAREST))[0] - usual]
             if abs(changes[0]) * edge > negligible:
                 chances = list(edge / 10.0 ** np.arange(np.log10(edge / _RAREST) - 1))
-                changes = [measure(draw, abs(side - each / 10))[0] - usual for each in chances]
+                changes = [measure(draws, abs(side - each / 10))[0] - usual for each in chances]
             parts = np.multiply(chances, changes)
             reach += -parts[parts < 0].sum(), parts[parts > 0].sum()
     return Estimate(estimate.mean, estimate.low - float(reach[0]), estimate.high + float(reach[1]))
 
 
-class _ForcedStream(RandomStream):
-    """Gives `value` as each step's draw of this number, or as every draw."""
+def count_measures(arena: Arena) -> int:
+    """Return about how often `widened` will measure the mean."""
+    if not arena.rules.has_drawn:
+        return 0
+    forced = _Forced(arena.rules.mechanism, range(0), 0.0)
+    counting = Arena(arena.game.under(forced), arena.seed, np.inf)
+    counting.play_out(counting.start(8), None)
+    return 1 + 2 * len(_held(arena, forced.most_drawn))
 
-    def __init__(self, stream: RandomStream, draw: int | None, value: float | None) -> None:
+
+def _held(arena: Arena, drawn: int) -> list[range]:
+    """Return the sets of a step's draws, by their numbers, that are held in turn."""
+    alone = [range(at, at + 1) for at in range(min(drawn, _MOST_DRAWS) if drawn > 1 else 0)]
+    return [range(_MOST_TOGETHER + 2 * arena.rules.bidders), *alone]
+
+
+class _ForcedStream(RandomStream):
+    """Gives `value` as each step's draws of these numbers."""
+
+    def __init__(self, stream: RandomStream, draws: range, value: float) -> None:
         vars(self).update(vars(stream))
-        self._draw, self._value = draw, value
+        self._draws, self._value = draws, value
 
     def uniform(self, count: int | None = None) -> Floats:
         first, numbers = self.drawn, super().uniform(1 if count is None else count)
-        if self._value is not None:
-            numbers[:, [self._draw in (None, at) for at in range(first, self.drawn)]] = self._value
+        numbers[:, [at in self._draws for at in range(first, self.drawn)]] = self._value
         return numbers[:, 0] if count is None else numbers
 
 
 class _Forced(Mechanism):
-    def __init__(self, inner: Mechanism, draw: int | None, value: float | None) -> None:
+    def __init__(self, inner: Mechanism, draws: range, value: float) -> None:
         super().__init__(inner.scenario)
-        self._inner, self._forcing = inner, (draw, value)
+        self._inner, self._forcing = inner, (draws, value)
         self.memory_size, self.most_drawn = inner.memory_size, 0
 
     def terms(self, first_reports: Floats) -> Floats:
