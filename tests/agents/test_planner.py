@@ -131,8 +131,10 @@ def test_the_critic_values_a_debt_exactly_under_any_luck_that_a_group_shares():
 
 
 def test_a_schedule_holds_each_move_for_its_stretch():
-    schedule = Schedules(np.array([[1, 2, 0, 1]]), np.array([[5, 7, 8, 9]]))
-    assert schedule.lines(5)[:, 0].tolist() == [5, 7, 7, 9, FREE, FREE]
+    lengths, moves = np.array([[1, 2, 0, 1]] * 2), np.array([[5, 7, 8, 9]] * 2)
+    once, again = Schedules(lengths, moves, np.array([False, True])).lines(5).T.tolist()
+    assert once == [5, 7, 7, 9, FREE, FREE]
+    assert again == [5, 7, 7, 9, 7, 7]
 
 
 @pytest.mark.parametrize(

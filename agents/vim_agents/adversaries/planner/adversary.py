@@ -71,7 +71,7 @@ def _sizes(simulator: Simulator, rounds: int) -> tuple[int, int]:
     """Return how many sweeps the budget pays for, and of how many episodes."""
     arena, one = simulator.arena, simulator.start(1)
     each = Sweep.steps(simulator) + _opening_episodes(simulator) * simulator.steps
-    bred = _BREEDING * breeding.GENERATIONS * simulator.steps / each  # in sweeps
+    bred = _BREEDING * breeding.EFFORT * simulator.steps / each  # in sweeps
     affordable = max(planner_effort(arena.game) * arena.allowance - arena.spent, 1) / (
         each * rounds
     )

@@ -14,17 +14,20 @@ from vim_env.base.arrays import Floats
 
 _DRAWN = 320  # schedules at the start
 _SIZES = (128, 96, 64, 40, 32)  # of the next generations, but the last, which is not played
-GENERATIONS = len(_SIZES)
+_SIZES_WITH_MEMORY = (96, 80, 64, 64, 48, 48, 40, 32, 24)  # A set-up is trimmed in many steps.
+EFFORT = 5  # All the generations together play this many times as many episodes as the first.
 _KEPT = 4  # One in so many of a generation are parents from the last.
 
 
 def breed(simulator: Simulator, episodes: int, rounds: int) -> Schedules:
-    """Return the last parents, best first. Each generation plays so many episodes."""
+    """Return the last parents, best first. The first generation plays so many episodes."""
     scheduler, costs = simulator.scheduler, None
     pool = Schedules.join(scheduler.steady(), scheduler.reversals(), scheduler.draw(_DRAWN))
-    for size in _SIZES:
+    sizes = _SIZES_WITH_MEMORY if scheduler.sets_up else _SIZES
+    for generation, size in enumerate(sizes):
+        played = episodes * (EFFORT - 1) // (len(sizes) - 1) if generation else episodes
         pool = _distinct(pool, rounds)
-        gains, promise = _play(simulator, pool, max(episodes // len(pool.moves), 4), rounds)
+        gains, promise = _play(simulator, pool, max(played // len(pool.moves), 4), rounds)
         ranked = np.argsort(-promise, kind="stable")
         # A set-up that is held too long loses more than doing nothing. Yet it stands out from other
         # schedules with the same moves, so half of the parents are chosen by that surprise.
@@ -33,7 +36,7 @@ def breed(simulator: Simulator, episodes: int, rounds: int) -> Schedules:
         surprising = np.argsort(uses @ costs - gains, kind="stable")
         kept = list(dict.fromkeys(np.column_stack([ranked, surprising]).ravel().tolist()))
         pool = pool.take(np.array(kept[: size // _KEPT]))
-        if size != _SIZES[-1]:
+        if generation < len(sizes) - 1:
             pool = Schedules.join(pool, scheduler.mutants(pool, size - size // _KEPT))
     return pool
 

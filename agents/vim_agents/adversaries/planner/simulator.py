@@ -40,7 +40,12 @@ class Simulator:
         self.menu, extremes = _lines(probe)
         self.random = np.random.default_rng(arena.keys(1))
         self.scheduler = Scheduler(
-            self.random, arena.rounds(1), len(self.menu), extremes, self.opens
+            self.random,
+            arena.rounds(1),
+            len(self.menu),
+            extremes,
+            self.opens,
+            arena.game.has_memory,
         )
 
     @property
