@@ -1,19 +1,69 @@
 """A grid of reports as a `Discrete` action space, for DQN and tabular learners."""
 
 from collections.abc import Mapping
+from functools import cached_property, partial
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
-from vim_env.auction.markings import grid_space, require_report_space, to_reports
+from vim_env.auction.markings import ToReports, grid_space, require_report_space, to_reports
 from vim_env.base.errors import InputError
 
 _NAME = "discrete_reports"
+
+
+class _Unwrapped:
+    """The bare auction, but with the grid's action spaces.
+
+    skrl and Tianshou look for the spaces on `env.unwrapped`, past all wrappers. Every other
+    attribute is read and set on the auction, which itself keeps its `Box`.
+    """
+
+    def __init__(self, auction: Any, grid: ToReports, overrides: dict[str, Any]) -> None:
+        vars(self).update(overrides, _parts=(auction, grid, overrides))
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "__deepcopy__":  # The auction's would leave out the grid.
+            raise AttributeError(name)
+        return getattr(self._parts[0], name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._parts[0], name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._parts
+
+    def __str__(self) -> str:
+        return str(self._parts[0])
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Libraries tell the kinds of environment apart with `isinstance`."""
+        return type(self._parts[0])
+
+    @property
+    def unwrapped(self) -> "_Unwrapped":
+        return self
+
+    def step(self, actions: Any) -> Any:
+        """Take choices from the grid, as the spaces say, or reports, as `truthful_action` gives."""
+        auction, grid, _ = self._parts
+
+        def report(action: Any, *agent: str) -> Any:
+            truth = auction.truthful_action(*agent)
+            return action if np.size(action) == truth.size else grid(action, truth)
+
+        if not isinstance(auction, ParallelEnv):
+            actions = report(actions)
+        elif isinstance(actions, Mapping):
+            actions = {agent: report(each, agent) for agent, each in actions.items()}
+        return auction.step(actions)
 
 
 class DiscreteBidder(gymnasium.ActionWrapper, gymnasium.utils.RecordConstructorArgs):
@@ -24,8 +74,12 @@ class DiscreteBidder(gymnasium.ActionWrapper, gymnasium.utils.RecordConstructorA
         self.action_space = grid_space(*points)
         self._grid = to_reports(self.action_space)
 
+    @cached_property
+    def unwrapped(self) -> Any:
+        return _Unwrapped(self.env.unwrapped, self._grid, {"action_space": self.action_space})
+
     def action(self, action: Any) -> Any:
-        return self._grid(action, self.unwrapped.truthful_action())  # type: ignore[attr-defined]
+        return self._grid(action, self.env.unwrapped.truthful_action())  # type: ignore[attr-defined]
 
 
 class DiscreteVector(VectorActionWrapper):
@@ -36,8 +90,17 @@ class DiscreteVector(VectorActionWrapper):
         self.action_space = batch_space(self.single_action_space, env.num_envs)
         self._grid = to_reports(self.single_action_space)
 
+    @cached_property
+    def unwrapped(self) -> Any:
+        overrides = {name: getattr(self, name) for name in ("action_space", "single_action_space")}
+        return _Unwrapped(self.env.unwrapped, self._grid, overrides)
+
     def actions(self, actions: Any) -> Any:
-        return self._grid(actions, self.unwrapped.truthful_action())  # type: ignore[attr-defined]
+        return self._grid(actions, self.env.unwrapped.truthful_action())  # type: ignore[attr-defined]
+
+
+def _space_of(by_agent: Mapping[str, spaces.Discrete], agent: str) -> spaces.Discrete:
+    return by_agent[agent]
 
 
 class _ForAllAgents:
@@ -50,6 +113,12 @@ class _ForAllAgents:
         self._auction = env.unwrapped
         self.action_spaces = {agent: grid_space(*points) for agent in env.possible_agents}
         self._grid = to_reports(self.action_spaces[first])
+
+    @cached_property
+    def unwrapped(self) -> Any:
+        by_agent = self.action_spaces
+        overrides = {"action_spaces": by_agent, "action_space": partial(_space_of, by_agent)}
+        return _Unwrapped(self._auction, self._grid, overrides)
 
     def action_space(self, agent: str) -> spaces.Discrete:
         return self.action_spaces[agent]
@@ -89,7 +158,7 @@ def discrete_reports(env: Any, theta_points: int = 11, experience_points: int = 
         experience_points: The same for the private state.
 
     Returns:
-        An environment of the same kind, with a `Discrete` action space.
+        An environment of the same kind, with a `Discrete` action space, also on `unwrapped`.
 
     Raises:
         InputError: `env` is no view of the auction, or its actions are not reports.
