@@ -1,5 +1,8 @@
 """The auction in PettingZoo's turn-by-turn (AEC) form. No bidder sees an earlier turn's report."""
 
+import sys
+import traceback
+import warnings
 from typing import Any
 
 from pettingzoo import AECEnv
@@ -9,6 +12,26 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from vim_env.auction.actions import require_actions
 from vim_env.environments.parallel import AuctionEnv
 from vim_env.environments.view import copy_attributes
+
+_TIANSHOU_WRAPPER = "tianshou.env.pettingzoo_env"
+
+
+def _warn_if_tianshou_is_wrapping() -> None:
+    """Its wrapper resets the environment as it is made, and so shows on the call stack."""
+    if _TIANSHOU_WRAPPER not in sys.modules:
+        return
+    for level, (frame, _) in enumerate(traceback.walk_stack(sys._getframe()), start=1):
+        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == (
+            _TIANSHOU_WRAPPER,
+            "__init__",
+        ):
+            warnings.warn(
+                "Tianshou's PettingZooEnv credits a bidder only with what its own turn pays, but "
+                "a round pays at the last bidder's turn, so the others would learn from no reward "
+                'and no ending. Train one seat with gymnasium.make("vim_env/Bidder-v0", '
+                "bidder=..., rivals=...).",
+                stacklevel=level + 1,
+            )
 
 
 class _Turns(parallel_to_aec_wrapper):
@@ -22,6 +45,11 @@ class _Turns(parallel_to_aec_wrapper):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "_Turns":
         return copy_attributes(self, memo)
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        if len(self.possible_agents) > 1:
+            _warn_if_tianshou_is_wrapping()
+        super().reset(seed, options)
 
     def step(self, action: Any) -> None:
         """Refuse a bad action in its own turn, and not at the end of the round."""
