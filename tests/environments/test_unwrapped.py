@@ -78,3 +78,8 @@ def test_unwrapped_has_the_batched_space():
 @pytest.mark.filterwarnings("error")
 def test_unwrapped_passes_gymnasiums_checks():
     check_env(discrete_reports(VIEWS["single"]()).unwrapped, skip_render_check=True)
+
+
+def test_the_batched_grid_keeps_the_autoreset_mode():
+    envs = discrete_reports(gymnasium.make_vec(NAME, 2, autoreset_mode="SameStep", **SETTINGS))
+    assert envs.autoreset_mode.value == envs.unwrapped.autoreset_mode.value == "SameStep"

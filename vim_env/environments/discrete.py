@@ -89,6 +89,8 @@ class DiscreteVector(VectorActionWrapper):
         self.single_action_space = grid_space(*points)
         self.action_space = batch_space(self.single_action_space, env.num_envs)
         self._grid = to_reports(self.single_action_space)
+        # TorchRL reads this attribute, which vector wrappers do not pass on.
+        self.autoreset_mode = env.unwrapped.autoreset_mode  # type: ignore[attr-defined]
 
     @cached_property
     def unwrapped(self) -> Any:
