@@ -48,10 +48,36 @@ def test_any_header_can_be_named_by_flags(header):
 
 
 def test_two_columns_that_could_be_meant_are_both_named():
-    header = ["Campaign", "Impressions", "Link clicks", "Clicks (all)", "Purchases"]
-    with pytest.raises(InputError, match=r"--clicks could be 'Link clicks'.* or 'Clicks \(all\)'"):
+    header = ["Campaign", "Impressions", "Clicks", "Outbound clicks", "Purchases"]
+    with pytest.raises(InputError, match=r"--clicks could be 'Clicks'.* or 'Outbound clicks'"):
         choose_columns(header, {})
-    assert choose_columns(header, {"clicks": "link clicks"}).at["clicks"] == 2
+    assert choose_columns(header, {"clicks": "outbound clicks"}).at["clicks"] == 3
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Clicks (all);Outbound clicks;Unique link clicks;Link clicks",
+        "Clicks;Link clicks",
+        "Clicks (all);Clicks (destination)",
+        "Unique clicks (all);Unique link clicks",
+        "Clics (todos);Clics en el enlace",
+        "Cliques (todos);Cliques no link",
+        "Clics (tous);Clics sur un lien",
+        "Klicks (alle);Link-Klicks",
+        "Clic (tutti);Clic sul link",
+        "Клики (все);Клики по ссылке",
+        "点击量（全部）;链接点击量",
+        "クリック(すべて);リンクのクリック",
+        "클릭(전체);링크 클릭",
+    ],
+)
+def test_link_clicks_are_chosen_over_other_clicks_with_a_note(names):
+    *others, link = names.split(";")
+    found = choose_columns(["Campaign", "Impressions", "Purchases", *others, link], {})
+    (note,) = found.notes
+    assert found.name("clicks") == link
+    assert [each for each in (*others, "--clicks") if each not in note] == []
 
 
 def test_twin_columns_are_told_apart_by_number():

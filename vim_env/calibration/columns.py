@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from vim_env.base.errors import InputError, nearest_hint
@@ -53,8 +54,9 @@ def choose_columns(cells: Sequence[str], asked: Mapping[str, str]) -> Columns:
         if tiers and len(tiers[0]) == 1:
             columns.at[role] = tiers[0][0]
             if len(tiers) > 1:
+                others = _listed(header, list(chain(*tiers[1:])))
                 columns.notes.append(
-                    f"{shown(columns.name(role))} was chosen over {_listed(header, tiers[1])}; "
+                    f"{shown(columns.name(role))} was chosen over {others}; "
                     f"{flag(role)} changes that."
                 )
         elif tiers and not (role in _COSTS and "value" in columns.at):

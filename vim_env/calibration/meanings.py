@@ -55,8 +55,9 @@ def mixed_counts(
 
 
 def _is_plainly(role: str, kind: str) -> bool:
+    """Is this kind of interaction or result what the role means, as "Clicks" or "Purchases" is?"""
     match = roles_of(kind).get(role)
-    return match is not None and match.tier == 0
+    return match is not None and match.tier <= 1
 
 
 def money_passed_over(columns: Columns, sample: Sequence[Row]) -> Iterator[str]:

@@ -25,10 +25,11 @@ _FILLERS = re.compile(
 
 
 class Match(NamedTuple):
-    """A name's tier for a role, from 0, and whether what it counts differs by campaign."""
+    """A name's tier for a role, from 0, and the traits that `names.toml` gives that tier."""
 
     tier: int
-    mixed: bool
+    mixed: bool = False
+    unique: bool = False
 
 
 @cache
@@ -69,11 +70,12 @@ def _matches() -> dict[str, dict[str, Match]]:
     """By key, the roles that it names. The key of a name with a free start begins with "*"."""
     found: dict[str, dict[str, Match]] = {}
     for role, tiers in _table()["columns"].items():
-        for tier, languages in enumerate(tiers):
-            lists = (names for language, names in languages.items() if language != "mixed")
+        for tier, fields in enumerate(tiers):
+            traits = {field: value for field, value in fields.items() if field in Match._fields}
+            lists = (names for field, names in fields.items() if field not in traits)
             for name in _entries("|".join(lists)):
                 roles = found.setdefault("*" * name.startswith("*") + key(name), {})
-                roles.setdefault(role, Match(tier, "mixed" in languages))
+                roles.setdefault(role, Match(tier, **traits))
     return found
 
 
