@@ -7,7 +7,8 @@ import numpy as np
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.calibration.account import Tally
 from vim_env.calibration.columns import COUNTS
-from vim_env.calibration.labels import Label
+from vim_env.calibration.labels import ALL, Label
+from vim_env.calibration.names import roles_of
 from vim_env.calibration.oddities import MAX_FIGURE
 from vim_env.calibration.rows import NO_NAME, RowReader
 from vim_env.calibration.subtotals import Pivot, find_subtotals
@@ -26,7 +27,13 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
     labelled[[each.row for each in suspects if each.label or not each.named]] = True
     table = np.column_stack([figures[r] for r in (*COUNTS, "value", "cost") if r in figures])
     table.clip(-MAX_FIGURE, MAX_FIGURE, out=table)  # Worse is refused later, if the row is data.
-    subtotals = find_subtotals(Pivot(lines, table, groups, labelled, reader.texts, reader.by))
+    clicks = roles_of(reader.columns.name("clicks")).get("clicks")
+    unique = clicks is not None and clicks.unique
+    additive = table
+    if unique and any(ALL in column.codes for column in reader.texts):
+        # Unique clicks do not add up, so impressions alone must prove a row with "All" a subtotal.
+        additive = table[:, [0, 0, *range(2, table.shape[1])]]
+    subtotals = find_subtotals(Pivot(lines, additive, groups, labelled, reader.texts, reader.by))
     used, notes = ~subtotals.rows, subtotals.notes
     if subtotals.rows.any():
         reader.skipped["subtotals"] = Tally.of(lines[subtotals.rows])
@@ -37,7 +44,7 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
 
     rest, place = np.flatnonzero(used), np.cumsum(used) - 1
     suspects = [each._replace(row=int(place[each.row])) for each in suspects if used[each.row]]
-    is_total, doubts = find_totals(np.nan_to_num(table[rest, :3]), groups[rest], suspects)
+    is_total, doubts = find_totals(table[rest, :3], groups[rest], suspects, lines[rest], unique)
     used[rest[is_total]] = False
     if is_total.any():
         reader.skipped["totals"] = Tally.of(lines[rest[is_total]])
@@ -59,9 +66,9 @@ def _carry_names_down(
     named_above = np.maximum.accumulate(np.where(groups >= 0, np.arange(len(groups)), -1))
     rows = [
         row
-        for row, label, shape, named in suspects
+        for row, label, shape, _ in suspects
         if used[row] and named_above[row] >= 0
-        if not named and label == Label.NONE and shape != Shape.BARE
+        if groups[row] < 0 and label == Label.NONE and shape != Shape.BARE
     ]
     for row in rows:
         reader.groups[row] = groups[row] = groups[named_above[row]]

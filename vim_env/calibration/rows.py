@@ -47,6 +47,7 @@ class RowReader:
         self.currency_at = [
             at for at, name in enumerate(columns.header) if "currency" in roles_of(name)
         ]
+        self.naming = [at for at, name in enumerate(columns.header) if "by" in roles_of(name)]
         self.worded, self.describing = self._text_columns(sample)
         # A breakdown may be in numbers, as an hour or an ID is, but then stands with the names.
         first, last = min(self.places), max(self.places)
@@ -110,7 +111,13 @@ class RowReader:
         last = len(self.lines) - 1
         if self.suspects[-1].row == last:
             return self.suspects
-        return [*self.suspects, Suspect(last, Label.NONE, self._shape(self.last_cells), True)]
+        return [*self.suspects, self._suspect(last, Label.NONE, self.last_cells)]
+
+    def _suspect(self, row: int, label: Label, cells: Sequence[str]) -> Suspect:
+        """A total is nameless even if `--by` is none, or a column that it fills, such as a date."""
+        names = {_group_name(cells[at]) for at in self.naming}
+        named = self._name(cells) != NO_NAME and (bool(label) or names != {NO_NAME})
+        return Suspect(row, label, self._shape(cells), named)
 
     def _text_columns(self, sample: Sequence[Row]) -> tuple[list[int], list[int]]:
         """Return the columns that may hold a label, and those that describe every row of data."""
@@ -190,7 +197,7 @@ class RowReader:
             if label and previous != name and previous in name:
                 label = Label.ECHO
         if label or name == NO_NAME or not row:
-            self.suspects.append(Suspect(row, label, self._shape(cells), name != NO_NAME))
+            self.suspects.append(self._suspect(row, label, cells))
         self.lines.append(line)
         self.groups.append(self.names.setdefault(name, len(self.names)))
         self._batch.append((cells, numbers))

@@ -19,12 +19,11 @@ from vim_env.calibration.account import Tally
 from vim_env.calibration.labels import ALL, BLANK, TOTAL, Label, TextColumn, label_of
 from vim_env.calibration.names import words
 from vim_env.calibration.sums import Sums, adjacent_sums, keyed_sums
-from vim_env.calibration.totals import ROWS_BEYOND_CHANCE
+from vim_env.calibration.totals import NEARLY, ROWS_BEYOND_CHANCE
 from vim_env.model.syntax import shown
 
 _WORDS_TRIED = 3  # In each column, those with most impressions.
 _FEW_IMPRESSIONS = 10
-_NEARLY = 0.05  # As a share of impressions.
 _PERIOD = 1.8  # A range of dates has about twice the digits of a date.
 _FIRST_ROWS = 10_000  # A large table shows its layout in these.
 _REMEDY = "Export the report without subtotals, or delete them."
@@ -258,7 +257,7 @@ class _Search:
         between = np.where(ends - starts > 1, running[ends] - running[starts], np.inf)
         sizes = self.impressions[rows]
         gap = np.minimum(np.abs(between[:-1] - sizes), np.abs(between[1:] - sizes))
-        return (gap <= _NEARLY * sizes) & (sizes >= _FEW_IMPRESSIONS)
+        return (gap <= NEARLY * sizes) & (sizes >= _FEW_IMPRESSIONS)
 
     def _contradiction(self, marker: _Marker, row: int, likely: Ints) -> str:
         at = next(n for n, codes in marker.codes.items() if self.codes[n][row] in codes)
