@@ -178,3 +178,39 @@ def test_two_sheets_that_could_be_meant_are_both_named(read):
     assert groups(read(content, sheet="sheet 1")) == {"Shoes": [1200, 50, 1.125]}
     with pytest.raises(InputError, match="the sheets are"):
         read(content, sheet="Other")
+
+
+NAMES = ["Campaign", "Impressions", "Clicks", "Conversions", "Cost"]
+DAILY = [NAMES, ["a", 100, 9, 1, 4.004], ["a", 250, 7, 2, 6.004], ["b", 70, 5, 0, 3]]
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+@pytest.mark.parametrize(
+    "other",
+    [
+        DAILY,
+        [["Summary"], NAMES, [None, 420, 21, 3, 13], ["b", 70, 5, 0, 3], ["a", 350, 16, 3, 10]],
+        [NAMES, DAILY[1], [None, *DAILY[2][1:]], DAILY[3]],
+        [["Ad name", *NAMES[1:4]], ["x", 400, 20, 3], ["y", 20, 1, 0]],
+    ],
+    ids=["copy", "summary", "names once", "another level"],
+)
+def test_of_sheets_that_agree_the_most_detailed_is_read(read, other, order):
+    report = read(workbook(*order([DAILY, other])))
+    assert (groups(report), len(report.groups)) == ({"a": [350, 16, 3], "b": [70, 5, 0]}, 3)
+    assert "sheet 'Sheet 0' and sheet 'Sheet 1' agree" in report.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (["b", 71, 5, 0, 3], "impressions of all rows: 420 on sheet 'Sheet 0', and 421 on"),
+        (["b", 70, 5, 1, 3], "conversions of all rows: 3 on"),
+        (["b", 70, 5, 0, 9], "cost of all rows"),
+        (["c", 70, 5, 0, 3], "impressions of 'b': 70 on sheet 'Sheet 0', and 0 on"),
+        (["b", "many", 5, 0, 3], "On sheet 'Sheet 2', 'many'"),
+    ],
+)
+def test_sheets_that_differ_are_refused_with_the_difference(read, row, cause):
+    with pytest.raises(InputError, match=f"say which with --sheet.*{cause}"):
+        read(workbook(DAILY, DAILY, [*DAILY[:3], row]))

@@ -83,7 +83,7 @@ def calibrate(
         value_per_conversion: The mean of θ, in place of the report's.
         decimal: "point" or "comma", where the file does not settle it.
         encoding: The text's encoding, where the guess is wrong.
-        sheet: The sheet to read, where a workbook has several reports.
+        sheet: The sheet to read, where a workbook's reports differ.
         overwrite: Replace `out` if it exists.
 
     Returns:

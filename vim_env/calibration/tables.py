@@ -36,6 +36,7 @@ class Stored(str):
 
 class Table(NamedTuple):
     form: str
+    header_line: int
     titles: list[Row]
     header: list[str]
     rows: Iterator[Row]
@@ -51,15 +52,18 @@ class _Header(NamedTuple):
 
 
 @contextmanager
-def open_table(
+def open_tables(
     path: Path, score: Score, encoding: str | None, sheet: str | None
-) -> Iterator[Table]:
-    """Open a report by its content, whatever its name. `score` counts a row's known names."""
+) -> Iterator[list[Table]]:
+    """Open a report by its content, whatever its name. `score` counts a row's known names.
+
+    A text file has one table, and a workbook one for each sheet that may be the report.
+    """
     with open_bytes(path, TEXT_BYTES) as file:
         is_workbook = file.read(4) in _WORKBOOK_STARTS
         file.seek(0)
         if is_workbook:
-            yield _workbook_table(path, score, sheet)
+            yield _workbook_tables(path, score, sheet)
         elif sheet is not None:
             raise InputError(f"--sheet is {shown(sheet)}, but this is a text file; leave it out.")
         else:
@@ -69,7 +73,7 @@ def open_table(
                 found = _known_encoding(encoding)
             try:
                 with _as_text(file, found.name) as text:
-                    yield _text_table(text, found, score)
+                    yield [_text_table(text, found, score)]
             except UnicodeError:
                 raise InputError(
                     f"the text is not valid {found.name}. Name its encoding with --encoding, or "
@@ -97,7 +101,7 @@ def _table(form: str, rows: Iterator[Row], header: _Header, notes: list[str]) ->
             "column names, with commas, semicolons or tabs between them, above its figures."
         )
     *titles, (line, names) = islice(rows, header.rows_above + 1)
-    return Table(f"{form}, header on line {line}", titles, names, rows, notes)
+    return Table(form, line, titles, names, rows, notes)
 
 
 def _most_names(score: Score, text: str) -> int:
@@ -169,7 +173,7 @@ def _records(lines: Iterable[str], delimiter: str, checked: bool) -> Iterator[Ro
             ) from None
 
 
-def _workbook_table(path: Path, score: Score, wanted: str | None) -> Table:
+def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table]:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -188,15 +192,13 @@ def _workbook_table(path: Path, score: Score, wanted: str | None) -> Table:
         raise InputError(f"--sheet is {shown(wanted)}; the sheets are {shown(book.sheet_names)}.")
     headers = {name: _best_header(_sheet_rows(sheet), score) for name, sheet in sheets.items()}
     best = max(headers, key=lambda name: headers[name][:2])
-    reports = [name for name in headers if headers[name].score >= 3]
-    if len(reports) > 1:
-        raise InputError(
-            f"the report could be on sheet {' or '.join(map(shown, reports))}; say which with "
-            "--sheet."
-        )
-    others = [name for name in names if name != best]
+    reports = [name for name in headers if headers[name].score >= 3] or [best]
+    others = [name for name in names if name not in reports]
     notes = [f"The other sheets, {shown(others)}, were not read."] if others else []
-    return _table(f"sheet {shown(best)}", _sheet_rows(sheets[best]), headers[best], notes)
+    return [
+        _table(f"sheet {shown(name)}", _sheet_rows(sheets[name]), headers[name], notes)
+        for name in reports
+    ]
 
 
 def _sheet_rows(sheet: Any) -> Iterator[Row]:
