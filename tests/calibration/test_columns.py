@@ -80,6 +80,19 @@ def test_link_clicks_are_chosen_over_other_clicks_with_a_note(names):
     assert [each for each in (*others, "--clicks") if each not in note] == []
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        *("Ads", "Ad sets", "Campaigns", "Ad ID", "Anuncios", "Conjuntos de anúncios"),
+        *("Publicités", "Werbeanzeigen", "Inserzioni", "Объявления", "广告", "広告", "광고"),
+        *("Ad sets;Ads", "Ad name;Ads", "Campaign;Ad groups"),
+    ],
+)
+def test_the_names_of_metas_tabs_give_the_groups_where_nothing_better_does(names):
+    found = choose_columns([*names.split(";"), "Impressions", "Clicks", "Purchases"], {})
+    assert found.at["by"] == 0
+
+
 def test_twin_columns_are_told_apart_by_number():
     header = ["Campaign", "Impressions", "Clicks", "Clicks", "Orders"]
     with pytest.raises(InputError, match="give its number"):
