@@ -6,7 +6,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from vim_env.base.errors import InputError, nearest_hint
+from vim_env.calibration.events import Events
 from vim_env.calibration.names import key, roles_of, spelled
+from vim_env.calibration.tables import Row
 from vim_env.model.syntax import shown
 
 COUNTS = ("impressions", "clicks", "conversions")
@@ -39,18 +41,25 @@ def header_score(cells: Sequence[str], asked: Mapping[str, str]) -> int:
     )
 
 
-def choose_columns(cells: Sequence[str], asked: Mapping[str, str]) -> Columns:
+def choose_columns(
+    cells: Sequence[str], asked: Mapping[str, str], sample: Sequence[Row] = ()
+) -> Columns:
     """Give each role the column that the user asked for, else the one with a usual name."""
     header = [" ".join(cell.replace("\ufeff", "").split()) for cell in cells]
     columns = Columns(header, {}, [])
     for role, name in asked.items():
         if role in COUNTS or name.lower() != NO_COLUMN or _named(header, name):
             _assign_asked(columns, role, name)
-    problems = []
+    problems, events = [], Events(header, sample)
     for role in (role for role in _ROLES if role not in asked):
         tiers = _usual(header, role, taken=list(columns.at.values()))
         if role in _COSTS and any(cost in asked or cost in columns.at for cost in _COSTS):
             continue
+        if role == "conversions" and tiers:
+            tiers = events.filled_first(tiers)
+            tiers[0] += events.purchases_missed(tiers[0][0])
+        elif role in ("value", "cost_per_conversion") and tiers and "conversions" in columns.at:
+            tiers = _money_for_conversions(columns, events, role, tiers)
         if tiers and len(tiers[0]) == 1:
             columns.at[role] = tiers[0][0]
             if len(tiers) > 1:
@@ -71,6 +80,25 @@ def choose_columns(cells: Sequence[str], asked: Mapping[str, str]) -> Columns:
     if problems:
         raise InputError(f"{' '.join(problems)} {_inventory(header)}")
     return columns
+
+
+def _money_for_conversions(
+    columns: Columns, events: Events, role: str, tiers: list[list[int]]
+) -> list[list[int]]:
+    """Return the tiers of money that may go with the conversions, and note any doubt."""
+    at, counted = columns.at["conversions"], shown(columns.name("conversions"))
+    fitting = events.money_for(at, tiers)
+    if not fitting:
+        columns.notes.append(
+            f"Left out, as it is for other conversions than {counted}: "
+            f"{_listed(columns.header, tiers[0])}. {flag(role)} uses it all the same."
+        )
+    elif events.differences(fitting[0][0], at):
+        columns.notes.append(
+            f"{shown(columns.header[fitting[0][0]])} may not cover the same conversions as "
+            f"{counted}; {flag(role)} chooses another column, or {NO_COLUMN}."
+        )
+    return fitting
 
 
 def _assign_asked(columns: Columns, role: str, name: str) -> None:

@@ -89,6 +89,25 @@ def roles_of(name: str) -> dict[str, Match]:
     return next((_matches()[each] for each in keys if each in _matches()), {})
 
 
+@lru_cache(maxsize=4096)
+def topics_of(name: str) -> frozenset[str]:
+    """Return the event and scopes in a name: "Website purchases" has "purchase" and "website"."""
+    text = " " + spelled(_CAMEL_HUMP.sub(" ", name))
+    events, scopes = (
+        [
+            topic
+            for topic, starts in _table()[kind].items()
+            if any(" " * (not _is_wide(each)) + each in text for each in _entries(starts))
+        ]
+        for kind in ("events", "scopes")
+    )
+    return frozenset(events[:1] + scopes)
+
+
+def events_in(topics: frozenset[str]) -> frozenset[str]:
+    return topics.intersection(_table()["events"])
+
+
 def names_a_currency(name: str) -> bool:
     """Does a column's name have a currency's sign, code or word in it?"""
     return (
@@ -101,7 +120,9 @@ def names_a_currency(name: str) -> bool:
 def is_not_money(name: str) -> bool:
     """Does a column's name say that it is a rate, a count, a budget or the like?"""
     text = spelled(_CAMEL_HUMP.sub(" ", name))
-    return any(
-        word in text if unicodedata.east_asian_width(word[0]) == "W" else word in text.split()
-        for word in words("not_money")
-    )
+    return any(word in (text if _is_wide(word) else text.split()) for word in words("not_money"))
+
+
+def _is_wide(word: str) -> bool:
+    """Is the word Chinese, Japanese or Korean, and so written with no space before it?"""
+    return unicodedata.east_asian_width(word[0]) == "W"

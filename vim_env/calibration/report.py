@@ -102,7 +102,7 @@ def _sums(report: Report, role: str, by_group: bool) -> dict[str, float]:
 def _read_table(table: Table, asked: Mapping[str, str], decimal: str | None) -> Report:
     sample = list(islice(table.rows, _SAMPLE_ROWS))
     try:
-        columns = choose_columns(table.header, asked)
+        columns = choose_columns(table.header, asked, sample)
     except InputError as error:
         raise InputError(" ".join([str(error), *table.notes])) from None
     reader = RowReader(columns, sample)
