@@ -28,6 +28,18 @@ class Columns(NamedTuple):
     def name(self, role: str) -> str:
         return self.header[self.at[role]]
 
+    def parents(self) -> list[int]:
+        """Return the columns of what the groups belong to, such as campaigns, the best first."""
+        own = roles_of(self.name("by")).get("by") if "by" in self.at else None
+        if own is None:
+            return []
+        return [
+            at
+            for role in ("by", "account")
+            for at in chain(*_usual(self.header, role))
+            if roles_of(self.header[at])[role].level < own.level
+        ]
+
 
 def flag(role: str) -> str:
     return f"--{role.replace('_', '-')}"

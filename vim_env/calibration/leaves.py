@@ -7,6 +7,7 @@ import numpy as np
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.calibration.account import Tally
 from vim_env.calibration.columns import COUNTS
+from vim_env.calibration.groups import carried_down
 from vim_env.calibration.labels import ALL, Label
 from vim_env.calibration.names import roles_of
 from vim_env.calibration.oddities import MAX_FIGURE
@@ -61,15 +62,13 @@ def _carry_names_down(
     reader: RowReader, groups: Ints, suspects: list[Suspect], used: Bools
 ) -> Ints:
     """Name the rows of a pivot table that writes each name only once. Return those rows."""
-    if ((groups[1:] == groups[:-1]) & (groups[1:] >= 0)).any():
-        return np.empty(0, dtype=np.int64)
-    named_above = np.maximum.accumulate(np.where(groups >= 0, np.arange(len(groups)), -1))
+    filled = carried_down(groups)
     rows = [
         row
         for row, label, shape, _ in suspects
-        if used[row] and named_above[row] >= 0
+        if used[row] and filled[row] >= 0
         if groups[row] < 0 and label == Label.NONE and shape != Shape.BARE
     ]
     for row in rows:
-        reader.groups[row] = groups[row] = groups[named_above[row]]
+        reader.groups[row] = groups[row] = filled[row]
     return np.array(rows, dtype=np.int64)

@@ -30,6 +30,7 @@ class Match(NamedTuple):
     tier: int
     mixed: bool = False
     unique: bool = False
+    level: int = 0
 
 
 @cache

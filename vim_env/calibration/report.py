@@ -13,6 +13,7 @@ from vim_env.base.errors import InputError
 from vim_env.calibration.account import Tally
 from vim_env.calibration.columns import COUNTS, choose_columns, header_score
 from vim_env.calibration.figures import Cell, marks_proved, settle
+from vim_env.calibration.groups import form_groups
 from vim_env.calibration.leaves import find_leaves
 from vim_env.calibration.meanings import mixed_counts, money_passed_over
 from vim_env.calibration.oddities import odd_figures, odd_rows, require_plausible
@@ -130,14 +131,13 @@ def _read_table(table: Table, asked: Mapping[str, str], decimal: str | None) -> 
     if "value" not in asked and not np.nansum(figures.get("value", 0)) > 0:
         notes += money_passed_over(columns, sample)
     notes += [*settled, *odd_rows(reader, used), *doubts, *odd_figures(figures, lines, columns)]
-    kept, groups = np.unique(np.array(reader.groups)[used], return_inverse=True)
-    names = list(reader.names)
+    names, groups, namesakes = form_groups(reader, used, merge="by" in asked)
     return Report(
         f"{table.form}, header on line {table.header_line}",
         {role: columns.name(role) for role in sorted(columns.at, key=columns.at.__getitem__)},
-        [names[group] for group in kept],
+        names,
         groups,
         {role: np.nan_to_num(values) for role, values in figures.items()},
         dict(reader.skipped),
-        notes,
+        [*notes, *namesakes],
     )

@@ -57,6 +57,8 @@ class RowReader:
         self.texts = [TextColumn(at, columns.header[at]) for at in sorted(kept)]
         self.lines, self.groups, self.digests = array("q"), array("q"), array("q")
         self.names: dict[str, int] = {}
+        # For each column of parents, the number of each name, and that of each row's name.
+        self.parents = {at: ({NO_NAME: -1}, array("q")) for at in columns.parents()}
         self.currencies: set[str] = set()
         self.suspects: list[Suspect] = []
         self.skipped: dict[str, Tally] = defaultdict(Tally)
@@ -84,6 +86,8 @@ class RowReader:
             column.extend(values, lines, map(itemgetter(at), rows))
         for texts in self.texts:
             texts.extend(map(itemgetter(texts.at), rows))
+        for at, (known, codes) in self.parents.items():
+            codes.extend(known.setdefault(_group_name(row[at]), len(known) - 1) for row in rows)
         for at in self.currency_at:
             self.currencies.update(cells[at].strip().upper() for cells in rows)
         self.digests.extend(map(hash, map(tuple, rows)))
