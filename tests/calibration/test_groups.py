@@ -53,5 +53,10 @@ def test_a_column_that_was_asked_for_is_merged_with_a_note(read, by):
     assert "more than one 'Campaign' were merged" in report.notes[-1]
 
 
+def test_parents_that_are_nearly_the_same_are_noted(read):
+    notes = read(f"Campaign,Ad group,{COUNTS}{ROWS}B,x,30,3,1").notes
+    assert "Names that are nearly the same stay apart: 'b' and 'B'." in notes
+
+
 def test_a_breakdown_has_no_parents(read):
     assert read(f"Campaign,Device,{COUNTS}{ROWS}", {"by": "Device"}).notes == []

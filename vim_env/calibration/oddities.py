@@ -61,12 +61,13 @@ def odd_rows(reader: RowReader, used: Bools) -> Iterator[str]:
     _, firsts = np.unique(np.array(reader.digests)[used], return_index=True)
     if len(firsts) < len(lines):
         yield f"The same as an earlier row, and counted: {Tally.of(np.delete(lines, firsts))}."
-    spellings: dict[str, str] = {}
-    for name in reader.names:
-        spelling = unicodedata.normalize("NFKC", name).casefold().strip(".,;")
-        if (twin := spellings.setdefault(spelling, name)) != name:
-            yield f"Names that are nearly the same stay apart: {shown(twin)} and {shown(name)}."
-            break
+    for names in (reader.names, *(known for known, _ in reader.parents.values())):
+        spellings: dict[str, str] = {}
+        for name in names:
+            spelling = unicodedata.normalize("NFKC", name).casefold().strip(".,;")
+            if (twin := spellings.setdefault(spelling, name)) != name:
+                yield f"Names that are nearly the same stay apart: {shown(twin)} and {shown(name)}."
+                break
     for found in (reader.currencies, *(column.currencies for column in reader.figures.values())):
         if len(named := sorted(each for each in found if not is_blank(each))) > 1:
             yield f"Amounts in {shown(named)} were added up as if in one currency."
