@@ -1,4 +1,6 @@
 import importlib.util
+import os
+import subprocess
 import sys
 
 import pytest
@@ -32,3 +34,43 @@ def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, monkeypatch, p
     for file in tmp_path.rglob(pattern):
         file.write_bytes(damage(file.read_bytes()))
     assert [comes_from_the_cache() for _ in range(2)] == [False, True]
+
+
+def test_a_change_in_another_file_is_noticed_whatever_its_date(tmp_path):
+    (package := tmp_path / "shop").mkdir()
+    (package / "__init__.py").touch()
+    (package / "outer.py").write_text(
+        "from shop.inner import double\nfrom vim_env.base.jit import kernel\n"
+        "@kernel\ndef more(x):\n    return double(x) + 1"
+    )
+    code = "from shop.outer import more; print(more(1), sum(more.stats.cache_hits.values()))"
+    printed = []
+    for factor in "2", "2", "3":
+        (package / "inner.py").write_text(KERNEL.replace("2", factor))
+        os.utime(package / "inner.py", (0, 0))
+        printed.append(subprocess.check_output([sys.executable, "-Bc", code], cwd=tmp_path).split())
+    assert printed == [[b"3", b"0"], [b"3", b"1"], [b"4", b"0"]]
+
+
+def test_everything_runs_as_python_when_numba_is_switched_off():
+    code = """
+import vim_env
+@vim_env.rule
+def vickrey(round):
+    return vim_env.second_price(round.bids)
+for each in vim_env.simulate("static", ["virtual-index", vickrey], 1500).mechanisms:
+    print(each.revenue.low, each.revenue.high)
+print(vim_env.check("static", "first-price", [0.9, 0.5], bidder=0).bidders[0].gain)
+env = vim_env.parallel_env("duel", horizon="fixed")
+env.reset(seed=0)
+for _ in range(60):
+    env.step({agent: env.truthful_action(agent) for agent in env.agents})
+"""
+    printed = subprocess.check_output(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", code],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )
+    *ends, gain = map(float, printed.split())
+    for revenue, low, high in zip([25 / 6, 10 / 3], ends[::2], ends[1::2], strict=True):
+        assert revenue == pytest.approx((low + high) / 2, abs=0.9 * (high - low))
+    assert gain == pytest.approx(4)

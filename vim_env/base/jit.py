@@ -1,16 +1,26 @@
 """Compile hot loops with numba, cached on disk wherever a folder can be written."""
 
+import functools
+import hashlib
 import logging
+import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+IS_OFF: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
+"""Whether NUMBA_DISABLE_JIT is set, as for a debugger. Everything then runs as Python."""
+
+_IMPORT = re.compile(r"^ *(?:from|import) (\w[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
 class _CompileLog(event.Listener):
@@ -42,29 +52,58 @@ class _ForgivingCache(FunctionCache):
             super().save_overload(signature, compiled)
 
 
+@functools.cache
+def _source_and_imports(file: Path) -> tuple[bytes, list[Path]]:
+    """Return a digest of a file, and the files of its own project that it imports."""
+    source, imported = file.read_bytes(), list[Path]()
+    package = next(each for each in file.parents if not (each / "__init__.py").exists())
+    for module, names in _IMPORT.findall(source.decode()):
+        if not module.startswith(("vim_", file.parts[len(package.parts)])):
+            continue
+        root = Path(__file__).parents[2] if module.startswith("vim_env") else package
+        base = os.path.join(root, *module.split("."))
+        places = [f"{base}.py"]
+        if os.path.isdir(base):
+            places += [f"{base}/{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]
+        imported += map(Path, filter(os.path.isfile, places))
+    return hashlib.sha256(source).digest(), imported
+
+
+@functools.cache
+def _stamp(file: Path) -> str:
+    """Return a digest of a file and of all that it imports, at any remove.
+
+    numba watches only the date of a kernel's own file. It would go on running old copies of the
+    kernels, constants and types that come from others.
+    """
+    files = [file]
+    for each in files:
+        files += [new for new in dict.fromkeys(_source_and_imports(each)[1]) if new not in files]
+    return hashlib.sha256(b"".join(_source_and_imports(each)[0] for each in files)).hexdigest()
+
+
 def _compile(function: Function, **options: bool) -> Function:
+    if IS_OFF:
+        return _as_python(function)
     settings: dict[str, Any] = {"error_model": "numpy", **options}
     compiled: Any = numba.njit(**settings)(function)
-    with suppress(RuntimeError):  # Neither the package's folder nor the user's cache is writable.
-        compiled._cache = _ForgivingCache(function)
+    with suppress(RuntimeError, OSError):  # No folder is writable, or the source is not at hand.
+        cache: Any = _ForgivingCache(function)
+        cache._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename))
+        compiled._cache = cache
     return cast(Function, compiled)
+
+
+def _as_python(function: Function) -> Function:
+    """Kernels count on integers that wrap, and on quiet infinities."""
+    quiet: Any = np.errstate(all="ignore")(function)
+    quiet.py_func = function
+    return cast(Function, quiet)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own."""
     return _compile(function, _nrt=True)
-
-
-def composite_kernel(function: Function) -> Function:
-    """Compile an `allocating_kernel` that is made of kernels from many files.
-
-    numba would notice only an edit to its own file, and go on running old copies of the others.
-    """
-    compiled: Any = allocating_kernel(function)
-    with suppress(AttributeError):  # There is no cache.
-        sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-        compiled._cache._cache_file._source_stamp = [path.stat().st_mtime_ns for path in sources]
-    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

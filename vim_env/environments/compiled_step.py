@@ -19,7 +19,7 @@ from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import _observe
 from vim_env.auction.rules import _advance, _draw_ends
 from vim_env.base.arrays import Floats, Floats32
-from vim_env.base.jit import allocating_kernel, composite_kernel
+from vim_env.base.jit import allocating_kernel
 from vim_env.mechanisms import rent, virtual_index
 from vim_env.mechanisms.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.planners import one_curve
@@ -135,7 +135,7 @@ def _opening_constants(batch: AuctionBatch) -> Any:
     )
 
 
-@composite_kernel
+@allocating_kernel
 def _open(constants: Any, changing: Any, actions: Floats32) -> None:
     """Do what `Rules._open` does under `VirtualIndex`."""
     decoding, (multiplicative, wanted, tolerance), (packed, plain, space) = constants.parts
@@ -155,7 +155,7 @@ def _open(constants: Any, changing: Any, actions: Floats32) -> None:
             e.terms[0, i, column] = terms[0, i, column]
 
 
-@composite_kernel
+@allocating_kernel
 def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> bool:
     settings, scales, by_state, bandit, chains = constants.parts
     seats, wanted, monitoring, discount = settings
