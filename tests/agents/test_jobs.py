@@ -1,5 +1,6 @@
 """Audits on several processes, and audits that stop early."""
 
+import errno
 import multiprocessing
 import os
 import time
@@ -60,6 +61,30 @@ def test_an_interruption_leaves_no_process():
     with pytest.raises(KeyboardInterrupt):
         run([Nap("a", 600), Nap("b", 600)], progress=interrupt)
     assert not set(multiprocessing.active_children()) - before
+
+
+def refuse(*_, **__):
+    raise OSError(errno.ENOSYS, "Function not implemented")
+
+
+@pytest.mark.usefixtures("without_ppo")
+@pytest.mark.parametrize(
+    ("target", "value"),
+    [
+        ("loky.backend.synchronize._SemLock", refuse),
+        ("loky.backend.fork_exec.fork_exec", refuse),
+        ("a daemon", None),
+    ],
+)
+def test_where_no_worker_can_start_the_caller_does_the_work(monkeypatch, tmp_path, target, value):
+    if value is None:
+        monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    else:
+        monkeypatch.setattr(target, value)
+    monkeypatch.setattr(jobs, "_WORTH_A_PROCESS", 0)
+    assert [pid for _, pid in run([Nap("a", 0.1), Nap("b")])] == [os.getpid()] * 2
+    swept = vim_agents.sweep(["static"], ["first-price"], out=tmp_path / "a", budget=TINY)
+    assert swept.verdict == "violation"
 
 
 def test_cores_are_shared_with_the_other_test_processes(monkeypatch):

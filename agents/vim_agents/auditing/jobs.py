@@ -173,6 +173,9 @@ class Crew:
             return False
         with interrupts_held():  # A process that is not yet listed could not be ended.
             worker, at = self._idle.pop() if self._idle else new_worker(), portable[0]
+            if worker is None:
+                self._processes = len(self._running) + 1
+                return False
             try:
                 future = worker.submit(_run_elsewhere, self._jobs[at].work, self._seed)
             except (futures.BrokenExecutor, OSError):

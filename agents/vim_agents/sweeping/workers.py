@@ -26,21 +26,26 @@ def run_here(cells: Sequence[Cell]) -> Finished:
 def run_on_processes(cells: Sequence[Cell], workers: int) -> Finished:
     """Each worker is a pool of its own, so that the death of one costs no other its cell."""
     waiting = deque((cell, 1) for cell in cells)
-    idle = [new_worker() for _ in range(min(workers, len(cells)))]
+    idle = [worker for _ in range(min(workers, len(cells))) if (worker := new_worker())]
     running: dict[futures.Future[Any], tuple[Cell, int, Any]] = {}
     try:
-        while waiting or running:
+        while running or (waiting and idle):
             while waiting and idle:
                 (cell, tries), worker = waiting.popleft(), idle.pop()
                 running[_submit(worker, cell)] = cell, tries, worker
             for future in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
                 cell, tries, worker = running.pop(future)
                 died = future.exception() is not None
-                idle.append(new_worker() if died else worker)
+                idle += filter(None, [new_worker() if died else worker])
                 if died and tries < _TRIES:
                     waiting.append((cell, tries + 1))
                 else:
                     yield cell, _LOST if died else future.result()
+        for (
+            cell,
+            tries,
+        ) in waiting:  # No worker could start. A cell that killed one is not run here.
+            yield cell, _LOST if tries > 1 else run_cell(cell)
     finally:
         for worker in [*idle, *(worker for _, _, worker in running.values())]:
             worker.shutdown(kill_workers=True)
