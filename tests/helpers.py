@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import vim_env
+from vim_env.auction.examination import examine
 from vim_env.auction.rules import Rules
 from vim_env.mechanisms.interface import Round, without_history
 from vim_env.model.loading import parse_scenario
@@ -39,7 +40,8 @@ def one_round(scenario, mechanism, first_reports, theta, states):
 
 def start(scenario, mechanism, count, theta=None, seed=0, **options):
     scenario = vim_env.load_scenario(scenario)
-    rules = Rules(scenario, vim_env.make_mechanism(mechanism, scenario), **options)
+    built = vim_env.make_mechanism(mechanism, scenario)
+    rules = Rules(scenario, built, known=examine(built), **options)
     return rules, rules.start(streams.first_keys(streams.root_key(seed), 0, count), theta)
 
 

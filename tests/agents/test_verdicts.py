@@ -160,3 +160,30 @@ def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_on_average(
     assert tested.changed_episodes > 9900
     assert tested.gain.low < 0
     assert not tested.proves(setting.tolerance)
+
+
+@pytest.mark.usefixtures("without_ppo")
+def test_a_reserve_that_is_drawn_by_rejection_passes():
+    class Redrawn(vim_env.Mechanism):
+        def allocate(self, round):
+            reserve = np.ones((len(round.bids), 1))
+            for _ in range(200):
+                reserve = np.where(reserve > 0.9, round.random.uniform(1), reserve)
+                if (reserve <= 0.9).all():
+                    return vim_env.second_price(round.bids, reserve)
+            raise RuntimeError("It would draw for ever.")
+
+    assert vim_agents.audit("static", Redrawn, TINY, bidder=0).verdict == "no-violation-found"
+
+
+def test_a_test_that_meets_what_its_plan_missed_is_lengthened():
+    """The lie was chosen on episodes in which it changed nothing."""
+    static = vim_env.load_scenario("static")
+    setting = Setting.checked(static, "second-price", TINY, 0, "full", False, None, {}, intervals=4)
+    game = setting.game(setting.pilot((0,))[0])
+    lie, calm = game.seat(Script(later_shift=0.5)), Sample(np.zeros(500))
+    short, long = (
+        evaluate(setting, setting.arena(game, "test", 1), lie, calm, x) for x in (1, 0.015)
+    )
+    assert short.episodes == 10_000
+    assert long.resolution < 0.015 < short.resolution

@@ -98,10 +98,12 @@ def test_rounding_and_draws_on_demand_are_no_leak(parts, theta):
 
 def test_probes_leave_no_trace():
     def only_in_probes(round):
-        return 0 if len(round.bids) == 500 else 0 * round.number[:, None] * round.random.uniform(1)
+        if len(round.bids) in (500, 64):  # The sizes of the batch and of the examination.
+            return 0
+        return 0 * round.number[:, None] * round.random.uniform(1)
 
     rules, episodes = play(mechanism(price=only_in_probes))
-    assert (rules.has_drawn, rules.has_counted) == (False, False)
+    assert rules.known.rounds_repeat
     assert (episodes.memory == episodes.wins).all()
 
     rules, episodes = play(mechanism(price=lambda r: r.wins * r.random.uniform(2)), rounds=1)

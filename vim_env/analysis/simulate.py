@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vim_env.auction.examination import examine
 from vim_env.auction.playout import play_out
 from vim_env.auction.rules import Rules
 from vim_env.base.errors import InputError, require_integer
@@ -86,12 +87,13 @@ def simulate(
     scenario, root = load_scenario(scenario), streams.root_key(seed)
     episodes = require_integer("episodes", episodes, 2)
     if mechanisms is None:
-        mechanisms = _default_mechanisms(scenario)
+        mechanisms = default_mechanisms(scenario)
     if isinstance(mechanisms, str) or callable(mechanisms):
         mechanisms = [mechanisms]
     if not mechanisms:
         raise InputError("mechanisms is empty; name at least one.")
-    games = [Rules(scenario, make_mechanism(each, scenario), monitoring) for each in mechanisms]
+    built = [make_mechanism(each, scenario) for each in mechanisms]
+    games = [Rules(scenario, each, monitoring, known=examine(each)) for each in built]
     optimal, bound = None if scenario.restless else VirtualIndex(scenario), Sample()
     samples = [(Sample(), Sample()) for _ in games]
 
@@ -116,7 +118,7 @@ def simulate(
     return Simulation(scenario.name, episodes, CONFIDENCE, revenue_bound, figures)
 
 
-def _default_mechanisms(scenario: Scenario) -> list[str]:
+def default_mechanisms(scenario: Scenario) -> list[str]:
     refusing = {"virtual-index", "dynamic-pivot"} if scenario.restless else set()
     if not scenario.has_type.all():
         refusing.add("myerson")

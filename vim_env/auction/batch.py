@@ -16,6 +16,7 @@ import numpy as np
 from vim_env.auction import history as records
 from vim_env.auction.actions import decode, experience_action, theta_action
 from vim_env.auction.episodes import Episodes
+from vim_env.auction.examination import examine
 from vim_env.auction.observations import TRUTHFUL_ACTION, Observer
 from vim_env.auction.playout import view_of
 from vim_env.auction.policies import SeatedPolicy
@@ -80,7 +81,11 @@ class AuctionBatch:
         self._rivals = self._seat_rivals(rivals, information, history)
         self._acting = np.array([*seats, *self._rivals])
         wanted = everyone if all_payments else [*seats, *self._rivals]
-        self.rules = Rules(scenario, make_mechanism(mechanism, scenario), monitoring, wanted)
+        built = make_mechanism(mechanism, scenario)
+        # A rival is shown the memory only if it is known to hold no draws.
+        reads_memory = any(rival.traits.reads_memory for rival in self._rivals.values())
+        known = examine(built) if reads_memory else None
+        self.rules = Rules(scenario, built, monitoring, wanted, known)
         self._rows, self._keys = np.arange(self.size), EpisodeKeys(self.size)
         self._episodes: Episodes | None = None
         self._ahead: dict[int, Episodes] = {}

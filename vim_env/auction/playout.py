@@ -89,7 +89,7 @@ def observe(
     if information not in observers:
         observers[information] = Observer(rules.scenario, information)
     seen = observers[information].observe(episodes, np.array(seats))
-    if not (memory and information == "full" and not rules.has_drawn):
+    if not (memory and information == "full" and rules.known.draws_nothing):
         return seen
     with np.errstate(over="ignore"):
         remembered = episodes.memory.astype(np.float32)[:, None].repeat(len(seats), axis=1)

@@ -6,6 +6,7 @@ after each of its wins, and an `every_round` bidder's before each round. Rewards
 discounted, and no episode ends of itself.
 """
 
+import dataclasses
 import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.base.jit import kernel
 from vim_env.base.subroutines import inline_subroutine
 from vim_env.mechanisms.interface import Counts, Mechanism, Opening, RandomStream, Round
+from vim_env.mechanisms.known import Known, Uses
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 from vim_env.probability.streams import ENDING, EXPERIENCE, uniform
@@ -63,6 +65,7 @@ class Rules:
     """With `monitoring`, the mechanism gets the true e in place of the reported one.
 
     If only some bidders' payments and rewards will be read, naming them in `wanted` saves time.
+    `known` is what an examination showed of the mechanism; the rules keep a copy up to date.
     """
 
     def __init__(
@@ -71,16 +74,15 @@ class Rules:
         mechanism: Mechanism,
         monitoring: bool = False,
         wanted: Sequence[int] | None = None,
+        known: Known | None = None,
     ) -> None:
         self.scenario, self.mechanism, self.monitoring = scenario, mechanism, monitoring
         self.bidders = len(scenario.bidders)
         self.wanted = np.isin(
             range(self.bidders), range(self.bidders) if wanted is None else wanted
         )
-        self.has_drawn = False
-        """Whether the mechanism has drawn a random number, in any episode so far."""
-        self.has_counted = False
-        """The same for reading the round's number or the wins."""
+        self.known = dataclasses.replace(known) if known else Known()
+        self._relies = known is not None
         self._terms_shape = mechanism.terms(scenario.high[None].copy()).shape[1:]
         tables = (getattr(scenario.tables, name) for name in _Chains._fields[:-1])
         self._chains = (*tables, scenario.every_round)
@@ -149,21 +151,23 @@ class Rules:
             ),
             rows,
         )  # fmt: skip
+        uses = Uses(self._relies)
         return Round(
-            first, terms, memory, RandomStream(key, step), self.wanted, theta, experience,
-            tables.public.take(state), Counts(step, wins), self.scenario,
+            first, terms, memory, RandomStream(key, step, uses), self.wanted, theta, experience,
+            tables.public.take(state), Counts(step, wins, uses), self.scenario,
         )  # fmt: skip
 
     def _open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
         arrays = [reports.theta, episodes.memory, episodes.key, episodes.step]
         first_reports, memory, key, step = _rows(arrays, rows)
         terms = self.mechanism.terms(first_reports)
-        opening = Opening(first_reports, terms, memory, RandomStream(key, step), self.wanted)
+        uses = Uses(self._relies)
+        opening = Opening(first_reports, terms, memory, RandomStream(key, step, uses), self.wanted)
         at = slice(None) if rows is None else rows
         episodes.owed[at] = self.mechanism.entry_fees(opening)
         episodes.first_reports[at], episodes.terms[at] = first_reports, terms
         episodes.memory[at] = opening.memory
-        self.has_drawn |= opening.random.drawn > 0
+        self.known.note(uses, in_round=False)
 
     def _allocate(
         self, episodes: Episodes, rows: Ints | None, reports: Reports
@@ -172,10 +176,8 @@ class Rules:
         round = self.next_round(episodes, reports, rows)
         remembered = round.memory.copy() if self.mechanism.memory_size else None
         winner, payments = self.mechanism.allocate(round)
-        repeats: Bools | bool = round.was_stationary
-        if not repeats and round.counts:
-            self.has_drawn |= round.random.drawn > 0
-            self.has_counted |= round.counts.number_read or round.counts.wins_read
+        self.known.note(round.random.uses, in_round=True)
+        repeats: Bools | bool = self.known.rounds_repeat
         if remembered is not None:
             episodes.memory[slice(None) if rows is None else rows] = round.memory
             repeats = repeats and (round.memory == remembered).all(axis=1)

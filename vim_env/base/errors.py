@@ -32,6 +32,10 @@ class MechanismError(RuntimeError):
     """
 
 
+class UnsoundError(MechanismError):
+    """A mechanism failed a test of its behaviour as a whole, so that no answer of it can stand."""
+
+
 def nearest_hint(word: str, choices: Collection[str]) -> str:
     """Return " Did you mean 'x'?" for the closest choice, or nothing if none is close."""
     close = difflib.get_close_matches(word.lower(), list(choices), n=1)

@@ -5,37 +5,43 @@ import difflib
 import functools
 import numbers
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.errors import MechanismError
+from vim_env.base.errors import MechanismError, UnsoundError
 from vim_env.mechanisms.interface import (
     Mechanism,
     MechanismFactory,
     Opening,
     Round,
+    select,
     without_history,
 )
-from vim_env.mechanisms.probes import Answer, LeakTest, select
+from vim_env.mechanisms.probes import Answer, LeakTest, same, unnoted_uses
 from vim_env.mechanisms.user_code import describe_failure
 from vim_env.model.scenario import Scenario
 
 _OPTIONAL = {"entry_fees", "memoryless", "memory_size", "error_bound"}
 _FIRST_PROBES = 24  # Enough to follow a batch of episodes well into its rounds.
 _PROBE_EVERY = 199  # A prime, so that probes do not keep falling on the same round.
+_ROWS_KEPT = 256  # of the first question, which is put again at each probe
 
 
 class Guarded(Mechanism):
-    """Checks the form of every answer, and probes a few for hidden state and leaks between rows."""
+    """Checks the form of every answer, and probes a few for hidden state, uses and leaks."""
 
     def __init__(self, scenario: Scenario, factory: MechanismFactory, name: str) -> None:
         super().__init__(scenario)
         self._name = name
         self._calls: Counter[tuple[str, bool]] = Counter()
+        self._first: dict[str, tuple[Opening, Answer]] = {}
+        self._unnoted: defaultdict[str, set[str]] = defaultdict(set)
+        self._sends_rounds_away = False
         self._terms_shape: tuple[int, ...] | None = None
         self.inner = inner = self._call("its factory", factory, scenario)
         if not isinstance(inner, Mechanism):
@@ -75,24 +81,60 @@ class Guarded(Mechanism):
                     self._fail(f"it has {word!r}, which nothing reads; the name is {meant!r}")
 
     def _ask(self, method: str, step: Opening) -> Answer:
-        size = len(step.first_reports)
+        size, uses = len(step.first_reports), step.random.uses
         calls = self._calls[method, size > 1] = self._calls[method, size > 1] + 1
-        if not size or (calls > _FIRST_PROBES and calls % _PROBE_EVERY):
-            return self._answer(method, step)
-        before = select(step, np.arange(size))
-        answer = self._answer(method, step)
-        if any(each.size for each in answer.values()):
-            self._probe(method, before, answer, calls)
+        is_due = size > 0 and (calls <= _FIRST_PROBES or calls % _PROBE_EVERY == 0)
+        if not (is_due or (size and uses.are_relied_on and self._sends_rounds_away)):
+            answer = self._answer(method, step)
+        else:
+            question = select(step, np.arange(size))
+            if is_due and not uses.are_relied_on:  # Its owner may have changed it between steps.
+                self._recall(method, renew=True)
+            answer = self._answer(method, step)
+            if is_due and any(each.size for each in answer.values()):
+                self._probe(method, question, answer, calls)
+            if uses.are_relied_on:
+                ask, horizon = functools.partial(self._answer, method), self.scenario.horizon
+                self._unnoted[method] |= unnoted_uses(ask, question, uses, horizon, calls)
+        if uses.went_elsewhere:  # No test could try every round.
+            self._sends_rounds_away = uses.number = True
+        for name in self._unnoted[method]:
+            setattr(uses, name, True)
+        if self.memoryless and uses.draws:
+            self._fail("it draws random numbers, so it must set memoryless = False")
         return answer
+
+    def _recall(self, method: str, renew: bool = False) -> None:
+        """Put the first question again, as state that a repeat hides may have moved since."""
+        if method not in self._first:
+            return
+        question, first = self._first[method]
+        answer = None
+        with suppress(MechanismError):
+            answer = self._answer(method, select(question, np.arange(len(question.first_reports))))
+        if renew and answer:
+            self._first[method] = question, answer
+        elif renew:
+            del self._first[method]
+        elif not (answer and same(first, answer)):
+            self._fail_for_state(method, "as other questions came between")
+
+    def _fail_for_state(self, method: str, how: str) -> NoReturn:
+        self._fail(
+            f"{method} gave two answers to the same question, {how}. So it keeps state outside "
+            "its memory, or has randomness of its own. Keep what it remembers in the `memory` "
+            "that it is handed, and draw only from `random`",
+            UnsoundError,
+        )
 
     def _probe(self, method: str, step: Opening, answer: Answer, seed: int) -> None:
         size = len(step.first_reports)
-        again = self._answer(method, select(step, np.arange(size)))
-        if not all(np.array_equal(again[what], answer[what], equal_nan=True) for what in answer):
-            self._fail(
-                f"{method} gave two answers to the same question. Keep what it remembers in "
-                "the `memory` that it is handed, and draw only from `random`"
-            )
+        self._recall(method)
+        if not same(answer, self._answer(method, select(step, np.arange(size)))):
+            self._fail_for_state(method, "one after the other")
+        if method not in self._first:
+            kept = select(step, rows := np.arange(min(size, _ROWS_KEPT)))
+            self._first[method] = kept, self._answer(method, select(kept, rows))
         if size == 1:
             return
         ask = functools.partial(self._answer, method)
@@ -102,7 +144,8 @@ class Guarded(Mechanism):
                 f"from {method}, one auction got {leak.in_batch:.6g}, but {leak.apart:.6g} beside "
                 "other rows. Each row is an auction of its own: look for a max, min, sum or mean "
                 "without axis=1, or an index that picks rows. With vim_env.rule you write one "
-                "auction at a time"
+                "auction at a time",
+                UnsoundError,
             )
 
     def _answer(self, method: str, step: Opening) -> Answer:
@@ -117,8 +160,6 @@ class Guarded(Mechanism):
             step.memory[:] = memory
         elif np.size(handed.memory) and not self.memory_size:
             self._fail(f"{method} keeps a memory, which is empty until it sets memory_size")
-        if self.memoryless and step.random.drawn:
-            self._fail("it draws random numbers, so it must set memoryless = False")
         answer["memory"] = step.memory
         return answer
 
@@ -175,7 +216,8 @@ class Guarded(Mechanism):
         try:
             return function(argument)
         except MechanismError as error:
-            raise MechanismError(f"Mechanism {self._name}: {error}") from error
+            kind = UnsoundError if isinstance(error, UnsoundError) else MechanismError
+            raise kind(f"Mechanism {self._name}: {error}") from error
         except (Exception, SystemExit) as error:
             failure = describe_failure(error)
             line = traceback.extract_tb(error.__traceback__)[-1].line or ""
@@ -185,8 +227,8 @@ class Guarded(Mechanism):
                 failure += ". If it is a function that plays one round, put @vim_env.rule above it"
             raise MechanismError(f"Mechanism {self._name}: {what} raised {failure}") from error
 
-    def _fail(self, problem: str) -> NoReturn:
-        raise MechanismError(f"Mechanism {self._name}: {problem}.")
+    def _fail(self, problem: str, kind: type[MechanismError] = MechanismError) -> NoReturn:
+        raise kind(f"Mechanism {self._name}: {problem}.")
 
 
 def _protected(step: Opening, scenario: Scenario) -> Any:

@@ -4,56 +4,70 @@ A mechanism never sees a true type or private state. The same object serves many
 order, so all that it remembers of an episode must live in the `memory` that it is handed.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from scipy import special
 
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
+from vim_env.mechanisms.known import Uses
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 
 _DRAWS_PER_STEP = 2**32
 
 Part = TypeVar("Part")
+Step = TypeVar("Step", bound="Opening")
 
 
 class RandomStream:
     """A mechanism's randomness. An episode's truthful twin gets the same draws at each step."""
 
-    def __init__(self, keys: Keys, steps: Ints) -> None:
-        self._keys, self._steps = keys, steps
+    def __init__(self, keys: Keys, steps: Ints, uses: Uses | None = None) -> None:
+        self._keys, self._steps, self.uses = keys, steps, uses or Uses()
         self.drawn = 0
 
     def uniform(self, count: int | None = None) -> Floats:
         """Return new uniform numbers between 0 and 1: shape (n,), or (n, count)."""
         counters = self._steps * _DRAWS_PER_STEP + self.drawn
-        columns = 1 if count is None else count
+        columns = count_of_draws(count)
         self.drawn += columns
+        self.uses.draws |= columns > 0
         numbers = streams.uniforms(self._keys, streams.MECHANISM, counters, columns)
         return numbers[:, 0] if count is None else numbers
 
+    def normal(self, count: int | None = None) -> Floats:
+        """Return new standard normal numbers, in the same shapes. Each takes one uniform draw."""
+        return special.ndtri(self.uniform(count))
 
-class Counts:
-    """The round's number and the wins so far, with a note of whether the mechanism read them.
+    def take(self, rows: Ints, uses: Uses) -> "RandomStream":
+        """Return a stream with the draws that these rows have yet to get."""
+        stream = copy.copy(self)
+        stream._keys, stream._steps, stream.uses = self._keys[rows], self._steps[rows], uses
+        return stream
 
-    An answer that read neither, and drew nothing, is the same in any round with the same reports,
-    states and memory. The exact check and the audit take their shortcuts only then.
-    """
 
-    def __init__(self, number: Ints, wins: Ints) -> None:
-        self._number, self._wins = number, wins
-        self.number_read = self.wins_read = False
+def count_of_draws(count: object) -> int:
+    if count is None:
+        return 1
+    if not isinstance(count, int | np.integer) or count < 0:
+        raise TypeError(
+            f"random takes a count of draws, and {count!r} is none. For another range or spread, "
+            "scale the draw, as in 0.2 * round.random.uniform()"
+        )
+    return int(count)
 
-    def number(self) -> Ints:
-        self.number_read = True
-        return self._number.copy()
 
-    def wins(self) -> Ints:
-        self.wins_read = True
-        return self._wins.copy()
+class Counts(NamedTuple):
+    """The round's number and the wins so far. `Round` notes in `uses` when they are read."""
+
+    number: Ints
+    wins: Ints
+    uses: Uses
 
 
 @dataclass(slots=True)
@@ -64,7 +78,8 @@ class Opening:
         first_reports: (n, k), each bidder's first report of θ.
         terms: (n, …), what `Mechanism.terms` made of the first reports.
         memory: (n, memory_size), zeros at the start of an episode. The mechanism may change it.
-        random: `random.uniform()` gives one new number between 0 and 1 for each auction.
+        random: `random.uniform()` gives one new number between 0 and 1 for each auction, and
+            `random.normal()` a standard normal one.
         wanted: (k,), whose payments a built-in mechanism must work out. For a user's, everyone's.
 
     Example:
@@ -116,12 +131,16 @@ class Round(Opening):
     @property
     def number(self) -> Ints:
         """(n,): the round's number, from 1."""
-        return _given(self.counts, "number").number()
+        counts = _given(self.counts, "number")
+        counts.uses.number = True
+        return counts.number.copy()
 
     @property
     def wins(self) -> Ints:
         """(n, k): how often each bidder has won before this round."""
-        return _given(self.counts, "wins").wins()
+        counts = _given(self.counts, "wins")
+        counts.uses.wins = True
+        return counts.wins.copy()
 
     @property
     def bids(self) -> Floats:
@@ -138,12 +157,6 @@ class Round(Opening):
         """(n, k): the posterior mean of each advertiser's clicks per impression."""
         return _given(self.scenario, "click_rate").click_rates(self.public)
 
-    @property
-    def was_stationary(self) -> bool:
-        """Whether the answer to this round used no draw, and neither its number nor the wins."""
-        counts = self.counts
-        return not (self.random.drawn or (counts and (counts.number_read or counts.wins_read)))
-
 
 def _given(part: Part | None, name: str) -> Part:
     if part is None:
@@ -152,6 +165,22 @@ def _given(part: Part | None, name: str) -> Part:
             "which keeps it."
         )
     return part
+
+
+def select(step: Step, rows: Ints, uses: Uses | None = None) -> Step:
+    """Return a copy of a step that holds only these rows. A row may be named twice.
+
+    Unless it is given the step's `uses`, asking it leaves no trace.
+    """
+    uses = uses or Uses()
+    changes: dict[str, Any] = {"random": step.random.take(rows, uses)}
+    for field in fields(step):
+        value = getattr(step, field.name)
+        if isinstance(value, np.ndarray) and field.name != "wanted":
+            changes[field.name] = value.take(rows, axis=0)
+        elif isinstance(value, Counts):
+            changes[field.name] = Counts(value.number[rows], value.wins[rows], uses)
+    return replace(step, **changes)
 
 
 def without_history(size: int) -> tuple[Floats, RandomStream]:
@@ -180,7 +209,7 @@ class Mechanism(ABC):
     """
 
     memoryless: bool = False
-    """True promises no memory and no draws. It may still read the round's number and the wins."""
+    """True promises no memory and no draws, and is held to that. It may read the round's number."""
     memory_size: int = 0
     """How many numbers the mechanism remembers in each auction."""
     error_bound: float | None = None

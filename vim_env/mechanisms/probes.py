@@ -2,19 +2,19 @@
 
 Each row of a batch is an auction of its own, so its answer must be the same whichever rows stand
 beside it, and in whichever order. That is a metamorphic test: it needs no right answer. Every probe
-works on copies, and so leaves no trace in an episode's memory, draws or `Counts`.
+works on copies, and so leaves no trace in an episode's memory, draws or `Uses`.
 """
 
-import copy
-import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round
+from vim_env.base.errors import MechanismError
+from vim_env.mechanisms.interface import Opening, RandomStream, Round, select
+from vim_env.mechanisms.known import USES, Uses
 from vim_env.model.scenario import Scenario
 
 Answer: TypeAlias = dict[str, np.ndarray]
@@ -23,25 +23,14 @@ Answer: TypeAlias = dict[str, np.ndarray]
 _ROUNDING = 1e-5  # Relative. A sum in float32 moves by this much with the size of its batch.
 _NUDGE = 1e-3  # As a share of the prior's range.
 _MOST_ROWS = 4096
+_ROWS_FOR_USES = 256  # More would meet a rarer dependence, and cost a slow mechanism more.
+_LAST_HORIZON = 20  # One episode in 500 million lasts longer.
 
 
 class Leak(NamedTuple):
     what: str
     in_batch: float
     apart: float
-
-
-def select(step: Opening, rows: Ints) -> Opening:
-    """Return a copy of the question that holds only these rows. A row may be named twice."""
-    changes: dict[str, Any] = {"random": _SomeRows(copy.deepcopy(step.random), rows)}
-    for field in dataclasses.fields(step):
-        value = getattr(step, field.name)
-        if isinstance(value, np.ndarray) and field.name != "wanted":
-            changes[field.name] = value.take(rows, axis=0)
-        elif isinstance(value, Counts):
-            unread = copy.copy(value)
-            changes[field.name] = Counts(unread.number()[rows], unread.wins()[rows])
-    return dataclasses.replace(step, **changes)
 
 
 class LeakTest:
@@ -108,7 +97,7 @@ class LeakTest:
         gets one number for all its draws. Rounding can tip a tie, so reports are moved off ties.
         """
         plain = select(step, np.arange(len(step.first_reports)))
-        plain.random = _SameNumber(self._choices.random(len(step.first_reports)))
+        plain.random = other_draws(self._choices, len(step.first_reports), _SameNumber)
         if isinstance(plain, Round):
             low, high = self._scenario.low, self._scenario.high
             inward = np.where(plain.theta < (low + high) / 2, _NUDGE, -_NUDGE) * (high - low)
@@ -116,16 +105,52 @@ class LeakTest:
         return plain
 
 
-class _SomeRows(RandomStream):
-    """The draws that some rows get from another stream."""
+def same(one: Answer, other: Answer) -> bool:
+    return all(np.array_equal(one[what], other[what], equal_nan=True) for what in one)
 
-    def __init__(self, stream: RandomStream, rows: Ints) -> None:
-        self._stream, self._rows, self.drawn = stream, rows, stream.drawn
 
-    def uniform(self, count: int | None = None) -> Floats:
-        numbers = self._stream.uniform(count)[self._rows]
-        self.drawn = self._stream.drawn
-        return numbers
+def unnoted_uses(
+    answer: Callable[[Any], Answer], step: Opening, uses: Uses, horizon: float, seed: int
+) -> set[str]:
+    """Return what the answer depends on, though `uses` has no note of it.
+
+    The same question is put with other draws, in another round, and after other wins.
+    """
+    choices = np.random.default_rng(seed)
+    rows = np.resize(choices.permutation(len(step.first_reports)), _ROWS_FOR_USES)
+    late = later_rounds(choices, len(rows), horizon)
+
+    def asked(changed: Collection[str]) -> Answer | None:
+        question = select(step, rows)
+        if "draws" in changed:
+            question.random = other_draws(choices, len(rows))
+        if isinstance(question, Round) and (counts := question.counts):
+            wins = choices.integers(late[:, None] + 1, size=counts.wins.shape)
+            counts.number[:] = late if "number" in changed else counts.number
+            counts.wins[:] = wins if "wins" in changed else counts.wins
+        with suppress(MechanismError):  # It may make no sense of what it was not meant to read.
+            return answer(question)
+        return None
+
+    def matter(names: Collection[str]) -> bool:
+        other = asked(names) or asked(names)  # A warning that is raised comes only once.
+        return usual is not None and (other is None or not same(usual, other))
+
+    usual, unnoted = asked(()), {name for name in USES if not getattr(uses, name)}
+    if not (unnoted and matter(unnoted)):
+        return set()
+    return {name for name in sorted(unnoted) if matter({name})} or unnoted
+
+
+def other_draws(
+    choices: np.random.Generator, count: int, kind: type[RandomStream] = RandomStream
+) -> RandomStream:
+    return kind(choices.integers(2**63, size=count, dtype=np.uint64), np.zeros(count, np.int64))
+
+
+def later_rounds(choices: np.random.Generator, count: int, horizon: float) -> Ints:
+    """Return numbers of rounds, as many in each decade, up to the last that episodes reach."""
+    return (max(_LAST_HORIZON * horizon, 100) ** choices.random(count)).astype(np.int64)
 
 
 class _EndlessDraws(BaseException):
@@ -133,12 +158,14 @@ class _EndlessDraws(BaseException):
 
 
 class _SameNumber(RandomStream):
-    def __init__(self, numbers: Floats) -> None:
-        self._numbers, self._calls, self.drawn = numbers, 0, 0
+    """Gives each row one number for all its draws."""
+
+    _calls = 0
 
     def uniform(self, count: int | None = None) -> Floats:
         self._calls += 1
-        self.drawn += 1 if count is None else count
         if self._calls > 256:
             raise _EndlessDraws
-        return self._numbers.copy() if count is None else self._numbers[:, None].repeat(count, 1)
+        self.drawn = 0
+        numbers = super().uniform()
+        return numbers if count is None else numbers[:, None].repeat(count, 1)

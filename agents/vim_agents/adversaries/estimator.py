@@ -90,7 +90,7 @@ def can_split(arena: "Arena", deviation: Deviation) -> bool:
     """The round of a divergence is played again, so nothing in it may depend on a draw."""
     game = arena.game
     players = [each for each in (deviation, game.baseline, game.rivals) if each]
-    return not game.rules.has_drawn and combined_traits(players).deterministic
+    return game.rules.known.draws_nothing and combined_traits(players).deterministic
 
 
 class GainEstimator:
@@ -111,7 +111,7 @@ class GainEstimator:
         if self.splits:
             futures = int(np.clip(0.7 * self._played / (self._diverged + 1), 1, _MOST_FUTURES))
             gains = self._record(paired_gain(self._arena, self.deviation, episodes, None, futures))
-            if not self._arena.rules.has_drawn:  # Else its first draw came in this very batch.
+            if self._arena.rules.known.draws_nothing:  # Else it first drew in this very batch.
                 return gains
         return paired_gain(self._arena, self.deviation, episodes, twin)
 

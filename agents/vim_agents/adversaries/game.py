@@ -44,7 +44,8 @@ class Game:
     def has_memory(self) -> bool:
         """Whether a round's outcome can depend on earlier rounds, the bidders' states aside."""
         rivals_remember = bool(start_of(self.rivals, 1).size)
-        return bool(self.rules.mechanism.memory_size) or self.rules.has_counted or rivals_remember
+        counts = not self.rules.known.ignores_counts
+        return bool(self.rules.mechanism.memory_size) or counts or rivals_remember
 
     @property
     def has_hidden_rivals(self) -> bool:
@@ -66,7 +67,7 @@ class Game:
         """Whether two episodes with the same types can differ."""
         players = [each for each in (self.rivals, self.baseline) if each]
         return (
-            self.rules.has_drawn
+            not self.rules.known.draws_nothing
             or bool(np.any(self.scenario.tables.probability < 1))
             or not all(each.traits.deterministic for each in players)
         )
@@ -103,8 +104,8 @@ class Game:
     def under(self, mechanism: Mechanism) -> "Game":
         """Return the same game with a wrapper of its mechanism."""
         old = self.rules
-        rules = Rules(self.scenario, mechanism, old.monitoring, np.flatnonzero(old.wanted).tolist())
-        rules.has_drawn, rules.has_counted = old.has_drawn, old.has_counted
+        wanted = np.flatnonzero(old.wanted).tolist()
+        rules = Rules(self.scenario, mechanism, old.monitoring, wanted, old.known)
         return dataclasses.replace(self, rules=rules)
 
 

@@ -146,7 +146,7 @@ class RoundEnv(OneStepEnv):
 
     def _differ(self, one: Position, other: Position) -> Bools:
         """Return where the round just played may have given the two runs different futures."""
-        wins_matter = self.arena.game.wins_move_states or self.arena.rules.has_counted
+        wins_matter = self.arena.game.wins_move_states or not self.arena.rules.known.ignores_counts
         differ = (one.episodes.winner != other.episodes.winner) & wins_matter
         differ |= (one.episodes.memory != other.episodes.memory).any(axis=1)
         return differ | (one.state != other.state).any(axis=1)
@@ -158,7 +158,7 @@ class RoundEnv(OneStepEnv):
         apart = np.flatnonzero(self._differ(played, opposed))
         if len(apart):
             # A round that draws is not played again: that it diverged tells of its draws.
-            if arena.rules.has_drawn:
+            if not arena.rules.known.draws_nothing:
                 after = Position.join([played.take(apart), opposed.take(apart)])
                 order = np.arange(after.size).reshape(2, -1).T.ravel()
                 pairs = arena.futures(after.take(order), self.futures)

@@ -32,8 +32,8 @@ class BonusRules(Rules):
 
     def __init__(self, game: Game) -> None:
         rules = game.rules
-        super().__init__(rules.scenario, rules.mechanism, rules.monitoring, game.seats)
-        self.wanted, self.has_drawn = rules.wanted, rules.has_drawn
+        super().__init__(rules.scenario, rules.mechanism, rules.monitoring, known=rules.known)
+        self.wanted = rules.wanted
         self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:

@@ -28,7 +28,7 @@ def widened(
 ) -> Estimate:
     """Widen the interval of a sample of `episodes`. `mean` measures the same on a few of them."""
     game, seed = arena.game, arena.seed
-    if not game.rules.has_drawn:
+    if game.rules.known.draws_nothing:
         return estimate
     negligible = 0.05 * (estimate.high - estimate.low) + arena.rounding
 
@@ -52,7 +52,7 @@ def widened(
 
 def count_measures(arena: Arena) -> int:
     """Return about how often `widened` will measure the mean."""
-    if not arena.rules.has_drawn:
+    if arena.rules.known.draws_nothing:
         return 0
     forced = _Forced(arena.rules.mechanism, range(0), 0.0)
     counting = Arena(arena.game.under(forced), arena.seed, np.inf)

@@ -91,7 +91,7 @@ class Run:
             )
             for each in team
         ]
-        if self._checks and not question.has_drawn:
+        if self._checks and question.known.draws_nothing:
             jobs.append(self._job(question, Exact(setting, question)))
         return jobs
 

@@ -16,12 +16,14 @@ from vim_agents.auditing.judging import Stake
 from vim_agents.learning.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
 from vim_env.auction.deviations import together
+from vim_env.auction.examination import examine
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.policies import SeatedPolicy
 from vim_env.auction.rules import Rules
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import require_integer
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
+from vim_env.mechanisms.known import Known
 from vim_env.mechanisms.portable import portable
 from vim_env.mechanisms.registry import is_builtin, make_mechanism
 from vim_env.model.scenario import Scenario
@@ -40,8 +42,7 @@ class Question:
     precision: float = 0.0
     """A first estimate of what a pass needs, for planning the tests."""
     sampler: TypeSampler | None = None
-    has_drawn: bool = False
-    has_counted: bool = False
+    known: Known = field(default_factory=Known)
 
 
 @dataclass(frozen=True)
@@ -94,13 +95,15 @@ class Setting:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"built": None}
 
+    def _built(self) -> Mechanism:
+        return self.built or make_mechanism(self.mechanism, self.scenario)
+
     def game(self, question: Question) -> Game:
         """Return a game with rules of its own, so that no part of an audit affects another."""
         scenario, seats = self.scenario, question.seats
-        built = self.built or make_mechanism(self.mechanism, scenario)
+        built = self._built()
         paying = None if len(seats) > 1 else [*seats, *self.profile]  # A ring's costs the seller.
-        rules = Rules(scenario, built, self.monitoring, paying)
-        rules.has_drawn, rules.has_counted = question.has_drawn, question.has_counted
+        rules = Rules(scenario, built, self.monitoring, paying, question.known)
         players = {
             seat: SeatedPolicy(policy, scenario, seat, self.information)
             for seat, policy in sorted(self.profile.items())
@@ -125,7 +128,7 @@ class Setting:
 
     def pilot(self, seats: tuple[int, ...]) -> tuple[Question, float]:
         """Play the baseline, and random reports. Return the question and the welfare."""
-        game = self.game(Question(seats))
+        game = self.game(Question(seats, known=examine(self._built())))
         arena = self.arena(game, "pilot", np.inf)
         episodes = arena.start(_PILOT_EPISODES)
         theta, totals = episodes.episodes.theta, arena.play_out(episodes.copy(), game.baseline)
@@ -142,9 +145,7 @@ class Setting:
         stake = Stake.of(
             self.scenario, float(arena.summed(totals.utility).mean()), float(won.mean())
         )
-        question = Question(
-            seats, stake.precision, sampler, game.rules.has_drawn, game.rules.has_counted
-        )
+        question = Question(seats, stake.precision, sampler, game.rules.known)
         return question, float(values.sum(axis=1).mean())
 
     def builds_alike(self) -> bool:

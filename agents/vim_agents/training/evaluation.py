@@ -7,6 +7,7 @@ import numpy as np
 
 from vim_env.analysis.simulate import CONFIDENCE
 from vim_env.auction.deviations import Profile
+from vim_env.auction.examination import examine
 from vim_env.auction.playout import play_out
 from vim_env.auction.policies import Policy, SeatedPolicy
 from vim_env.auction.rules import Rules
@@ -34,7 +35,7 @@ def evaluate(
     mechanism: Mechanism, policies: Mapping[int, Policy], monitoring: bool, seed: int
 ) -> tuple[list[BidderFigures], Estimate, Estimate]:
     """Return the bidders' figures, the revenue, and the revenue under truth."""
-    rules = Rules(mechanism.scenario, mechanism, monitoring)
+    rules = Rules(mechanism.scenario, mechanism, monitoring, known=examine(mechanism))
     learned = Profile(
         [SeatedPolicy(policy, rules.scenario, seat, "full") for seat, policy in policies.items()]
     )

@@ -13,11 +13,12 @@ import numpy as np
 
 from vim_env.analysis.check.allowance import Allowance, TooManyStatesError, TooMuchWorkError
 from vim_env.analysis.check.joint import JointSpace
-from vim_env.analysis.check.problem import Effort, Inputs, NewInputError, Problem
+from vim_env.analysis.check.problem import DisprovedError, Effort, Problem
 from vim_env.analysis.check.reports import GRID_POINTS
 from vim_env.analysis.check.response import BestResponses
 from vim_env.analysis.check.results import BidderCheck
 from vim_env.analysis.check.summary import BLOCKS, Summary
+from vim_env.auction.examination import examine
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism
 
@@ -74,18 +75,18 @@ class Job:
 
     def run(self) -> tuple[BidderCheck, int]:
         """Return the result and the points on its grid, or raise `DeclinedError`."""
-        given, inputs = self.types is not None, Inputs()
+        given, known = self.types is not None, examine(self.mechanism, self.space.seats)
         searches = list(
             _RING if len(self.space.seats) > 1 else _GIVEN_TYPES if given else _AVERAGED
         )
         while True:
             search = searches[0]
             problem = Problem(
-                self.mechanism, self.space, self.allowance, search.effort, inputs, given
+                self.mechanism, self.space, self.allowance, search.effort, known, given
             )
             try:
                 return self._attempt(problem, search), search.effort.points
-            except NewInputError:
+            except DisprovedError:
                 continue
             except (TooManyStatesError, TooMuchWorkError) as error:
                 del searches[0]
@@ -163,7 +164,7 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
     shares = qmc.Sobol(len(scenario.bidders), seed=key).random(_MOST_PROFILES)
     count = _OWN_TYPES if problem.has_type else 1
     small = problem.space.size <= _FEW_STATES and problem.allowance.steps >= _AMPLE_STEPS
-    if small and not (problem.walks_each_first_report or problem.inputs.wins):
+    if small and problem.known.ignores_wins and not problem.walks_each_first_report:
         count = _OWN_TYPES_IF_CHEAP
     strata = (np.arange(count) - 7 * np.arange(len(shares))[:, None]) % count  # Each leads in turn.
     own_shares = [(strata + shares[:, seats[0], None]) / count]

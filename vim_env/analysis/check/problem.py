@@ -9,6 +9,7 @@ from vim_env.analysis.check.joint import JointSpace
 from vim_env.analysis.check.reports import Grid, reports_at, ring_reports
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.interface import Mechanism
+from vim_env.mechanisms.known import Known
 
 
 class Effort(NamedTuple):
@@ -19,17 +20,8 @@ class Effort(NamedTuple):
     later_reports: int  # likewise
 
 
-@dataclass
-class Inputs:
-    """What the mechanism's rounds were found to depend on, beside reports, states and memory."""
-
-    number: bool = False
-    wins: bool = False
-    first_reports: bool = False
-
-
-class NewInputError(Exception):
-    """The mechanism uses something that was left out, now noted in `Inputs`. Start again."""
+class DisprovedError(Exception):
+    """The mechanism uses something that was left out, and `Known` now says so. Start again."""
 
 
 @dataclass
@@ -38,7 +30,7 @@ class Problem:
     space: JointSpace
     allowance: Allowance
     effort: Effort
-    inputs: Inputs
+    known: Known
     types_given: bool
     walk_bytes: dict[bool, float] = field(default_factory=dict)
     """The most storage that one first report has needed, by whether the members lied."""
@@ -46,7 +38,7 @@ class Problem:
     @property
     def has_history(self) -> bool:
         """Whether the past can reach a round other than through the bidders' states."""
-        return bool(self.mechanism.memory_size or self.inputs.number or self.inputs.wins)
+        return bool(self.mechanism.memory_size) or not self.known.ignores_counts
 
     @property
     def is_ring(self) -> bool:
@@ -56,7 +48,7 @@ class Problem:
     def walks_each_first_report(self) -> bool:
         """If not, one walk stands for all first reports, which are seen not to matter."""
         cheap = self.types_given and not (self.has_history or self.is_ring)
-        return self.inputs.first_reports or cheap or not self.has_type
+        return not self.known.ignores_first_reports or cheap or not self.has_type
 
     @property
     def has_type(self) -> bool:

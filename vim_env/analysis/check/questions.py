@@ -11,10 +11,11 @@ import numpy as np
 
 from vim_env.analysis.check.allowance import DeclinedError
 from vim_env.analysis.check.numbering import Numbering
-from vim_env.analysis.check.problem import NewInputError, Problem
+from vim_env.analysis.check.problem import DisprovedError, Problem
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError
 from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round, winners_mask
+from vim_env.mechanisms.known import Uses
 
 _NUMBERS_AT_ONCE = 60_000
 _STEPS_PER_CALL = 700
@@ -103,7 +104,7 @@ class Questions:
         return answers
 
     def _cells(self, histories: Ints, joints: Ints) -> "_Cells":
-        space, inputs = self.problem.space, self.problem.inputs
+        space, known = self.problem.space, self.problem.known
         size, opening = len(joints), self.opening_of(histories)
         number, wins = np.ones(size, np.int64), np.zeros((size, len(self._wanted)), np.int64)
         memory = np.empty((size, 0))
@@ -111,8 +112,8 @@ class Questions:
             rows = self._histories.rows.take(histories, axis=0)
             after_memory = 1 + self.problem.mechanism.memory_size
             memory = rows[:, 1:after_memory].view(np.float64)
-            number = rows[:, after_memory] if inputs.number else number
-            wins = rows[:, -wins.shape[1] :] if inputs.wins else wins
+            number = number if known.ignores_number else rows[:, after_memory]
+            wins = wins if known.ignores_wins else rows[:, -wins.shape[1] :]
         first, terms = self._first.take(opening, axis=0), self.terms.take(opening, axis=0)
         states = space.experience.take(joints, axis=0), space.public.take(joints, axis=0)
         return _Cells(opening, first, terms, memory, *states, number, wins)
@@ -124,7 +125,7 @@ class Questions:
         if not self._histories:
             return Answers(winner, cells.opening, paid)
         wins = cells.wins
-        if self.problem.inputs.wins:
+        if not self.problem.known.ignores_wins:
             wins = wins + winners_mask(winner, len(self._wanted))
         rows = self._history_rows(cells.opening, memory, cells.number + 1, wins)
         return Answers(winner, self._histories.add(rows), paid)
@@ -134,26 +135,27 @@ class Questions:
         problem.allowance.spend(len(theta) * self.steps_each, _STEPS_PER_CALL)
         for member, seat in enumerate(self._seats):
             theta[:, seat] = reports[:, member]
-        counts = Counts(cells.number, cells.wins)
+        random = _unused(len(theta))
+        counts = Counts(cells.number, cells.wins, random.uses)
         round = Round(
-            cells.first, cells.terms, cells.memory.copy(), _unused(len(theta)), self._wanted,
+            cells.first, cells.terms, cells.memory.copy(), random, self._wanted,
             theta, cells.experience, cells.public, counts, problem.space.scenario,
         )  # fmt: skip
         try:
             winner, payments = problem.mechanism.allocate(round)
         except MechanismError:
-            self._note(counts)  # Counts that were not kept may have made no sense to it.
+            self._note(random.uses)  # Counts that were not kept may have made no sense to it.
             raise
         _require_no_draw(round)
-        self._note(counts)
+        self._note(random.uses)
         return winner, self._shares(payments), round.memory
 
-    def _note(self, counts: Counts) -> None:
-        inputs = self.problem.inputs
-        if counts.number_read > inputs.number or counts.wins_read > inputs.wins:
-            inputs.number |= counts.number_read
-            inputs.wins |= counts.wins_read
-            raise NewInputError
+    def _note(self, uses: Uses) -> None:
+        known = self.problem.known
+        is_news = (uses.number and known.ignores_number) or (uses.wins and known.ignores_wins)
+        known.note(uses, in_round=True)
+        if is_news:
+            raise DisprovedError
 
     def _compare_with_decoys(
         self,
@@ -174,13 +176,13 @@ class Questions:
             cells.first[:, seat] = random.choice(grid.points, len(rows))
         for again, answer in zip(self._play(cells, reports[rows]), answers, strict=True):
             if not np.array_equal(again, answer.take(rows, axis=0), equal_nan=True):
-                self.problem.inputs.first_reports = True
-                raise NewInputError
+                self.problem.known.ignores_first_reports = False
+                raise DisprovedError
 
     def _history_rows(self, opening: Ints, memory: Floats, number: Ints, wins: Ints) -> Ints:
-        inputs = self.problem.inputs
-        columns = [opening[:, None], memory.view(np.int64)]
-        return np.hstack(columns + [number[:, None]] * inputs.number + [wins] * inputs.wins)
+        known, columns = self.problem.known, [opening[:, None], memory.view(np.int64)]
+        columns += [] if known.ignores_number else [number[:, None]]
+        return np.hstack(columns if known.ignores_wins else [*columns, wins])
 
     def _shares(self, payments: Floats) -> Floats:
         if not self.problem.is_ring:
@@ -203,9 +205,9 @@ class _Cells(NamedTuple):
 
 
 def _unused(size: int) -> RandomStream:
-    return RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64))
+    return RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64), Uses(True))
 
 
 def _require_no_draw(step: Opening) -> None:
-    if step.random.drawn:
+    if step.random.uses.draws:
         raise DeclinedError("draws random numbers")

@@ -10,7 +10,7 @@ import numpy as np
 
 from vim_env.analysis import verdicts
 from vim_env.analysis.check.decision import solve
-from vim_env.analysis.check.problem import NewInputError, Problem
+from vim_env.analysis.check.problem import DisprovedError, Problem
 from vim_env.analysis.check.questions import Questions
 from vim_env.analysis.check.reports import (
     combinations,
@@ -96,8 +96,8 @@ class BestResponses:
             opened = Questions(problem, np.tile(types, (len(first), 1)), first)
             for each in opened.fees, opened.terms, opened.first_memory:
                 if not ((each == each[0]) | (np.isnan(each) & np.isnan(each[0]))).all():
-                    problem.inputs.first_reports = True
-                    raise NewInputError
+                    problem.known.ignores_first_reports = False
+                    raise DisprovedError
 
     def _search(self, coarse: Ints) -> None:
         """Try a coarse grid, and then ever nearer points about each type's best first report."""
