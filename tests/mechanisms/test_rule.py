@@ -8,6 +8,7 @@ import pytest
 
 import vim_env
 from tests.helpers import start
+from vim_env.mechanisms.known import Known
 from vim_env.mechanisms.portable import portable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # A rule that does not compile.
@@ -70,8 +71,7 @@ def test_a_rule_pays_as_its_batched_form_compiled_or_not():
     expected = play(Everything)[1]
     rules, rewards = play(made(everything)(fee=0.3, tip=0.2))
     assert rewards == pytest.approx(expected)
-    assert rules.has_drawn
-    assert rules.has_counted
+    assert rules.known == Known()
 
     with pytest.warns(RuntimeWarning) as caught:
         runs = [play(made(uncompilable)(fee=0.3, tip=0.2))[1] for _ in range(2)]
@@ -95,8 +95,8 @@ def vickrey(round):
 
 def test_a_rule_is_charged_only_with_what_it_uses():
     rules, _ = play(posted)
-    assert (rules.has_drawn, rules.has_counted) == (False, False)
-    assert play(posted(chance=0.5))[0].has_drawn
+    assert rules.known.rounds_repeat
+    assert not play(posted(chance=0.5))[0].known.draws_nothing
     assert play(vickrey)[0].mechanism.memoryless
     assert play(vickrey)[1] == pytest.approx(play("second-price")[1])
 

@@ -3,7 +3,7 @@
 The walk starts at the factory and follows what the user's code refers to: base classes and class
 attributes, bytecode, defaults, closures, the globals that it names and the modules that it imports.
 Libraries count by name alone, so an upgrade changes nothing. Nor do comments, paths or code that
-the mechanism does not use. A data file counts only if it is read as its module loads.
+the mechanism does not use.
 """
 
 import copyreg
@@ -12,6 +12,7 @@ import functools
 import hashlib
 import importlib.util
 import logging
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -22,25 +23,11 @@ from typing import Any
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from vim_env.mechanisms.interface import Mechanism, MechanismLike
-from vim_env.mechanisms.references import load_factory
-from vim_env.mechanisms.registry import NamedFactory, is_builtin
-from vim_env.mechanisms.user_code import is_library, is_library_file
+from vim_env.mechanisms.interface import Mechanism
+from vim_env.mechanisms.user_code import is_library, is_library_file, stated_types
 from vim_env.model.scenario import Scenario
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
-
-
-def fingerprint(mechanism: MechanismLike) -> str:
-    """Return 24 hex digits that change with the mechanism, and not from process to process.
-
-    A name is loaded first, so it can raise as `make_mechanism` does.
-    """
-    if isinstance(mechanism, NamedFactory):
-        mechanism = mechanism.factory
-    if isinstance(mechanism, str) and not is_builtin(mechanism):
-        mechanism = load_factory(mechanism)
-    return Survey(mechanism).digest
 
 
 class Survey:
@@ -53,15 +40,27 @@ class Survey:
         """Of the user's code."""
         self.attributes: set[str] = set()
         """Every `x.name` that the user's code reads."""
+        self.assigned: set[str] = set()
+        """Every `x.name` that it sets."""
         self.self_contained = True
         """Whether a pickle by value would hold it all, with nothing to import from the user."""
         self._seen: dict[int, tuple[object, str]] = {}
         self._own_packages: set[str] = set()
         start = root.func if isinstance(root, functools.partial) else root
         self._adopt(getattr(start, "__module__", None))
+        self._details: list[Any] = []
+        self._texts: set[str] = set()
+        self._reads_environment = False
         self.digest = self._digest(root)
+        """As in stored results, so it must stay as it is."""
+        named = sorted(self._texts & os.environ.keys()) if self._reads_environment else []
+        variables = [(name, os.environ[name]) for name in named]
+        self.exact_digest = self._digest([self.digest, *self._details, variables])
+        """It also covers the reach of each `try`, types stated to numba, and the environment."""
 
     def _digest(self, value: Any) -> str:
+        if type(value) is str:
+            self._texts.add(value)
         if type(value) in _PLAIN:
             return hashlib.sha256(ascii(value).encode()).hexdigest()[:24]
         if id(value) not in self._seen:
@@ -87,6 +86,8 @@ class Survey:
         if isinstance(value, Scenario):  # Its caches fill as it is used.
             return [value.discount, [bidder.kind for bidder in value.bidders]]
         if isinstance(value, CodeType):
+            self._details += [value.co_exceptiontable, value.co_freevars]
+            self._reads_environment |= not {"environ", "getenv"}.isdisjoint(value.co_names)
             shape = value.co_argcount, value.co_kwonlyargcount, value.co_varnames
             return [value.co_code, value.co_consts, value.co_names, shape]
         if isinstance(value, FunctionType):
@@ -124,6 +125,8 @@ class Survey:
                 name = step.argval
                 if step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
                     self.attributes.add(name)
+                elif step.opname == "STORE_ATTR":
+                    self.assigned.add(name)
                 elif step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in scope:
                     used[name] = scope[name]
                 elif step.opname == "LOAD_GLOBAL" and name in ("globals", "eval"):
@@ -158,6 +161,7 @@ class Survey:
     def _object(self, value: Any) -> list[Any]:
         """Describe any other object as pickle would, or else by its type."""
         if isinstance(value, Dispatcher):  # Compiled by numba.
+            self._details.append(stated_types(value))
             return [value.py_func]
         if hasattr(type(value), "__torch_function__"):
             with suppress(Exception):  # A tensor's pickle holds its address.

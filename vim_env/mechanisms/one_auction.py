@@ -1,13 +1,17 @@
 """What a rule sees of one auction, and what it may return, when it runs as Python."""
 
+import copy
+import math
 import numbers
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from scipy import special
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import nearest_hint
-from vim_env.mechanisms.interface import Opening, Round
+from vim_env.mechanisms.interface import Opening, Round, count_of_draws, select
 from vim_env.model.scenario import Scenario
 
 OPENING_FIELDS = ("first_reports", "memory", "random", "discount")
@@ -33,7 +37,7 @@ class Layout(NamedTuple):
 
 
 class Columns:
-    """A batch's arrays by name. Each is fetched when first asked for, as `Counts` notes a read."""
+    """A batch's arrays by name. Each is fetched when first asked for, since a read is noted."""
 
     def __init__(self, step: Opening, layout: Layout, scenario: Scenario) -> None:
         self.step, self._scenario = step, scenario
@@ -47,6 +51,14 @@ class Columns:
         if name not in self._fetched:
             self._fetched[name] = self._fetch(name)
         return self._fetched[name]
+
+    def only(self, row: int) -> "Columns":
+        """Return a copy that has this row alone, as it stands."""
+        one, rows = copy.copy(self), np.array([row])
+        one.step, one.size = select(self.step, rows, self.step.random.uses), 1
+        one.draws = self.draws[rows]
+        one._fetched = {n: x[rows] for n, x in self._fetched.items() if n not in self.slices}
+        return one
 
     def draw_more(self) -> None:
         """Double the draws of every row. A row's j-th draw is the same whenever it is made."""
@@ -84,6 +96,7 @@ class OneAuction:
         first_reports: (k,), the types that were reported before round 1.
         discount: The weight of the next round against this one.
         random: `random.uniform()` is a new draw between 0 and 1; `random.uniform(m)` gives m.
+            `random.normal()` and `random.normal(m)` are standard normal.
         memory: As many numbers as the rule's `memory` asks for. They start at 0.
 
     Raises:
@@ -95,39 +108,80 @@ class OneAuction:
         ...     return (0, price) if round.bids[0] >= price else (-1, 0.0)
     """
 
-    __slots__ = ("_columns", "_row", "random")
+    __slots__ = ("_columns", "_memory", "_row", "random")
     _columns: Columns
+    _memory: dict[str, Floats]  # The parts that it has read or set.
     _row: int
 
     def __init__(self, columns: Columns, row: int) -> None:
-        object.__setattr__(self, "_columns", columns)
-        object.__setattr__(self, "_row", row)
-        object.__setattr__(self, "random", _Draws(columns, row))
+        self.__setstate__((columns, row, {}, _Draws(columns, row)))
 
     def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in self._columns.slices:
+            return self._memory.setdefault(name, self._columns[name][self._row])
         return self._columns[name][self._row]
 
-    def __setattr__(self, name: str, value: object) -> None:
-        own = self._columns[name][self._row] if name in self._columns.slices else None
-        if own is None:
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Store a copy in a new array, so that one that was read before keeps its numbers."""
+        if name not in self._columns.slices:
             raise AttributeError(
                 f"{name} cannot be set. To remember something, declare it, as in "
                 '@vim_env.rule(per_bidder="spent"), and then set round.spent[bidder]'
             )
-        own[:] = value
+        if value is not (now := getattr(self, name)):
+            self._memory[name] = np.empty_like(now)
+            self._memory[name][:] = value
+
+    def __call__(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError(
+            "the rule's argument `round` hides Python's round(). Use np.round(price, 2), or give "
+            "the argument another name"
+        )
+
+    def __copy__(self) -> "OneAuction":
+        twin = object.__new__(OneAuction)
+        twin.__setstate__((self._columns, self._row, dict(self._memory), self.random))
+        return twin
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """A deep copy or a pickle holds this auction alone."""
+        columns = self._columns.only(self._row)
+        return columns, 0, self._memory, _Draws(columns, 0, self.random.used)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        for name, part in zip(("_columns", "_row", "_memory", "random"), state, strict=True):
+            object.__setattr__(self, name, part)
 
 
 class _Draws:
-    def __init__(self, columns: Columns, row: int) -> None:
-        self._columns, self._row, self._used = columns, row, 0
+    def __init__(self, columns: Columns, row: int, used: int = 0) -> None:
+        self._columns, self._row, self.used = columns, row, used
 
     def uniform(self, count: int | None = None) -> Any:
-        start = self._used
-        self._used += 1 if count is None else count
-        while self._columns.draws.shape[1] < self._used:
+        start = self.used
+        self.used += count_of_draws(count)
+        while self._columns.draws.shape[1] < self.used:
             self._columns.draw_more()
-        numbers = self._columns.draws[self._row, start : self._used]
+        numbers = self._columns.draws[self._row, start : self.used]
         return numbers[0] if count is None else numbers.copy()
+
+    def normal(self, count: int | None = None) -> Any:
+        return special.ndtri(self.uniform(count))
+
+
+def play(function: Callable[[OneAuction], Any], columns: Columns, row: int) -> tuple[int, Floats]:
+    """Hand one auction to a function, and return the winner and the payments, or else the fees."""
+    auction = OneAuction(columns, row)
+    returned = function(auction)
+    if isinstance(columns.step, Round):
+        winner, amounts = read_outcome(returned, columns.bidders)
+    else:
+        winner, amounts = -1, read_amounts(returned, columns.bidders)
+    for name, cells in auction._memory.items():
+        columns[name][row] = cells
+    return winner, amounts
 
 
 class BadReturn(Exception):
@@ -148,18 +202,21 @@ def read_outcome(outcome: Any, bidders: int) -> tuple[int, Floats]:
             f"the winner {winner}; it must be a whole number from 0 to {bidders - 1}, or -1 for "
             "nobody"
         )
-    if isinstance(money, numbers.Real):
-        money = np.where(np.arange(bidders) == winner, float(money), 0.0)
+    if isinstance(money, float | numbers.Real) or getattr(money, "shape", None) == ():
+        price, money = float(money) if int(winner) >= 0 else 0.0, np.zeros(bidders)
+        money[int(winner)] = price
+        if math.isfinite(price):
+            return int(winner), money
     return int(winner), read_amounts(money, bidders)
 
 
 def read_amounts(money: Any, bidders: int) -> Floats:
     """Return a finite amount for each bidder, from an array of them or one number for all."""
-    amounts = np.asarray(money)
+    amounts = np.array(money)
     if amounts.dtype.kind not in "biuf" or amounts.shape not in ((), (bidders,)):
         raise BadReturn(
             f"{money!r:.60} as money; give a number, or one for each of {bidders} bidders"
         )
     if not np.isfinite(amounts).all():
         raise BadReturn(f"{amounts[~np.isfinite(amounts)][0]} as money; it must be a finite number")
-    return amounts
+    return amounts if amounts.shape else np.full(bidders, amounts)

@@ -51,6 +51,6 @@ def portable(mechanism: MechanismLike) -> MechanismLike | None:
             cloudpickle.unregister_pickle_by_value(module)
 
 
-def _unpickle(name: str, content: bytes, warned: set[str]) -> _Pickled:
+def _unpickle(name: str, content: bytes, warned: set[tuple[str, str]]) -> _Pickled:
     WARNED.update(warned)  # One warning of a slow rule is enough for all processes.
     return _Pickled(name, pickle.loads(content), content)

@@ -221,24 +221,26 @@ def _second_price_of_rows(bids: Floats, reserves: Floats, draws: Floats) -> tupl
 
 
 def _is_row(numbers: Any) -> bool:
-    return isinstance(numbers, types.Array) and numbers.ndim == 1
+    if isinstance(numbers, types.Array):
+        return bool(numbers.ndim == 1)
+    return isinstance(numbers, types.List | types.UniTuple | types.Tuple)
 
 
 @overload(highest, strict=False)
 def _compiled_highest(scores: Any, draw: Any = 0.0) -> Callable[..., Any] | None:
-    return (lambda scores, draw=0.0: _highest(scores, draw)) if _is_row(scores) else None
+    return (lambda scores, draw=0.0: _highest(_row(scores), draw)) if _is_row(scores) else None
 
 
 @overload(ranking, strict=False)
 def _compiled_ranking(scores: Any) -> Callable[..., Any] | None:
-    return (lambda scores: _ranking(scores)) if _is_row(scores) else None
+    return (lambda scores: _ranking(_row(scores))) if _is_row(scores) else None
 
 
 @overload(best_rival, strict=False)
 def _compiled_best_rival(scores: Any, bidder: Any, floor: Any = 0.0) -> Callable[..., Any] | None:
     if not _is_row(scores):
         return None
-    return lambda scores, bidder, floor=0.0: _best_rival(scores, int(bidder), float(floor))
+    return lambda scores, bidder, floor=0.0: _best_rival(_row(scores), int(bidder), float(floor))
 
 
 @overload(second_price, strict=False)
@@ -246,14 +248,30 @@ def _compiled_second_price(
     bids: Any, reserve: Any = 0.0, draw: Any = 0.0
 ) -> Callable[..., Any] | None:
     def one_reserve(bids: Any, reserve: Any = 0.0, draw: Any = 0.0) -> Any:
-        return _sale(bids, _highest(bids, draw), float(reserve))
+        row = _row(bids)
+        return _sale(row, _highest(row, draw), float(reserve))
 
     def own_reserves(bids: Any, reserve: Any = 0.0, draw: Any = 0.0) -> Any:
-        if len(reserve) != len(bids) and len(reserve) != 1:
+        row, reserves = _row(bids), _row(reserve)
+        if len(reserves) != len(row) and len(reserves) != 1:
             raise InputError("reserve must be a number, or one for each bidder")
-        top = _highest(bids, draw)
-        return _sale(bids, top, float(reserve[min(top, len(reserve) - 1)]))
+        top = _highest(row, draw)
+        return _sale(row, top, float(reserves[min(top, len(reserves) - 1)]))
 
     if not _is_row(bids):
         return None
     return own_reserves if _is_row(reserve) else one_reserve
+
+
+def _row(numbers: Any) -> Any:
+    """Return a list, a tuple or an array as an array, and refuse an empty one."""
+
+
+@overload(_row, strict=False)
+def _compiled_row(numbers: Any) -> Callable[..., Any]:
+    def row(numbers: Any) -> Any:
+        if not len(numbers):
+            raise InputError("give one number for each bidder")
+        return np.asarray(numbers)
+
+    return row

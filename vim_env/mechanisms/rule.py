@@ -27,6 +27,7 @@ def rule(
     per_bidder: str | Sequence[str] = (),
     memory: int = 0,
     entry_fees: Callable[..., Any] | None = None,
+    compiled: bool = True,
 ) -> Any:
     """Make a mechanism's factory from a function that plays one round of one auction.
 
@@ -34,6 +35,7 @@ def rule(
     nobody, with either the winner's price or an array of everyone's payments. `round` has `bids`,
     `wins`, `number`, `random.uniform()` and more; docs/mechanisms.md lists them. The function is
     compiled with numba when it is first used. If numba cannot, it runs as Python, with a warning.
+    Either way it means what it means in Python.
 
     Args:
         function: The rule, when the decorator is used without arguments.
@@ -42,6 +44,7 @@ def rule(
         memory: How many other numbers it remembers, in `round.memory`. They start at 0 too.
         entry_fees: A function from the first reports, `opening.first_reports`, to one fee for all
             or an array of fees. It has the same memory and draws, and may take parameters too.
+        compiled: False runs it as Python, as for a debugger. That is some 100 times slower.
 
     Returns:
         A factory, to give wherever a mechanism is asked for. Calling it with parameters alone, as
@@ -75,9 +78,8 @@ def rule(
             f"use per_bidder={memory!r}."
         )
     layout = Layout(tuple(names), require_integer("memory", memory, 0))
-    if function is None:
-        return functools.partial(Rule, layout=layout, entry_fees=entry_fees)
-    return Rule(function, layout, entry_fees)
+    made = functools.partial(Rule, layout=layout, entry_fees=entry_fees, compiled=compiled)
+    return made if function is None else made(function)
 
 
 def _is_free(name: object) -> bool:
@@ -88,9 +90,17 @@ def _is_free(name: object) -> bool:
 class Rule:
     """The factory that `rule` makes. It bears the function's name, and its parameters."""
 
+    compiled = True
+
     def __init__(
-        self, function: Callable[..., Any], layout: Layout, entry_fees: Callable[..., Any] | None
+        self,
+        function: Callable[..., Any],
+        layout: Layout,
+        entry_fees: Callable[..., Any] | None,
+        compiled: bool,
     ) -> None:
+        if not compiled:  # Stored fingerprints cover this object's own attributes.
+            self.compiled = False
         self.function, self.layout, self.entry_fees = function, layout, entry_fees
         for each in (function,) if entry_fees is None else (function, entry_fees):
             _parameters(each)
@@ -129,7 +139,7 @@ class _RuleMechanism(Mechanism):
 
         def runner(function: Any) -> Runner:
             arguments = {name: _frozen(values[name]) for name in _parameters(function)}
-            return Runner(function, arguments, rule.layout, scenario)
+            return Runner(function, arguments, rule.layout, scenario, rule.compiled)
 
         self._rounds = runner(rule.function)
         self._fees = runner(rule.entry_fees) if rule.entry_fees else None

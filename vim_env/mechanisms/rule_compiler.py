@@ -5,8 +5,9 @@ for the others, and cannot read the round's number or the wins unnoticed.
 """
 
 import collections
+import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -15,25 +16,33 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.core.dispatcher import Dispatcher
-from numba.extending import intrinsic, lower_setattr_generic, overload, overload_method
+from numba.extending import intrinsic, overload, overload_method, register_jitable
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.user_code import is_library, is_library_file
+from vim_env.mechanisms import rule_memory
+from vim_env.mechanisms.rule_semantics import pipeline
+from vim_env.mechanisms.user_code import is_library, is_library_file, stated_types
 
 _njit: Any = numba.njit  # Its annotations lack the options that save time in compiling.
 
+_LARGEST_FROZEN = 10**6  # bytes; numba reads a larger array where it lies
+
 ROW, DRAWS_USED = range(2)
-"""Places in `progress`, which says where the loop stood when it raised."""
+"""Places in `progress`, which says where the loop starts, and where it stood when it raised."""
 
 _LOOP = """
-def loop(progress_, winners, payments_, memory_, draws_, {arguments}):
-    progress, payments = borrowed(progress_), borrowed(payments_)
-    memory, draws = borrowed(memory_), borrowed(draws_)
-    for row in range(len(winners)):
+def loop(progress_, winners_, payments_, memory_, draws_, normals_, spare_, places_, {arguments}):
+    progress, winners, payments = borrowed(progress_), borrowed(winners_), borrowed(payments_)
+    memory, draws, normals = borrowed(memory_), borrowed(draws_), borrowed(normals_)
+    spare, places = borrowed(spare_), borrowed(places_)
+    {borrow}
+    for row in range(progress[ROW], len(winners)):
         progress[ROW] = row
         progress[DRAWS_USED] = 0
+        {begin}
         outcome = function(View({fields}), {parameters})
         {record}
+        {end}
 """
 _RECORD_ROUND = "winners[row] = record_round(payments[row], outcome)"
 _RECORD_FEES = "record_amounts(payments[row], outcome)"
@@ -45,65 +54,71 @@ class OutOfDraws(Exception):
 
 class Draws(NamedTuple):
     numbers: Floats
+    normals: Floats  # what each of those gives as a normal draw, if the rule asks for any
     progress: Ints
 
 
-def compile_loop(
-    function: FunctionType,
-    inputs: Sequence[str],
-    slices: Mapping[str, slice],
-    signature: Sequence[Any],
-    *,
-    draws: bool,
-    fees: bool,
-) -> Callable[..., None]:
-    """Return `loop(progress, winners, payments, memory, draws, *inputs, *parameters)`.
+class Shape(NamedTuple):
+    """What a rule's code mentions of its round."""
 
-    `inputs` names the batch's arrays that the rule reads, and `slices` the parts of its memory.
+    inputs: tuple[str, ...]  # the batch's arrays
+    memory: tuple[tuple[str, int, int], ...]  # each part's name, start and stop
+    assigned: tuple[str, ...]  # those of the parts that it assigns to
+    draws: bool
+    fees: bool
+
+
+def compile_loop(function: Any, shape: Shape, signature: Sequence[Any]) -> Callable[..., None]:
+    """Return a loop with the arguments of `_LOOP`, for a function that `Cloner` has made.
+
     It raises whatever numba does if the rule cannot be compiled for the types in `signature`.
     """
-    fields = {name: f"borrowed(input_{name})[row]" for name in inputs}
-    fields |= {name: f"memory[row, {at.start}:{at.stop}]" for name, at in slices.items()}
-    fields |= {"random": "Draws(draws[row], progress)"} if draws else {}
+    homes = {name: f"memory[row, {start}:{stop}]" for name, start, stop in shape.memory}
+    fields = {name: f"input_{name}[row]" for name in shape.inputs} | homes
+    fields |= {"random": "Draws(draws[row], normals[row], progress)"} if shape.draws else {}
+    fields |= rule_memory.SPARE_FIELDS if shape.assigned else {}
     fields = fields or {"nothing": "0"}
-    count = len(inspect.signature(function, follow_wrapped=False).parameters) - 1
-    parameters = [f"parameter_{at}" for at in range(count)]
+    parameters = [f"parameter_{at}" for at in range(function.py_func.__code__.co_argcount - 1)]
+    moves = (f"move_home({homes[x]}, spare, places[{at}])" for at, x in enumerate(shape.assigned))
     source = _LOOP.format(
-        arguments=", ".join([*(f"input_{name}" for name in inputs), *parameters]),
+        arguments=", ".join([*(f"given_{name}" for name in shape.inputs), *parameters]),
+        borrow="; ".join(f"input_{name} = borrowed(given_{name})" for name in shape.inputs),
+        begin="begin_round(places)" if shape.assigned else "",
         fields=", ".join(fields.values()),
         parameters=", ".join(parameters),
-        record=_RECORD_FEES if fees else _RECORD_ROUND,
+        record=_RECORD_FEES if shape.fees else _RECORD_ROUND,
+        end="; ".join(moves),
     )
     view: Any = collections.namedtuple("View", fields)  # type: ignore[misc]
-    view._remembered = set(slices)  # type: ignore[attr-defined]
-    scope = globals() | {"function": _Cloner(function).jitted(function), "View": view}
+    view._assigned = shape.assigned  # type: ignore[attr-defined]
+    scope = vars(rule_memory) | globals() | {"function": function, "View": view}
     exec(compile(source, __file__, "exec"), scope)
     return _njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"]).get_overload(
         tuple(signature)
     )
 
 
-class _Cloner:
+class Cloner:
     """Makes numba's copies of a rule and of the user's functions that it calls.
 
     Indices are checked, so that one out of range raises and never reads another auction's row.
+    Handlers of exceptions are left out, as a round that raises is played again as Python.
+    The `second_try` suits other code: powers stay whole numbers, and global lists become arrays.
     """
 
-    def __init__(self, rule: FunctionType) -> None:
-        self._rule = rule
+    def __init__(self, rule: FunctionType, second_try: bool) -> None:
+        self._rule, self._second_try = rule, second_try
         self._done: dict[Any, Any] = {}
+        self._frozen: list[tuple[Callable[[], Any], Any]] = []
+        self.function = self._function(rule)
 
-    def jitted(self, value: Any) -> Any:
-        value = value.py_func if isinstance(value, Dispatcher) else value
-        if isinstance(value, FunctionType) and (
-            value.__globals__ is self._rule.__globals__
-            or not is_library_file(value.__code__.co_filename)
-        ):
-            return self._done.get(value) or self._function(value)
-        return value
+    @property
+    def is_current(self) -> bool:
+        """Whether all the globals that were frozen into the copies still have their values."""
+        return all(_state(read()) == state for read, state in self._frozen)
 
     def _function(self, function: FunctionType) -> Any:
-        code, defaults = function.__code__, function.__defaults__
+        code, defaults = function.__code__.replace(co_exceptiontable=b""), function.__defaults__
         if function is self._rule:  # numba passes no argument by keyword alone.
             count = code.co_argcount + code.co_kwonlyargcount
             code, defaults = code.replace(co_argcount=count, co_kwonlyargcount=0), None
@@ -111,32 +126,59 @@ class _Cloner:
         own_cells = tuple(CellType() for _ in cells)
         clone = FunctionType(code, scope, function.__name__, defaults, own_cells)
         self._done[function] = _njit(
-            boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True
+            boundscheck=True,
+            no_cpython_wrapper=True,
+            no_cfunc_wrapper=True,
+            pipeline_class=pipeline(powers_are_floats=not self._second_try),
         )(clone)
         names = _names(code)
-        scope |= {name: self._member(scope[name], names) for name in names & scope.keys()}
+        for name in names & scope.keys():
+            scope[name] = self._freeze(functools.partial(function.__globals__.get, name), names)
         for own, cell in zip(own_cells, cells, strict=True):
-            own.cell_contents = self._member(cell.cell_contents, names)
+            contents = functools.partial(getattr, cell, "cell_contents")
+            own.cell_contents = self._freeze(contents, names)
         return self._done[function]
 
-    def _member(self, value: Any, names: set[str]) -> Any:
-        if isinstance(value, Dispatcher) and is_library_file(value.py_func.__code__.co_filename):
-            return value
+    def _freeze(self, read: Callable[[], Any], names: set[str]) -> Any:
+        """Return what stands for a global in compiled code. The code uses these `names`."""
+        value = read()
+        self._frozen.append((read, _state(value)))
         if type(value) is list and {type(each) for each in value} <= {int, float}:
-            return tuple(np.array(value).tolist())  # numba takes a global tuple, but no list.
-        if not isinstance(value, ModuleType) or is_library(value):
-            return self.jitted(value)
-        module = ModuleType(value.__name__)
-        for name in names & vars(value).keys():
-            setattr(module, name, self._member(vars(value)[name], names - {name}))
-        return module
+            numbers = np.array(value)  # numba takes a global tuple or array, but no list.
+            return numbers if self._second_try else tuple(numbers.tolist())
+        if isinstance(value, ModuleType) and not is_library(value):
+            module = ModuleType(value.__name__)
+            for name in names & vars(value).keys():
+                member = functools.partial(vars(value).get, name)
+                setattr(module, name, self._freeze(member, names - {name}))
+            return module
+        # A function that the user has compiled for stated types means what those make it mean.
+        function = value
+        if isinstance(value, Dispatcher) and not stated_types(value):
+            function = value.py_func
+        if isinstance(function, FunctionType) and (
+            function.__globals__ is self._rule.__globals__
+            or not is_library_file(function.__code__.co_filename)
+        ):
+            return self._done.get(function) or self._function(function)
+        return value
+
+
+def _state(value: Any) -> Any:
+    """Return something that is equal only while the value is as numba froze it."""
+    if isinstance(value, list | tuple):
+        return [*map(_state, value)]
+    if isinstance(value, np.ndarray) and value.nbytes <= _LARGEST_FROZEN:
+        return value.shape, value.tobytes()
+    return repr(value) if isinstance(value, int | float | str) else id(value)
 
 
 @intrinsic
 def borrowed(typing_context: Any, array: Any) -> Any:
     """Return a view that counts no references, which would cost more than a rule's own work.
 
-    It is safe while the caller holds the array, as Python does with the loop's arguments.
+    Nor is the array then leaked when a rule raises. It is safe while the caller holds the array,
+    as Python does with the loop's arguments.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -151,42 +193,39 @@ def _names(code: Any) -> set[str]:
     return set(code.co_names).union(*(_names(c) for c in code.co_consts if inspect.iscode(c)))
 
 
-@lower_setattr_generic(types.BaseNamedTuple)
-def _assign(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> Any:
-    """Let `round.spent = amounts`, and so `round.spent += amounts`, write into the memory."""
-
-    def copy(target: Floats, amounts: Floats) -> None:
-        if len(amounts) != len(target):
-            raise ValueError
-        for at in range(len(target)):
-            target[at] = amounts[at]
-
-    view, amounts = signature.args
-    if name not in getattr(view.instance_class, "_remembered", ()):
-        raise NotImplementedError(f"{name} cannot be set")
-    at = view.fields.index(name)
-    given = builder.extract_value(arguments[0], at), arguments[1]
-    return context.compile_internal(builder, copy, types.none(view[at], amounts), given)
-
-
 @overload_method(types.BaseNamedTuple, "uniform")
 def _uniform(stream: Any, count: Any = None) -> Callable[..., Any] | None:
+    return _drawing(stream, count, Draws._fields.index("numbers"))
+
+
+@overload_method(types.BaseNamedTuple, "normal")
+def _normal(stream: Any, count: Any = None) -> Callable[..., Any] | None:
+    return _drawing(stream, count, Draws._fields.index("normals"))
+
+
+def _drawing(stream: Any, count: Any, field: int) -> Callable[..., Any] | None:
     def one(stream: Any, count: Any = None) -> Any:
-        used = stream.progress[DRAWS_USED]
-        if used >= len(stream.numbers):
-            raise OutOfDraws
-        stream.progress[DRAWS_USED] += 1
-        return stream.numbers[used]
+        return _next(stream[field], stream.progress)
 
     def several(stream: Any, count: Any = None) -> Any:
         numbers = np.empty(count)
         for at in range(count):
-            numbers[at] = stream.uniform()
+            numbers[at] = _next(stream[field], stream.progress)
         return numbers
 
     if stream.instance_class is not Draws:
         return None
-    return several if isinstance(count, types.Integer) else one
+    if isinstance(count, types.Integer):
+        return several
+    return one if count is None or isinstance(count, types.NoneType | types.Omitted) else None
+
+
+@register_jitable
+def _next(numbers: Floats, progress: Ints) -> float:
+    if progress[DRAWS_USED] >= len(numbers):
+        raise OutOfDraws
+    progress[DRAWS_USED] += 1
+    return numbers[progress[DRAWS_USED] - 1]
 
 
 # These two mirror `read_outcome` and `read_amounts`. Whatever they refuse is run again as Python,

@@ -5,6 +5,7 @@ import sysconfig
 import traceback
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 _OUR_PACKAGES = ("vim_env", "vim_agents", "vim_cli")
 _LIBRARY_FOLDERS = (Path(__file__).resolve().parents[1], Path(sysconfig.get_path("stdlib")))
@@ -32,6 +33,11 @@ def is_library(module: ModuleType) -> bool:
     if file := names.get("__file__") or next(iter(names.get("__path__", ())), None):
         return is_library_file(file)
     return names.get("__spec__") is not None  # It is built into the interpreter.
+
+
+def stated_types(compiled: Any) -> str:
+    """Return the signatures that the user gave to a function of numba's, if any."""
+    return "" if compiled._can_compile else str(compiled.signatures)
 
 
 def describe_failure(error: BaseException) -> str:
