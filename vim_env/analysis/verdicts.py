@@ -1,8 +1,9 @@
-"""The verdicts of the exact check and of the audit, and the tolerance that both use."""
+"""The verdicts of the exact check and of the audit, and the rule and tolerance that both use."""
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
@@ -16,6 +17,26 @@ INCONCLUSIVE = "inconclusive"
 def rounding(scenario: Scenario) -> float:
     """Return a difference in utility so small that rounding alone could make it."""
     return 1e-12 * scenario.largest_value / (1 - scenario.discount)
+
+
+class Gain(NamedTuple):
+    """The ends of an interval about a lie's gain."""
+
+    low: float
+    high: float
+
+
+def judge(means: Iterable[Gain], of_types: Iterable[Gain], tolerance: float, is_given: bool) -> str:
+    """The one rule for a verdict, from gains on average over types and gains of single types.
+
+    By default the tolerance only bounds rounding, so any lie that surely pays more is a violation.
+    One that the user gave is an allowance for the mean gain, of which a single type may have more.
+    A gain that could lie on either side leaves the question open.
+    """
+    gains = [*means, *([] if is_given else of_types)]
+    if any(each.low > tolerance for each in gains):
+        return VIOLATION
+    return INCONCLUSIVE if any(each.high > tolerance for each in gains) else NO_VIOLATION_FOUND
 
 
 def gravest(found: Collection[str]) -> str:

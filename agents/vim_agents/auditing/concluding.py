@@ -62,8 +62,11 @@ class Conclusion:
             else None
         )
 
-        worst_proven &= not setting.tolerance_is_given
-        proven = best.result.violation or worst_proven or convicts(exact, setting)
+        sure = [each.result.low for each in self.findings if each.result.violation]
+        of_types = [worst.low] if worst and worst_proven else []
+        means, types = ([verdicts.Gain(low, low) for low in each] for each in (sure, of_types))
+        sampled = verdicts.judge(means, types, setting.tolerance, setting.tolerance_is_given)
+        proven = sampled == verdicts.VIOLATION or convicts(exact, setting)
         doubts = [] if proven else list(self._doubts(best.result.kind, worst))
         passed = verdicts.INCONCLUSIVE if doubts else verdicts.NO_VIOLATION_FOUND
         controls = [share for each in self.findings for share in each.control_shares.values()]
@@ -113,7 +116,7 @@ class Conclusion:
         if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
             who = f"type {written(worst.theta)}"
             yield f"{who} seems to gain by {_lie_of(best)}, but in too few episodes"
-        if self.exact and self.exact.gain > limit.tolerance:
+        if self.exact and _verdict_of(self.exact, self.setting) == verdicts.INCONCLUSIVE:
             yield f"the exact gain, {written(self.exact.gain)}, is too near the tolerance to judge"
 
 
@@ -121,15 +124,11 @@ def convicts(outcome: object, setting: Setting) -> bool:
     """Whether the outcome of a part of the audit is a violation by itself."""
     if isinstance(outcome, Finding):
         return outcome.result.violation
-    if not isinstance(outcome, BidderCheck):
-        return False
-    # Any exact gain is a lie that pays. But a mean over sampled types only nears the true mean.
-    margin = (
-        2 * outcome.gain_error
-        if setting.tolerance_is_given and outcome.gain < 2 * setting.tolerance
-        else 0
-    )
-    return outcome.gain - margin > setting.tolerance
+    return isinstance(outcome, BidderCheck) and _verdict_of(outcome, setting) == verdicts.VIOLATION
+
+
+def _verdict_of(exact: BidderCheck, setting: Setting) -> str:
+    return exact.verdict(setting.tolerance, setting.tolerance_is_given)
 
 
 def _lie_of(kind: str) -> str:

@@ -151,6 +151,9 @@ class BidderAudit(Record):
             if self.exact_gain is not None and self.exact_gain > tolerance:
                 gain, margin = self.exact_gain, 3 * (self.exact_gain_error or 0.0)
                 return "exact check", Estimate(gain, max(gain - margin, 0.0), gain + margin)
+            of_a_type = max((gain for _, gain, _ in self.exact_by_type or []), default=0.0)
+            if worst and worst.low <= tolerance < of_a_type:
+                return "worst type", Estimate(of_a_type, 0.0, max(of_a_type, worst.high))
             if worst:
                 return "worst type", Estimate(worst.gain, worst.low, worst.high)
         return best.kind, Estimate(best.gain, best.low, best.high)

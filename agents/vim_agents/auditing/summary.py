@@ -82,3 +82,5 @@ def _findings(audit: "Audit", bidder: "BidderAudit") -> Iterator[str]:
             f"The exact check finds a lie that no adversary proved: {bidder.label} can gain "
             f"{written(bidder.exact_gain or 0)}. {bidder.exact_lie or ''}"
         ).rstrip()
+    elif bidder.verdict == verdicts.VIOLATION and not bidder.best.violation and bidder.exact_lie:
+        yield f"The exact check finds a lie that pays some types. {bidder.exact_lie}"

@@ -118,7 +118,10 @@ class _Printer:
             f"(tolerance {output.number(result.tolerance, digits=2)})."
         )
         if result.verdict == "inconclusive":
-            line += " No gain was found, but no finer grid fits. Use `vim-env audit`."
+            cause = "No gain was found, but no finer grid fits."
+            if any(row.gain_error > result.tolerance / 1000 for row in result.bidders):
+                cause = "The mean gain is too near the tolerance to judge, or the grid is coarse."
+            line += f" {cause} Use `vim-env audit`."
         return line
 
     def _label(self, row: "BidderCheck") -> str:

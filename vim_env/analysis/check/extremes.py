@@ -21,19 +21,23 @@ def highest_type(
 ) -> tuple[float, Floats]:
     """Return the lowest type whose mean is highest, to within the tolerance, and its samples.
 
+    It is picked on the first half of the profiles and measured on the second, since the highest of
+    many noisy means is too high.
+
     `samples` is (profiles, types). `measure` gives the same for other types, or runs out of work.
     """
+    half = len(samples) // 2
     with suppress(TooMuchWorkError):
         for _ in range(_ROUNDS):
-            more = _promising_types(theta, samples.mean(axis=0), tolerance)
+            more = _promising_types(theta, samples[:half].mean(axis=0), tolerance)
             if not len(more):
                 break
             samples = np.hstack([samples, measure(more)])
             order = np.argsort(np.append(theta, more))
             theta, samples = np.append(theta, more)[order], samples[:, order]
-    means = samples.mean(axis=0)
+    means = samples[:half].mean(axis=0)
     at = np.argmax(means >= means.max() - tolerance / 1000)
-    return float(theta[at]), samples[:, at]
+    return float(theta[at]), samples[half:, at]
 
 
 def _promising_types(theta: Floats, means: Floats, tolerance: float) -> Floats:

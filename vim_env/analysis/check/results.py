@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from vim_env.analysis.verdicts import Gain, judge
 from vim_env.base.records import Record
+
+_STANDARD_ERRORS = 3  # They err on the high side, so this is as sure as an audit's interval.
 
 
 class TypeCheck(NamedTuple):
@@ -67,6 +70,17 @@ class BidderCheck(Record):
     """This and the next two are None for a ring, for given types and for a bidder with no θ."""
     weakest_type: WeakestType | None = None
     by_type: list[TypeCheck] | None = None
+
+    @property
+    def largest_gain_of_a_type(self) -> float:
+        measured = [self.worst_type.gain] if self.worst_type else []
+        return max([*measured, *(each.gain for each in self.by_type or [])], default=0.0)
+
+    def verdict(self, tolerance: float, is_given: bool) -> str:
+        """Every sampled gain is that of a real lie. Only their mean has an error, from sampling."""
+        margin = _STANDARD_ERRORS * self.gain_error if is_given else 0.0
+        mean, of_a_type = Gain(self.gain - margin, self.gain + margin), self.largest_gain_of_a_type
+        return judge([mean], [Gain(of_a_type, of_a_type)], tolerance, is_given)
 
 
 @dataclass(frozen=True)

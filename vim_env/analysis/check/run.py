@@ -57,15 +57,16 @@ def check(
             of each kind, and any other for every bidder.
         coalition: In place of `bidder`, two or more who lie together for their summed utility.
         monitoring: Whether the mechanism sees the true private states.
-        tolerance: A gain up to this size is no violation. The default is the mechanism's
-            `error_bound`, or a millionth of the largest value.
+        tolerance: A mean gain up to this size is no violation. The default is the mechanism's
+            `error_bound`, or a millionth of the largest value, and holds for each type too.
         seed: Chooses the sampled types.
         progress: Called with the name of the stage and the share that is done.
 
     Returns:
         A `Check`, with a `BidderCheck` for each bidder or one for the coalition. Its verdict is
-        `violation` if some gain from the start is above the tolerance. If none is, but the job fit
-        only on a coarse grid of reports, it is `inconclusive`.
+        `violation` if a gain from the start is above the tolerance, on average or for one type. It
+        is `inconclusive` if the job fit only on a coarse grid of reports, or if a tolerance that
+        was given lies within the error of the mean.
 
     Raises:
         InputError: An argument is wrong, the mechanism draws random numbers, or the job is too
@@ -83,7 +84,7 @@ def check(
     all_seats, key = seats_to_try(scenario, mechanism, bidder, coalition), int(root_key(seed))
     _require_few_states(scenario, averaged=types is None)
     built = make_mechanism(mechanism, scenario)
-    tolerance = verdicts.choose_tolerance(tolerance, built)
+    is_given, tolerance = tolerance is not None, verdicts.choose_tolerance(tolerance, built)
 
     results, grid_points = [], GRID_POINTS
     for done, seats in enumerate(all_seats):
@@ -103,9 +104,8 @@ def check(
         results.append(result)
         grid_points = min(grid_points, points)
 
-    verdict = verdicts.NO_VIOLATION_FOUND if grid_points == GRID_POINTS else verdicts.INCONCLUSIVE
-    if any(result.gain > tolerance for result in results):
-        verdict = verdicts.VIOLATION
+    found = [result.verdict(tolerance, is_given) for result in results]
+    verdict = verdicts.gravest(found + [verdicts.INCONCLUSIVE] * (grid_points < GRID_POINTS))
     listed = None if given is None else given.tolist()
     name = mechanism_name(mechanism)
     return Check(scenario.name, name, listed, verdict, tolerance, grid_points, results)

@@ -60,6 +60,7 @@ class Summary:
 
     def _lie(self) -> str | None:
         gain = self._gain[:, : self._sampled]
+        gain = gain if gain.max() > self._tolerance else self._gain  # It may pay at an end alone.
         profile, own = np.unravel_index(gain.argmax(), gain.shape)
         if gain[profile, own] <= self._tolerance:
             return None
