@@ -8,6 +8,7 @@ import functools
 import inspect
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -133,3 +134,17 @@ def test_a_sweep_runs_a_pass_of_format_2_again(verdict, ran, tmp_path, without_p
     (cell,) = (tmp_path / "s" / "cells").iterdir()
     cell.write_text(json.dumps(json.loads(cell.read_text()) | {"format": 2, "verdict": verdict}))
     assert sweep().ran == ran
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="Fingerprints rest on bytecode.")
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_what_was_saved_for_a_users_own_mechanisms_is_still_theirs(tmp_path, monkeypatch):
+    """The folder holds a run, a sweep and a comparison that the release c04dc4b saved."""
+    monkeypatch.chdir(shutil.copytree(FORMATS / "own_mechanisms_v2", tmp_path / "project"))
+    rule, own = "auction.py:shaded(share=0.5)", "auction.py:Shaded"
+    assert vim_agents.train("static", rule, out="run", steps=1).resumed_from > 0
+    for _ in range(2):
+        swept = vim_agents.sweep(["static"], [rule, own], out="sweep", budget=TINY, bidder=0)
+        assert (swept.reused, swept.verdict) == (2, "violation")
+        compared = vim_agents.compare("static", [rule], out="table", budget=TINY, episodes=100)
+        assert compared.reused == 3

@@ -88,6 +88,61 @@ def test_a_rerun_does_only_what_has_changed(files, tmp_path):
     assert changed.verdict != "violation"
 
 
+READERS = {
+    "as it loads": "SHARE = share()\ndef auction(s): return Priced(s, lambda: SHARE)",
+    "as it is built": "def auction(s): return Priced(s, lambda found=share(): found)",
+    "once, as it plays": "def auction(s): return Priced(s, functools.cache(share))",
+    "from the environment": "def auction(s): return Priced(s, lambda: float(os.environ['SHARE']))",
+}
+PRICED = """
+import functools, os, pathlib
+import vim_env
+
+def share():
+    return float(pathlib.Path("share.txt").read_text())
+
+class Priced(vim_env.Mechanism):
+    def __init__(self, scenario, share):
+        super().__init__(scenario)
+        self.share = share
+        with open("log.txt", "a") as log:
+            log.write("built")
+
+    def allocate(self, round):
+        winner, payments = vim_env.second_price(round.bids)
+        return winner, payments + self.share() * (payments > 0) * (round.bids - payments)
+"""
+
+
+@pytest.mark.usefixtures("without_ppo")
+@pytest.mark.parametrize("when", READERS)
+def test_a_cell_is_run_again_when_its_data_changes(files, monkeypatch, when):
+    (files / "priced.py").write_text(PRICED + READERS[when])
+    runs = []
+    for share in "0", "0", "0.5":
+        (files / "share.txt").write_text(share)
+        monkeypatch.setenv("SHARE", share)
+        runs.append(sweep("out", ["priced.py:auction"], workers=0))
+    assert [(each.ran, each.verdict == "violation") for each in runs] == [
+        (1, False), (0, False), (1, True)
+    ]  # fmt: skip
+
+
+def test_training_and_comparing_notice_changed_data_too(files, without_ppo):
+    (files / "priced.py").write_text(PRICED + READERS["as it is built"])
+    (files / "share.txt").write_text("0.5")
+    train = functools.partial(vim_agents.train, "static", "priced.py:auction", out="run", steps=1)
+    compare = functools.partial(
+        vim_agents.compare, "static", ["priced.py:auction"], out="table", budget=TINY, episodes=99
+    )
+    assert [train().resumed_from > 0, train().resumed_from > 0] == [False, True]
+    assert [compare().reused, compare().reused] == [0, 3]
+    (files / "share.txt").write_text("0.6")
+    assert compare().reused == 0
+    with pytest.raises(vim_env.InputError, match=r"share\.txt, which it reads, has changed"):
+        train()
+
+
 def test_a_killed_sweep_resumes_with_nothing_lost(files, tmp_path):
     words = ["sweep", "=1+1.toml", "--seed", "0", "--seed", "1", "--mechanism", "first-price"]
     words += ["--budget", str(TINY), "--bidder", "0", "--workers", "1", "--out", tmp_path / "out"]

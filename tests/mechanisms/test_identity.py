@@ -11,7 +11,7 @@ import pytest
 
 import vim_env
 from tests.helpers import one_round
-from vim_env.mechanisms.fingerprint import fingerprint
+from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.portable import portable
 from vim_env.mechanisms.references import load_factory
 from vim_env.mechanisms.registry import mechanism_name
@@ -52,6 +52,10 @@ IMPORTS = {
         "inside": "",
     },
 }
+
+
+def fingerprint(mechanism):
+    return Identity.of(mechanism).code
 
 
 def write(folder, price, how="at the top"):
@@ -133,9 +137,9 @@ def test_another_process_has_the_same_fingerprint_and_the_callers_changes(tmp_pa
     write(tmp_path / "edited", 7)
     code = (
         "from tests.helpers import one_round, vim_env\n"
-        "from vim_env.mechanisms.fingerprint import fingerprint\n"
+        "from vim_env.mechanisms.identity import Identity\n"
         "paid = one_round(vim_env.load_scenario('static'), given[1], 0.5, 0.5, [[0, 0]])[1]\n"
-        "print(fingerprint(given[0]), paid[0, 0])"
+        "print(Identity.of(given[0]).code, paid[0, 0])"
     )
     assert elsewhere(code, (name, sent)).split() == [fingerprint(name), "1.75"]
     assert mechanism_name(sent).endswith("Auction(tip=0.5)")

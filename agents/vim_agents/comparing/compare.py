@@ -16,13 +16,14 @@ from vim_agents.auditing.results import Audit
 from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
 from vim_agents.comparing.shelf import FORMAT, Shelf
 from vim_env.analysis import verdicts
-from vim_env.analysis.simulate import simulate
+from vim_env.analysis.simulate import default_mechanisms, simulate
+from vim_env.auction.examination import examine
 from vim_env.base.errors import InputError, require_integer
 from vim_env.base.files import write_whole
 from vim_env.base.records import Progress
-from vim_env.mechanisms.fingerprint import fingerprint
+from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.registry import bidders_to_try, is_builtin
+from vim_env.mechanisms.registry import bidders_to_try, is_builtin, make_mechanism
 from vim_env.model.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
 
@@ -79,9 +80,12 @@ def compare(
     if mechanisms is not None and (not isinstance(mechanisms, list | tuple) or not mechanisms):
         raise InputError(f"mechanisms is {mechanisms!r}; it must be a list of at least one.")
     shelf = Shelf(folder)
-    # This comes first, as it builds every mechanism, and so refuses a wrong one before long work.
-    simulated = simulate(market, mechanisms, episodes, monitoring=monitoring, seed=seed)
-    chosen = mechanisms or [row.mechanism for row in simulated.mechanisms]
+    chosen = mechanisms or default_mechanisms(market)
+    identities = [Identity.of(each) for each in chosen]
+    for mechanism, identity in zip(chosen, identities, strict=True):
+        with identity.noting_data():  # It may read a file only once. A wrong one is refused here.
+            examine(make_mechanism(mechanism, market))
+    simulated = simulate(market, chosen, episodes, monitoring=monitoring, seed=seed)
     options = {
         "budget": str(budget),
         "seed": seed,
@@ -98,7 +102,7 @@ def compare(
             if progress:
                 progress(f"{name}: {stage}", (done + share) / len(chosen))
 
-        parts = _Parts(market, mechanism, options, workers, shelf, report)
+        parts = _Parts(market, mechanism, identities[done], options, workers, shelf, report)
         lone, lowest = parts.lone(), parts.lowest_utility()
         pairs = _pairs(market, mechanism, lone.utilities)
         gains = [parts.ring(pair, at / len(pairs), len(pairs)) for at, pair in enumerate(pairs)]
@@ -138,6 +142,7 @@ class _Parts:
 
     scenario: Scenario
     mechanism: MechanismLike
+    identity: Identity
     options: dict[str, Any]
     workers: int | None
     shelf: Shelf
@@ -149,13 +154,17 @@ class _Parts:
             utilities = {each.bidder: each.truthful_utility for each in found.bidders}
             return _Lone(_best_in(found), utilities)
 
-        return self.shelf.get(self._inputs("lone"), _Lone, work, lambda lone: lone.gain.verdict)
+        return self.shelf.get(
+            self._inputs("lone"), self.identity, _Lone, work, lambda lone: lone.gain.verdict
+        )
 
     def ring(self, pair: list[int], done: float, pairs: int) -> BestGain:
         def work() -> BestGain:
             return _best_in(self._audit(pair, start=0.5 + done / 2, share=0.5 / pairs))
 
-        return self.shelf.get(self._inputs(pair), BestGain, work, lambda gain: gain.verdict)
+        return self.shelf.get(
+            self._inputs(pair), self.identity, BestGain, work, lambda gain: gain.verdict
+        )
 
     def lowest_utility(self) -> LowestUtility:
         def work() -> LowestUtility:
@@ -166,7 +175,7 @@ class _Parts:
             theta = weakest.theta if self.scenario.bidders[bidder].has_type else None
             return LowestUtility(weakest.utility, weakest.low, weakest.high, bidder, theta, loses)
 
-        return self.shelf.get(self._inputs("lowest utility"), LowestUtility, work)
+        return self.shelf.get(self._inputs("lowest utility"), self.identity, LowestUtility, work)
 
     def _audit(self, coalition: list[int] | None, start: float, share: float) -> Audit:
         return audit(
@@ -180,7 +189,7 @@ class _Parts:
 
     def _inputs(self, part: object) -> list[Any]:
         market = [self.scenario.discount, [bidder.kind for bidder in self.scenario.bidders]]
-        return [part, market, fingerprint(self.mechanism), sorted(self.options.items())]
+        return [part, market, self.identity.earlier_code, sorted(self.options.items())]
 
 
 def _pairs(

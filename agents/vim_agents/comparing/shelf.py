@@ -1,6 +1,7 @@
 """The finished parts of a comparison: one JSON file each in `parts/`, with `format` and `value`.
 
-From format 2 on, a part also has `audit_format`: that of the audit of the release that saved it.
+From format 2 on, a part also has `audit_format`: that of the audit of the release that saved it,
+and the `identity` of its mechanism.
 """
 
 import hashlib
@@ -12,9 +13,10 @@ from typing import Any, TypeVar
 from pydantic import TypeAdapter
 
 from vim_agents.auditing import results
-from vim_agents.formats import require_known_format
+from vim_agents.formats import is_of, require_known_format
 from vim_env.base.errors import InputError
 from vim_env.base.files import require_free_folder, write_whole
+from vim_env.mechanisms.identity import Identity
 
 FORMAT = 2
 PARTS = "parts"
@@ -37,6 +39,7 @@ class Shelf:
     def get(
         self,
         inputs: list[Any],
+        identity: Identity,
         kind: type[Value],
         work: Callable[[], Value],
         verdict: Callable[[Value], str] | None = None,
@@ -53,14 +56,18 @@ class Shelf:
             saved = json.loads(path.read_bytes())
             require_known_format(path, saved["format"], FORMAT)
             value = adapter.validate_python(saved["value"])
-            if not verdict or results.is_reusable(saved.get("audit_format", 2), verdict(value)):
+            stands = not verdict or results.is_reusable(
+                saved.get("audit_format", 2), verdict(value)
+            )
+            if stands and is_of(identity, saved, path):
                 self.reused += 1
                 return value
         except InputError:
             raise
         except (OSError, ValueError, LookupError, TypeError):  # It is missing or damaged.
             pass
-        value = work()
-        formats = {"format": FORMAT, "audit_format": results.FORMAT}
+        with identity.noting_data():
+            value = work()
+        formats = {"format": FORMAT, "audit_format": results.FORMAT, "identity": identity.to_dict()}
         write_whole(path, json.dumps({**formats, "value": adapter.dump_python(value)}))
         return value

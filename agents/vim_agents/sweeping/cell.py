@@ -14,7 +14,8 @@ from typing import Any
 from vim_agents.auditing.audit import audit
 from vim_agents.learning.sb3 import ONE_AT_A_TIME
 from vim_env.base.errors import InputError, MechanismError
-from vim_env.mechanisms.fingerprint import Survey, fingerprint
+from vim_env.mechanisms.fingerprint import Survey
+from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.references import Reference, load_factory, parse_reference
 from vim_env.mechanisms.registry import NamedFactory, builtin_factory, is_builtin, mechanism_name
@@ -29,6 +30,8 @@ class PackedMechanism:
     """The user's Python files that it is made of, by path from their folder."""
     installed_source: bytes = b""
     """Of modules that workers must have themselves. It only serves to notice a change."""
+    identity: Identity | None = None
+    """None for a built-in mechanism, or one that cannot be loaded."""
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,10 @@ class Cell:
 
     @property
     def digest(self) -> str:
-        """Changes with any input. An upgrade of vim-env leaves saved cells in use."""
-        text = json.dumps(dataclasses.asdict(self), sort_keys=True, default=bytes.hex)
+        """Names its file. An upgrade of vim-env leaves that as it is."""
+        inputs = dataclasses.asdict(self)
+        del inputs["mechanism"]["identity"]
+        text = json.dumps(inputs, sort_keys=True, default=bytes.hex)
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
@@ -67,9 +72,9 @@ def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
         factory = load_factory(name, None if reference.is_file else folder)
     except MechanismError:  # If it is broken, its cells will say so.
         return PackedMechanism(name, _contents(paths, folder))
-    survey = Survey(factory)
+    survey, identity = Survey(factory), Identity.of(factory)
     is_its_file = isinstance(mechanism, str) and reference.is_file
-    if not is_its_file and fingerprint(mechanism) != survey.digest:
+    if not is_its_file and Identity.of(mechanism).earlier_code != survey.digest:
         raise InputError(
             f"Mechanism {name} is not as its file defines it: an attribute, a constant or the file "
             "has changed since it was loaded, and a sweep's workers would audit the file's "
@@ -80,11 +85,11 @@ def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
     if not paths:
         module = sys.modules.get(getattr(factory, "func", factory).__module__)
         file = getattr(module, "__file__", None)
-        return PackedMechanism(name, {}, Path(file).read_bytes() if file else b"")
+        return PackedMechanism(name, {}, Path(file).read_bytes() if file else b"", identity)
     used = {Path(file).resolve() for file in survey.files if Path(file).is_file()}
     beside = {path for path in used if path.is_relative_to(folder)}
     elsewhere = b"".join(path.read_bytes() for path in sorted(used - beside))
-    return PackedMechanism(name, _contents(paths | beside, folder), elsewhere)
+    return PackedMechanism(name, _contents(paths | beside, folder), elsewhere, identity)
 
 
 def _imported_files(reference: Reference, folder: Path) -> set[Path]:
@@ -105,7 +110,7 @@ def _contents(paths: set[Path], folder: Path) -> dict[str, bytes]:
 
 def run_cell(cell: Cell) -> dict[str, Any]:
     """Return {"audit": …} or {"error": …}."""
-    name = cell.mechanism.name
+    name, identity = cell.mechanism.name, cell.mechanism.identity or Identity.of("")
     with ONE_AT_A_TIME, tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary).resolve()
         for relative, content in cell.mechanism.files.items():
@@ -115,8 +120,10 @@ def run_cell(cell: Cell) -> dict[str, Any]:
             scenario = parse_scenario(cell.scenario_text, cell.scenario, ignore_assumptions=True)
             mechanism = name if is_builtin(name) else NamedFactory(name, load_factory(name, folder))
             # The sweep already fills the cores with cells, so each audit keeps to one.
-            result = audit(scenario, mechanism, seed=cell.seed, workers=0, **cell.options)
-            return {"audit": result.to_dict()}
+            with identity.noting_data():
+                result = audit(scenario, mechanism, seed=cell.seed, workers=0, **cell.options)
+            about = {"identity": identity.to_dict()} if cell.mechanism.identity else {}
+            return {"audit": result.to_dict() | about}
         except (InputError, MechanismError) as error:
             return {"error": str(error)}
         except Exception as error:

@@ -13,7 +13,7 @@ import loky
 
 from vim_agents.auditing.budgets import choose_budget
 from vim_agents.auditing.results import FORMAT, is_reusable
-from vim_agents.formats import require_known_format
+from vim_agents.formats import is_of, require_known_format
 from vim_agents.sweeping import workers as run
 from vim_agents.sweeping.cell import Cell, pack_mechanism
 from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
@@ -154,12 +154,16 @@ def _path(folder: Path, cell: Cell) -> Path:
 def _saved_rows(folder: Path, cell: Cell) -> list[Row]:
     """A cell whose file is missing or damaged has no rows, and is run.
 
-    So is one in which an earlier release found no violation.
+    So is one of another version of the mechanism, or where an earlier release found no violation.
     """
     try:
         audit = json.loads(_path(folder, cell).read_bytes())
         require_known_format(_path(folder, cell), audit["format"], FORMAT)
         if not is_reusable(audit["format"], audit["verdict"]):
+            return []
+        if (identity := cell.mechanism.identity) and not is_of(
+            identity, audit, _path(folder, cell)
+        ):
             return []
         return rows_of(cell, {"audit": audit})
     except InputError:

@@ -1,8 +1,8 @@
 """What makes two calls of `train` the same run, so that the second may resume the first.
 
-A checkpoint's `settings` hold the `Plan`, a digest of the scenario and, for a user's mechanism, a
-digest of the factory's own source. Later checkpoints add the mechanism's `fingerprint`, which also
-covers its parameters, constants and helpers. That reads bytecode, so the `python` is noted with it.
+A checkpoint's `settings` hold the `Plan`, a digest of the scenario and, for a user's mechanism, its
+`identity` and the `python` whose bytecode that rests on. Those of earlier releases have a coarser
+`fingerprint`, or only a digest of the factory's own source, which is all that two Pythons share.
 """
 
 import dataclasses
@@ -13,19 +13,20 @@ import re
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from vim_agents.training.learners import Plan
 from vim_env.base.errors import InputError
-from vim_env.mechanisms.fingerprint import fingerprint
+from vim_env.mechanisms.identity import Identity, changed_files
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.references import load_factory
 from vim_env.mechanisms.registry import is_builtin
 from vim_env.model.scenario import Scenario
 
-_SOURCE, _FINGERPRINT, _PYTHON = "version of the mechanism", "fingerprint", "python"
+_SOURCE, _FINGERPRINT = "version of the mechanism", "fingerprint"
+_IDENTITY, _PYTHON = "identity", "python"
 
 # Stored digests cover these tables, in this order.
 _TABLES = (
@@ -34,43 +35,57 @@ _TABLES = (
 )  # fmt: skip
 
 
-def settings_of(scenario: Scenario, mechanism: MechanismLike, plan: Plan) -> dict[str, Any]:
-    """Call it before the mechanism has run, which may fill caches of its own."""
+def settings_of(
+    scenario: Scenario, mechanism: MechanismLike, identity: Identity, plan: Plan
+) -> dict[str, Any]:
+    """The identity's data files are shared, so a later checkpoint has those read since."""
     settings = {"scenario": scenario_digest(scenario), **dataclasses.asdict(plan), _SOURCE: None}
     if not is_builtin(mechanism):
         factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
-        settings[_SOURCE], settings[_FINGERPRINT] = _source_digest(factory), fingerprint(factory)
+        settings[_SOURCE], settings[_FINGERPRINT] = _source_digest(factory), identity.earlier_code
+        settings[_IDENTITY] = {"code": identity.code, "data": identity.data}
         settings[_PYTHON] = sys.implementation.cache_tag
     return settings
 
 
 def require_same_run(folder: Path, saved: dict[str, Any], settings: dict[str, Any]) -> None:
     """Refuse other settings, and warn where the checkpoint says too little to be sure."""
-    fix = "Choose another folder, or start afresh with --overwrite."
+
+    def refuse(cause: str) -> NoReturn:
+        raise InputError(
+            f"{folder} holds a run with another {cause}. Choose another folder, or start afresh "
+            "with --overwrite."
+        )
+
     has_fingerprints = _FINGERPRINT in settings and saved.get(_PYTHON) == settings[_PYTHON]
-    skipped = {_FINGERPRINT, _PYTHON}
+    skipped = {_FINGERPRINT, _IDENTITY, _PYTHON}
     if has_fingerprints:
         skipped |= {"mechanism", _SOURCE}
     elif _is_short_name(saved.get("mechanism"), settings["mechanism"]):
         skipped |= {"mechanism"}
     for name, value in settings.items():
         if name not in skipped and saved.get(name) != value:
-            raise InputError(
-                f"{folder} holds a run with another {name}: {saved.get(name)!r}, not {value!r}. "
-                + fix
-            )
-    if has_fingerprints and saved[_FINGERPRINT] != settings[_FINGERPRINT]:
-        then, now = saved["mechanism"], settings["mechanism"]
-        cause = f"mechanism: {then!r}, not {now!r}"
-        if then == now:
-            cause = f"version of the mechanism: the code, parameters or constants of {now} differ"
-        raise InputError(f"{folder} holds a run with another {cause}. {fix}")
-    if _FINGERPRINT in settings and not has_fingerprints:
+            refuse(f"{name}: {saved.get(name)!r}, not {value!r}")
+    if _IDENTITY not in settings:
+        return
+    then, now = saved.get(_IDENTITY, settings[_IDENTITY]), settings[_IDENTITY]
+    if not has_fingerprints:
         warnings.warn(
             f"The run in {folder} was saved by another version of vim-env or Python, so a change "
             "to the mechanism's parameters, constants or helpers since then cannot be noticed.",
             stacklevel=2,
         )
+    elif (saved[_FINGERPRINT], then["code"]) != (settings[_FINGERPRINT], now["code"]):
+        name = settings["mechanism"]
+        if saved["mechanism"] != name:
+            refuse(f"mechanism: {saved['mechanism']!r}, not {name!r}")
+        refuse(f"version of the mechanism: the code, parameters or constants of {name} differ")
+    # A file that has only moved, with its project, has been read from its new place by now.
+    for path in changed_files(then["data"]):
+        if then["data"][path] not in now["data"].values():
+            refuse(f"version of the mechanism: {path}, which it reads, has changed")
+        del then["data"][path]
+    now["data"] |= then["data"]
 
 
 def scenario_digest(scenario: Scenario) -> str:

@@ -26,6 +26,7 @@ from vim_agents.training.learners import (
 from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.files import require_free_folder, write_whole
 from vim_env.base.records import Progress, Record
+from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
@@ -109,7 +110,9 @@ def train(
         resumes = (folder / CHECKPOINT).is_file() and not overwrite
         require_free_folder(folder, overwrite or resumes)
         writer_class = _summary_writer() if tensorboard else None
-        settings = settings_of(scenario, mechanism, plan)
+        identity = Identity.of(mechanism)
+        settings = settings_of(scenario, mechanism, identity, plan)
+        closing.enter_context(identity.noting_data())
 
         team = seat_learners(scenario, mechanism, plan)
         start = done = checkpoint.restore(folder / CHECKPOINT, settings, team) if resumes else 0
