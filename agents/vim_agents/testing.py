@@ -1,16 +1,26 @@
 """Regression tests for mechanisms, for pytest or any other runner."""
 
+import os
+from collections.abc import Callable
 from typing import Any
 
 from vim_agents.auditing.audit import audit
+from vim_agents.auditing.folder import load_audit
 from vim_agents.auditing.participation import weakest_types
 from vim_agents.auditing.results import Audit
 from vim_agents.auditing.summary import losing_type
+from vim_agents.equivalence.playing import Referee
+from vim_agents.equivalence.searching import find_difference
+from vim_agents.equivalence.shortest import in_words
 from vim_env.analysis import verdicts
+from vim_env.auction.examination import examine
+from vim_env.auction.rules import Rules
+from vim_env.base.errors import require_integer
 from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.loading import ScenarioLike, load_scenario
 
-__all__ = ["assert_individually_rational", "assert_no_profitable_deviation"]
+__all__ = ["assert_individually_rational", "assert_no_profitable_deviation", "assert_same_auction"]
 
 
 def assert_no_profitable_deviation(
@@ -88,3 +98,55 @@ def assert_individually_rational(
     ]
     if losers:
         raise AssertionError("\n".join(line[0].upper() + line[1:] for line in losers))
+
+
+def assert_same_auction(
+    scenario: ScenarioLike,
+    mechanism: MechanismLike,
+    new_auction: Callable[[], Any],
+    *,
+    audit: Audit | str | os.PathLike[str] | None = None,
+    budget: int = 60_000,
+    seed: int = 0,
+    tolerance: float | None = None,
+    monitoring: bool = False,
+) -> None:
+    """Fail unless the auction that you ship answers as the mechanism that you audited.
+
+    Both play truthful, extreme, tied, held and round bids, and bids that equal a price, in short
+    and long episodes. They get the same draws. A pass is evidence, and not proof.
+
+    Args:
+        scenario: A built-in name, a path or a `Scenario`.
+        mechanism: A name or a factory, such as a short rule.
+        new_auction: Called once an episode, with no arguments; a class will do. It returns a
+            callable that is handed each round as a rule is, but with no memory, and answers as a
+            rule does. Its `entry_fees` method gives the fees; without one they are 0.
+        audit: An audit, or its folder, whose lies are played as well.
+        budget: About how many rounds the real auction plays.
+        seed: The same seed repeats the result.
+        tolerance: By how much two payments may differ. The default is as in an audit.
+        monitoring: Whether both see the true private states.
+
+    Raises:
+        AssertionError: A winner, payment or fee differs, or the real auction raised. The message
+            has the shortest sequence of bids that was found to show it.
+        InputError, MechanismError: As in `vim_agents.audit`.
+
+    Example:
+        def test_the_rule_is_what_we_ship():
+            assert_same_auction("static", ratchet, lambda: Exchange(share=0.8).sell)
+    """
+    __tracebackhide__ = True
+    market = load_scenario(scenario)
+    built = make_mechanism(mechanism, market)
+    budget, seed = require_integer("budget", budget, 1), require_integer("seed", seed, 0)
+    rules = Rules(market, built, monitoring, known=examine(built))
+    referee = Referee(rules, new_auction, verdicts.choose_tolerance(tolerance, built))
+    lies = audit if isinstance(audit, Audit | None) else load_audit(audit)
+    if found := find_difference(referee, lies, budget, seed):
+        words = in_words(found, mechanism_name(mechanism), market)
+        if not referee.repeats(found):
+            words += "\nA new auction answers otherwise when it gets these bids again. So it keeps "
+            words += "something from one episode to the next, or has randomness of its own."
+        raise AssertionError(words)

@@ -1,0 +1,1 @@
+"""Tie an audited mechanism to the auction that ships, by playing both on the same reports."""

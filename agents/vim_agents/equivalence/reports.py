@@ -1,0 +1,98 @@
+"""Reports that bring out a slip in an auction's code: true, extreme, tied, held and round ones.
+
+Each bidder keeps to one style for a stretch, so that counts and runs build up. A slip such as `>`
+for `>=` shows only at an exact number, so bids also echo prices and what the mechanism remembers.
+"""
+
+import numpy as np
+
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.rules import Reports, Rules
+from vim_env.base.arrays import Floats, Ints
+
+_STYLES = _TRUE, _ANY, _LOWEST, _HIGHEST, _HELD, _TIED, _ROUND, _PRICE, _ECHO = range(9)
+_SWITCHES = (1.0, 0.3, 0.1, 0.02, 0.0)  # An episode's chance of a new style in each round.
+_ROUND_SHARE = 0.4  # of the episodes have only round bids, whose sums can meet a goal exactly.
+_CURVE_POINTS = 257
+
+
+class OddReports:
+    """Call it before each step of the same episodes."""
+
+    def __init__(self, rules: Rules, size: int, random: np.random.Generator) -> None:
+        self._rules, self._random, self._shape = rules, random, (size, rules.bidders)
+        self._styles = random.choice(_STYLES, self._shape)
+        self._switch = random.choice(_SWITCHES, (size, 1))
+        self._is_round = random.random((size, 1)) < _ROUND_SHARE
+        self._is_true = random.random((size, 1)) < 0.05
+        top = rules.scenario.largest_value or 1.0
+        units = np.outer([1, 2.5, 5], 10.0 ** (np.floor(np.log10(top)) + np.arange(-3, 1)))
+        self._per_unit = 1 / random.choice(
+            units[(units >= top / 300) & (units <= top / 2)], (size, 1)
+        )
+        self._last: Reports | None = None
+
+    def __call__(self, episodes: Episodes) -> Reports:
+        random, shape, scenario = self._random, self._shape, self._rules.scenario
+        new = random.random(shape) < self._switch
+        styles = self._styles = np.where(new, random.choice(_STYLES, shape), self._styles)
+        styles, truth = np.where(self._is_true, _TRUE, styles), self._rules.truth(episodes)
+        last, counts = self._last or truth, scenario.tables.reportable[episodes.state]
+        chosen = [styles == each for each in (_TRUE, _LOWEST, _HIGHEST, _HELD)]
+        anything = random.uniform(scenario.low, scenario.high, shape), random.integers(counts)
+        reports = Reports(
+            np.select(chosen, [truth.theta, scenario.low, scenario.high, last.theta], anything[0]),
+            np.select(chosen, [truth.experience, 0, counts, last.experience], anything[1]),
+        )
+        reports.experience[:] = np.minimum(reports.experience, counts - 1)
+
+        public = scenario.tables.public[episodes.state]
+        bids = scenario.values(*reports, public)
+        is_round = (styles == _ROUND) | (self._is_round & ~self._is_true)
+        targets = np.where(is_round, np.round(bids * self._per_unit) / self._per_unit, np.nan)
+        self._aim(reports, targets, public)
+        bids = scenario.values(*reports, public)
+        seen = np.hstack(
+            [episodes.paid, episodes.memory, scenario.values(*self._fit(last, counts), public)]
+        )
+        targets = np.select(
+            [styles == _TIED, styles == _ECHO], [self._any_of(bids), self._any_of(seen)], np.nan
+        )
+        self._aim(reports, targets, public)
+        if episodes.step[0]:
+            self._aim(reports, self._prices(episodes, reports, styles == _PRICE), public)
+        self._last = reports
+        return reports
+
+    @staticmethod
+    def _fit(reports: Reports, counts: Ints) -> Reports:
+        return Reports(reports.theta, np.minimum(reports.experience, counts - 1))
+
+    def _any_of(self, numbers: Floats) -> Floats:
+        places = self._random.integers(numbers.shape[1], size=self._shape)
+        return np.take_along_axis(numbers, places, axis=1)
+
+    def _prices(self, episodes: Episodes, reports: Reports, wanted: np.ndarray) -> Floats:
+        """Return what the first wanted bidder would pay for its highest bid, or else NaN."""
+        scenario, trial = self._rules.scenario, episodes.copy()
+        asking = wanted & (wanted.cumsum(axis=1) == 1)
+        top = scenario.tables.reportable[episodes.state] - 1
+        experience = np.where(asking & ~scenario.has_type, top, reports.experience)
+        self._rules.step(trial, Reports(np.where(asking, scenario.high, reports.theta), experience))
+        return np.where(asking, trial.paid - episodes.owed, np.nan)
+
+    def _aim(self, reports: Reports, bids: Floats, public: Ints) -> None:
+        """Change the reports so that they make these bids, or the nearest. NaN changes nothing."""
+        for at, bidder in enumerate(self._rules.scenario.bidders):
+            rows = np.flatnonzero(np.isfinite(bids[:, at]))
+            if not bidder.has_type:
+                gaps = np.abs(bidder.intercept - bids[rows, at, None])
+                reports.experience[rows, at] = gaps.argmin(axis=1)
+                continue
+            states = bidder.chain.first_state[public[rows, at]] + reports.experience[rows, at]
+            slope, prior = bidder.slope[states], bidder.prior
+            wanted = (bids[rows, at] - bidder.intercept[states]) / np.where(slope, slope, 1.0)
+            types = np.linspace(prior.low, prior.high, _CURVE_POINTS)
+            curve = bidder.type_value(types, np.zeros(_CURVE_POINTS, np.int64))
+            theta = wanted if np.array_equal(curve, types) else np.interp(wanted, curve, types)
+            reports.theta[rows, at] = theta.clip(prior.low, prior.high)
