@@ -3,7 +3,7 @@ import sys
 import pytest
 
 from vim_agents.adversaries.planner.adversary import truthful_plan
-from vim_agents.adversaries.ppo import PPOAdversary
+from vim_agents.adversaries.ppo.adversary import PPOAdversary
 from vim_cli.app import main
 from vim_cli.compiling import NOTICE
 
@@ -30,5 +30,5 @@ def command(monkeypatch, capsys):
 def without_ppo(monkeypatch):
     """Leave PPO and the controls out of an audit, where the test is not about learning."""
     monkeypatch.setattr(PPOAdversary, "search", lambda _, arena: [truthful_plan(arena)])
-    monkeypatch.setattr("vim_agents.auditing.searching.Search._controls", lambda *_: {})
-    monkeypatch.setattr("vim_agents.auditing.jobs._WORTH_A_PROCESS", float("inf"))
+    monkeypatch.setattr("vim_agents.auditing.pipeline.hunt.Search._controls", lambda *_: {})
+    monkeypatch.setattr("vim_agents.auditing.pipeline.jobs._WORTH_A_PROCESS", float("inf"))

@@ -7,9 +7,9 @@ import numpy as np
 
 import vim_env
 from vim_env.auction.examination import examine
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.mechanisms.interface import Round, without_history
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
 from vim_env.probability import streams
 
 ROOT = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 
 import vim_env
-from vim_env.model.schema import ScenarioSpec
+from vim_env.model.files.schema import ScenarioSpec
 
 MODELS = ("sponsored_search", "many_impressions", "multiplicative", "additive", "autoregressive")
 CURVES = ("curves", "curves", "multiplicative", "autoregressive")

@@ -105,7 +105,7 @@ def test_a_training_folder_of_format_1_resumes_and_its_policy_acts(tmp_path):
 
 def test_a_sweep_folder_of_format_1_is_reused(tmp_path):
     folder = shutil.copytree(FORMATS / "sweep_v1", tmp_path / "sweep")
-    scenario = vim_env.model.loading.parse_scenario(
+    scenario = vim_env.model.files.loading.parse_scenario(
         (FORMATS / "audit_v1" / "scenario.toml").read_text(), "static"
     )
     result = vim_agents.sweep([scenario], ["first-price"], out=folder, budget=TINY, workers=0)

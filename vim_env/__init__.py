@@ -12,16 +12,16 @@ from vim_env.calibration import calibrate
 from vim_env.environments.aec import env
 from vim_env.environments.discrete import discrete_reports
 from vim_env.environments.parallel import parallel_env
+from vim_env.mechanisms.index.virtual_index import VirtualIndex
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
-from vim_env.mechanisms.one_auction import OneAuction
 from vim_env.mechanisms.ranking import best_rival, highest, ranking, second_price
 from vim_env.mechanisms.registry import make_mechanism
-from vim_env.mechanisms.rule import rule
-from vim_env.mechanisms.virtual_index import VirtualIndex
+from vim_env.mechanisms.rules.decorator import rule
+from vim_env.mechanisms.rules.one_auction import OneAuction
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
 from vim_env.model.curves import Curve
-from vim_env.model.loading import load_scenario
+from vim_env.model.files.loading import load_scenario
 from vim_env.model.scenario import Scenario
 
 __all__ = [

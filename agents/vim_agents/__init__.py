@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vim_agents import testing
     from vim_agents.adversaries.arena import Adversary
-    from vim_agents.adversaries.ppo import PPOAdversary
+    from vim_agents.adversaries.ppo.adversary import PPOAdversary
     from vim_agents.auditing.audit import audit, replay
-    from vim_agents.auditing.folder import load_audit
+    from vim_agents.auditing.report.folder import load_audit
     from vim_agents.comparing.compare import compare
-    from vim_agents.learning.frozen import load_policy
     from vim_agents.learning.vec_env import (
         DiscreteReports,
         GainOverTwin,
         OffsetFromTruth,
         make_vec_env,
     )
+    from vim_agents.saved_policies.frozen import load_policy
     from vim_agents.sweeping.sweep import sweep
     from vim_agents.training.train import train
 
@@ -28,11 +28,11 @@ _MODULES = {
     "DiscreteReports": "learning.vec_env",
     "GainOverTwin": "learning.vec_env",
     "OffsetFromTruth": "learning.vec_env",
-    "PPOAdversary": "adversaries.ppo",
+    "PPOAdversary": "adversaries.ppo.adversary",
     "audit": "auditing.audit",
     "compare": "comparing.compare",
-    "load_audit": "auditing.folder",
-    "load_policy": "learning.frozen",
+    "load_audit": "auditing.report.folder",
+    "load_policy": "saved_policies.frozen",
     "make_vec_env": "learning.vec_env",
     "replay": "auditing.audit",
     "sweep": "sweeping.sweep",

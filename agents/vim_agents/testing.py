@@ -5,20 +5,20 @@ from collections.abc import Callable
 from typing import Any
 
 from vim_agents.auditing.audit import audit
-from vim_agents.auditing.folder import load_audit
-from vim_agents.auditing.participation import weakest_types
+from vim_agents.auditing.pipeline.participation import weakest_types
+from vim_agents.auditing.report.folder import load_audit
+from vim_agents.auditing.report.summary import losing_type
 from vim_agents.auditing.results import Audit
-from vim_agents.auditing.summary import losing_type
-from vim_agents.equivalence.playing import Referee
-from vim_agents.equivalence.searching import find_difference
+from vim_agents.equivalence.referee import Referee
+from vim_agents.equivalence.search import find_difference
 from vim_agents.equivalence.shortest import in_words
 from vim_env.analysis import verdicts
 from vim_env.auction.examination import examine
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.errors import require_integer
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 
 __all__ = ["assert_individually_rational", "assert_no_profitable_deviation", "assert_same_auction"]
 

@@ -5,8 +5,8 @@ from statistics import median
 from first_sight import SIBLINGS, case_of, generated
 from runs import parser_for, run_all
 
-from vim_agents.auditing.forecast import seconds_for
-from vim_agents.auditing.jobs import single_threaded
+from vim_agents.auditing.pipeline.forecast import seconds_for
+from vim_agents.auditing.pipeline.jobs import single_threaded
 from vim_agents.auditing.setting import Setting
 
 

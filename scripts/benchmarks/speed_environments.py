@@ -13,8 +13,8 @@ from timing import best_times
 
 import vim_agents
 import vim_env
-from vim_env.auction.batch import AuctionBatch
-from vim_env.model.loading import ScenarioLike
+from vim_env.environments.batch import AuctionBatch
+from vim_env.model.files.loading import ScenarioLike
 
 EPISODE_STEPS = 11  # On `market`: the first report, and ten rounds on average.
 ROUNDS_PER_STEP = 10 / 11  # First reports cost time, and are not counted as rounds.

@@ -10,7 +10,7 @@ from scipy import sparse
 from timing import best_times
 
 import vim_env
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
 
 DISCOUNT = 0.9
 TYPES = [0.9, 0.8, 0.7]

@@ -6,7 +6,7 @@ from statistics import median
 from flaws import FLAWS, audited
 from runs import Job, options, print_table, run_all
 
-from vim_env.model.loading import BUILTIN_SCENARIOS, load_scenario
+from vim_env.model.files.loading import BUILTIN_SCENARIOS, load_scenario
 
 TRUTHFUL_AUCTIONS = ("LazyRivalReserve", "Lottery", "SecretDraw", "RareBill")
 VERDICTS = ("no-violation-found", "inconclusive", "violation")

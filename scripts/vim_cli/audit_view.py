@@ -28,7 +28,11 @@ def _figures(found: "AdversaryResult") -> tuple[str, str]:
 
 
 def _show(result: "Audit") -> None:
-    from vim_agents.auditing.formatting import EXAMPLE_HEADERS, example_caption, example_rows
+    from vim_agents.auditing.report.example_table import (
+        EXAMPLE_HEADERS,
+        example_caption,
+        example_rows,
+    )
 
     output.say_table(
         ["bidder", "truthful utility", "adversary", "gain", f"{result.confidence:.1%} interval"],

@@ -5,7 +5,7 @@ from scipy import stats
 import vim_env
 from tests.brute_force import JointBandit
 from tests.helpers import EXPECTED, SCENARIOS, variant
-from vim_env.model.loading import BUILTIN_SCENARIOS, parse_scenario
+from vim_env.model.files.loading import BUILTIN_SCENARIOS, parse_scenario
 
 
 @pytest.mark.parametrize("case", EXPECTED["solve"], ids=lambda case: case["scenario"])

@@ -7,8 +7,8 @@ import vim_env
 from tests.helpers import assert_mean, start, variant
 from vim_env.auction.actions import decode
 from vim_env.auction.observations import THETA, Observer
-from vim_env.auction.playout import play_out
 from vim_env.model.priors import Uniform
+from vim_env.policies.playout import play_out
 
 UNIT = Uniform(0.0, 1.0)
 LADDER = vim_env.Chain([[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 1]])

@@ -4,7 +4,7 @@ import pytest
 import vim_env
 from tests.helpers import one_round, variant
 from vim_env.bandit import acyclic
-from vim_env.mechanisms import error_bounds
+from vim_env.mechanisms.index import error_bounds
 
 
 @pytest.mark.parametrize("coarseness", [None, 1e-3], ids=["as shipped", "merged hard"])

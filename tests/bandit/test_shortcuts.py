@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import vim_env
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.bandit.maxima import Sweep
 from vim_env.bandit.starts import Starts
-from vim_env.mechanisms.virtual_index import VirtualIndex
-from vim_env.model.loading import parse_scenario
+from vim_env.mechanisms.index.virtual_index import VirtualIndex
+from vim_env.model.files.loading import parse_scenario
 from vim_env.probability import streams
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from vim_env.calibration.report import read_report
+from vim_env.calibration.reading.report import read_report
 
 
 @pytest.fixture

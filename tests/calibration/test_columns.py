@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vim_env import InputError
-from vim_env.calibration.columns import choose_columns
+from vim_env.calibration.reading.columns import choose_columns
 
 USUAL = {
     "by": ["Campaign", "Campaign name", "Ad group", "Ad Set Name", "campaign_id"],

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from vim_env import calibrate
-from vim_env.calibration import names
-from vim_env.calibration.report import read_report
+from vim_env.calibration.reading import names
+from vim_env.calibration.reading.report import read_report
 
 SAMPLES = Path(__file__).parents[1] / "data" / "reports"
 TOTALS = json.loads((SAMPLES / "expected.json").read_text())

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vim_env import InputError
-from vim_env.calibration.numerals import read_numeral
+from vim_env.calibration.reading.numerals import read_numeral
 
 STYLES = [(",", "."), (".", ","), (" ", ","), ("\xa0", ","), ("\u202f", "."), ("’", "."), ("", ",")]
 CURRENCIES = ["{}", "${}", "{} €", "Rs.{}", "R$ {}", "CHF {}", "{}\xa0zł", "₹{}", "{} kr.", " {} "]

@@ -2,7 +2,7 @@ import pytest
 
 import vim_env
 from vim_env.base import figures
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
 
 BIDDER = """
 [[bidders]]

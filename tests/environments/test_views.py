@@ -6,7 +6,7 @@ import pytest
 
 import vim_agents
 import vim_env
-from vim_env.auction.batch import AuctionBatch
+from vim_env.environments.batch import AuctionBatch
 
 ACTIONS = np.random.default_rng(0).uniform(-0.2, 1, (150, 2)).astype(np.float32)
 BIDDER, AGENT = 1, "bidder_1"

@@ -7,7 +7,7 @@ import pytest
 
 import vim_env
 from tests.helpers import ROOT, assert_mean, start
-from vim_env.auction.rules import Reports
+from vim_env.auction.simulator import Reports
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # Every rule must compile.
 

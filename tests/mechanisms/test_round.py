@@ -5,7 +5,7 @@ import pytest
 
 import vim_env
 from tests.helpers import assert_mean, start, variant
-from vim_env.auction.playout import play_out
+from vim_env.policies.playout import play_out
 
 
 class Onlooker(vim_env.Mechanism):

@@ -1,6 +1,6 @@
 """Small scenario files to vary in tests."""
 
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
 
 SHOP = """\
 discount = 0.9

@@ -4,7 +4,7 @@ from scipy import stats
 
 from tests.model.scenario_texts import scenario_text
 from vim_env import Bidder, Chain, Curve, InputError, Scenario, load_scenario
-from vim_env.model.loading import BUILTIN_SCENARIOS, parse_scenario
+from vim_env.model.files.loading import BUILTIN_SCENARIOS, parse_scenario
 
 CONSTANT = {"private_transitions": [[[1.0]]], "b": [[0.2]]}
 

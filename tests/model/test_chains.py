@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from tests.model.scenario_texts import bidder, scenario_text
-from vim_env.model.schema import validate
-from vim_env.model.syntax import parse_toml
+from vim_env.model.files.schema import validate
+from vim_env.model.files.syntax import parse_toml
 
 CLICK, PURCHASE = [2, 3], [1, 2]
 

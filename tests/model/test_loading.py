@@ -7,8 +7,8 @@ import pytest
 
 from tests.model.scenario_texts import SHOP, scenario_text, table
 from vim_env import InputError, load_scenario
-from vim_env.model import limits
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
+from vim_env.model.kinds import limits
 from vim_env.model.priors import Beta, Exponential, Normal, Uniform
 
 ADVERTISER = {"click_prior": [1, 1], "purchase_prior": [1, 1]}

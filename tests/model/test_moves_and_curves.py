@@ -8,7 +8,7 @@ from scipy import stats
 
 import vim_env
 from vim_env.model.curves import LINEAR, power_curve
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
 
 DRAW = 'draw = { kind = "uniform", high = 1.0 }'
 

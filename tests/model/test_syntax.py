@@ -6,9 +6,9 @@ import pytest
 
 from tests.model.scenario_texts import SHOP
 from vim_env import InputError, load_scenario
-from vim_env.model.loading import parse_scenario
-from vim_env.model.schema import ModelSpec
-from vim_env.model.syntax import WHOLE_NUMBER_KEYS
+from vim_env.model.files.loading import parse_scenario
+from vim_env.model.files.schema import ModelSpec
+from vim_env.model.files.syntax import WHOLE_NUMBER_KEYS
 
 
 @pytest.mark.parametrize(

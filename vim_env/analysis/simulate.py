@@ -10,15 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from vim_env.auction.examination import examine
-from vim_env.auction.playout import play_out
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.errors import InputError, require_integer
 from vim_env.base.records import Progress, Record
+from vim_env.mechanisms.index.virtual_index import VirtualIndex
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
-from vim_env.mechanisms.virtual_index import VirtualIndex
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
+from vim_env.policies.playout import play_out
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate, Sample
 

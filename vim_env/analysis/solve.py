@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import require_choice
 from vim_env.base.records import Record
-from vim_env.mechanisms import weights
-from vim_env.mechanisms.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.index import weights
+from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.index.virtual_index import VirtualIndex
 from vim_env.mechanisms.interface import Round, without_history
-from vim_env.mechanisms.virtual_index import VirtualIndex
 from vim_env.model.bidder import Bidder
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 
 _NOISE = 1e-14  # Of the largest discounted value. Less is rounding, and well within `error_bound`.
 _BIDDERS_EXPLAINED = 3

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.rules import Reports, Rules
+from vim_env.auction.simulator import Reports, Rules
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.errors import InputError
 from vim_env.base.jit import inline_kernel, kernel

@@ -10,10 +10,10 @@ import numpy as np
 
 from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.errors import MechanismError, UnsoundError
+from vim_env.mechanisms.guard.known import Known
 from vim_env.mechanisms.interface import Mechanism
-from vim_env.mechanisms.known import Known
 from vim_env.probability import streams
 
 _EPISODES = 64

@@ -1,5 +1,5 @@
 """From an ad platform's report to a scenario."""
 
-from vim_env.calibration.calibrating import Calibration, calibrate
+from vim_env.calibration.run import Calibration, calibrate
 
 __all__ = ["Calibration", "calibrate"]

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_env.calibration.columns import COUNTS
 from vim_env.calibration.fit import BetaFit, fit_rates
-from vim_env.calibration.report import Report
+from vim_env.calibration.reading.columns import COUNTS
+from vim_env.calibration.reading.report import Report
 from vim_env.calibration.values import conversion_values
-from vim_env.model import limits
-from vim_env.model.impressions import Learner, lattice_size
+from vim_env.model.kinds import limits
+from vim_env.model.kinds.impressions import Learner, lattice_size
 
 DISCOUNT, DEPTH = 0.95, 20
 QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.base.arrays import Bools, Floats
-from vim_env.calibration.report import Report
-from vim_env.model.syntax import shown
+from vim_env.calibration.reading.report import Report
+from vim_env.model.files.syntax import shown
 
 DEFAULT_VALUE = 1.0
 FEW_CONVERSIONS = 5

@@ -9,17 +9,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from vim_env.auction.actions import require_actions
-from vim_env.auction.batch import RULE_OPTIONS, AuctionBatch
-from vim_env.auction.seeding import Seeds
 from vim_env.base.arrays import Floats32, Ints
 from vim_env.base.errors import InputError, require_choice
+from vim_env.environments.batch import RULE_OPTIONS, AuctionBatch
 from vim_env.environments.members import Members
 from vim_env.environments.rendering import RENDER_MODES
+from vim_env.environments.seeding import Seeds
 from vim_env.environments.single import SingleAuction
 from vim_env.environments.spaces import observation_space, report_space
 from vim_env.environments.view import BatchView
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.model.loading import ScenarioLike
+from vim_env.model.files.loading import ScenarioLike
 
 
 class _InfoWithoutFuture(dict[str, Any]):

@@ -14,17 +14,17 @@ import numpy as np
 from numba.experimental import structref
 
 from vim_env.auction.actions import _decode, decode
-from vim_env.auction.batch import AuctionBatch
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import _observe
-from vim_env.auction.rules import _advance, _draw_ends
+from vim_env.auction.simulator import _advance, _draw_ends
 from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import allocating_kernel
-from vim_env.mechanisms import rent, virtual_index
-from vim_env.mechanisms.dynamic_pivot import DynamicPivot
-from vim_env.mechanisms.planners import one_curve
-from vim_env.mechanisms.virtual_index import VirtualIndex, entry_fee
-from vim_env.mechanisms.weights import ALPHA
+from vim_env.environments.batch import AuctionBatch
+from vim_env.mechanisms.index import rent, virtual_index
+from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.index.solvers import one_curve
+from vim_env.mechanisms.index.virtual_index import VirtualIndex, entry_fee
+from vim_env.mechanisms.index.weights import ALPHA
 from vim_env.model.curves import LINEAR
 from vim_env.model.priors import Uniform
 

@@ -12,8 +12,8 @@ from gymnasium.vector.utils import batch_space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
-from vim_env.auction.markings import ToReports, grid_space, require_report_space, to_reports
 from vim_env.base.errors import InputError
+from vim_env.policies.marks import ToReports, grid_space, require_report_space, to_reports
 
 _NAME = "discrete_reports"
 

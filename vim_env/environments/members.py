@@ -9,8 +9,8 @@ import numbers
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from vim_env.auction.batch import RULE_OPTIONS, AuctionBatch
 from vim_env.base.errors import InputError, require_integer
+from vim_env.environments.batch import RULE_OPTIONS, AuctionBatch
 
 _FIXED = {*RULE_OPTIONS, "scenario", "mechanism", "bidder", "render_mode", "num_envs"}
 _FIXED -= {"max_cycles"}

@@ -9,16 +9,16 @@ from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
 from vim_env.auction.actions import require_actions
-from vim_env.auction.batch import AuctionBatch
 from vim_env.auction.observations import PRIVATE_SIZE
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError, require_choice
+from vim_env.environments.batch import AuctionBatch
 from vim_env.environments.rendering import RENDER_MODES
 from vim_env.environments.single import SingleAuction
 from vim_env.environments.spaces import observation_space, report_space, unit_box
 from vim_env.environments.view import BatchView
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.model.loading import ScenarioLike
+from vim_env.model.files.loading import ScenarioLike
 
 _FLOAT32 = np.dtype(np.float32)
 _BOOTSTRAP = "TimeLimit.truncated"  # If true, stable-baselines3 adds its estimate of the future.

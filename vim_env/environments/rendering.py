@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.rules import Reports, Rules
+from vim_env.auction.simulator import Reports, Rules
 from vim_env.base.arrays import Floats
-from vim_env.mechanisms.dynamic_pivot import DynamicPivot
-from vim_env.mechanisms.guard import Guarded
+from vim_env.mechanisms.guard.guarded import Guarded
+from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
 
 RENDER_MODES = ("human", "ansi", "rgb_array")
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from vim_env.auction.batch import AuctionBatch
 from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.errors import InputError, require_choice
+from vim_env.environments.batch import AuctionBatch
 from vim_env.environments.compiled_step import CompiledStep
 from vim_env.environments.rendering import RENDER_MODES, Recorder
 

@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 
-from vim_env.auction.markings import OBSERVATION, REPORT, marked
+from vim_env.policies.marks import OBSERVATION, REPORT, marked
 
 
 def unit_box(size: int) -> spaces.Box:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from gymnasium.utils import EzPickle
 
-from vim_env.auction.batch import AuctionBatch
+from vim_env.environments.batch import AuctionBatch
 
 Copied = TypeVar("Copied")
 

@@ -15,11 +15,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from vim_env.mechanisms.fingerprint import Survey
-from vim_env.mechanisms.guard import Guarded
+from vim_env.mechanisms.guard.guarded import Guarded
 from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.user_code import is_library_file
 from vim_env.mechanisms.registry import as_factory, is_builtin
-from vim_env.mechanisms.user_code import is_library_file
 
 _NOT_DATA = (".py", ".pyc", ".nbi", ".nbc")
 _SYSTEM_FOLDERS = ("/proc/", "/sys/", "/dev/")

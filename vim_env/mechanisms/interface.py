@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
-from vim_env.mechanisms.known import Uses
+from vim_env.mechanisms.guard.known import Uses
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import cloudpickle
 
-from vim_env.mechanisms.fingerprint import Survey
 from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.loading.fingerprint import Survey
 from vim_env.mechanisms.registry import NamedFactory, as_factory, is_builtin, mechanism_name
-from vim_env.mechanisms.rule_runner import WARNED
+from vim_env.mechanisms.rules.runner import WARNED
 
 
 @dataclass(frozen=True)

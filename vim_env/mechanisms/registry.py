@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vim_env.base.errors import InputError, nearest_hint
-from vim_env.mechanisms import baselines, flaws
-from vim_env.mechanisms.dynamic_pivot import DynamicPivot
-from vim_env.mechanisms.guard import Guarded
+from vim_env.mechanisms import baselines
+from vim_env.mechanisms.guard.guarded import Guarded
+from vim_env.mechanisms.index import flaws
+from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.index.pay_per_action import PayPerAction
+from vim_env.mechanisms.index.virtual_index import VirtualIndex
 from vim_env.mechanisms.interface import Mechanism, MechanismFactory, MechanismLike
-from vim_env.mechanisms.pay_per_action import PayPerAction
-from vim_env.mechanisms.references import load_factory, written_parameters
-from vim_env.mechanisms.virtual_index import VirtualIndex
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.mechanisms.loading.references import load_factory, written_parameters
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
 
 _PLAIN: dict[str, MechanismFactory] = {

@@ -10,9 +10,11 @@ from vim_agents.adversaries.estimator import paired_gain
 from vim_agents.adversaries.game import Game
 from vim_env.analysis import verdicts
 from vim_env.auction.actions import decode
-from vim_env.auction.deviations import Deviation, start_of, together
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.playout import (
+from vim_env.auction.simulator import Reports, Rules
+from vim_env.base.arrays import Floats, Floats32, Keys
+from vim_env.policies.deviations import Deviation, start_of, together
+from vim_env.policies.playout import (
     SURE_HORIZONS,
     Position,
     Totals,
@@ -21,9 +23,7 @@ from vim_env.auction.playout import (
     play_out,
     view_of,
 )
-from vim_env.auction.policies import Policy
-from vim_env.auction.rules import Reports, Rules
-from vim_env.base.arrays import Floats, Floats32, Keys
+from vim_env.policies.seating import Policy
 from vim_env.probability import streams
 
 _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from vim_env.auction.deviations import Deviation, combined_traits, start_of
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.playout import Position
 from vim_env.base.arrays import Floats, Floats32, Ints
+from vim_env.policies.deviations import Deviation, combined_traits, start_of
+from vim_env.policies.playout import Position
 
 if TYPE_CHECKING:
     from vim_agents.adversaries.arena import Arena

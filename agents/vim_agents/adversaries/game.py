@@ -8,13 +8,13 @@ import numpy as np
 
 from vim_agents.adversaries.strata import TypeSampler
 from vim_agents.learning.rings import SeatedRing
-from vim_env.auction.deviations import Deviation, start_of
-from vim_env.auction.policies import SeatedPolicy
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
+from vim_env.policies.deviations import Deviation, start_of
+from vim_env.policies.seating import SeatedPolicy
 
 
 @dataclass(frozen=True)

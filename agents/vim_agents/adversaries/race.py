@@ -8,9 +8,9 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import GainEstimator, amounts, paired_gain
-from vim_env.auction.deviations import Deviation
-from vim_env.auction.playout import Position
 from vim_env.base.arrays import Floats
+from vim_env.policies.deviations import Deviation
+from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Sample
 
 _FEWEST_EPISODES = 256  # at a time; fewer of a long horizon, down to an eighth of this

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from vim_agents.auditing import folder
 from vim_agents.auditing.command import repeat_command
-from vim_agents.auditing.jobs import count_processes
 from vim_agents.auditing.lineup import Entrant, Given, Seats, lineups
+from vim_agents.auditing.pipeline.jobs import count_processes
+from vim_agents.auditing.pipeline.run import Run, count_intervals
 from vim_agents.auditing.profiles import ProfileLike, load_profile
+from vim_agents.auditing.report import folder
 from vim_agents.auditing.results import FORMAT, Audit, BidderAudit
-from vim_agents.auditing.running import Run, count_intervals
 from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import seats_to_try
@@ -21,7 +21,7 @@ from vim_env.base.files import require_free_folder
 from vim_env.base.records import Progress
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import mechanism_name
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 from vim_env.probability.intervals import Estimate
 
 SAVING = "Saving"

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from vim_agents.adversaries.arena import Adversary, Arena
 from vim_agents.adversaries.game import seat_adversary
 from vim_agents.adversaries.planner.adversary import PlannerAdversary
-from vim_agents.adversaries.ppo import PPOAdversary
-from vim_agents.adversaries.scripted import ScriptedAdversary
-from vim_agents.learning.frozen import FrozenPolicy, load_policy
+from vim_agents.adversaries.ppo.adversary import PPOAdversary
+from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
+from vim_agents.saved_policies.frozen import FrozenPolicy, load_policy
 from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
 

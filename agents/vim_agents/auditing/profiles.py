@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from vim_agents.formats import reading
-from vim_agents.learning.frozen import load_policy
-from vim_env.auction.policies import SeatedPolicy
+from vim_agents.saved_policies.frozen import load_policy
 from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
+from vim_env.policies.seating import SeatedPolicy
 
 ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[int, Any]
 

@@ -7,7 +7,7 @@ lacks an explanation's `effect`. The audits that wrote them had no planner.
 from dataclasses import dataclass, field
 from typing import Any
 
-from vim_agents.auditing.summary import summary
+from vim_agents.auditing.report.summary import summary
 from vim_env.analysis import verdicts
 from vim_env.base.records import Record
 from vim_env.probability.intervals import Estimate

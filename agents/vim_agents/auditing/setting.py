@@ -12,21 +12,21 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.strata import TypeSampler
 from vim_agents.auditing.budgets import Budget, choose_budget
-from vim_agents.auditing.judging import Stake
-from vim_agents.learning.frozen import FrozenPolicy
+from vim_agents.auditing.statistics.doubts import Stake
+from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
-from vim_env.auction.deviations import together
 from vim_env.auction.examination import examine
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.policies import SeatedPolicy
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import require_integer
+from vim_env.mechanisms.guard.known import Known
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
-from vim_env.mechanisms.known import Known
 from vim_env.mechanisms.portable import portable
 from vim_env.mechanisms.registry import is_builtin, make_mechanism
 from vim_env.model.scenario import Scenario
+from vim_env.policies.deviations import together
+from vim_env.policies.seating import SeatedPolicy
 from vim_env.probability import streams
 
 CONFIDENCE = 0.999

@@ -10,11 +10,11 @@ from typing import Any
 
 from vim_agents.auditing.audit import audit
 from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.jobs import count_processes
-from vim_agents.auditing.participation import weakest_types
+from vim_agents.auditing.pipeline.jobs import count_processes
+from vim_agents.auditing.pipeline.participation import weakest_types
 from vim_agents.auditing.results import Audit
 from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
-from vim_agents.comparing.shelf import FORMAT, Shelf
+from vim_agents.execution.store import FORMAT, Shelf
 from vim_env.analysis import verdicts
 from vim_env.analysis.simulate import default_mechanisms, simulate
 from vim_env.auction.examination import examine
@@ -24,7 +24,7 @@ from vim_env.base.records import Progress
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try, is_builtin, make_mechanism
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
 
 RESULT, PAGE = "comparison.json", "comparison.html"

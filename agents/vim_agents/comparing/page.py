@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from vim_agents.auditing.page import as_data_uri, render
+from vim_agents.auditing.report.page import as_data_uri, render
 from vim_agents.comparing.results import (
     HEADERS,
     BestGain,

@@ -7,7 +7,7 @@ for `>=` shows only at an exact number, so bids also echo prices and what the me
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.rules import Reports, Rules
+from vim_env.auction.simulator import Reports, Rules
 from vim_env.base.arrays import Floats, Ints
 
 _STYLES = _TRUE, _ANY, _LOWEST, _HIGHEST, _HELD, _TIED, _ROUND, _PRICE, _ECHO = range(9)

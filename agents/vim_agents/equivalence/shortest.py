@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from vim_agents.equivalence.playing import Answer, Difference, Referee, Script
+from vim_agents.equivalence.referee import Answer, Difference, Referee, Script
 from vim_env.base.arrays import Floats
 from vim_env.model.scenario import Scenario
 

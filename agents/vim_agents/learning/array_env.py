@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from vim_env.auction.batch import AuctionBatch
+from vim_env.environments.batch import AuctionBatch
 from vim_env.environments.members import Members
 
 

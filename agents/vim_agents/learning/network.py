@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vim_env.auction.deviations import Traits
 from vim_env.auction.observations import (
     PHASE,
     PRIVATE_SIZE,
@@ -17,6 +16,7 @@ from vim_env.auction.observations import (
 )
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel, kernel
+from vim_env.policies.deviations import Traits
 
 OUTPUTS = 3
 """The offsets of θ and of e from the truthful action, and a switch: see `deviate`."""

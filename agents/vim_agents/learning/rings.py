@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from vim_env.auction.actions import require_actions
-from vim_env.auction.deviations import traits_of
 from vim_env.auction.observations import observation_size
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
+from vim_env.policies.deviations import traits_of
 
 
 class SeatedRing:

@@ -15,15 +15,15 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_env.auction.actions import require_actions
-from vim_env.auction.batch import RULE_OPTIONS, AuctionBatch
-from vim_env.auction.markings import grid_space, offset_space, require_report_space, to_reports
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.trained.wrappers import read_wrappers
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError, require_choice
+from vim_env.environments.batch import RULE_OPTIONS, AuctionBatch
 from vim_env.environments.spaces import observation_space, report_space
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.model.loading import ScenarioLike
+from vim_env.model.files.loading import ScenarioLike
+from vim_env.policies.marks import grid_space, offset_space, require_report_space, to_reports
+from vim_env.policies.models.wrappers import read_wrappers
 
 
 class AuctionVecEnv(ArrayVecEnv):

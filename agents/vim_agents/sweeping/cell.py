@@ -14,13 +14,13 @@ from typing import Any
 from vim_agents.auditing.audit import audit
 from vim_agents.learning.sb3 import ONE_AT_A_TIME
 from vim_env.base.errors import InputError, MechanismError
-from vim_env.mechanisms.fingerprint import Survey
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.references import Reference, load_factory, parse_reference
+from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.references import Reference, load_factory, parse_reference
+from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.mechanisms.registry import NamedFactory, builtin_factory, is_builtin, mechanism_name
-from vim_env.mechanisms.user_code import describe_failure
-from vim_env.model.loading import parse_scenario
+from vim_env.model.files.loading import parse_scenario
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import loky
 
 from vim_agents.auditing.budgets import choose_budget
 from vim_agents.auditing.results import FORMAT, is_reusable
+from vim_agents.execution import cluster as run
 from vim_agents.formats import is_of, require_known_format
-from vim_agents.sweeping import workers as run
 from vim_agents.sweeping.cell import Cell, pack_mechanism
 from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
 from vim_env.analysis import verdicts
@@ -22,7 +22,7 @@ from vim_env.base.errors import InputError, require_integer
 from vim_env.base.files import require_free_folder, write_whole
 from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 
 TABLE, CELLS = "table.csv", "cells"
 

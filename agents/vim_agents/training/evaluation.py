@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from vim_env.analysis.simulate import CONFIDENCE
-from vim_env.auction.deviations import Profile
 from vim_env.auction.examination import examine
-from vim_env.auction.playout import play_out
-from vim_env.auction.policies import Policy, SeatedPolicy
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.records import Record
 from vim_env.mechanisms.interface import Mechanism
+from vim_env.policies.deviations import Profile
+from vim_env.policies.playout import play_out
+from vim_env.policies.seating import Policy, SeatedPolicy
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate, Sample
 

@@ -21,7 +21,7 @@ from vim_agents.training.learners import Plan
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.identity import Identity, changed_files
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.references import load_factory
+from vim_env.mechanisms.loading.references import load_factory
 from vim_env.mechanisms.registry import is_builtin
 from vim_env.model.scenario import Scenario
 

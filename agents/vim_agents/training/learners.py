@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from vim_agents.learning.network import OFFSETS_ONLY, Network, NetworkPolicy
 from vim_agents.learning.sb3 import learn_once, new_ppo, set_schedule
 from vim_agents.learning.vec_env import AuctionVecEnv, GainOverTwin, OffsetFromTruth
-from vim_env.auction.batch import AuctionBatch
 from vim_env.base.arrays import Floats32
+from vim_env.environments.batch import AuctionBatch
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vim_agents.learning.frozen import freeze
 from vim_agents.learning.sb3 import repeatable
+from vim_agents.saved_policies.frozen import freeze
 from vim_agents.training import checkpoint
 from vim_agents.training.evaluation import BidderFigures, evaluate
 from vim_agents.training.identity import settings_of
@@ -29,7 +29,7 @@ from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate
 

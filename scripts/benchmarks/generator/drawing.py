@@ -9,8 +9,8 @@ import numpy as np
 import vim_env
 from generator.contracts import Days, Goal, Programme, ProgrammeAuction
 from generator.witnesses import Witness, witness
-from vim_env.auction.rules import Rules
-from vim_env.model.loading import parse_scenario
+from vim_env.auction.simulator import Rules
+from vim_env.model.files.loading import parse_scenario
 from vim_env.probability import streams
 
 LEAST_GAIN = 0.1  # of the truthful utility

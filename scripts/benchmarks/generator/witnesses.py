@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from generator.contracts import Accounts, Goal, Programme, ProgrammeAuction
-from vim_env.auction.rules import Rules
+from vim_env.auction.simulator import Rules
 from vim_env.base.arrays import Floats
 from vim_env.probability import streams
 

@@ -43,8 +43,8 @@ def audit(
 
     import vim_agents
     from vim_agents.auditing.audit import SAVING
-    from vim_agents.auditing.forecast import FORECAST
-    from vim_agents.auditing.running import STARTING
+    from vim_agents.auditing.pipeline.forecast import FORECAST
+    from vim_agents.auditing.pipeline.run import STARTING
     from vim_env.analysis.seats import seats_to_try
     from vim_env.base.interrupts import interrupts_held
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vim_env.analysis.check.decision import solve
-from vim_env.analysis.check.problem import Problem
-from vim_env.analysis.check.questions import Answers, Questions
-from vim_env.analysis.check.reports import near_rivals, one_bids, reports_at
-from vim_env.analysis.check.walk import Lies, Plays, walk
+from vim_env.analysis.check.best_response.decision import solve
+from vim_env.analysis.check.best_response.problem import Problem
+from vim_env.analysis.check.best_response.questions import Answers, Questions
+from vim_env.analysis.check.best_response.reports import near_rivals, one_bids, reports_at
+from vim_env.analysis.check.best_response.walk import Lies, Plays, walk
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.wording import written

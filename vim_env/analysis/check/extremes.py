@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from vim_env.analysis.check.allowance import TooMuchWorkError
+from vim_env.analysis.check.best_response.allowance import TooMuchWorkError
 from vim_env.base.arrays import Floats
 
 _ROUNDS, _GAPS, _TYPES_PER_GAP = 3, 2, 3

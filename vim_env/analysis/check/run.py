@@ -6,24 +6,24 @@ from collections.abc import Iterable
 from numpy.typing import ArrayLike
 
 from vim_env.analysis import verdicts
-from vim_env.analysis.check.allowance import (
+from vim_env.analysis.check.best_response.allowance import (
     Allowance,
     DeclinedError,
     TooManyStatesError,
     TooMuchWorkError,
 )
-from vim_env.analysis.check.joint import JointSpace, joint_states
-from vim_env.analysis.check.planning import Job
-from vim_env.analysis.check.reports import GRID_POINTS
+from vim_env.analysis.check.best_response.joint import JointSpace, joint_states
+from vim_env.analysis.check.best_response.reports import GRID_POINTS
+from vim_env.analysis.check.best_response.walk import MOST_STATES_WITH_MEMORY
+from vim_env.analysis.check.effort import Job
 from vim_env.analysis.check.results import BidderCheck, Check
-from vim_env.analysis.check.walk import MOST_STATES_WITH_MEMORY
 from vim_env.analysis.seats import label_of, seats_to_try
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
 from vim_env.base.records import Progress
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
-from vim_env.model.loading import ScenarioLike, load_scenario
+from vim_env.model.files.loading import ScenarioLike, load_scenario
 from vim_env.model.scenario import Scenario
 from vim_env.probability.streams import root_key
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from vim_env.analysis.check.best_response.problem import Problem
+from vim_env.analysis.check.best_response.search import BestResponses, truthful_outcomes
 from vim_env.analysis.check.explanation import describe_lie
 from vim_env.analysis.check.extremes import highest_type
-from vim_env.analysis.check.problem import Problem
-from vim_env.analysis.check.response import BestResponses, truthful_outcomes
 from vim_env.analysis.check.results import (
     BidderCheck,
     MemberCheck,

@@ -7,13 +7,13 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena, Footing
 from vim_agents.adversaries.curve import LearningCurve
 from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.menus.probing import player_for, probe
 from vim_agents.adversaries.planner import breeding
+from vim_agents.adversaries.planner.backward_pass import Sweep
+from vim_agents.adversaries.planner.menu_env import Simulator
 from vim_agents.adversaries.planner.opening import opened
-from vim_agents.adversaries.planner.simulator import Simulator
-from vim_agents.adversaries.planner.sweeps import Sweep
-from vim_agents.adversaries.probing import player_for, probe
-from vim_agents.learning.plan import Plan
-from vim_agents.learning.trees import Forest
+from vim_agents.adversaries.planner.plan import Plan
+from vim_agents.adversaries.planner.trees import Forest
 
 _HORIZONS = 2.5  # Each round up to here has its own tree. A twelfth of the weight lies beyond.
 _FEWEST_EPISODES = 512  # in a sweep; with fewer, a tree mostly fits noise

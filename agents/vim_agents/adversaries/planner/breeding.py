@@ -6,10 +6,10 @@ leads many episodes along that chain, and the sweeps then improve on it.
 
 import numpy as np
 
-from vim_agents.adversaries.planner.simulator import Simulator
-from vim_agents.adversaries.schedules import Schedules
-from vim_agents.learning import moves
-from vim_agents.learning.knowledge import Situation
+from vim_agents.adversaries.menus import moves
+from vim_agents.adversaries.menus.knowledge import Situation
+from vim_agents.adversaries.menus.schedules import Schedules
+from vim_agents.adversaries.planner.menu_env import Simulator
 from vim_env.base.arrays import Floats
 
 _DRAWN = 320  # schedules at the start

@@ -7,10 +7,10 @@ import dataclasses
 
 import numpy as np
 
-from vim_agents.adversaries.planner.simulator import Simulator
-from vim_agents.adversaries.policy_tree import fit_tree
-from vim_agents.learning.plan import GIVE_UP, Plan
-from vim_agents.learning.trees import Forest
+from vim_agents.adversaries.planner.menu_env import Simulator
+from vim_agents.adversaries.planner.plan import GIVE_UP, Plan
+from vim_agents.adversaries.planner.tree_fitting import fit_tree
+from vim_agents.adversaries.planner.trees import Forest
 
 _CAUTION = 1.0  # standard errors; less than in a round, as no critic's error is in these gains
 

@@ -1,0 +1,1 @@
+"""What the planner and whole-episode PPO share: moves to choose from, and what to choose by."""

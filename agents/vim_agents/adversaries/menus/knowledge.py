@@ -1,0 +1,182 @@
+"""What a bidder knows before a step, as the features of the planner's trees and of PPO's network.
+
+It keeps a diary of its own reports, wins and payments, worked out from its observations and actions
+alone. Counts are plain numbers, and averages fade at rates that are set by the horizon.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_agents.adversaries.menus import moves
+from vim_agents.adversaries.menus.moves import Mover
+from vim_env.auction import observations as layout
+from vim_env.auction.observations import PAID, PHASE, TRUE_THETA, WON
+from vim_env.base.arrays import Floats32, Ints
+from vim_env.base.jit import allocating_kernel
+
+# The columns of a diary. A report is the number of the action that carries the bid.
+LAST, HIGHEST, LOSING, WINNING = 0, 2, 4, 5  # As `Mover.actions` reads them.
+ROUND = 6  # 0 for the first report
+WINS, STREAK, SPENT = range(7, 10)  # A streak counts wins in a row, or losses below 0.
+RECENT_WINS, RECENT_SPENDING, RECENT_REPORT, LATEST_REPORTS, REPORT_SUM = range(10, 15)
+RAISED, LOWERED, RUN, LONGEST_RUN = range(15, 19)  # A run counts rounds in a row with one report.
+RIVAL_SUM, RIVAL_HIGHEST = range(19, 21)  # of the best rival's value, where that is seen
+DIARY_SIZE = 21
+
+_PRESENT = 16  # Features of the present come first, and then the diary.
+FEATURES, ROUND_FEATURE = _PRESENT + DIARY_SIZE, _PRESENT + ROUND
+
+_RECENT, _LATEST = 4, 16  # Averages reach back for this fraction of the horizon: 1/4, and 1/16.
+
+
+class Situation(NamedTuple):
+    """All that the seats know before a step."""
+
+    seen: Floats32  # (n, seats, size): plain observations
+    standings: Floats32
+    diaries: Floats32  # (n, seats, DIARY_SIZE), with the last round's outcome
+    memory: Floats32  # (n, cells), with no cells if it is hidden
+
+    @property
+    def rounds(self) -> Ints:
+        return self.diaries[:, 0, ROUND].astype(np.int64)
+
+    def features(self) -> Floats32:
+        """Return (n, seats × FEATURES)."""
+        return _features(self.seen, self.standings, self.diaries).reshape(len(self.seen), -1)
+
+    def take(self, rows: Ints) -> "Situation":
+        return Situation(*(each.take(rows, axis=0) for each in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Player:
+    """Reads situations and plays moves for a set of seats. Its state is their diaries."""
+
+    mover: Mover
+    horizon: float
+
+    @property
+    def features(self) -> int:
+        return len(self.mover.seats) * FEATURES
+
+    def start(self, count: int) -> Floats32:
+        return np.zeros((count, len(self.mover.seats) * DIARY_SIZE), np.float32)
+
+    def look(self, observations: Floats32, state: Floats32) -> Situation:
+        mover, whole = self.mover, self.mover.by_seat(observations)
+        seen = np.ascontiguousarray(whole[:, :, : mover.size])
+        diaries = np.array(state, np.float32, order="C").reshape(*seen.shape[:2], DIARY_SIZE)
+        _add_outcome(diaries, seen, mover.bid_parts, self._weight(_RECENT))
+        return Situation(seen, mover.standings(seen), diaries, whole[:, 0, mover.size :])
+
+    def actions(self, situation: Situation, chosen: Floats32) -> Floats32:
+        """Turn moves, (n, seats, 3), into actions, (n, seats, 2)."""
+        return self.mover.actions(situation.seen, situation.standings, chosen, situation.diaries)
+
+    def play(self, situation: Situation, chosen: Floats32) -> tuple[Floats32, Floats32]:
+        """Return the actions of these moves, and the state after them."""
+        actions = self.actions(situation, chosen)
+        return actions, self.after(situation, actions)
+
+    def after(self, situation: Situation, actions: Floats32) -> Floats32:
+        diaries, weights = situation.diaries.copy(), (self._weight(_RECENT), self._weight(_LATEST))
+        _add_action(diaries, *situation[:2], actions, self.mover.bid_parts, *weights)
+        return diaries.reshape(len(actions), -1)
+
+    def _weight(self, fraction: int) -> float:
+        return fraction / (fraction + self.horizon)
+
+
+@allocating_kernel
+def _add_outcome(diaries: Floats32, seen: Floats32, parts: Ints, recent: float) -> None:
+    """Enter the last round's win or loss and its payment, which the observation brings."""
+    for row in range(len(seen)):
+        for at in range(seen.shape[1]):
+            diary = diaries[row, at]
+            if seen[row, at, PHASE] > 0:
+                diary[:] = 0
+            if diary[ROUND] < 2:  # There is no past report, and the truth stands for one.
+                for part in range(2):
+                    diary[LAST + part] = diary[HIGHEST + part] = seen[row, at, TRUE_THETA + part]
+                diary[LOSING], diary[WINNING] = -1, 1
+                continue
+            won, told = seen[row, at, WON], diary[LAST + parts[at]]
+            paid = seen[row, at, PAID] / max(1 - abs(seen[row, at, PAID]), 1e-6)
+            diary[WINS] += won
+            diary[STREAK] = max(diary[STREAK], 0) + 1 if won else min(diary[STREAK], 0) - 1
+            diary[SPENT] += paid
+            diary[RECENT_WINS] += recent * (won - diary[RECENT_WINS])
+            diary[RECENT_SPENDING] += recent * (paid - diary[RECENT_SPENDING])
+            # An outcome that contradicts the other end shows that the price to beat has moved.
+            if won:
+                diary[WINNING] = min(diary[WINNING], told)
+                diary[LOSING] = diary[LOSING] if diary[LOSING] < told else -1
+            else:
+                diary[LOSING] = max(diary[LOSING], told)
+                diary[WINNING] = diary[WINNING] if diary[WINNING] > told else 1
+
+
+@allocating_kernel
+def _add_action(
+    diaries: Floats32,
+    seen: Floats32,
+    standings: Floats32,
+    actions: Floats32,
+    parts: Ints,
+    recent: float,
+    latest: float,
+) -> None:
+    for row in range(len(seen)):
+        for at in range(seen.shape[1]):
+            diary, part = diaries[row, at], parts[at]
+            diary[ROUND] += 1
+            if diary[ROUND] == 1:
+                continue
+            told, truth = actions[row, at, part], seen[row, at, TRUE_THETA + part]
+            diary[RUN] = diary[RUN] + 1 if told == diary[LAST + part] else 1
+            diary[LONGEST_RUN] = max(diary[LONGEST_RUN], diary[RUN] * (told != truth))
+            diary[RAISED] += told > truth
+            diary[LOWERED] += told < truth
+            height = (told + 1) / 2
+            diary[REPORT_SUM] += height
+            diary[RECENT_REPORT] += recent * (height - diary[RECENT_REPORT])
+            diary[LATEST_REPORTS] += latest * (height - diary[LATEST_REPORTS])
+            for each in range(2):
+                diary[LAST + each] = actions[row, at, each]
+                highest = diary[HIGHEST + each] if diary[ROUND] > 2 else -1
+                diary[HIGHEST + each] = max(highest, actions[row, at, each])
+            diary[RIVAL_SUM] += standings[row, at, moves.RIVAL_VALUE]
+            diary[RIVAL_HIGHEST] = max(diary[RIVAL_HIGHEST], standings[row, at, moves.RIVAL_VALUE])
+
+
+@allocating_kernel
+def _features(seen: Floats32, standings: Floats32, diaries: Floats32) -> Floats32:
+    """A tree asks about one feature at a time, so the differences that matter are features too."""
+    features = np.empty((*seen.shape[:2], FEATURES), np.float32)
+    for row in range(len(seen)):
+        for at in range(seen.shape[1]):
+            out, own, diary = features[row, at], seen[row, at], diaries[row, at]
+            value, rival = (
+                standings[row, at, moves.OWN_VALUE],
+                standings[row, at, moves.RIVAL_VALUE],
+            )
+            theta, rival_theta = own[layout.THETA], standings[row, at, moves.RIVAL_THETA]
+            out[0], out[1], out[2], out[3] = (
+                value,
+                theta,
+                own[layout.EXPERIENCE],
+                own[layout.PUBLIC],
+            )
+            out[4], out[5] = rival, value - rival
+            out[6] = value / max(abs(value) + rival, 1e-9)
+            out[7], out[8] = rival_theta, theta - rival_theta
+            out[9], out[10] = own[layout.FIRST_REPORT], own[layout.FIRST_REPORT] - theta
+            out[11], out[12] = own[PAID], diary[WINNING] - diary[LOSING]
+            out[13], out[14] = theta - diary[LOSING], (diary[LOSING] + 1) / (theta + 1.001)
+            out[15] = standings[row, at, moves.AHEAD]
+            for column in range(DIARY_SIZE):
+                out[_PRESENT + column] = diary[column]
+    return features

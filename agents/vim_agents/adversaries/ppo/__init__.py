@@ -1,0 +1,1 @@
+"""The `ppo` adversary: its two learners, their training environments and their policies."""

@@ -1,0 +1,186 @@
+"""The two training environments of one-step PPO: first reports, and rounds.
+
+An action is an offset from the truth. Its reward is how much better it does than its antithetic
+action, the same distance to the other side of the policy's mean, played from the same state with
+common random numbers. That has the gradient of the gain itself, with most of the noise gone. It is
+averaged over several futures (conditional Monte Carlo), which the policy never sees.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.learning.array_env import ArrayVecEnv
+from vim_agents.learning.network import (
+    OFFSETS_ONLY,
+    Features,
+    NetworkPolicy,
+    deviate,
+    strongest_rivals,
+)
+from vim_env.auction import observations as layout
+from vim_env.base.arrays import Bools, Floats, Floats32
+from vim_env.policies.playout import Position
+
+_RIVALS_SHOWN = 4
+_PULL = 0.15  # towards the truth in a crowd, in units of the rewards' spread
+_IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
+
+
+def _features(seen: Floats32) -> Features:
+    """Show the first report as its distance from θ, and leave out the last payment."""
+    matrix = np.eye(seen.shape[1], dtype=np.float32)
+    matrix[layout.THETA, layout.FIRST_REPORT] = seen[0, layout.PHASE] - 1
+    matrix[:, layout.PAID] = 0.0
+    plain = Features.standardising(seen @ matrix)
+    return Features(matrix @ plain.matrix, plain.shift)
+
+
+class OneStepEnv(ArrayVecEnv):
+    """Keep `policy` up to date with both learners' means."""
+
+    to_outputs: Floats32  # A matrix from the learner's actions to a network's outputs.
+
+    def __init__(self, arena: Arena, size: int, futures: int) -> None:
+        self.arena, self.futures = arena, futures
+        self.policy = NetworkPolicy(
+            rivals=_RIVALS_SHOWN if arena.rules.bidders > _RIVALS_SHOWN + 1 else None
+        )
+        self.random = np.random.default_rng(arena.keys(1))
+        self._unit, self.to_outputs = 0.0, np.float32(arena.game.lie_scale) * self.to_outputs
+        self.features = _features(self._narrowed(self._survey(size)))
+        observation_space = spaces.Box(-np.inf, np.inf, self.features.shift.shape, np.float32)
+        super().__init__(size, observation_space, spaces.Box(-100, 100, (2,), np.float32))
+
+    @abstractmethod
+    def _survey(self, size: int) -> Floats32:
+        """Return observations like those that the learner will meet."""
+
+    def _observe(self, position: Position) -> Floats32:
+        return self.arena.observe(position)[:, 0]
+
+    def _narrowed(self, seen: Floats32) -> Floats32:
+        return seen if self.policy.rivals is None else strongest_rivals(seen, self.policy.rivals)
+
+    def _show(self, position: Position) -> Floats32:
+        self._position, self._seen = position, self._observe(position)
+        return self.features(self._narrowed(self._seen))
+
+    def _with_antithetic(self, actions: Floats32) -> Floats32:
+        """Return each action beside its antithetic one, (n, 2, 2)."""
+        outputs, mean = actions @ self.to_outputs, self.policy.outputs(self._seen)
+        return np.stack([deviate(self._seen, each) for each in (outputs, 2 * mean - outputs)], 1)
+
+    def _mean_differences(self, utilities: Floats) -> Floats:
+        return (utilities[::2] - utilities[1::2]).reshape(-1, self.futures).mean(axis=1)
+
+    def _in_units(self, advantages: Floats) -> Floats32:
+        """Divide by a running spread, so that the unit of money does not matter."""
+        spread = float(np.sqrt(np.mean(advantages**2)))
+        self._unit = 0.9 * self._unit + 0.1 * spread if self._unit else spread
+        floor = 1e-9 * self.arena.scenario.typical_value
+        return (advantages / max(self._unit, floor)).astype(np.float32)
+
+
+class OpeningEnv(OneStepEnv):
+    """The learner makes the first report, and `policy` plays the rounds."""
+
+    to_outputs = np.array([[0.5, 0, 0], [0, 0, 2]], np.float32)
+
+    def _survey(self, size: int) -> Floats32:
+        return self._observe(self.arena.start(size))
+
+    def reset(self) -> Floats32:
+        return self._show(self.arena.start(self.num_envs))
+
+    def _step(self, actions: Floats32) -> VecEnvStepReturn:
+        arena, size = self.arena, self.num_envs
+        pairs = self._position.take(np.arange(size).repeat(2))
+        arena.step(pairs, self._with_antithetic(actions).reshape(-1, 1, 2))
+        totals = arena.play_out(arena.futures(pairs, self.futures), arena.game.seat(self.policy))
+        advantages = self._mean_differences(arena.summed(totals.utility))
+        return self.reset(), self._in_units(advantages), np.ones(size, bool), self._empty_infos()
+
+
+class RoundEnv(OneStepEnv):
+    """The learner makes one round's report, which is judged with the truth told from then on.
+
+    Episodes begin with the first reports of `policy`, moved by noise of `opening_spread`. A
+    `wild_share` of them begin with any report at all, so that the rounds are played well after
+    first reports that `policy` has yet to discover.
+    """
+
+    to_outputs = OFFSETS_ONLY
+    opening_spread = 0.2
+    wild_share = 0.2
+
+    def _survey(self, size: int) -> Floats32:
+        position, seen = self._opened(min(size, 512)), []
+        for _ in range(self.arena.rounds(2)):
+            seen.append(self._observe(position))
+            self.arena.step(position)
+        return np.concatenate(seen)
+
+    def reset(self) -> Floats32:
+        return self._show(self._opened(self.num_envs))
+
+    def _opened(self, count: int) -> Position:
+        """Open three times as many episodes, and prefer those where a report can matter."""
+        arena, random, tried = self.arena, self.random, 3 * count
+        position = arena.start(tried)
+        seen = self._observe(position)
+        outputs = self.policy.outputs(seen)
+        outputs[:, 0] += self.opening_spread * random.standard_normal(tried)
+        actions, wild = deviate(seen, outputs), random.random(tried) < self.wild_share
+        actions[wild, 0] = random.uniform(-1.2, 1.4, wild.sum())
+        arena.step(position, actions[:, None])
+
+        lowest, highest = position.copy(), position.copy()
+        ones = np.ones((tried, 1, 2), np.float32)
+        matters = arena.step(lowest, -ones) != arena.step(highest, ones)
+        matters |= self._differ(lowest, highest) | (random.random(tried) < _IDLE_SHARE)
+        return position.take(np.argsort(~matters, kind="stable")[:count])
+
+    def _differ(self, one: Position, other: Position) -> Bools:
+        """Return where the round just played may have given the two runs different futures."""
+        wins_matter = self.arena.game.wins_move_states or not self.arena.rules.known.ignores_counts
+        differ = (one.episodes.winner != other.episodes.winner) & wins_matter
+        differ |= (one.episodes.memory != other.episodes.memory).any(axis=1)
+        return differ | (one.state != other.state).any(axis=1)
+
+    def _step(self, actions: Floats32) -> VecEnvStepReturn:
+        arena, played = self.arena, self._position
+        before, opposed, sides = played.copy(), played.copy(), self._with_antithetic(actions)
+        advantages = arena.step(played, sides[:, :1]) - arena.step(opposed, sides[:, 1:])
+        apart = np.flatnonzero(self._differ(played, opposed))
+        if len(apart):
+            # A round that draws is not played again: that it diverged tells of its draws.
+            if not arena.rules.known.draws_nothing:
+                after = Position.join([played.take(apart), opposed.take(apart)])
+                order = np.arange(after.size).reshape(2, -1).T.ravel()
+                pairs = arena.futures(after.take(order), self.futures)
+            else:
+                pairs = arena.futures(before.take(apart.repeat(2)), self.futures)
+                told = sides[apart].repeat(self.futures, axis=0).reshape(-1, 1, 2)
+                advantages[apart] = self._mean_differences(arena.step(pairs, told))
+            later = arena.summed(arena.play_out(pairs, None, "pairs meet").utility)
+            advantages[apart] += arena.scenario.discount * self._mean_differences(later)
+        rewards = self._in_units(advantages)
+        if arena.game.lie_scale < 1:
+            rewards -= _PULL * self._moved_from_truth(actions)
+        ended = arena.rules.ends(played.episodes)
+        if ended.any():
+            played.put(np.flatnonzero(ended), self._opened(int(ended.sum())))
+        return self._show(played), rewards, ended, self._empty_infos()
+
+    def _moved_from_truth(self, actions: Floats32) -> Floats32:
+        """Return how much farther from the truth each action is than its antithetic one.
+
+        In a crowd most reports change nothing. Without a slight cost on this, the policy would
+        drift down until it never wins, where nothing could bring it back.
+        """
+        mean = self.policy.outputs(self._seen)[:, :2] / self.to_outputs.diagonal()
+        return (np.abs(actions) - np.abs(2 * mean - actions)).sum(axis=1)

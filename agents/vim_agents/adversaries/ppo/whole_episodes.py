@@ -1,0 +1,150 @@
+"""Whole-episode PPO: one stable-baselines3 learner that chooses every report from a menu.
+
+Its critic sees the true state, and so carries a late reward or bill back to the lies that brought
+it. The choices are categorical, as Gaussian noise about the truth would hardly ever repeat an
+extreme report.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import Tensor, nn
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.curve import LearningCurve
+from vim_agents.adversaries.menus.probing import probe
+from vim_agents.adversaries.ppo.episode_env import EpisodeEnv
+from vim_agents.adversaries.ppo.menu_network import MenuNetwork
+from vim_agents.learning.network import Network
+from vim_agents.learning.sb3 import learn_once, new_ppo
+
+_ROLLOUT, _EPOCHS = 12, 3
+_ENTROPY = 0.03  # More keeps rare moves alive for longer, and blurs the policy that is learned.
+_LAMBDA = 0.85  # Less leans on the critic, and more on the episodes' luck.
+_CALENDAR_GAIN = 4.0  # A round's vector meets few samples, so it learns this much faster.
+_HORIZONS = 3  # Each round up to here has its own vector.
+_WIDTH = 64
+_SAMPLE_STEPS = 110  # What PPO's work on one sample costs of the budget.
+
+
+class _Towers(nn.Module):
+    """The hidden layers of the actor, which reads only the first `inputs`, and of the critic."""
+
+    def __init__(self, inputs: int, everything: int, rounds: int) -> None:
+        super().__init__()
+        self.latent_dim_pi, self.latent_dim_vf = _WIDTH, _WIDTH + everything - inputs
+        self.policy_net, self.value_net = (
+            nn.Sequential(nn.Linear(size, _WIDTH), nn.ReLU(), nn.Linear(_WIDTH, _WIDTH), nn.ReLU())
+            for size in (inputs, everything)
+        )
+        self.calendars = nn.ParameterList(torch.zeros(rounds + 2, _WIDTH) for _ in range(2))
+
+    def forward(self, seen: Tensor) -> tuple[Tensor, Tensor]:
+        return self.forward_actor(seen), self.forward_critic(seen)
+
+    def forward_actor(self, seen: Tensor) -> Tensor:
+        return self._through(self.policy_net, self.calendars[0], seen)
+
+    def forward_critic(self, seen: Tensor) -> Tensor:
+        """The true state also goes straight to the value, so that a debt is simply subtracted."""
+        hidden = self._through(self.value_net, self.calendars[1], seen)
+        return torch.cat([hidden, seen[:, seen.shape[1] + _WIDTH - self.latent_dim_vf :]], dim=1)
+
+    @staticmethod
+    def _through(layers: Any, calendar: Tensor, seen: Tensor) -> Tensor:
+        first, _, second, _ = layers
+        days = calendar.index_select(0, seen[:, 0].long().clamp(max=len(calendar) - 1))
+        signal = torch.add(first(seen[:, 1 : 1 + first.in_features]), days, alpha=_CALENDAR_GAIN)
+        return second(signal.relu()).relu()
+
+
+class _OverTruth(RolloutBuffer):
+    """Measures each advantage over the truth in the same state, and not over the state's value.
+
+    That baseline shares the step's luck and most of the critic's error. What followed the step is
+    noisy, but corrects the rest of that error, so it is given more `trust` as training goes on.
+    """
+
+    trust = 0.0
+
+    def __init__(self, *arguments: Any, env: EpisodeEnv, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._env = env
+
+    def compute_returns_and_advantage(self, last_values: Tensor, dones: np.ndarray) -> None:
+        super().compute_returns_and_advantage(last_values, dones)
+        going = 1 - np.vstack([self.episode_starts[1:], dones])
+        later = self.gamma * self.gae_lambda * going * np.vstack([self.advantages[1:], 0 * dones])
+        worth = self.returns - (1 - self.trust) * later
+        self.advantages = (worth - np.array(self._env.worth_of_truth)).astype(np.float32)
+        self._env.worth_of_truth.clear()
+
+
+class _Policy(ActorCriticPolicy):
+    def __init__(self, *arguments: Any, inputs: int, rounds: int, **settings: Any) -> None:
+        self._sizes = inputs, rounds
+        super().__init__(*arguments, **settings)
+
+    def _build_mlp_extractor(self) -> None:
+        inputs, rounds = self._sizes
+        self.mlp_extractor: Any = _Towers(inputs, self.features_dim - 1, rounds)
+
+
+def learn_episodes(
+    arena: Arena, steps: float, learning_rate: float, fewest_updates: int
+) -> tuple[MenuNetwork, LearningCurve]:
+    """Train for this many steps of the budget. The rate and the entropy bonus fall to 0."""
+    start, curve, probed = arena.spent, LearningCurve(arena), probe(arena)
+    env = EpisodeEnv(arena, probed, 1024 if steps > 1e8 else 512)
+    model = new_ppo(
+        env,
+        arena.seed + 2,
+        _Policy,
+        {"inputs": env.policy_inputs, "rounds": arena.rounds(_HORIZONS)},
+        rollout_buffer_class=_OverTruth,
+        rollout_buffer_kwargs={"env": env},
+        gamma=arena.scenario.discount,
+        gae_lambda=_LAMBDA,
+        n_steps=_ROLLOUT,
+        batch_size=env.num_envs * _ROLLOUT // 6,
+        n_epochs=_EPOCHS,
+    )
+    # Start near the truth, and with a taste for repeating the last report.
+    leaning = [
+        np.r_[np.log(len(menu.bids) / np.array([3, 4])), np.zeros(len(menu.bids) - 2)].tolist()
+        + [np.log(2 * len(menu.shifts))]
+        + [0.0] * (len(menu.shifts) - 1)
+        for menu in probed.menus
+    ]
+    model.policy.value_net.weight.data[:, _WIDTH:] = 0
+    model.policy.action_net.get_parameter("bias").data[:] = torch.as_tensor(np.concatenate(leaning))
+
+    @torch.no_grad()
+    def critic(inputs: np.ndarray) -> np.ndarray:
+        return model.policy.predict_values(torch.as_tensor(inputs)).numpy()[:, 0]
+
+    env.critic, held_share, updates, done = critic, env.held_share, 0, 0.0
+    buffer: Any = model.rollout_buffer
+    towers: Any = model.policy.mlp_extractor
+    while done < 1 and not curve.is_enough:
+        model.lr_schedule = lambda _, rate=learning_rate * (1 - done): rate  # type: ignore[misc]
+        model.ent_coef, env.held_share = _ENTROPY * (1 - done), held_share * (1 - done)
+        buffer.trust = done**2
+        learn_once(model)
+        arena.charge(_SAMPLE_STEPS * _ROLLOUT * env.num_envs)
+        updates += 1
+        done = min((arena.spent - start) / steps, updates / fewest_updates)
+        calendar = _CALENDAR_GAIN * towers.calendars[0].detach().numpy()
+        policy = MenuNetwork(
+            probed.player,
+            probed.menus,
+            env.inputs,
+            Network.from_model(model),
+            calendar,
+            probed.opens,
+        )
+        curve.note(done, policy)
+    return policy, curve

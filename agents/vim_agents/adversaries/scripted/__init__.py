@@ -1,0 +1,1 @@
+"""The `scripted` adversary: races among lies of a few plain numbers."""

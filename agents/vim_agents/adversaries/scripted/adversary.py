@@ -1,0 +1,36 @@
+"""The scripted adversary: small shadings of the truth, or for a ring the usual ways to collude."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.menus import moves
+from vim_agents.adversaries.menus.probing import player_for
+from vim_agents.adversaries.planner.plan import TRUTH, Plan
+from vim_agents.adversaries.race import race
+from vim_agents.adversaries.scripted.shading import search_shadings
+
+_MEMORY_SHARE = 0.4  # of the budget is spent where the mechanism has memory, which scripts ignore.
+
+
+@dataclass(frozen=True)
+class ScriptedAdversary:
+    kind = "scripted"
+
+    def search(self, arena: Arena) -> list[Any]:
+        game = arena.game
+        share = game.effort * (_MEMORY_SHARE if game.has_memory else 1)
+        return _collusion(arena, share / 4) if game.is_ring else search_shadings(arena, share)
+
+
+def _collusion(arena: Arena, until: float) -> list[Plan]:
+    """All but the leader bid the least, or everyone shades; perhaps after extreme first reports."""
+    lowest, highest, halved = (moves.LEVEL, -1, 0), (moves.LEVEL, 1, 0), (moves.SCALE, 0.5, 0)
+    later = [TRUTH, (halved, halved), *((each, lowest) for each in (moves.TRUTH, highest, halved))]
+    first = [TRUTH, (highest, highest), (moves.TRUTH, lowest)]
+    player = player_for(arena)
+    plans = [Plan.steady(player, *lines) for lines in itertools.product(first, later)][1:]
+    standings = race(arena, [arena.game.seat(each) for each in plans], until)
+    arena.curve.append((arena.spent, standings[0].gains.mean))
+    return [plans[each.position] for each in standings[:2]]

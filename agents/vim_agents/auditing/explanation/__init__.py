@@ -1,0 +1,1 @@
+"""What a profitable lie consists of, and the smallest one that pays."""

@@ -1,0 +1,187 @@
+"""Say what a profitable lie consists of, on episodes of its own."""
+
+import itertools
+import math
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.estimator import paired_gain
+from vim_agents.adversaries.strata import edges_of
+from vim_agents.auditing.explanation.edits import KEEP, TRUTH, gains_of_edits
+from vim_agents.auditing.explanation.effects import effect_of
+from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
+from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
+from vim_agents.auditing.explanation.words import departure, recipe
+from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
+from vim_env.analysis.seats import label_of
+from vim_env.base.arrays import Floats
+from vim_env.base.wording import spanned, written
+from vim_env.policies.deviations import Deviation
+from vim_env.policies.playout import Position
+
+_PARTS = 3  # The first report, later reports of θ, and reports of e.
+_CANDIDATES = 16
+_FEWEST_ROUNDS, _ENDLESS_ROUNDS = 2, 6  # of an example; the latter are shown of an endless lie
+_HORIZONS = 2.5  # the most that an example lasts
+
+
+def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, float, float]]:
+    """Return the first seat's true θ, first report and report in round 1, in some episodes."""
+    episodes = arena.start(400)
+    told = transcribe(arena, episodes, deviation, 2).theta[:, :, 0]
+    return list(zip(episodes.episodes.theta[:, arena.bidder].tolist(), *told.tolist(), strict=True))
+
+
+def explain(
+    arena: Arena, result: AdversaryResult, deviation: Deviation, by_type: Floats
+) -> Explanation:
+    """Split the gain among the lie's parts by Shapley's rule, as they can need each other."""
+    subsets = list(itertools.product((False, True), repeat=_PARTS))
+    told = np.array([[[[first, False]], [[later, e]]] for first, later, e in subsets])
+    edits = np.where(told, KEEP, TRUTH).repeat(len(arena.seats), axis=2)
+    tables: list[Floats] = []
+    while not tables or arena.progress < 0.5:
+        before, episodes = arena.spent, arena.start(arena.batch_size // 8)
+        tables.append(gains_of_edits(arena, deviation, edits, episodes) * arena.weights(episodes))
+    episode_steps = (arena.spent - before) / tables[-1].size
+    means = np.hstack(tables).mean(axis=1)
+    # Over a baseline other than the truth, the truth itself brings a fourth part.
+    parts = np.append(_shapley(dict(zip(subsets, means, strict=True))), means[0])
+    # A small gain can drown in this smaller sample; the parts' sizes then still rank them.
+    shares = parts / parts.sum() if parts.sum() > 0 else np.abs(parts) / (np.abs(parts).sum() or 1)
+
+    low, high = _paying_types(arena, by_type)
+    latest, theta = tables[-1][-1], episodes.episodes.theta[:, arena.bidder]
+    paying = (latest != 0) & (theta >= low) & (theta <= high)
+    rows = np.flatnonzero(paying) if paying.any() else np.arange(episodes.size)
+    futures = int(np.clip(arena.allowance / episode_steps / 200, 32, 256))
+    types = _example_types(arena, deviation, episodes.take(rows), latest[rows], futures)
+    lie = shrink(arena, deviation, types, futures)
+    smallest = recipe(arena.game, lie.habits)
+
+    label = label_of(arena.scenario, arena.seats)
+    typed = not arena.game.is_ring and low < high
+    who = f", mostly with types from {spanned(low, high)}" if typed else ""
+    listed = ", ".join(written(each) for each in types[:8]) + (", …" if len(types) > 8 else "")
+    where = f", with types {listed}" if arena.scenario.has_type.any() else ""
+    sentence = (
+        f"{label[0].upper()}{label[1:]} gains {written(result.gain)} an episode "
+        f"({spanned(result.low, result.high)}){who}: it "
+        f"{_habits(arena, deviation, episodes.take(rows), shares, lie)}."
+    )
+    if lie.habits and lie.gains.mean() > 0:
+        sentence += f" The smallest lie that pays{where}: {smallest}."
+    if effect := effect_of(
+        arena, lie.deviation, lie.futures.take(np.arange(min(lie.futures.size, 256)))
+    ):
+        sentence += f" What it changes: {effect}."
+    # Show a future in which the lie pays clearly, yet no freak.
+    shown = np.argsort(-lie.gains)[np.count_nonzero(lie.gains > 0) // 2]
+    first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
+    return Explanation(
+        kind=result.kind,
+        sentence=sentence,
+        types=(low, high),
+        from_first_report=first,
+        from_later_theta=later,
+        from_experience=experience,
+        example_types=types.tolist(),
+        example_gain=float(lie.gains[shown]),
+        example=_example(arena, lie, lie.futures.take(np.array([shown]))),
+        smallest_lie=smallest,
+        effect=effect or None,
+    )
+
+
+def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:
+    parts = np.zeros(_PARTS)
+    for told, gain in gains.items():
+        for part in np.flatnonzero(told):
+            without = tuple(each and at != part for at, each in enumerate(told))
+            parts[part] += (gain - gains[without]) / _PARTS / math.comb(_PARTS - 1, sum(without))
+    return parts
+
+
+def _paying_types(arena: Arena, by_type: Floats) -> tuple[float, float]:
+    """Return the fewest neighbouring strata that hold nine tenths of the gain."""
+    edges = edges_of(arena.game.members[0].prior)
+    totals = np.append(0, np.cumsum(by_type))
+    held = totals - totals[:, None]  # [from, to]
+    starts, stops = np.nonzero(np.triu(held >= 0.9 * np.triu(held).max(), 1))
+    if arena.game.is_ring or not len(starts):
+        return float(edges[0]), float(edges[-1])
+    narrowest = np.argmin(stops - starts)
+    return float(edges[starts[narrowest]]), float(edges[stops[narrowest]])
+
+
+def _example_types(
+    arena: Arena, deviation: Deviation, episodes: Position, gains: Floats, futures: int
+) -> Floats:
+    """Return types that gain well whatever their luck, from those that did in one episode."""
+    ranked = np.argsort(-gains)[: max(np.count_nonzero(gains > 0) // 2, 1)]
+    types = episodes.episodes.theta[ranked[:: math.ceil(len(ranked) / _CANDIDATES)]]
+    again = paired_gain(arena, deviation, at_types(arena, types, futures)).gain
+    return types[np.argsort(-again.reshape(len(types), -1).mean(axis=1))[len(types) // 5]]
+
+
+def _habits(
+    arena: Arena, deviation: Deviation, episodes: Position, shares: Floats, lie: SmallestLie
+) -> str:
+    """Describe how the parts that bring the gain depart from the truth."""
+    errors = transcribe(arena, episodes, deviation, 1 + arena.rounds(2)).telling_errors
+    later = [errors[1:, ..., part] for part in range(2)]
+    if arena.game.has_memory:  # A short set-up must not be outvoted by lies that add little.
+        for part in range(2):
+            kept = [x.told - x.truth for x in lie.habits if x.part == part and x.steps[0]]
+            later[part] = np.concatenate(kept) if kept else later[part]
+    experience = "reports e" if arena.game.members[0].has_type else "bids"
+    habits = [
+        f"first reports θ {departure(errors[0, ..., 0])}",
+        f"later reports θ {departure(later[0])}",
+        f"{experience} {departure(later[1])}",
+        "drops its own policy for the truth",
+    ]
+    helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)
+    told = [
+        f"{habit} ({share:.0%} of the gain)"
+        for habit, share in zip(habits, helping, strict=True)
+        if share >= 0.05
+    ]
+    return "; and it ".join(told or habits[:1])
+
+
+def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:
+    """Return the shortest start of the episode that shows the whole lie, and that it has paid."""
+    most = arena.rounds(_HORIZONS)
+    liar, twin = (
+        transcribe(arena, episode, side, 1 + most) for side in (lie.deviation, arena.game.baseline)
+    )
+    weights = arena.scenario.discount ** np.arange(most + 1)
+    ahead = np.cumsum(weights * (liar.reward - twin.reward)[:, 0]) > arena.rounding
+    told = [
+        habit.steps[0] + _ENDLESS_ROUNDS - 1 if habit.for_ever else habit.steps[-1] + 1
+        for habit in lie.habits
+    ]
+    least = min(max([_FEWEST_ROUNDS, *told]), most)
+    rounds = least + int(ahead[least:].argmax())
+    typed = any(member.has_type for member in arena.game.members)
+    return [
+        ExampleStep(step, _play(liar, step, typed), _play(twin, step, typed))
+        for step in range(rounds + 1)
+    ]
+
+
+def _play(told: Transcript, step: int, typed: bool) -> Play:
+    reports = list(
+        zip(told.theta[step, 0].tolist(), told.experience[step, 0].tolist(), strict=True)
+    )
+    winner = int(told.winner[step, 0])
+    return Play(
+        *reports[0],
+        winner=winner if winner >= 0 else None,
+        payment=float(told.payment[step, 0]),
+        reward=float(told.reward[step, 0]),
+        members=reports if len(reports) > 1 else None,
+        bids=None if typed else told.bids[step, 0].tolist(),
+    )

@@ -1,0 +1,127 @@
+"""Lies in words."""
+
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from vim_agents.adversaries.game import Game
+from vim_agents.auditing.explanation.smallest_lie import Habit
+from vim_env.base.arrays import Floats
+from vim_env.base.wording import spanned, written
+from vim_env.model.bidder import Bidder
+
+_RUNS_LISTED = 3
+_NEAR = 0.01  # of the range; a bid so close to a rival's is aimed at it
+
+
+def departure(errors: Floats) -> str:
+    """Give the median size of the errors in each common direction, the commoner first."""
+    sides = [(errors[errors > 0], "too high"), (-errors[errors < 0], "too low")]
+    sides.sort(key=lambda side: -len(side[0]))
+    common = [side for side in sides if len(side[0]) > 0.2 * np.count_nonzero(errors)]
+    words = [f"about {written(np.median(sizes), 2)} {direction}" for sizes, direction in common]
+    return ", or else ".join(words) or "truthfully"
+
+
+def recipe(game: Game, habits: list[Habit]) -> str:
+    """Return instructions, as in "bid under 0.05 in rounds 1 to 3, then the truth"."""
+    parts = []
+    for at, bidder in enumerate(game.members):
+        own = sorted(
+            (habit for habit in habits if habit.seat == at), key=lambda habit: habit.steps[0]
+        )
+        words = " and ".join(_instruction(bidder, habit) for habit in own) or "tell the truth"
+        if own and not any(habit.for_ever for habit in own):
+            words += ", then the truth"
+        parts.append(f"let bidder {game.seats[at]} {words}" if game.is_ring else words)
+    return "; ".join(parts)
+
+
+def _instruction(bidder: Bidder, habit: Habit) -> str:
+    errors = habit.told - habit.truth
+    if habit.steps == [0]:
+        return f"first report θ {_span(bidder, *habit.span) if habit.span else departure(errors)}"
+    types = bidder.type_grid[[0, 512, -1]]
+    bids_theta = bidder.has_type and np.allclose(bidder.values(types), types[:, None])
+    if bids_theta if habit.part == 0 else not bidder.has_type:
+        how = _constant_bid(bidder, habit, *habit.span) if habit.span else _varying_bid(habit)
+    else:
+        size = _span(bidder, *habit.span) if habit.span else departure(errors)
+        how = f"report {'θe'[habit.part]} {size}"
+    return f"{how} {rounds_in_words(habit.steps, habit.for_ever)}"
+
+
+def _constant_bid(bidder: Bidder, habit: Habit, low: float, high: float) -> str:
+    """An end of the span at a rival's bid says only "win", and is no rule of the seller's."""
+    if bidder.has_type and low > -1:
+        start, end = (_report(bidder, each, 0) for each in (low, high))
+        near = _NEAR * bidder.prior.width
+        if np.abs(habit.rival - start).max() < near:
+            if end - start < 2 * near:
+                return "bid just above the best rival"
+            if end < habit.truth.min():
+                return f"stay under {_figure(bidder, end)}"
+        elif np.abs(habit.rival - end).max() < near and end - start < 2 * near:
+            return "bid just below the best rival"
+    return f"bid {_span(bidder, low, high)}"
+
+
+def _varying_bid(habit: Habit) -> str:
+    """Name the simple rule that fits the bids best: a level, a rival's bid, a factor or a shift."""
+    told, truth, rival = habit.told, habit.truth, habit.rival
+    level, factor = np.median(told), np.median(told / np.where(truth, truth, np.inf))
+    raises = np.median(told - truth) > 0
+    rules: dict[str, Any] = {
+        f"bid {'at least' if raises else 'at most'} {written(level)}": level,
+        f"bid just {'above' if np.median(told - rival) > 0 else 'below'} the best rival": rival,
+        f"bid about {written(factor, 2)} times the value": factor * truth,
+        f"bid {departure(told - truth)}": truth + np.median(told - truth),
+    }
+    return min(rules, key=lambda words: np.abs(told - rules[words]).mean())
+
+
+def _report(bidder: Bidder, action: float, inward: int) -> float:
+    share = (action + 1) / 2
+    if bidder.has_type:
+        return bidder.prior.low + share * bidder.prior.width
+    values = bidder.values(np.zeros(1))[0]
+    return float(values[int(np.clip(share * len(values) + inward / 4, 0, len(values) - 1))])
+
+
+def _figure(bidder: Bidder, report: float) -> str:
+    """A θ was found by a scan of its range, so it is known to about a thousandth of that."""
+    if bidder.has_type:
+        return written(round(report, 3 - int(np.ceil(np.log10(bidder.prior.width)))), 4)
+    return written(report)
+
+
+def _span(bidder: Bidder, low: float, high: float) -> str:
+    start, end = (_figure(bidder, _report(bidder, *each)) for each in ((low, 1), (high, -1)))
+    if start == end:
+        return start
+    if (low <= -1) == (high >= 1):
+        return f"from {start} to {end}"
+    if bidder.has_type:
+        return f"under {end}" if low <= -1 else f"over {start}"
+    return f"at most {end}" if low <= -1 else f"at least {start}"
+
+
+def rounds_in_words(steps: list[int], for_ever: bool) -> str:
+    runs = [
+        [step for _, step in run]
+        for _, run in groupby(enumerate(steps), key=lambda pair: pair[1] - pair[0])
+    ]
+    if for_ever and len(runs) == 1:
+        return "in every round" if steps[0] == 1 else f"from round {steps[0]} on"
+    words = [spanned(run[0], run[-1]) if len(run) > 1 else written(run[0]) for run in runs]
+    periods = {(b[0] - a[0], len(b) - len(a)) for a, b in pairwise(runs[:-1])}
+    if len(periods) == 1 and (period := periods.pop()) == (runs[-1][0] - runs[-2][0], 0):
+        until = "" if for_ever else f", up to round {steps[-1]}"
+        first = f"in round{'s' * (len(runs[0]) > 1)} {words[0]}"
+        return f"{first} and again every {period[0]} rounds{until}"
+    if len(runs) > _RUNS_LISTED + 1 or for_ever:
+        often = "most" if 2 * len(steps) > steps[-1] - steps[0] else "some"
+        return f"in {often} rounds from {steps[0]} {'on' if for_ever else f'to {steps[-1]}'}"
+    listed = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return f"in round{'s' * (len(steps) > 1)} {listed}"

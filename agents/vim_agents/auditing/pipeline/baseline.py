@@ -1,0 +1,67 @@
+"""What the seats have when they do not deviate, on average and by type."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.auditing.pipeline.jobs import Stages
+from vim_agents.auditing.results import WeakestType
+from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.statistics.by_type import weakest_type
+from vim_agents.auditing.statistics.doubts import Stake
+from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, ByStratum
+from vim_env.base.arrays import Floats
+from vim_env.base.records import Progress
+from vim_env.probability.intervals import Sample
+
+
+@dataclass(frozen=True)
+class Standing:
+    stake: Stake
+    truthful_utility: float
+    """When everyone tells the truth, as the next two are."""
+    by_type: Floats  # by stratum
+    weakest_type: WeakestType | None
+    """None for a ring. A bidder who has no θ has the one type 0."""
+
+
+@dataclass(frozen=True)
+class Baseline:
+    setting: Setting
+    question: Question
+
+    @property
+    def needs_torch(self) -> bool:
+        return not self.setting.has_saved_profile
+
+    @property
+    def steps(self) -> float:
+        return 1.25 * self.setting.budget.baseline
+
+    def __call__(self, progress: Progress) -> Standing:
+        setting, steps = self.setting, self.setting.budget.baseline
+        stages = Stages({"truth": steps, "weakest type": steps / 4}, progress)
+        game = setting.game(self.question)
+        truthful = dataclasses.replace(game, rivals=None, baseline=None)
+        stake, by_type = _stake(setting.arena(truthful, "truth", *stages.enter("truth")))
+        utility, weakest = stake.utility, None
+        if setting.profile:
+            stake = _stake(setting.arena(game, "baseline", steps))[0]
+        if not game.is_ring:
+            arena = setting.arena(truthful, "weakest type", *stages.enter("weakest type"))
+            weakest = weakest_type(setting, arena, by_type)
+        return Standing(stake, utility, by_type, weakest)
+
+
+def _stake(arena: Arena) -> tuple[Stake, Floats]:
+    utility, won, by_type = Sample(), Sample(), ByStratum()
+    while utility.count < FEWEST_EPISODES or arena.progress < 1:
+        episodes = arena.start(min(arena.batch_size, FEWEST_EPISODES))
+        totals, weights = (
+            arena.play_out(episodes.copy(), arena.game.baseline),
+            arena.weights(episodes),
+        )
+        utility.add(arena.summed(totals.utility) * weights)
+        won.add(arena.summed(totals.utility + totals.payment) * weights)
+        by_type.add(arena, episodes, arena.summed(totals.utility))
+    return Stake.of(arena.scenario, utility.mean, won.mean), by_type.means

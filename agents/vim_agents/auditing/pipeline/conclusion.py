@@ -1,0 +1,141 @@
+"""From all that was found for one set of seats to its verdict, its worst type and its lie."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vim_agents.adversaries.strata import STRATA
+from vim_agents.auditing.explanation.explain import explain, sample_reports
+from vim_agents.auditing.pipeline.baseline import Standing
+from vim_agents.auditing.pipeline.hunt import Finding
+from vim_agents.auditing.pipeline.jobs import Stages
+from vim_agents.auditing.results import AdversaryResult, BidderAudit, WorstType, best_of
+from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.statistics import doubts as judging
+from vim_agents.auditing.statistics.by_type import worst_type
+from vim_agents.saved_policies.frozen import FrozenPolicy
+from vim_env.analysis import verdicts
+from vim_env.analysis.check.run import BidderCheck
+from vim_env.analysis.seats import label_of
+from vim_env.base.records import Progress
+from vim_env.base.wording import written
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    setting: Setting
+    question: Question
+    names: Sequence[str]
+    """Of all the adversaries; under `fail_fast` some have no finding."""
+    findings: Sequence[Finding]
+    exact: BidderCheck | None
+    standing: Standing
+
+    @property
+    def steps(self) -> float:
+        return self.setting.budget.baseline + self.setting.budget.explain
+
+    @property
+    def needs_torch(self) -> bool:
+        saved = all(isinstance(each.result.policy, FrozenPolicy) for each in self.findings)
+        return not (saved and self.setting.has_saved_profile)
+
+    def __call__(self, progress: Progress) -> BidderAudit:
+        setting, exact, budget = self.setting, self.exact, self.setting.budget
+        stages = Stages({"worst type": budget.baseline, "explaining": budget.explain}, progress)
+        game, found = setting.game(self.question), {f.result.kind: f for f in self.findings}
+        best = found[best_of([each.result for each in self.findings]).kind]
+        deviation, tested = game.seat(best.result.policy), best.evaluation
+
+        worst, worst_proven, by_type = None, False, None
+        if not game.is_ring and game.members[0].has_type:
+            arena = setting.arena(game, "worst type", *stages.enter("worst type"))
+            worst, worst_proven = worst_type(setting, arena, deviation, tested.by_type)
+            middles = game.members[0].prior.quantile((np.arange(STRATA) + 0.5) / STRATA)
+            columns = (each.tolist() for each in (middles, tested.by_type, self.standing.by_type))
+            by_type = list(zip(*columns, strict=True))
+        arena = setting.arena(game, "explaining", *stages.enter("explaining"))
+        explanation = (
+            explain(arena, best.result, deviation, tested.by_type)
+            if best.result.violation
+            else None
+        )
+
+        sure = [each.result.low for each in self.findings if each.result.violation]
+        of_types = [worst.low] if worst and worst_proven else []
+        means, types = ([verdicts.Gain(low, low) for low in each] for each in (sure, of_types))
+        sampled = verdicts.judge(means, types, setting.tolerance, setting.tolerance_is_given)
+        proven = sampled == verdicts.VIOLATION or convicts(exact, setting)
+        doubts = [] if proven else list(self._doubts(best.result.kind, worst))
+        passed = verdicts.INCONCLUSIVE if doubts else verdicts.NO_VIOLATION_FOUND
+        controls = [share for each in self.findings for share in each.control_shares.values()]
+        return BidderAudit(
+            bidder=game.seats[0],
+            label=label_of(game.scenario, game.seats),
+            verdict=verdicts.VIOLATION if proven else passed,
+            truthful_utility=self.standing.truthful_utility,
+            resolution=max(each.evaluation.resolution for each in self.findings),
+            control_share=min(controls, default=None),
+            doubts=doubts,
+            adversaries=[found[n].result if n in found else _not_run(n) for n in self.names],
+            explanation=explanation,
+            reports=sample_reports(arena, deviation),
+            exact_gain=exact.gain if exact else None,
+            exact_gain_error=exact.gain_error if exact else None,
+            exact_lie=exact.lie if exact else None,
+            precision=self.standing.stake.precision,
+            baseline_utility=self.standing.stake.utility,
+            worst_type=worst,
+            weakest_type=self.standing.weakest_type if by_type else None,
+            by_type=by_type,
+            exact_by_type=[(*each,) for each in exact.by_type] if exact and exact.by_type else None,
+            coalition=list(game.seats) if game.is_ring else None,
+            member_gains=tested.by_seat if game.is_ring else None,
+            revenue_lost=tested.revenue_lost if game.is_ring else None,
+        )
+
+    def _doubts(self, best: str, worst: WorstType | None) -> Iterator[str]:
+        limit = judging.Limit(self.standing.stake.precision, self.setting.tolerance)
+        for each in self.findings:
+            name, tested = _lie_of(each.result.kind), each.evaluation
+            yield from judging.control_doubts(each.control_shares)
+            rare = [
+                *judging.rarity_doubts(name, each.result, tested.sampled_low, tested.unseen, limit)
+            ]
+            yield from rare
+            # A lie that surely pays, and surely less than the tolerance, needs no finer measure.
+            is_allowed = each.result.low > 0 and each.result.high < limit.tolerance
+            if each.must_be_precise and not (rare or is_allowed):
+                yield from judging.resolution_doubts(name, tested.resolution, limit)
+                if each.footing:
+                    yield from judging.footing_doubts(
+                        each.result.kind, each.footing, tested.spread, limit
+                    )
+            yield from judging.loss_doubts(name, each.loss, limit)
+        if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
+            who = f"type {written(worst.theta)}"
+            yield f"{who} seems to gain by {_lie_of(best)}, but in too few episodes"
+        if self.exact and _verdict_of(self.exact, self.setting) == verdicts.INCONCLUSIVE:
+            yield f"the exact gain, {written(self.exact.gain)}, is too near the tolerance to judge"
+
+
+def convicts(outcome: object, setting: Setting) -> bool:
+    """Whether the outcome of a part of the audit is a violation by itself."""
+    if isinstance(outcome, Finding):
+        return outcome.result.violation
+    return isinstance(outcome, BidderCheck) and _verdict_of(outcome, setting) == verdicts.VIOLATION
+
+
+def _verdict_of(exact: BidderCheck, setting: Setting) -> str:
+    return exact.verdict(setting.tolerance, setting.tolerance_is_given)
+
+
+def _lie_of(kind: str) -> str:
+    """Name the policy that was tested, whose figures the result has."""
+    return f"the {kind} adversary's policy"
+
+
+def _not_run(kind: str) -> AdversaryResult:
+    """An adversary that has not searched still tells the truth, which gains exactly 0."""
+    return AdversaryResult(kind, 0.0, 0.0, 0.0, 0, 0, False, [])

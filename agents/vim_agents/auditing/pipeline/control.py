@@ -1,0 +1,138 @@
+"""The positive controls: can the search find a lie that is known to pay?
+
+A learner that starts at the truth would pass any mechanism by never learning. So PPO also trains
+briefly on the same auction, with a bonus planted for a lie. Where the mechanism has memory, the
+planner must find a bonus that takes half a horizon to set up.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.game import Game
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.simulator import Outcome, Reports, Rules
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.mechanisms.interface import Mechanism, Opening, Round
+
+_EPISODES = 1024
+SET_UP_HORIZONS = 0.5
+
+
+class BonusRules(Rules):
+    """Rewards a report that is 10% to 35% of its range away from the truth, towards the middle.
+
+    The lie earns a typical discounted value in the first report, and as much again if it is told in
+    every round. In a crowd the distances shrink as the learner's lies do. A bidder who has no θ
+    earns it for reporting another e on that side.
+    """
+
+    def __init__(self, game: Game) -> None:
+        rules = game.rules
+        super().__init__(rules.scenario, rules.mechanism, rules.monitoring, known=rules.known)
+        self.wanted = rules.wanted
+        self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
+
+    def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
+        seat, prior, tables = self._seat, self._bidder.prior, self.scenario.tables
+        if self._bidder.has_type:
+            true, told = (
+                (each[:, seat] - prior.low) / prior.width
+                for each in (episodes.theta, reports.theta)
+            )
+            most = 0.35
+        else:
+            states, count = episodes.state[:, seat], tables.reportable[episodes.state[:, seat]]
+            true, told = (
+                (tables.experience[states] + 0.5) / count,
+                (reports.experience[:, seat] + 0.5) / count,
+            )
+            most = 0.5
+        distance = np.where(true < 0.5, 1, -1) * (told - true)
+        return (distance >= 0.1 * self._scale) & (distance <= most * self._scale + 1e-9)
+
+    def step(self, episodes: Episodes, reports: Reports) -> Outcome:
+        opening = episodes.step == 0
+        bonus = self.scenario.typical_value * self.rewarded(episodes, reports)
+        outcome = super().step(episodes, reports)
+        if self._bidder.has_type:
+            episodes.owed[:, self._seat] -= opening * bonus / (1 - self.scenario.discount)
+        outcome.rewards[:, self._seat] += ~opening * bonus
+        return outcome
+
+
+def with_bonus(game: Game) -> Game:
+    return dataclasses.replace(game, rules=BonusRules(game))
+
+
+def share_of_bonus(arena: Arena, policy: Any) -> float:
+    """Return the share of the bonus that the policy earns in first reports or rounds, if less."""
+    rules, deviation = arena.rules, arena.game.seat(policy)
+    assert isinstance(rules, BonusRules)
+    position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
+    for _ in range(1 + arena.rounds(1)):
+        reports = arena.reports(position, arena.act(position, deviation, state))
+        shares.append(rules.rewarded(position.episodes, reports).mean())
+        rules.step(position.episodes, reports)
+    return float(min(np.mean(shares[1:]), shares[0] if arena.game.members[0].has_type else 1))
+
+
+class SetUpBonus(Mechanism):
+    """Pays a bonus for any other report, once a bidder has made its lowest `rounds` times running.
+
+    The lowest report is always fined. So no single lie gains, nor does one told for ever, and a
+    learner that is short-sighted or remembers nothing fails.
+    """
+
+    def __init__(self, inner: Mechanism, seat: int, rounds: int) -> None:
+        super().__init__(inner.scenario)
+        self._inner, self._seat, self.rounds = inner, seat, rounds
+        self.memory_size = inner.memory_size + 1
+
+    def terms(self, first_reports: Floats) -> Floats:
+        return self._inner.terms(first_reports)
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        return self._ask(self._inner.entry_fees, opening)
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        scenario, seat, run = self.scenario, self._seat, round.memory[:, -1]
+        winner, payments = self._ask(self._inner.allocate, round)
+        earned, lowest = run >= self.rounds, self.is_lowest(round)
+        bonus = 2 / scenario.discount**self.rounds
+        payments[:, seat] += scenario.typical_value * np.where(lowest, 0.05, -bonus * earned)
+        run[:] = np.where(earned, run, (run + 1) * lowest)
+        return winner, payments
+
+    def is_lowest(self, reports: Round | Reports) -> Bools:
+        bidder = self.scenario.bidders[self._seat]
+        if bidder.has_type:
+            return reports.theta[:, self._seat] <= bidder.prior.quantile(np.array(0.02))
+        return reports.experience[:, self._seat] == 0
+
+    def _ask(self, method: Callable[[Any], Any], step: Opening) -> Any:
+        inner = dataclasses.replace(step, memory=step.memory[:, :-1].copy())
+        answer = method(inner)
+        step.memory[:, :-1] = inner.memory
+        return answer
+
+
+def with_set_up_bonus(game: Game, rounds: int) -> Game:
+    return game.under(SetUpBonus(game.rules.mechanism, game.liars[0], rounds))
+
+
+def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
+    """Return the share of episodes in which the policy collects it, with a horizon to spare."""
+    mechanism, deviation = arena.rules.mechanism, arena.game.seat(policy)
+    assert isinstance(mechanism, SetUpBonus)
+    position, state = arena.start(_EPISODES), deviation.start(_EPISODES)
+    collected = np.zeros(_EPISODES, bool)
+    for _ in range(2 + mechanism.rounds + arena.rounds(1)):
+        reports = arena.reports(position, arena.act(position, deviation, state))
+        earned = position.episodes.memory[:, -1] >= mechanism.rounds
+        collected |= earned & ~mechanism.is_lowest(reports)
+        arena.rules.step(position.episodes, reports)
+    return float(collected.mean())

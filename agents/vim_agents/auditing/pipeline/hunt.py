@@ -1,0 +1,173 @@
+"""One adversary's part in an audit: its search, the choice, the test and its controls."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from vim_agents.adversaries.arena import Arena, Footing
+from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
+from vim_agents.adversaries.ppo.adversary import PPOAdversary
+from vim_agents.adversaries.race import Standing, changes_nothing, race
+from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
+from vim_agents.auditing.lineup import Entrant
+from vim_agents.auditing.pipeline import control
+from vim_agents.auditing.pipeline.jobs import Stages
+from vim_agents.auditing.results import AdversaryResult
+from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.statistics.doubts import Control
+from vim_agents.auditing.statistics.evaluation import Evaluation, evaluate
+from vim_agents.saved_policies.files import Rule
+from vim_agents.saved_policies.frozen import freeze
+from vim_env.base.errors import InputError
+from vim_env.base.records import Progress
+from vim_env.probability.intervals import Sample
+
+
+@dataclass(frozen=True)
+class Finding:
+    result: AdversaryResult
+    evaluation: Evaluation
+    control_shares: dict[Control, float]
+    must_be_precise: bool
+    loss: float
+    """By how much a search that a pass rests on ended below its twin, which shows it failed."""
+    footing: Footing | None
+
+
+@dataclass(frozen=True)
+class Search:
+    """A `screen` is a first, short try, on seeds of its own, that can only convict."""
+
+    setting: Setting
+    question: Question
+    entrant: Entrant
+    replay: bool = False
+    screen: bool = False
+    stops_early: bool = False
+    """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
+
+    @property
+    def steps(self) -> float:
+        return sum(self._stages().values())
+
+    @property
+    def needs_torch(self) -> bool:
+        """Whether it learns, or may run a user's model or draw from the global generators."""
+        plain = self.entrant.is_portable and self.setting.has_saved_profile
+        return isinstance(self.entrant.adversary, PPOAdversary) or not plain
+
+    def __call__(self, progress: Progress) -> Finding | None:
+        """Return None if a screen finds nothing that is worth a test."""
+        setting, kind = self.setting, self.entrant.name
+        game, stages = setting.game(self.question), Stages(self._stages(), progress)
+
+        def arena(stage: str, played: Game = game) -> Arena:
+            name = f"{kind} {stage}{' screen' * self.screen}"
+            return setting.arena(played, name, *stages.enter(stage, f"{kind} {stage}"))
+
+        searched = arena("search")
+        searched.enough = setting.tolerance if self.stops_early else None
+        policies = self._search(searched)
+        seated = [game.seat(each) for each in policies]
+        must_be_precise = (self.entrant.is_builtin or self.replay) and not self.screen
+        precision = self.question.precision if must_be_precise else None
+        choosing = arena("choice")
+        standings = race(choosing, seated, 1.0)
+        if precision and len(seated) > 1 and _is_blurred(standings[0].gains, precision):
+            standings = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
+        position, chosen_on = self._choose(choosing, standings)
+        policy = policies[position]
+        if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
+            return None
+        abstains = self._may_abstain(game) and chosen_on.mean + 3 * chosen_on.standard_error < 0
+        policy = truthful_plan(choosing) if abstains else policy
+        tested = evaluate(
+            setting, arena("test"), game.seat(policy), None if abstains else chosen_on, precision
+        )
+        proven = tested.proves(setting.tolerance)
+        shares = {} if proven and self.stops_early else self._controls(game, arena)
+
+        # With memory a pass rests on the planner, which is judged by its control and its footing.
+        is_planner = isinstance(self.entrant.adversary, PlannerAdversary)
+        is_relied_on = self.entrant.is_builtin and not (is_planner or game.has_memory)
+        loss = -tested.gain.mean if is_relied_on else 0.0
+        result = AdversaryResult(
+            kind,
+            tested.gain.mean,
+            tested.gain.low,
+            tested.gain.high,
+            tested.episodes,
+            tested.changed_episodes,
+            proven,
+            searched.curve,
+            _keepable(game, policy),
+        )
+        return Finding(result, tested, shares, must_be_precise, loss, searched.footing)
+
+    def _stages(self) -> dict[str, float]:
+        budget, adversary = self.setting.budget, self.entrant.adversary
+        search, controls = budget.search, {}
+        if isinstance(adversary, PPOAdversary):
+            search, controls = budget.ppo, {"control": budget.control}
+        elif isinstance(adversary, PlannerAdversary):
+            search, controls = budget.plan, {"control": budget.control}
+        return {"search": search, "choice": budget.choose, "test": budget.test, **controls}
+
+    def _search(self, arena: Arena) -> list[Any]:
+        if self.entrant.is_builtin and not arena.game.liars:
+            return [truthful_plan(arena)]
+        policies = self.entrant.adversary.search(arena)
+        if not isinstance(policies, list | tuple) or not policies:
+            raise InputError(
+                f"The {self.entrant.name} adversary's search must return a list of policies."
+            )
+        beats_a_profile = self.entrant.is_builtin and arena.game.baseline
+        return [*policies, truthful_plan(arena)] if beats_a_profile else list(policies)
+
+    def _choose(self, arena: Arena, standings: list[Standing]) -> Standing:
+        """A race ranks last a policy that changes nothing, but it beats one of PPO's that loses."""
+        best = standings[0]
+        if best.gains.mean < 0 and isinstance(self.entrant.adversary, PPOAdversary):
+            return next((each for each in standings if changes_nothing(arena, each.gains)), best)
+        return best
+
+    def _may_abstain(self, game: Game) -> bool:
+        """Where every script or plan surely loses, the best of them is to tell the truth."""
+        tries_only_lies = isinstance(self.entrant.adversary, ScriptedAdversary | PlannerAdversary)
+        return tries_only_lies and not game.baseline
+
+    def _controls(self, game: Game, arena: Callable[[str, Game], Arena]) -> dict[Control, float]:
+        """Return the share of each planted bonus that the adversary finds."""
+        adversary = self.entrant.adversary
+        if isinstance(adversary, PPOAdversary) and game.liars:
+            if game.is_ring or game.has_memory:
+                planted = arena("control", control.with_set_up_bonus(game, 1))
+                policy: Any = adversary.learn_episodes(planted, planted.allowance)[0]
+                return {Control("PPO", 1): control.share_of_set_up_bonus(planted, policy)}
+            planted = arena("control", control.with_bonus(game))
+            policy = adversary.learn_one_step(planted, planted.allowance)
+            return {Control("PPO", 1): control.share_of_bonus(planted, policy)}
+        if isinstance(adversary, PlannerAdversary) and game.liars and game.has_memory:
+            scenario = game.scenario
+            rounds = max(round(control.SET_UP_HORIZONS * scenario.horizon), 2)
+            planted = arena("control", control.with_set_up_bonus(game, rounds))
+            planted.enough = (
+                scenario.typical_value * scenario.horizon / 2
+            )  # A quarter of the bonus.
+            found = max(
+                control.share_of_set_up_bonus(planted, each) for each in adversary.search(planted)
+            )
+            return {Control("the planner", rounds): found}
+        return {}
+
+
+def _is_blurred(leader: Sample, precision: float) -> bool:
+    """Whether a race was too noisy, for this stake, to have told a gain from a loss."""
+    return leader.standard_error > max(precision / 3, leader.mean / 6)
+
+
+def _keepable(game: Game, policy: Any) -> Any:
+    if isinstance(policy, Rule):
+        return freeze(policy, game.scenario, game.seats, game.information, ring=game.is_ring)
+    return policy

@@ -1,0 +1,39 @@
+"""Individual rationality by itself, with no search for lies."""
+
+from typing import NamedTuple
+
+from vim_agents.auditing.pipeline.baseline import Baseline
+from vim_agents.auditing.pipeline.jobs import single_threaded
+from vim_agents.auditing.results import WeakestType
+from vim_agents.auditing.setting import Setting
+from vim_env.mechanisms.interface import MechanismLike
+from vim_env.mechanisms.registry import bidders_to_try
+from vim_env.model.scenario import Scenario
+
+
+class Participation(NamedTuple):
+    bidder: int
+    type: WeakestType
+    loses: bool  # Its whole interval is below −tolerance.
+
+
+def weakest_types(
+    scenario: Scenario,
+    mechanism: MechanismLike,
+    budget: str | int,
+    seed: int,
+    bidder: int | None,
+    tolerance: float | None,
+    monitoring: bool,
+) -> list[Participation]:
+    """Return each bidder's type with the lowest truthful utility."""
+    bidders, found = bidders_to_try(scenario, mechanism, bidder), []
+    setting = Setting.checked(
+        scenario, mechanism, budget, seed, "full", monitoring, tolerance, {}, len(bidders)
+    )
+    with single_threaded(setting.seed):
+        for each in bidders:
+            weakest = Baseline(setting, setting.pilot((each,))[0])(lambda *_: None).weakest_type
+            assert weakest is not None  # Only a ring has none.
+            found.append(Participation(each, weakest, weakest.high < -setting.tolerance))
+    return found

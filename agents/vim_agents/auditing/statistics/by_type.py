@@ -1,0 +1,86 @@
+"""The type that gains most by a lie, and the type that has least by the truth.
+
+A mean over types hides both. Each is picked on one set of episodes, and then measured on another,
+since the best of many noisy means is too high.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.estimator import amounts, paired_gain
+from vim_agents.adversaries.strata import STRATA
+from vim_agents.auditing.results import WeakestType, WorstType
+from vim_agents.auditing.setting import CONFIDENCE, Setting
+from vim_agents.auditing.statistics import rare_draws
+from vim_agents.auditing.statistics.doubts import FEWEST_CHANGES
+from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, value_at_stake
+from vim_env.base.arrays import Floats
+from vim_env.policies.deviations import Deviation
+from vim_env.policies.playout import Position
+from vim_env.probability.intervals import Estimate, Sample
+
+Figure = Callable[[Arena, Position], Floats]
+
+_STRATA_TRIED = 2
+_SHORT_TEST = 2000  # episodes, where the pick shows nothing that could be above the tolerance
+
+
+def worst_type(
+    setting: Setting, arena: Arena, deviation: Deviation, by_stratum: Floats
+) -> tuple[WorstType, bool]:
+    """Also return whether that type's gain is proven."""
+
+    def gains(played: Arena, episodes: Position) -> Floats:
+        return paired_gain(played, deviation, episodes).gain
+
+    theta, gain, proven = _highest(setting, arena, gains, by_stratum)
+    return WorstType(theta, gain.mean, gain.low, gain.high), proven
+
+
+def weakest_type(setting: Setting, arena: Arena, by_stratum: Floats) -> WeakestType:
+    def losses(played: Arena, episodes: Position) -> Floats:
+        return -amounts(played, episodes, None).total[:, 0]
+
+    theta, loss, _ = _highest(setting, arena, losses, -by_stratum)
+    return WeakestType(theta, 0.0 - loss.mean, 0.0 - loss.high, 0.0 - loss.low)
+
+
+def _highest(
+    setting: Setting, arena: Arena, figure: Figure, by_stratum: Floats
+) -> tuple[float, Estimate, bool]:
+    """Try the ends and insides of the best strata and the prior's own ends, on common episodes."""
+    strata = np.argsort(-by_stratum, kind="stable")[:_STRATA_TRIED]
+    shares = np.unique(np.r_[0, 1, np.add.outer(strata, [0, 0.1, 0.5, 0.9, 1]).ravel() / STRATA])
+    types, picks = np.unique(arena.game.members[0].prior.quantile(shares)), list[Floats]()
+    while not picks or arena.progress < 0.4:
+        picks.append(_at_types(arena, figure, types, 256))
+    tried = np.hstack(picks)
+    # A figure that is sure counts for more than a slightly higher one that may be luck.
+    best = np.argmax(tried.mean(axis=1) - tried.std(axis=1) / np.sqrt(tried.shape[1]))
+    promising = tried[best].mean() > setting.tolerance
+
+    def measure(played: Arena, count: int = rare_draws.EPISODES) -> Floats:
+        return _at_types(played, figure, types[[best]], count)[0]
+
+    sample, changes = Sample(), 0
+    while sample.count < (FEWEST_EPISODES if promising else _SHORT_TEST) or (
+        promising and arena.progress < 1
+    ):
+        sample.add(values := measure(arena, FEWEST_EPISODES // 2 if promising else _SHORT_TEST))
+        changes += int(np.count_nonzero(np.abs(values) > arena.rounding))
+    at_stake = value_at_stake(arena, float(types[best])) if changes else 0.0
+    estimate = sample.estimate(CONFIDENCE, setting.intervals, at_stake)
+    estimate = rare_draws.widened(estimate, arena, lambda a: measure(a).mean(), sample.count)
+    proven = promising and estimate.low > setting.tolerance and changes >= FEWEST_CHANGES
+    return float(types[best]), estimate, bool(proven)
+
+
+def _at_types(arena: Arena, figure: Figure, types: Floats, count: int) -> Floats:
+    """Return the figure, (types, count), with the same rivals and luck for each own type."""
+    drawn = arena.start(count).episodes
+    theta = np.tile(drawn.theta, (len(types), 1))
+    theta[:, arena.bidder] = types.repeat(count)
+    episodes = arena.start_from(np.tile(drawn.key, len(types)), theta)
+    return figure(arena, episodes).reshape(len(types), count)

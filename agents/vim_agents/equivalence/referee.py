@@ -1,0 +1,137 @@
+"""Play the audited mechanism on a batch of episodes, and then the real auction on each in turn."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.simulator import Reports, Rules
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import InputError
+from vim_env.mechanisms.interface import Opening, RandomStream, select
+from vim_env.mechanisms.loading.user_code import describe_failure
+from vim_env.mechanisms.rules.one_auction import BadReturn, Columns, Layout, play
+
+_NEW_AUCTION = (
+    "it must take no arguments, and return something to call with each round: an object with "
+    "__call__, or a method, as `lambda: Exchange().sell` does."
+)
+
+Answer = tuple[int, Floats]
+"""The winner and everyone's payments; or for the first reports, −1 and the fees."""
+
+
+class Script(NamedTuple):
+    """One episode: where it starts, and the reports of each step, (steps, k)."""
+
+    start: Episodes
+    theta: Floats
+    experience: Ints
+
+    def with_steps(self, steps: Ints) -> "Script":
+        return Script(self.start, self.theta[steps], self.experience[steps])
+
+
+class Difference(NamedTuple):
+    """Its script ends with the step at which they differ. Step 0 is the first report."""
+
+    script: Script
+    bids: Floats  # (steps, k)
+    expected: list[Answer]
+    found: Answer | str  # or what went wrong
+
+    @property
+    def steps(self) -> int:
+        return len(self.expected)
+
+
+class Recording:
+    """The mechanism's questions and answers in each step of some episodes."""
+
+    def __init__(
+        self, rules: Rules, start: Episodes, reports: Callable[[Episodes], Reports], steps: int
+    ) -> None:
+        self.start, self.questions, self._steps = start, list[Columns](), list[tuple[Any, ...]]()
+        episodes, rows = start.copy(), np.arange(start.size)
+        for step in range(steps):
+            told = reports(episodes)
+            if step:
+                asked: Opening = select(rules.next_round(episodes, told), rows)
+            else:
+                random = RandomStream(start.key, start.step)
+                asked = Opening(told.theta.copy(), start.terms, start.memory, random, rules.wanted)
+            bids, fees = getattr(asked, "bids", told.theta), episodes.owed.copy()
+            rules.step(episodes, told)
+            amounts = episodes.paid - fees if step else episodes.owed.copy()
+            self.questions.append(Columns(asked, Layout((), 0), rules.scenario))
+            self._steps.append((*told, bids, episodes.winner.copy(), amounts))
+
+    def answer(self, step: int, row: int) -> Answer:
+        return int(self._steps[step][3][row]), self._steps[step][4][row]
+
+    def difference(self, row: int, steps: int, found: Answer | str) -> Difference:
+        theta, experience, bids = (
+            np.array([step[part][row] for step in self._steps[:steps]]) for part in range(3)
+        )
+        script = Script(self.start.take(np.array([row])), theta, experience)
+        return Difference(script, bids, [self.answer(at, row) for at in range(steps)], found)
+
+
+class Referee:
+    """`tolerance` is the most by which two amounts may differ. `played` counts the real steps."""
+
+    def __init__(self, rules: Rules, new_auction: Callable[[], Any], tolerance: float) -> None:
+        self.rules, self._new_auction, self._tolerance = rules, new_auction, tolerance
+        self.played = 0
+
+    def earliest(self, recording: Recording) -> Difference | None:
+        """Return the difference that comes in the earliest step of any episode."""
+        steps, found = len(recording.questions), None
+        for row in range(recording.start.size):
+            if steps and (difference := self._first(recording, row, steps)):
+                steps, found = difference.steps - 1, difference
+        return found
+
+    def replay(self, script: Script) -> Difference | None:
+        def scripted(episodes: Episodes) -> Reports:
+            at, counts = episodes.step, self.rules.scenario.tables.reportable[episodes.state]
+            return Reports(script.theta[at], np.minimum(script.experience[at], counts - 1))
+
+        return self.earliest(Recording(self.rules, script.start, scripted, len(script.theta)))
+
+    def repeats(self, found: Difference) -> bool:
+        """Whether the real auction gives the same wrong answer a second time."""
+        again = self.replay(found.script)
+        return again is not None and (again.steps, str(again.found)) == (
+            found.steps,
+            str(found.found),
+        )
+
+    def _started(self) -> Any:
+        try:
+            inspect.signature(self._new_auction).bind()
+        except ValueError:  # It has no signature to be read.
+            pass
+        except TypeError:
+            raise InputError(f"new_auction is {self._new_auction!r:.60}; {_NEW_AUCTION}") from None
+        if not callable(auction := self._new_auction()):
+            raise InputError(f"new_auction returned {auction!r:.60}; {_NEW_AUCTION}")
+        return auction
+
+    def _first(self, recording: Recording, row: int, steps: int) -> Difference | None:
+        auction = self._started()
+        fees = getattr(auction, "entry_fees", lambda opening: 0.0)
+        for step, question in enumerate(recording.questions[:steps]):
+            self.played += 1
+            winner, amounts = recording.answer(step, row)
+            try:
+                found = play(auction if step else fees, question, row)
+            except BadReturn as problem:
+                return recording.difference(row, step + 1, f"returned {problem}")
+            except Exception as error:
+                return recording.difference(row, step + 1, f"raised {describe_failure(error)}")
+            if found[0] != winner or np.abs(found[1] - amounts).max() > self._tolerance:
+                return recording.difference(row, step + 1, found)
+        return None

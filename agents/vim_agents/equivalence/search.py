@@ -1,0 +1,66 @@
+"""Look for reports on which the real auction differs: in ever longer episodes, and saved lies."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from vim_agents.adversaries.game import seat_adversary
+from vim_agents.auditing.results import Audit
+from vim_agents.equivalence.referee import Difference, Recording, Referee
+from vim_agents.equivalence.reports import OddReports
+from vim_agents.equivalence.shortest import shortened
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.simulator import Reports, Rules
+from vim_env.base.errors import InputError
+from vim_env.policies.deviations import Deviation
+from vim_env.policies.playout import Position, next_reports
+from vim_env.probability import streams
+
+_LENGTHS = (6, 24, 130)  # Rounds in the shorter episodes, which find a slip in fewer steps.
+_LONGEST, _LAST_HORIZON = (400, 3000), 14  # A millionth of an episode's weight lies beyond that.
+_LIE_EPISODES, _LIE_HORIZONS = 32, 4
+
+
+def find_difference(
+    referee: Referee, audit: Audit | None, budget: int, seed: int
+) -> Difference | None:
+    """The budget of steps is shared evenly among the lengths of episodes."""
+    rules, random = referee.rules, np.random.default_rng(seed)
+    horizon, lies = rules.scenario.horizon, list(_lies(rules, audit)) if audit else []
+
+    def start(count: int) -> Episodes:
+        return rules.start(
+            streams.first_keys(streams.root_key(int(random.integers(2**62))), 0, count)
+        )
+
+    def recordings() -> Iterator[Recording]:
+        lengths = *_LENGTHS, int(np.clip(_LAST_HORIZON * horizon, *_LONGEST))
+        for rounds in lengths:
+            count = math.ceil(budget / len(lengths) / rounds)
+            yield Recording(rules, start(count), OddReports(rules, count, random), 1 + rounds)
+        for lie in lies:
+            steps = 1 + math.ceil(_LIE_HORIZONS * horizon)
+            yield Recording(rules, start(_LIE_EPISODES), _following(rules, lie), steps)
+
+    found = next(filter(None, map(referee.earliest, recordings())), None)
+    return found and shortened(referee, found)
+
+
+def _lies(rules: Rules, audit: Audit) -> Iterator[Deviation]:
+    found = [(each, a.policy) for each in audit.bidders for a in each.adversaries if a.policy]
+    if not found:
+        raise InputError("The audit holds no policy to play.")
+    for each, policy in found:
+        seats = tuple(map(rules.scenario.require_bidder, each.coalition or [each.bidder]))
+        yield seat_adversary(policy, rules.scenario, seats, audit.information)
+
+
+def _following(rules: Rules, lie: Deviation) -> Callable[[Episodes], Reports]:
+    state = lie.start(_LIE_EPISODES)
+
+    def reports(episodes: Episodes) -> Reports:
+        told, state[:] = next_reports(rules, Position(episodes, state), lie)
+        return told
+
+    return reports

@@ -1,0 +1,1 @@
+"""Policies as plain files, which know the seats that they fit."""

@@ -1,0 +1,186 @@
+"""A Markov decision problem on (history, slot), solved for many of the members' types at once.
+
+The method is Gauss-Seidel value iteration from the last state to the first, with self-loops summed
+(Puterman, Markov Decision Processes, section 6.3). Without cycles one sweep is exact. With them,
+sweeps over the options chosen so far alternate with sweeps over all, as in policy iteration.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.analysis.check.best_response.joint import Moves
+from vim_env.analysis.check.best_response.problem import Problem
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.jit import kernel
+
+_SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
+_SWEEPS_AT_ONCE, _LEAPS = 8, 12
+_STEPS_PER_CALL = 300
+
+
+class States(NamedTuple):
+    """The states in the order of their keys. A key is history × slots + slot."""
+
+    history: Ints
+    slot: Ints
+    by_key: np.ndarray  # the state that has each key, where one has
+    opening: Ints  # by history; no move leads from one opening's states to another's
+    profile: Ints  # by opening: its row in the values of a win
+
+
+class Menus(NamedTuple):
+    """A state's options are those from `first` up to `last`. A round with none is worth 0."""
+
+    first: Ints  # by state
+    last: Ints
+    winner: Ints  # by option
+    history: Ints
+    cost: Floats
+
+
+class Solution(NamedTuple):
+    values: Floats  # (states, t): the best discounted utility
+    choice: Ints  # (states, t): an option that brings it, or −1 where there is none
+
+
+class _Scratch(NamedTuple):
+    best: Floats  # by type, as are the next two
+    total: Floats
+    chosen: Ints
+    changed: Bools  # by opening, as is the next
+    looked_back: Bools  # whether a move leads to a state that the sweep had yet to reach
+
+
+def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) -> Solution:
+    """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
+    scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
+    solution = Solution(np.zeros(shape), np.empty(shape, np.int32))
+    discount, settled = scenario.discount, _SETTLED * scenario.largest_value
+
+    best, total = np.empty((2, shape[1]))
+    changed, back = np.empty((2, len(states.profile)), np.bool_)
+    scratch = _Scratch(best, total, np.empty(shape[1], np.int64), changed, back)
+
+    def sweep(options: Menus, moving: Bools, times: int) -> bool:
+        visits = _sweep(
+            problem.space.moves, states, options, win_values, discount, settled, times,
+            moving, solution, scratch,
+        )  # fmt: skip
+        problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
+        return not moving.any()
+
+    chosen = np.zeros(len(menus.cost) + 1, np.bool_)
+    moving = np.ones(len(states.profile), np.bool_)
+    while not sweep(menus, moving, 1):
+        count = np.count_nonzero(chosen[:-1])
+        chosen[solution.choice[moving[states.opening[states.history]]]] = True
+        if np.count_nonzero(chosen[:-1]) == count:
+            break  # Settled on these options, and no other does better: only rounding is left.
+        few = _only(menus, np.flatnonzero(chosen[:-1]))
+        _settle(partial(sweep, few, moving.copy()), solution.values, discount)
+    return solution
+
+
+def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> None:
+    """Sweep until the values stand still. At first, leap ahead by Aitken's Δ² process.
+
+    The leaps only save time: the values are final when a sweep leaves them as they are, or after so
+    many sweeps that any error has shrunk to less than a float can hold.
+    """
+    calls = math.ceil(0.5 / (1 - discount) / _SWEEPS_AT_ONCE)
+    shrinkage = discount ** (calls * _SWEEPS_AT_ONCE)
+    for cycle in range(_LEAPS + math.ceil(math.log(1e-32) / math.log(max(shrinkage, 1e-32)) / 2)):
+        changes = []
+        for _ in range(2):
+            before = values.copy()
+            if any(sweep(_SWEEPS_AT_ONCE) for _ in range(calls)):
+                return
+            changes.append(values - before)
+        if cycle < _LEAPS:
+            ratio = np.divide(changes[1], changes[0], out=0 * values, where=changes[0] != 0)
+            ratio = ratio.clip(0, shrinkage)
+            values += changes[1] * ratio / (1 - ratio)
+
+
+def _only(menus: Menus, options: Ints) -> Menus:
+    before = np.append(0, np.bincount(options, minlength=len(menus.cost)).cumsum())
+    kept = menus.winner[options], menus.history[options], menus.cost[options]
+    return Menus(before[menus.first], before[menus.last], *kept)
+
+
+@kernel
+def _sweep(
+    moves: Moves,
+    states: States,
+    menus: Menus,
+    win_values: Floats,
+    discount: float,
+    settled: float,
+    times: int,
+    moving: Bools,
+    solution: Solution,
+    scratch: _Scratch,
+) -> int:
+    """Sweep the openings whose values are still `moving`, and update that. Count the work."""
+    values, choice = solution
+    best, total, chosen, changed, looked_back = scratch
+    types, chance_states = values.shape[1], len(moves.chance_start) - 1
+    slots, visits = chance_states + len(moves.slot_after), 0
+    for _ in range(times):
+        for opening in range(len(moving)):
+            changed[opening] = looked_back[opening] = False
+        for state in range(len(values) - 1, -1, -1):
+            history, slot = states.history[state], states.slot[state]
+            opening, back, change = states.opening[history], False, False
+            if not moving[opening]:
+                continue
+            start = -np.inf if menus.first[state] < menus.last[state] else 0.0
+            for at in range(types):
+                best[at], chosen[at] = start, -1
+            if slot < chance_states:
+                for move in range(moves.chance_start[slot], moves.chance_start[slot + 1]):
+                    target = states.by_key[history * slots + moves.chance_slot[move]]
+                    weight = moves.chance_probability[move]
+                    for at in range(types):
+                        best[at] += weight * values[np.uint64(target), at]
+                    visits += 1
+            joint, profile = slot - chance_states, states.profile[opening]
+            for option in range(menus.first[state], menus.last[state]):
+                row, cost = moves.win_row[joint, 1 + menus.winner[option]], menus.cost[option]
+                if row < win_values.shape[1]:
+                    for at in range(types):
+                        total[at] = win_values[np.uint64(profile), np.uint64(row), at] - cost
+                else:
+                    for at in range(types):
+                        total[at] = -cost
+                key, stay = menus.history[option] * slots, 0.0
+                for move in range(moves.win_start[row], moves.win_start[row + 1]):
+                    target = states.by_key[key + moves.slot_after[joint + moves.win_jump[move]]]
+                    weight = discount * moves.win_probability[move]
+                    visits += 1
+                    if target == state:
+                        stay = weight
+                        continue
+                    back |= target < state
+                    for at in range(types):
+                        total[at] += weight * values[np.uint64(target), at]
+                repeats = 1 / (1 - stay)
+                for at in range(types):
+                    better = total[at] * repeats > best[at]
+                    best[at] = total[at] * repeats if better else best[at]
+                    chosen[at] = option if better else chosen[at]
+                visits += 2
+            if not changed[opening]:
+                for at in range(types):
+                    change |= abs(best[at] - values[state, at]) > settled + 2e-15 * abs(best[at])
+            for at in range(types):
+                values[state, at], choice[state, at] = best[at], chosen[at]
+            changed[opening] |= change
+            looked_back[opening] |= back
+        for opening in range(len(moving)):
+            moving[opening] = changed[opening] and looked_back[opening]
+    return visits

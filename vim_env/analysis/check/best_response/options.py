@@ -1,0 +1,153 @@
+"""The members' options in a round: the cheapest report for each outcome.
+
+An outcome is a winner and the next round's history. Reports with the same outcome differ only in
+what they cost now, so keeping the cheapest loses nothing. A cell is a history and a joint state as
+it is reported.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vim_env.analysis.check.best_response.numbering import Numbering
+from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
+from vim_env.analysis.check.best_response.reports import near_rivals
+from vim_env.base.arrays import Bools, Floats, Ints
+
+_ANSWERS_AT_ONCE = 200_000
+_STEPS_PER_OPTION = 0.5
+
+
+class Cheapest:
+    """Keeps the cheapest answer for each outcome in each group. The earliest wins a tie."""
+
+    def __init__(self, questions: Questions, histories: Ints) -> None:
+        """`histories` has one for each group."""
+        self._histories, self._winners = histories, 1 + questions.types.shape[1]
+        self._numbering = Numbering(2) if questions.problem.has_history else None
+        size = 0 if self._numbering else len(histories) * self._winners
+        self.cost = np.full(size, np.inf)
+        self._shares = np.empty((size, questions.fees.shape[1] - 1))
+
+    def offer(self, groups: Ints, answers: Answers) -> Ints:
+        """Return the place in `cost` of each answer's group and outcome."""
+        shape, places = answers.winner.shape, (groups * self._winners + 1 + answers.winner).ravel()
+        if self._numbering:
+            places = self._numbering.add(np.column_stack([places, answers.history.ravel()]))
+            more = self._numbering.count - len(self.cost)
+            self.cost = np.append(self.cost, np.full(more, np.inf))
+            self._shares = np.vstack([self._shares, np.empty((more, self._shares.shape[1]))])
+        paid = answers.paid.reshape(len(places), -1)
+        before = self.cost[places] if self._shares.size else None
+        np.minimum.at(self.cost, places, paid[:, 0])
+        if before is not None:
+            best = np.flatnonzero((paid[:, 0] == self.cost[places]) & (paid[:, 0] < before))[::-1]
+            self._shares[places[best]] = paid[best, 1:]
+        return places.reshape(shape)
+
+    def options(self) -> tuple[Ints, Answers]:
+        """Return each option's group, in rising order, and the options."""
+        if self._numbering:
+            rows = self._numbering.rows[: self._numbering.count]
+            places = np.argsort(rows[:, 0], kind="stable")
+            keys, histories = rows[places].T
+            groups = keys // self._winners
+        else:
+            keys = places = np.flatnonzero(self.cost < np.inf)
+            groups = keys // self._winners
+            histories = self._histories[groups]
+        paid = self.cost[places][:, None]
+        if self._shares.size:
+            paid = np.hstack([paid, self._shares[places]])
+        return groups, Answers(keys - groups * self._winners - 1, histories, paid)
+
+
+def options_of_cells(
+    questions: Questions,
+    histories: Ints,
+    joints: Ints,
+    honest: Answers,
+    also: Floats,
+    always_near_rivals: bool,
+    note_options: Callable[[int], None],
+) -> tuple[Ints, Answers]:
+    """Return each option's cell, and the options. `note_options` hears of them as they come.
+
+    The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, and those
+    next to the rivals' bids. The last are slow, so unless `always_near_rivals` they are tried only
+    in cells where the size of a bid was seen to matter beyond who wins.
+    """
+    problem, cells, parts = questions.problem, [], []
+    reports = problem.later_reports
+    problem.allowance.expect(len(joints) * (len(reports) + len(also)) * questions.steps_each)
+    chunk = max(_ANSWERS_AT_ONCE // (len(reports) + len(also) + questions.types.shape[1]), 1)
+    for start in range(0, len(joints), chunk):
+        part = slice(start, start + chunk)
+        search = _Search(questions, histories[part], joints[part])
+        search.cheapest.offer(search.cells, honest.at(part))
+        if len(also):
+            search.ask(search.cells, also[:, questions.opening_of(histories[part])])
+        size_matters = search.try_grid()
+        search.try_near_rivals(search.cells if always_near_rivals else size_matters.nonzero()[0])
+        whose, options = search.cheapest.options()
+        if problem.has_history:
+            problem.allowance.spend(len(whose) * _STEPS_PER_OPTION)
+        note_options(len(whose))
+        cells.append(whose + start)
+        parts.append(options)
+    return np.concatenate(cells), joined(parts)
+
+
+class _Search:
+    def __init__(self, questions: Questions, histories: Ints, joints: Ints) -> None:
+        self._questions, self._histories, self._joints = questions, histories, joints
+        self.cells, self.cheapest = np.arange(len(joints)), Cheapest(questions, histories)
+
+    def ask(self, cells: Ints, reports: Floats) -> tuple[Ints, Answers]:
+        answers = self._questions.ask(self._histories[cells], self._joints[cells], reports)
+        return self.cheapest.offer(cells, answers), answers
+
+    def try_grid(self) -> Bools:
+        """Return the cells in which two neighbouring reports differ in all but the winner."""
+        problem = self._questions.problem
+        places, answers = self.ask(self.cells, problem.later_reports[:, None])
+        cost = answers.paid[..., 0]
+        differ = (places[1:] != places[:-1]) | (cost[1:] != cost[:-1])
+        if problem.refines:
+            gap, cell = np.nonzero(differ)
+            left = gap * len(self.cells) + cell
+            ends = np.stack([left, left + len(self.cells)])
+            at = problem.coarse_places[np.stack([gap, gap + 1])]
+            self._bisect(cell, at, places.take(ends), cost.take(ends))
+        return np.asarray((differ & (answers.winner[1:] == answers.winner[:-1])).any(axis=0))
+
+    def try_near_rivals(self, cells: Ints) -> None:
+        if not len(cells):
+            return
+        questions, problem = self._questions, self._questions.problem
+        types = questions.types.take(questions.opening_of(self._histories[cells]), axis=0)
+        for rows, reports in near_rivals(problem.space, problem.grids, types, self._joints[cells]):
+            self.ask(cells[rows], reports)
+
+    def _bisect(self, cells: Ints, at: Ints, places: Ints, cost: Floats) -> None:
+        """Halve gaps while their ends differ in outcome, or in cost with the cheapest at one end.
+
+        The last three arrays have a row for each end of the gaps.
+        """
+        grid = self._questions.problem.grids[0].points
+        while True:
+            cheapest = np.minimum(*cost) <= self.cheapest.cost[places[0]]
+            differ = (places[0] != places[1]) | ((cost[0] != cost[1]) & cheapest)
+            halve = np.flatnonzero(differ & (at[1] - at[0] > 1))
+            if not len(halve):
+                return
+            cells, at = cells[halve], at.take(halve, axis=1)
+            middle = (at[0] + at[1]) >> 1
+            place, answers = self.ask(cells, grid[middle][None, :, None])
+            cells, at = np.concatenate([cells, cells]), _halves(at, middle)
+            places = _halves(places.take(halve, axis=1), place[0])
+            cost = _halves(cost.take(halve, axis=1), answers.paid[0, :, 0])
+
+
+def _halves(ends: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    return np.concatenate([ends[0], middle, middle, ends[1]]).reshape(2, -1)

@@ -1,0 +1,78 @@
+"""What every part of one check shares: the question, how finely to search, and what is known."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from vim_env.analysis.check.best_response.allowance import Allowance
+from vim_env.analysis.check.best_response.joint import JointSpace
+from vim_env.analysis.check.best_response.reports import Grid, reports_at, ring_reports
+from vim_env.base.arrays import Floats, Ints
+from vim_env.mechanisms.guard.known import Known
+from vim_env.mechanisms.interface import Mechanism
+
+
+class Effort(NamedTuple):
+    """How finely to search. One bidder's search is then refined from the points asked first."""
+
+    points: int  # on each member's grid
+    first_reports: int  # asked first; for a ring, combinations of the members' reports
+    later_reports: int  # likewise
+
+
+class DisprovedError(Exception):
+    """The mechanism uses something that was left out, and `Known` now says so. Start again."""
+
+
+@dataclass
+class Problem:
+    mechanism: Mechanism
+    space: JointSpace
+    allowance: Allowance
+    effort: Effort
+    known: Known
+    types_given: bool
+    walk_bytes: dict[bool, float] = field(default_factory=dict)
+    """The most storage that one first report has needed, by whether the members lied."""
+
+    @property
+    def has_history(self) -> bool:
+        """Whether the past can reach a round other than through the bidders' states."""
+        return bool(self.mechanism.memory_size) or not self.known.ignores_counts
+
+    @property
+    def is_ring(self) -> bool:
+        return len(self.space.seats) > 1
+
+    @property
+    def walks_each_first_report(self) -> bool:
+        """If not, one walk stands for all first reports, which are seen not to matter."""
+        cheap = self.types_given and not (self.has_history or self.is_ring)
+        return not self.known.ignores_first_reports or cheap or not self.has_type
+
+    @property
+    def has_type(self) -> bool:
+        """Whether any member has a θ to report."""
+        return bool(self.space.scenario.has_type[self.space.seats].any())
+
+    @cached_property
+    def grids(self) -> list[Grid]:
+        bidders = self.space.scenario.bidders
+        return [Grid(bidders[seat].prior, self.effort.points) for seat in self.space.seats]
+
+    @cached_property
+    def coarse_places(self) -> Ints:
+        """Where on one bidder's grid the later reports that are asked first lie."""
+        return self.grids[0].coarse(self.effort.later_reports)
+
+    @cached_property
+    def later_reports(self) -> Floats:
+        """(r, m): the reports that are asked in every state."""
+        if self.is_ring:
+            return ring_reports(self.grids, self.effort.later_reports)
+        return reports_at(self.grids, self.coarse_places[:, None])
+
+    @property
+    def refines(self) -> bool:
+        """Whether the grid has points between those that are asked in every state."""
+        return not self.is_ring and len(self.coarse_places) < len(self.grids[0].points)

@@ -1,0 +1,213 @@
+"""Ask a mechanism what the members' reports would bring, with their rivals truthful.
+
+A history is all that a round depends on but its reports and states: one opening (everyone's first
+reports), the mechanism's memory, and the round's number and the wins if it reads them. Memory is
+compared bit for bit, and never rounded.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.analysis.check.best_response.allowance import DeclinedError
+from vim_env.analysis.check.best_response.numbering import Numbering
+from vim_env.analysis.check.best_response.problem import DisprovedError, Problem
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import MechanismError
+from vim_env.mechanisms.guard.known import Uses
+from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round, winners_mask
+
+_NUMBERS_AT_ONCE = 60_000
+_STEPS_PER_CALL = 700
+_DECOYS_AT_FIRST, _FIRST_CALLS = 1_000, 16
+
+
+class Answers(NamedTuple):
+    """What reports bring. `paid` has a last axis: the members' total first.
+
+    For a ring, each member's payment follows, and then the seller's revenue.
+    """
+
+    winner: Ints
+    history: Ints  # of the next round
+    paid: Floats
+
+    def at(self, places: Ints | slice) -> "Answers":
+        return Answers._make(each[places] for each in self)
+
+
+def joined(parts: list[Answers]) -> Answers:
+    return parts[0] if len(parts) == 1 else Answers(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Questions:
+    """The questions that follow n openings. History i is the start after opening i.
+
+    With `decoys`, the members' first reports are taken not to matter, and a quarter of all
+    questions are asked again after others to see that they do not.
+    """
+
+    def __init__(
+        self, problem: Problem, types: Floats, first_reports: Floats, decoys: bool = False
+    ) -> None:
+        self.problem, self.types, self.openings = problem, types, len(types)
+        mechanism, self._seats = problem.mechanism, problem.space.seats
+        self._wanted = np.isin(range(types.shape[1]), self._seats) | problem.is_ring
+        self._calls = 0
+        self._decoys = np.random.default_rng(0) if decoys else None
+        # What one question costs grows with the bidders and the memory.
+        self.steps_each = (2 + types.shape[1] + mechanism.memory_size) / 4
+        problem.allowance.spend(4 * self.steps_each * len(types), 2 * _STEPS_PER_CALL)
+
+        self._first = types.copy()
+        self._first[:, self._seats] = first_reports
+        self.terms = mechanism.terms(self._first)
+        memory = np.zeros((len(types), mechanism.memory_size))
+        opening = Opening(self._first, self.terms, memory, _unused(len(types)), self._wanted)
+        self.fees = self._shares(mechanism.entry_fees(opening))
+        _require_no_draw(opening)
+        self.first_memory = opening.memory
+        self._histories: Numbering | None = None
+        if problem.has_history:
+            counts = np.ones(len(types), np.int64), np.zeros(types.shape, np.int64)
+            rows = self._history_rows(np.arange(len(types)), opening.memory, *counts)
+            self._histories = Numbering(rows.shape[1])
+            self._histories.add(rows)
+
+    @property
+    def histories(self) -> int:
+        return self._histories.count if self._histories else self.openings
+
+    def opening_of(self, histories: Ints) -> Ints:
+        return self._histories.rows[histories, 0] if self._histories else histories
+
+    def ask(self, histories: Ints, joints: Ints, reports: Floats) -> Answers:
+        """Answer `reports`, (r, n or 1, m), with the members' e reported as in n `joints`."""
+        count, size = len(reports), len(joints)
+        self.problem.allowance.expect(count * size * self.steps_each)
+        reports = np.broadcast_to(reports, (count, size, len(self._seats)))
+        winner, history = np.empty((2, count, size), np.int64)
+        answers = Answers(winner, history, np.empty((count, size, self.fees.shape[1])))
+        rows = max(_NUMBERS_AT_ONCE // len(self._wanted), 1)
+        for start in range(0, size, rows):
+            part = slice(start, start + rows)
+            cells = self._cells(histories[part], joints[part])
+            copies = min(max(rows // len(cells.opening), 1), count)
+            if copies > 1:
+                cells = _Cells._make(np.concatenate([each] * copies) for each in cells)
+            for at in range(0, count, copies):
+                told = reports[at : at + copies, part]
+                asked = _Cells._make(each[: told.shape[0] * told.shape[1]] for each in cells)
+                found = self._answer(asked, told.reshape(-1, len(self._seats)))
+                for whole, new in zip(answers, found, strict=True):
+                    whole[at : at + copies, part] = new.reshape(*told.shape[:2], *new.shape[1:])
+        return answers
+
+    def _cells(self, histories: Ints, joints: Ints) -> "_Cells":
+        space, known = self.problem.space, self.problem.known
+        size, opening = len(joints), self.opening_of(histories)
+        number, wins = np.ones(size, np.int64), np.zeros((size, len(self._wanted)), np.int64)
+        memory = np.empty((size, 0))
+        if self._histories:
+            rows = self._histories.rows.take(histories, axis=0)
+            after_memory = 1 + self.problem.mechanism.memory_size
+            memory = rows[:, 1:after_memory].view(np.float64)
+            number = number if known.ignores_number else rows[:, after_memory]
+            wins = wins if known.ignores_wins else rows[:, -wins.shape[1] :]
+        first, terms = self._first.take(opening, axis=0), self.terms.take(opening, axis=0)
+        states = space.experience.take(joints, axis=0), space.public.take(joints, axis=0)
+        return _Cells(opening, first, terms, memory, *states, number, wins)
+
+    def _answer(self, cells: "_Cells", reports: Floats) -> Answers:
+        winner, paid, memory = self._play(cells, reports)
+        if self._decoys:
+            self._compare_with_decoys(self._decoys, cells, reports, (winner, paid, memory))
+        if not self._histories:
+            return Answers(winner, cells.opening, paid)
+        wins = cells.wins
+        if not self.problem.known.ignores_wins:
+            wins = wins + winners_mask(winner, len(self._wanted))
+        rows = self._history_rows(cells.opening, memory, cells.number + 1, wins)
+        return Answers(winner, self._histories.add(rows), paid)
+
+    def _play(self, cells: "_Cells", reports: Floats) -> tuple[Ints, Floats, Floats]:
+        problem, theta = self.problem, cells.first.copy()
+        problem.allowance.spend(len(theta) * self.steps_each, _STEPS_PER_CALL)
+        for member, seat in enumerate(self._seats):
+            theta[:, seat] = reports[:, member]
+        random = _unused(len(theta))
+        counts = Counts(cells.number, cells.wins, random.uses)
+        round = Round(
+            cells.first, cells.terms, cells.memory.copy(), random, self._wanted,
+            theta, cells.experience, cells.public, counts, problem.space.scenario,
+        )  # fmt: skip
+        try:
+            winner, payments = problem.mechanism.allocate(round)
+        except MechanismError:
+            self._note(random.uses)  # Counts that were not kept may have made no sense to it.
+            raise
+        _require_no_draw(round)
+        self._note(random.uses)
+        return winner, self._shares(payments), round.memory
+
+    def _note(self, uses: Uses) -> None:
+        known = self.problem.known
+        is_news = (uses.number and known.ignores_number) or (uses.wins and known.ignores_wins)
+        known.note(uses, in_round=True)
+        if is_news:
+            raise DisprovedError
+
+    def _compare_with_decoys(
+        self,
+        random: np.random.Generator,
+        cells: "_Cells",
+        reports: Floats,
+        answers: tuple[Ints, Floats, Floats],
+    ) -> None:
+        self._calls += 1
+        if self._calls <= _FIRST_CALLS:
+            rows = random.integers(len(reports), size=max(len(reports) // 4, _DECOYS_AT_FIRST))
+        elif random.random() < 0.25:
+            rows = np.arange(len(reports))
+        else:
+            return
+        cells = _Cells._make(each.take(rows, axis=0) for each in cells)
+        for seat, grid in zip(self._seats, self.problem.grids, strict=True):
+            cells.first[:, seat] = random.choice(grid.points, len(rows))
+        for again, answer in zip(self._play(cells, reports[rows]), answers, strict=True):
+            if not np.array_equal(again, answer.take(rows, axis=0), equal_nan=True):
+                self.problem.known.ignores_first_reports = False
+                raise DisprovedError
+
+    def _history_rows(self, opening: Ints, memory: Floats, number: Ints, wins: Ints) -> Ints:
+        known, columns = self.problem.known, [opening[:, None], memory.view(np.int64)]
+        columns += [] if known.ignores_number else [number[:, None]]
+        return np.hstack(columns if known.ignores_wins else [*columns, wins])
+
+    def _shares(self, payments: Floats) -> Floats:
+        if not self.problem.is_ring:
+            return payments[:, self._seats[0], None]
+        members = [payments[:, seat] for seat in self._seats]
+        return np.column_stack([sum(members), *members, sum(payments.T)])
+
+
+class _Cells(NamedTuple):
+    """All of a round but the members' reports of θ, with a row for each question."""
+
+    opening: Ints
+    first: Floats
+    terms: Floats
+    memory: Floats
+    experience: Ints
+    public: Ints
+    number: Ints
+    wins: Ints
+
+
+def _unused(size: int) -> RandomStream:
+    return RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64), Uses(True))
+
+
+def _require_no_draw(step: Opening) -> None:
+    if step.random.uses.draws:
+        raise DeclinedError("draws random numbers")

@@ -1,0 +1,214 @@
+"""Best responses to profiles of rivals' types, each for several of the members' own types at once.
+
+The mechanism's answers do not depend on the members' true types, so all those types share them.
+Arrays here are by profile (p), own type (t) and member (m).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vim_env.analysis import verdicts
+from vim_env.analysis.check.best_response.decision import solve
+from vim_env.analysis.check.best_response.problem import DisprovedError, Problem
+from vim_env.analysis.check.best_response.questions import Questions
+from vim_env.analysis.check.best_response.reports import (
+    combinations,
+    either_side,
+    highest,
+    points_per_member,
+    reports_at,
+)
+from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Plays, Walk, walk
+from vim_env.base.arrays import Bools, Floats, Ints
+
+_IDLE_GUIDES = 2
+_BYTES_AT_ONCE = 12_000_000
+_BYTES_AT_ONCE_WITH_HISTORY = 100_000_000  # A walk has many rounds, each with its overhead.
+
+
+def truthful_outcomes(problem: Problem, types: Floats, own_types: Floats) -> Floats:
+    """Return the members' summed utility under the truth, (p, t, 1).
+
+    For a ring, each member's utility follows it, and then the revenue.
+    """
+    profiles, count, members = own_types.shape
+    rivals, truth, parts = np.repeat(types, count, axis=0), own_types.reshape(-1, members), []
+
+    def work(part: slice) -> None:
+        questions = Questions(problem, rivals[part], truth[part])
+        found = walk(questions, np.arange(questions.openings), truth[part], None, 1)
+        win_values = problem.space.win_values(truth[part, None])
+        parts.append(_outcomes(questions, found, found.honest, win_values))
+
+    _in_batches(problem, len(truth), False, work)
+    return np.concatenate(parts).reshape(profiles, count, -1)
+
+
+class BestResponses:
+    """The first `searched` own types guide the search; the rest must lie on its coarse grid.
+
+    `best` is as `truthful_outcomes` has it, under the best play. The claims about any state are for
+    each profile's first own type. If the work of the first reports that are tried first shows that
+    all would take over `most_steps`, the search gives up.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        types: Floats,
+        own_types: Floats,
+        searched: int,
+        most_steps: float = np.inf,
+    ) -> None:
+        self.problem, self.types, self.own_types = problem, types, own_types
+        self.searched, members = searched, len(problem.grids)
+        shape = own_types.shape[:2]
+        self.best = np.zeros((*shape, members + 2 if problem.is_ring else 1))
+        self.first_report, self._score = own_types.copy(), np.full(shape, -np.inf)
+        self.gain_from_any_state, self.lowest_utility = 0.0, np.inf
+        self._win_values = problem.space.win_values(own_types)
+
+        coarse = combinations(problem.grids, problem.effort.first_reports)
+        if problem.walks_each_first_report and problem.has_type:
+            # Refining tries about three more first reports for each type that guides it.
+            share = searched / (len(coarse) + searched * (1 + 3 * members))
+            with problem.allowance.at_most(most_steps * share):
+                self._try_each(own_types[:, :searched], is_truth=True)
+            self._search(coarse)
+        else:
+            with problem.allowance.at_most(most_steps):
+                self._require_openings_alike()
+                self._try_each(own_types[:, :1], is_truth=True)
+            self.first_report = own_types
+        self.truthful = truthful_outcomes(problem, types, own_types)
+
+    @property
+    def gain(self) -> Floats:
+        return np.maximum(self.best[..., 0] - self.truthful[..., 0], 0.0)
+
+    def _require_openings_alike(self) -> None:
+        """One walk can stand for all first reports only if none changes a fee, term or memory."""
+        problem = self.problem
+        reports = problem.later_reports if problem.is_ring else problem.grids[0].points[:, None]
+        for types, own_types in zip(self.types, self.own_types, strict=True):
+            first = np.vstack([own_types, reports])
+            opened = Questions(problem, np.tile(types, (len(first), 1)), first)
+            for each in opened.fees, opened.terms, opened.first_memory:
+                if not ((each == each[0]) | (np.isnan(each) & np.isnan(each[0]))).all():
+                    problem.known.ignores_first_reports = False
+                    raise DisprovedError
+
+    def _search(self, coarse: Ints) -> None:
+        """Try a coarse grid, and then ever nearer points about each type's best first report."""
+        problem, grids, profiles = self.problem, self.problem.grids, range(len(self.types))
+        reports = np.tile(reports_at(grids, coarse), (len(profiles), 1, 1))
+        if problem.space.rivals and not problem.is_ring:
+            near = either_side(grids[0], highest(self.types[:, problem.space.rivals])[:, :1])
+            reports = np.hstack([reports, near.swapaxes(0, 1)])
+        self._try_each(reports)
+
+        tried = {(profile, *places) for profile in profiles for places in coarse.tolist()}
+        stride = grids[0].stride(max(points_per_member(grids, problem.effort.first_reports), 2))
+        axes = np.eye(len(grids), dtype=np.int64)
+        directions = np.vstack([0 * axes[:1], axes, -axes])
+        last = [len(grid.points) - 1 for grid in grids]
+        while stride > 1:
+            stride = (stride + 1) // 2
+            best = self.first_report[:, : self.searched, None]
+            nearest = np.stack([g.nearest(best[..., at]) for at, g in enumerate(grids)], axis=-1)
+            around = (nearest + stride * directions).clip(0, last)
+            guides = self._guides()
+            by_guide = zip(guides.nonzero()[0].tolist(), around[guides].tolist(), strict=True)
+            fresh = {(p, *places) for p, near in by_guide for places in near} - tried
+            problem.allowance.spend(2 * around.size)
+            if fresh:
+                tried |= fresh
+                rows = np.array(sorted(fresh))
+                self._try(rows[:, 0], reports_at(grids, rows[:, 1:]), is_truth=False)
+
+    def _guides(self) -> Bools:
+        """Return the types whose best first report is refined.
+
+        A type that gets 0 whatever it reports has no slope to climb, so a slow search keeps few.
+        """
+        guides = (self.best[:, : self.searched, 0] != 0) | (not self.problem.refines)
+        guides[:, :_IDLE_GUIDES] = True
+        return np.asarray(guides)
+
+    def _try_each(self, first_reports: Floats, is_truth: bool = False) -> None:
+        profiles, count, members = first_reports.shape
+        profile = np.repeat(np.arange(profiles), count)
+        self._try(profile, first_reports.reshape(-1, members), is_truth)
+
+    def _try(self, profiles: Ints, first_reports: Floats, is_truth: bool) -> None:
+        def work(part: slice) -> None:
+            self._try_batch(profiles[part], first_reports[part], is_truth)
+
+        _in_batches(self.problem, len(profiles), True, work)
+
+    def _try_batch(self, profile: Ints, first: Floats, is_truth: bool) -> None:
+        problem, types = self.problem, self.own_types.shape[1]
+        decoys = not problem.walks_each_first_report
+        questions = Questions(problem, self.types[profile], first, decoys)
+        # A type's true report is worth trying in the rounds after its true first report.
+        repeats = is_truth and self.searched > 1 and not decoys
+        lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
+        found = walk(questions, profile, self.own_types[profile, 0], lies, types)
+        values, choice = solve(problem, found.states, found.lying.menus, self._win_values)
+        utility = values[found.start] - questions.fees[:, :1]
+        rows, columns = self._keep_best(profile, first, utility)
+        if problem.is_ring:
+            for column in np.unique(columns):
+                better, option = rows[columns == column], choice[:, column].astype(np.int64)
+                menus = found.lying.menus._replace(first=option, last=option + (option >= 0))
+                win_values = self._win_values[:, :, column, None].copy()
+                outcomes = _outcomes(questions, found, Plays(menus, found.lying.paid), win_values)
+                self.best[profile[better], column] = outcomes[better]
+
+        first_type = self._win_values[:, :, :1].copy()
+        honest = solve(problem, found.states, found.honest.menus, first_type).values[:, 0]
+        gain = float((values[:, 0] - honest - found.doubt).max())
+        self.gain_from_any_state = max(self.gain_from_any_state, gain)
+        self.lowest_utility = min(self.lowest_utility, float((honest + found.doubt).min()))
+
+    def _keep_best(self, profile: Ints, first: Floats, utility: Floats) -> tuple[Ints, Ints]:
+        """Return the places in `utility` that are the best so far. The truth wins ties."""
+        is_own = (self.own_types[profile] == first[:, None]).all(axis=2)
+        score = utility + is_own * verdicts.rounding(self.problem.space.scenario) / 10
+        before = self._score[profile]
+        np.maximum.at(self._score, profile, score)
+        rows, columns = np.nonzero((score == self._score[profile]) & (score > before))
+        rows, columns = rows[::-1], columns[::-1]  # The earliest of equals is written last.
+        self.best[profile[rows], columns, 0] = utility[rows, columns]
+        self.first_report[profile[rows], columns] = first[rows]
+        return rows, columns
+
+
+def _outcomes(questions: Questions, found: Walk, plays: Plays, win_values: Floats) -> Floats:
+    """Evaluate plays with one option in each state; a row is as in `truthful_outcomes`."""
+    problem, member_of_row = questions.problem, questions.problem.space.member_of_row[:, None]
+    won = [win_values]
+    if problem.is_ring:
+        members = range(len(problem.grids))
+        won += [*(win_values * (member_of_row == each) for each in members), 0 * win_values]
+    outcomes = -questions.fees
+    for column, values in enumerate(won):
+        menus = plays.menus._replace(cost=plays.paid[:, column].copy())
+        outcomes[:, column] += solve(problem, found.states, menus, values).values[found.start, 0]
+    if problem.is_ring:
+        outcomes[:, -1] *= -1  # Revenue is what everyone pays.
+    return outcomes
+
+
+def _in_batches(problem: Problem, count: int, lying: bool, work: Callable[[slice], None]) -> None:
+    """Cut openings into batches by the size of the walks so far. The very first goes alone."""
+    room = _BYTES_AT_ONCE_WITH_HISTORY if problem.has_history else _BYTES_AT_ONCE
+    start = 0
+    while start < count:
+        size = max(int(room / problem.walk_bytes.get(lying, room)), 1)
+        try:
+            work(slice(start, start + size))
+            start += size
+        except CrowdedWalkError:
+            problem.walk_bytes[lying] = 4 * room / min(size, count - start)

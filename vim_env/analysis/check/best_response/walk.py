@@ -1,0 +1,224 @@
+"""Build the decision problem: walk, round by round, all that the members' reports can reach.
+
+Without a history there is no walk: every joint state is taken. With one that never repeats, such as
+the round's number, the walk ends where all that is left to win or pay, at the largest amounts met
+so far, is less than rounding.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.analysis import verdicts
+from vim_env.analysis.check.best_response.allowance import TooManyStatesError
+from vim_env.analysis.check.best_response.decision import Menus, States
+from vim_env.analysis.check.best_response.joint import spans
+from vim_env.analysis.check.best_response.options import Cheapest, options_of_cells
+from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
+from vim_env.base.arrays import Floats, Ints
+
+MOST_STATES_WITH_MEMORY = 250_000
+_MOST_BYTES = 300_000_000
+_MOVES_AT_ONCE = 500_000
+_STEPS_PER_ROUND = 2_000
+
+
+class CrowdedWalkError(Exception):
+    """These openings need too much storage together. Walk fewer at once."""
+
+
+class Lies(NamedTuple):
+    """Which reports to try beside the grid's; see `options_of_cells`."""
+
+    also: Floats
+    always_near_rivals: bool
+
+
+@dataclass(frozen=True)
+class Plays:
+    """The options that some reports give, and who pays what for each (see `Answers`)."""
+
+    menus: Menus
+    paid: Floats
+
+
+@dataclass(frozen=True)
+class Walk:
+    states: States
+    start: Ints  # by opening
+    honest: Plays
+    lying: Plays
+    doubt: Floats  # by state: how far the end of the walk may move a value; ∞ for a chance state
+
+
+def walk(questions: Questions, profile: Ints, truth: Floats, lies: Lies | None, types: int) -> Walk:
+    """Walk from each opening, whose `truth` (openings, m) is given, for so many `types` at once."""
+    return _Walker(questions, truth, lies, types).run(profile)
+
+
+class _Walker:
+    def __init__(self, questions: Questions, truth: Floats, lies: Lies | None, types: int) -> None:
+        self._questions, self._truth, self._lies = questions, truth, lies
+        self._problem, self._space = questions.problem, questions.problem.space
+        self._bytes_per_state = 120 + 12 * types
+        self._reached = np.zeros(0, np.bool_)
+        self._states = self._options = 0
+        self._largest_payment = 0.0
+        # Each list has an entry for each round of the walk.
+        self._cells: list[Ints] = []
+        self._honest: list[Answers] = []
+        self._lying: list[Answers] = []
+        self._ranges: list[Ints] = []
+
+    def run(self, profile: Ints) -> Walk:
+        questions, space = self._questions, self._space
+        starts = np.arange(questions.openings) * space.slots + space.moves.slot_after[0]
+        if self._problem.has_history:
+            cells = self._discover(self._unseen(starts))
+            while len(cells) and not self._rest_is_negligible():
+                cells = self._discover(self._play(cells))
+            keys, ended_early = np.flatnonzero(self._reached), bool(len(cells))
+            by_key = np.empty(len(self._reached), np.int32)
+            by_key[keys] = np.arange(len(keys))
+        else:
+            keys, ended_early = np.arange(questions.openings * space.slots), False
+            by_key, self._states = keys.astype(np.int32), len(keys)
+            self._play(keys.reshape(-1, space.slots)[:, space.chance_states :].ravel())
+        known, lied = self._problem.walk_bytes, self._lies is not None
+        known[lied] = max(known.get(lied, 0), self._bytes() / questions.openings)
+
+        played = by_key[np.concatenate(self._cells)].astype(np.int64)
+        doubt = np.full(len(keys), np.inf)
+        doubt[played] = 0.0
+        if ended_early:
+            rounds_left = np.arange(len(self._cells), 0, -1)
+            doubt[played] = np.repeat(self._rest(rounds_left), [len(each) for each in self._cells])
+        each = np.arange(len(played))
+        honest = lying = _plays(len(keys), played, each, each + 1, joined(self._honest))
+        if self._lies:
+            first, last = np.hstack(self._ranges)
+            lying = _plays(len(keys), played, first, last, joined(self._lying))
+        openings = questions.opening_of(np.arange(questions.histories))
+        states = States(*self._split(keys), by_key, openings, profile)
+        return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
+
+    def _play(self, cells: Ints) -> Ints:
+        """Find the options of these states. Return the keys, not yet reached, that they lead to."""
+        questions, space = self._questions, self._space
+        self._problem.allowance.spend(0.5 * len(cells), _STEPS_PER_ROUND)
+        histories, slots = self._split(cells)
+        joints = slots - space.chance_states
+        truth = self._truth.take(questions.opening_of(histories), axis=0)
+        options = Answers(*(each[0] for each in questions.ask(histories, joints, truth[None])))
+        self._cells.append(cells)
+        self._honest.append(options)
+        ranges = np.arange(len(cells)) + np.arange(2)[:, None]
+        if self._lies:
+            ranges, options = self._menus(histories, joints, options, self._lies)
+            self._ranges.append(ranges + sum(len(each.winner) for each in self._lying))
+            self._lying.append(options)
+        if not self._problem.has_history:
+            return cells[:0]
+        self._largest_payment = max(self._largest_payment, float(np.abs(options.paid).max()))
+        arrivals = []
+        for part in _parts(ranges[1] - ranges[0]):
+            cell, option = spans(*ranges[:, part])
+            whose, after, _ = space.after_win(joints[part][cell], options.winner[option])
+            arrivals.append(self._unseen(options.history[option[whose]] * space.slots + after))
+        return np.concatenate(arrivals)
+
+    def _menus(
+        self, histories: Ints, joints: Ints, honest: Answers, lies: Lies
+    ) -> tuple[Ints, Answers]:
+        """Return each state's range of options, (2, n), and those of all its situation's cells."""
+        questions, space = self._questions, self._space
+        owners, options = options_of_cells(questions, histories, joints, honest, *lies, self._grow)
+        groups = np.arange(len(joints))
+        if space.situations < space.size:
+            groups = histories * space.situations + space.situation[joints]
+            if self._problem.has_history:
+                groups = np.unique(groups, return_inverse=True)[1]
+            history_of_group = np.empty(groups.max() + 1, np.int64)
+            history_of_group[groups] = histories
+            cheapest = Cheapest(questions, history_of_group)
+            cheapest.offer(groups[owners], options)
+            owners, options = cheapest.options()
+        starts = np.append(0, np.bincount(owners).cumsum())
+        return np.stack([starts[groups], starts[groups + 1]]), options
+
+    def _discover(self, arrivals: Ints) -> Ints:
+        """Pass through any chance states, and return the new states in which a round is played."""
+        space = self._space
+        if space.chance_states:
+            histories, chance = self._split(arrivals)
+            found = [arrivals[:0]]
+            for part in _parts(np.diff(space.moves.chance_start)[chance]):
+                whose, slots, _ = space.after_chance(chance[part])
+                found.append(self._unseen(histories[part][whose] * space.slots + slots))
+            arrivals = np.concatenate(found)
+        if self._lies and space.situations < space.size:  # Any e may be reported.
+            histories, slots = self._split(arrivals)
+            situations = histories * space.situations + space.situation[slots - space.chance_states]
+            histories, situations = np.divmod(np.unique(situations), space.situations)
+            whose, joints = space.states_of(situations)
+            others = self._unseen(histories[whose] * space.slots + space.chance_states + joints)
+            arrivals = np.concatenate([arrivals, others])
+        return np.sort(arrivals)
+
+    def _unseen(self, keys: Ints) -> Ints:
+        """Return those of the keys that are new, once each, and count them as reached."""
+        self._problem.allowance.spend(0.2 * len(keys))
+        needed = self._questions.histories * self._space.slots
+        if needed > len(self._reached):
+            self._grow(0)
+            self._reached = np.append(self._reached, np.zeros(needed, np.bool_))
+        keys = np.sort(keys[~self._reached[keys]])
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        self._reached[keys] = True
+        self._states += len(keys)
+        self._grow(0)
+        return keys
+
+    def _grow(self, options: int) -> None:
+        self._options += options
+        states = max(self._states, self._questions.histories) / self._questions.openings
+        if self._problem.has_history and (
+            states > MOST_STATES_WITH_MEMORY or self._bytes() > _MOST_BYTES
+        ):
+            if self._questions.openings > 1:
+                raise CrowdedWalkError
+            raise TooManyStatesError("can reach too many states of memory")
+
+    def _bytes(self) -> float:
+        keys = self._questions.histories * self._space.slots
+        per_option = 32 + 16 * self._questions.fees.shape[1]
+        return self._states * self._bytes_per_state + self._options * per_option + 6 * keys
+
+    def _rest(self, rounds: Ints | int) -> Floats:
+        """Bound what two ways of playing can differ by, from so many rounds ahead and for ever."""
+        scenario = self._space.scenario
+        stake = 2 * (scenario.largest_value + self._largest_payment) / (1 - scenario.discount)
+        return np.asarray(stake * scenario.discount**rounds)
+
+    def _rest_is_negligible(self) -> bool:
+        rounds = len(self._cells)
+        return bool(rounds and self._rest(rounds) <= verdicts.rounding(self._space.scenario) / 2)
+
+    def _split(self, keys: Ints) -> tuple[Ints, Ints]:
+        histories = keys // self._space.slots
+        return histories, keys - histories * self._space.slots
+
+
+def _plays(states: int, played: Ints, first: Ints, last: Ints, options: Answers) -> Plays:
+    ranges = np.zeros((2, states), np.int64)
+    ranges[0, played], ranges[1, played] = first, last
+    arrays = map(np.ascontiguousarray, (options.winner, options.history, options.paid[:, 0]))
+    return Plays(Menus(*ranges, *arrays), options.paid)
+
+
+def _parts(sizes: Ints) -> Iterator[slice]:
+    """Cut rows of these sizes into slices that are small enough to lay out."""
+    step = max(_MOVES_AT_ONCE // int(sizes.max(initial=1)), 1)
+    return (slice(start, start + step) for start in range(0, len(sizes), step))

@@ -1,0 +1,1 @@
+"""Tell a report's totals and subtotals from its data."""

@@ -1,0 +1,252 @@
+"""Stand between a user's mechanism and the auction, so that nonsense never becomes a verdict."""
+
+import dataclasses
+import difflib
+import functools
+import numbers
+import traceback
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import numpy as np
+
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import MechanismError, UnsoundError
+from vim_env.mechanisms.guard.probes import Answer, LeakTest, same, unnoted_uses
+from vim_env.mechanisms.interface import (
+    Mechanism,
+    MechanismFactory,
+    Opening,
+    Round,
+    select,
+    without_history,
+)
+from vim_env.mechanisms.loading.user_code import describe_failure
+from vim_env.model.scenario import Scenario
+
+_OPTIONAL = {"entry_fees", "memoryless", "memory_size", "error_bound"}
+_FIRST_PROBES = 24  # Enough to follow a batch of episodes well into its rounds.
+_PROBE_EVERY = 199  # A prime, so that probes do not keep falling on the same round.
+_ROWS_KEPT = 256  # of the first question, which is put again at each probe
+
+
+class Guarded(Mechanism):
+    """Checks the form of every answer, and probes a few for hidden state, uses and leaks."""
+
+    def __init__(self, scenario: Scenario, factory: MechanismFactory, name: str) -> None:
+        super().__init__(scenario)
+        self._name = name
+        self._calls: Counter[tuple[str, bool]] = Counter()
+        self._first: dict[str, tuple[Opening, Answer]] = {}
+        self._unnoted: defaultdict[str, set[str]] = defaultdict(set)
+        self._sends_rounds_away = False
+        self._terms_shape: tuple[int, ...] | None = None
+        self.inner = inner = self._call("its factory", factory, scenario)
+        if not isinstance(inner, Mechanism):
+            self._fail(f"its factory returned {inner!r}, which is not a vim_env.Mechanism")
+        size, bound = inner.memory_size, inner.error_bound
+        if not isinstance(size, numbers.Integral) or size < 0:
+            self._fail(f"memory_size is {size!r}; it must be a whole number of at least 0")
+        if bound is not None and not (isinstance(bound, numbers.Real) and 0 <= bound < np.inf):
+            self._fail(f"error_bound is {bound!r}; it must be None or a number of at least 0")
+        if inner.memoryless and size:
+            self._fail("it has a memory_size, so it must set memoryless = False")
+        self._refuse_misspellings()
+        self.memoryless, self.memory_size = bool(inner.memoryless), int(size)
+        self.error_bound = None if bound is None else float(bound)
+
+    def terms(self, first_reports: Floats) -> Floats:
+        size, bidders = first_reports.shape
+        everyone = np.ones(bidders, np.bool_)
+        question = Opening(first_reports, np.empty((size, 0)), *without_history(size), everyone)
+        return self._ask("terms", question)["terms"]
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        return self._ask("entry_fees", opening)["fees"]
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        answer = self._ask("allocate", round)
+        return answer["winner"], answer["payments"]
+
+    def _refuse_misspellings(self) -> None:
+        """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""
+        own = {*vars(self.inner), *vars(type(self.inner))}
+        for meant in _OPTIONAL - own:
+            for word in difflib.get_close_matches(
+                meant, [w for w in own if w[0] != "_"], cutoff=0.9
+            ):
+                if callable(getattr(self.inner, word)) == callable(getattr(Mechanism, meant)):
+                    self._fail(f"it has {word!r}, which nothing reads; the name is {meant!r}")
+
+    def _ask(self, method: str, step: Opening) -> Answer:
+        size, uses = len(step.first_reports), step.random.uses
+        calls = self._calls[method, size > 1] = self._calls[method, size > 1] + 1
+        is_due = size > 0 and (calls <= _FIRST_PROBES or calls % _PROBE_EVERY == 0)
+        if not (is_due or (size and uses.are_relied_on and self._sends_rounds_away)):
+            answer = self._answer(method, step)
+        else:
+            question = select(step, np.arange(size))
+            if is_due and not uses.are_relied_on:  # Its owner may have changed it between steps.
+                self._recall(method, renew=True)
+            answer = self._answer(method, step)
+            if is_due and any(each.size for each in answer.values()):
+                self._probe(method, question, answer, calls)
+            if uses.are_relied_on:
+                ask, horizon = functools.partial(self._answer, method), self.scenario.horizon
+                self._unnoted[method] |= unnoted_uses(ask, question, uses, horizon, calls)
+        if uses.went_elsewhere:  # No test could try every round.
+            self._sends_rounds_away = uses.number = True
+        for name in self._unnoted[method]:
+            setattr(uses, name, True)
+        if self.memoryless and uses.draws:
+            self._fail("it draws random numbers, so it must set memoryless = False")
+        return answer
+
+    def _recall(self, method: str, renew: bool = False) -> None:
+        """Put the first question again, as state that a repeat hides may have moved since."""
+        if method not in self._first:
+            return
+        question, first = self._first[method]
+        answer = None
+        with suppress(MechanismError):
+            answer = self._answer(method, select(question, np.arange(len(question.first_reports))))
+        if renew and answer:
+            self._first[method] = question, answer
+        elif renew:
+            del self._first[method]
+        elif not (answer and same(first, answer)):
+            self._fail_for_state(method, "as other questions came between")
+
+    def _fail_for_state(self, method: str, how: str) -> NoReturn:
+        self._fail(
+            f"{method} gave two answers to the same question, {how}. So it keeps state outside "
+            "its memory, or has randomness of its own. Keep what it remembers in the `memory` "
+            "that it is handed, and draw only from `random`",
+            UnsoundError,
+        )
+
+    def _probe(self, method: str, step: Opening, answer: Answer, seed: int) -> None:
+        size = len(step.first_reports)
+        self._recall(method)
+        if not same(answer, self._answer(method, select(step, np.arange(size)))):
+            self._fail_for_state(method, "one after the other")
+        if method not in self._first:
+            kept = select(step, rows := np.arange(min(size, _ROWS_KEPT)))
+            self._first[method] = kept, self._answer(method, select(kept, rows))
+        if size == 1:
+            return
+        ask = functools.partial(self._answer, method)
+        if leak := LeakTest(ask, self.scenario, self.error_bound or 0.0, seed).find(step, answer):
+            self._fail(
+                f"an auction's answer depends on the other rows of the batch. In the {leak.what} "
+                f"from {method}, one auction got {leak.in_batch:.6g}, but {leak.apart:.6g} beside "
+                "other rows. Each row is an auction of its own: look for a max, min, sum or mean "
+                "without axis=1, or an index that picks rows. With vim_env.rule you write one "
+                "auction at a time",
+                UnsoundError,
+            )
+
+    def _answer(self, method: str, step: Opening) -> Answer:
+        """Put one question, on a copy, and check the form of the answer."""
+        if method == "terms":
+            return self._terms(step.first_reports)
+        handed = _protected(step, self.scenario)
+        answer = self._outcome(handed) if method == "allocate" else self._fees(handed)
+        if handed.memory is not step.memory and self.memory_size:  # Assigned to, not changed.
+            memory = self._array(method, handed.memory)
+            self._require_shape(method, "a memory (n, memory_size)", memory, step.memory.shape)
+            step.memory[:] = memory
+        elif np.size(handed.memory) and not self.memory_size:
+            self._fail(f"{method} keeps a memory, which is empty until it sets memory_size")
+        answer["memory"] = step.memory
+        return answer
+
+    def _terms(self, first_reports: Floats) -> Answer:
+        terms = self._array("terms", self._call("terms", self.inner.terms, first_reports.copy()))
+        if self._terms_shape is None:
+            self._terms_shape = terms.shape[1:]
+        self._require_shape("terms", "an array", terms, (len(first_reports), *self._terms_shape))
+        return {"terms": np.array(terms, dtype=np.float64, order="C")}
+
+    def _fees(self, opening: Opening) -> Answer:
+        fees = self._call("entry_fees", self.inner.entry_fees, opening)
+        return {"fees": self._money("entry_fees", "fees", fees, opening)}
+
+    def _outcome(self, round: Round) -> Answer:
+        outcome = self._call("allocate", self.inner.allocate, round)
+        if not isinstance(outcome, tuple | list) or len(outcome) != 2:
+            self._fail(f"allocate returned a {type(outcome).__name__}, not (winner, payments)")
+        winner, bidders = self._array("allocate", outcome[0]), round.theta.shape[1]
+        self._require_shape("allocate", "winners", winner, (len(round.theta),))
+        if winner.dtype.kind not in "iu":
+            self._fail(f"allocate returned winners of type {winner.dtype}; they must be integers")
+        if winner.size and (winner.min() < -1 or winner.max() >= bidders):
+            unknown = winner[(winner < -1) | (winner >= bidders)]
+            self._fail(
+                f"allocate returned winner {unknown[0]}, but there is no such bidder; use 0 to "
+                f"{bidders - 1}, or -1 for nobody"
+            )
+        payments = self._money("allocate", "payments", outcome[1], round)
+        return {"winner": winner.astype(np.int64), "payments": payments}
+
+    def _money(self, method: str, what: str, amounts: Any, step: Opening) -> Floats:
+        money = self._array(method, amounts)
+        self._require_shape(method, what, money, step.first_reports.shape)
+        if not np.isfinite(money).all():
+            row, bidder = np.argwhere(~np.isfinite(money))[0]
+            self._fail(
+                f"{method} returned {money[row, bidder]} among the {what} of bidder {bidder}; "
+                "each must be a finite number"
+            )
+        return np.array(money, dtype=np.float64, order="C")
+
+    def _array(self, method: str, value: Any) -> np.ndarray:
+        array = self._call(method, np.asarray, value)
+        if array.dtype.kind not in "biuf":
+            self._fail(f"{method} returned {value!r:.60}, which is not an array of numbers")
+        return array
+
+    def _require_shape(self, method: str, what: str, array: Any, shape: tuple[int, ...]) -> None:
+        if array.shape != shape:
+            self._fail(f"{method} returned {what} of shape {array.shape}; it must be {shape}")
+
+    def _call(self, what: str, function: Callable[..., Any], argument: Any) -> Any:
+        try:
+            return function(argument)
+        except MechanismError as error:
+            kind = UnsoundError if isinstance(error, UnsoundError) else MechanismError
+            raise kind(f"Mechanism {self._name}: {error}") from error
+        except (Exception, SystemExit) as error:
+            failure = describe_failure(error)
+            line = traceback.extract_tb(error.__traceback__)[-1].line or ""
+            if ".memory" in line and not self.memory_size:
+                failure += ". Its memory is empty until it sets memory_size, or a rule `memory=`"
+            if argument is self.scenario and getattr(error, "obj", None) is argument:
+                failure += ". If it is a function that plays one round, put @vim_env.rule above it"
+            raise MechanismError(f"Mechanism {self._name}: {what} raised {failure}") from error
+
+    def _fail(self, problem: str, kind: type[MechanismError] = MechanismError) -> NoReturn:
+        raise kind(f"Mechanism {self._name}: {problem}.")
+
+
+def _protected(step: Opening, scenario: Scenario) -> Any:
+    """Copy all but the memory, so that a mechanism that edits its input changes no episode."""
+    kind: Any = type(step)
+    parts = {}
+    for name in _field_names(kind):
+        part = getattr(step, name)
+        parts[name] = part.copy() if name != "memory" and isinstance(part, np.ndarray) else part
+    parts["wanted"][:] = True  # What it charges one bidder may depend on what another pays.
+    if not step.memory.size:  # Writing to it would be lost without a word.
+        parts["memory"] = np.empty(step.memory.shape)
+        parts["memory"].flags.writeable = False
+    if "scenario" in parts:
+        parts["scenario"] = parts["scenario"] or scenario
+    return kind(**parts)
+
+
+@functools.cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]

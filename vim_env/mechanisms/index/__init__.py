@@ -1,0 +1,1 @@
+"""The paper's Virtual Index Mechanism, and its relatives. Start at `virtual_index`."""

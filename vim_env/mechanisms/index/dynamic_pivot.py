@@ -1,0 +1,50 @@
+"""Index mechanisms, which weigh each value as ξ = α v + β and maximise the discounted sum of ξ.
+
+The highest index of ξ wins if it is above 0, and pays for the delay that it causes its rivals:
+((1 − δ) W₋ᵢ − β) / α. With α = 1 and β = 0 this is Bergemann and Välimäki's dynamic pivot, the
+dynamic form of VCG. `weights` has the formulas, and `planners` work out indices and W.
+"""
+
+import numpy as np
+
+from vim_env.base.arrays import Floats, Ints
+from vim_env.mechanisms.index import weights
+from vim_env.mechanisms.index.solvers import make_planner
+from vim_env.mechanisms.index.solvers.solver import Settlement
+from vim_env.mechanisms.interface import Mechanism, Round
+from vim_env.model.scenario import Scenario
+
+
+class DynamicPivot(Mechanism):
+    memoryless = True
+    _leaves_rents = False
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.planner = make_planner(scenario, self._leaves_rents)
+        self.error_bound = self.planner.utility_error_bound()
+        self._terms_shape = len(scenario.bidders), 1 + scenario.curve_count
+
+    def terms(self, first_reports: Floats) -> Floats:
+        terms = np.zeros((len(first_reports), *self._terms_shape))
+        terms[:, :, weights.ALPHA] = 1.0
+        return terms
+
+    def allocate(self, round: Round) -> tuple[Ints, Floats]:
+        winner, payments, _ = self.settle(round)
+        return winner, payments
+
+    def settle(self, round: Round, winner: Ints | None = None) -> Settlement:
+        """Play a round. Given a `winner`, price that allocation and not the index rule's."""
+        bidders, columns = self._terms_shape
+        rows = len(round.theta)
+        alike = round.theta.shape == round.experience.shape == round.public.shape == (rows, bidders)
+        if not (alike and round.terms.shape == (rows, bidders, columns)):
+            raise ValueError(
+                "The round's arrays are misshapen; a wrapper must pass on `terms` too."
+            )
+        return self.planner.settle(round, winner)
+
+    def surplus(self, types: Floats) -> Floats:
+        """Return W at the start, (n,), when everyone reports these types."""
+        return self.planner.surplus(weights.coefficients(self.scenario, self.terms(types), types))

@@ -1,0 +1,287 @@
+"""The planner for states that move in every round, whoever wins.
+
+A win then changes nothing in the future, so the index is the current ξ and the delay is the best
+rival's. With additive values this is Eső and Szentes' handicap auction, repeated. The bidders'
+states in round t are independent, with the laws of row 0 of Pᵗ, and
+
+    W = Σₜ δᵗ⁻¹ E[max(0, ξ₁, …, ξ_k)].
+
+A bidder in state x wins against a best rival y from the type at which its ξ passes y. So its rent
+there is the rise in its value from that type to its first report, and no quadrature is needed.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.errors import InputError
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import subroutine
+from vim_env.mechanisms.index import error_bounds, weights
+from vim_env.mechanisms.index.solvers.solver import Planner, Settlement, once_per_scenario
+from vim_env.mechanisms.index.type_value_line import (
+    Lines,
+    TypeValueLine,
+    cut_lines,
+    no_lines,
+    rise_above,
+    type_value_line,
+)
+from vim_env.mechanisms.interface import Round, highest_positive, runner_up, winners_mask
+from vim_env.model.bidder import Bidder
+from vim_env.model.scenario import Scenario
+
+_NEGLECTED = 1e-12  # The discounted chance that is misplaced by taking the laws to have settled.
+_MOST_CHANCES = 30_000_000
+_NUMBERS_AT_ONCE = 1_000_000
+_NOBODY = -1
+
+
+class _Cells(NamedTuple):
+    """A cell is a bidder and one of its states. A phase is a set of rounds with the same laws."""
+
+    start: Ints  # by bidder, and one more: its cells are a slice of the next four
+    owner: Ints  # by cell
+    curve: Ints  # by cell: which of its owner's curves holds
+    slope: Floats  # by cell
+    intercept: Floats  # by cell
+    chance: Floats  # (phases, cells)
+    duration: Floats  # by phase: the sum of δᵗ⁻¹ over its rounds
+
+
+class _Ranking(NamedTuple):
+    """The cells' ξ in n auctions."""
+
+    levels: Floats  # (n, cells); −∞ for whoever is out
+    order: Ints  # (n, cells): the cells by falling ξ
+
+
+class _Reports(NamedTuple):
+    theta: Floats  # (n, k)
+    type_value: Floats  # (n, k, curves), as is the next
+    s: Floats
+
+
+class EveryRoundPlanner(Planner):
+    def __init__(self, scenario: Scenario, with_rents: bool) -> None:
+        super().__init__(scenario)
+        self._cells = _cells(scenario)
+        lines = len(scenario.bidders) * scenario.curve_count
+        self._lines = _lines(scenario) if with_rents else no_lines(lines)
+
+    def settle(self, round: Round, winner: Ints | None) -> Settlement:
+        self.reported_states(round)
+        indices = weights.current(self.scenario, round)
+        winner = highest_positive(indices) if winner is None else winner.copy()
+        delay = runner_up(indices, winners_mask(winner, indices.shape[1]))
+        return Settlement(winner, weights.payments(self.scenario, round, winner, delay), indices)
+
+    def contributions_and_rents(
+        self, first_reports: Floats, terms: Floats, wanted: Bools, thorough: bool = False
+    ) -> tuple[Floats, Floats]:
+        if len(terms) > 1 and (terms == terms[0]).all() and not np.ptp(first_reports, axis=0).any():
+            # Every auction is the same, as it is where no bidder has a type.
+            first = self.contributions_and_rents(first_reports[:1], terms[:1], wanted)
+            return first[0].repeat(len(terms), axis=0), first[1].repeat(len(terms), axis=0)
+        s = weights.coefficients(self.scenario, terms, first_reports)
+        type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
+        sums = np.zeros((2, *first_reports.shape))
+        for rows, ranking in self._rankings(s):
+            reports = _Reports(first_reports[rows], type_value[rows], s[rows])
+            _contributions_and_rents(
+                self._cells, self._lines, ranking, reports, wanted, sums[0, rows], sums[1, rows]
+            )
+        return sums[0], sums[1]
+
+    def surplus(self, s: Floats) -> Floats:
+        return np.concatenate([_surplus(self._cells, ranking) for _, ranking in self._rankings(s)])
+
+    def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+        cells, levels = self._cells, self._levels(s)
+        wins = cells.chance * (levels > 0)
+        for rival in range(len(s)):
+            own = slice(cells.start[rival], cells.start[rival + 1])
+            order = np.argsort(levels[own])
+            below = np.pad(cells.chance[:, own][:, order].cumsum(axis=1), ((0, 0), (1, 0)))
+            lower, no_higher = (
+                np.searchsorted(levels[own][order], levels, side) for side in ("left", "right")
+            )
+            beaten = np.where(cells.owner < rival, no_higher, lower)  # Ties go to the first.
+            wins *= np.where(cells.owner == rival, 1.0, below[:, beaten])
+        times = cells.duration @ wins
+        weighted_gaps = np.nan_to_num(gaps[cells.owner, cells.curve] * cells.slope)
+        return (
+            np.bincount(cells.owner, times * levels.clip(0)).astype(np.float64),
+            np.bincount(cells.owner, times * weighted_gaps).astype(np.float64),
+        )
+
+    def prospects(self, s: Floats) -> Floats:
+        """These are the highest ξ of the states that can be reached."""
+        reached = np.where(self._cells.chance.any(axis=0), self._levels(s), -np.inf)
+        return np.maximum.reduceat(reached, self._cells.start[:-1])
+
+    def utility_error_bound(self) -> float:
+        scenario = self.scenario
+        neglected = 4 * _NEGLECTED * scenario.largest_value / (1 - scenario.discount)
+        return error_bounds.arithmetic_error(scenario, self._lines) + neglected
+
+    def error_bound_at(self, s: Floats, alpha: Floats) -> float:
+        return self.utility_error_bound()
+
+    def _levels(self, s: Floats) -> Floats:
+        """Return ξ by cell, (…, cells), from s, (…, k, curves)."""
+        bidders = enumerate(self.scenario.bidders)
+        levels = np.concatenate([weights.by_state(each, s[..., i, :]) for i, each in bidders], -1)
+        return np.where(np.isnan(levels), -np.inf, levels)
+
+    def _rankings(self, s: Floats) -> Iterator[tuple[slice, _Ranking]]:
+        chunk = max(_NUMBERS_AT_ONCE // len(self._cells.owner), 1)
+        for start in range(0, max(len(s), 1), chunk):
+            rows = slice(start, start + chunk)
+            levels = np.ascontiguousarray(self._levels(s[rows]))
+            yield rows, _Ranking(levels, np.argsort(-levels, axis=1))
+
+
+@once_per_scenario
+def _lines(scenario: Scenario) -> Lines:
+    """Line number bidder × `curve_count` + curve is that curve's."""
+    lines: list[TypeValueLine] = []
+    numbers = np.zeros((len(scenario.bidders), scenario.curve_count), np.int64)
+    for bidder, members in scenario.kinds:
+        for curve in range(len(bidder.curves)):
+            numbers[members, curve] = len(lines)
+            lines.append(type_value_line(bidder, curve))
+    return cut_lines(lines).take(numbers.ravel())
+
+
+@once_per_scenario
+def _cells(scenario: Scenario) -> _Cells:
+    sizes = np.array([bidder.chain.size for bidder in scenario.bidders])
+    start, owner = np.r_[0, np.cumsum(sizes)], np.repeat(np.arange(len(sizes)), sizes)
+    states = scenario.tables.start[owner] + np.arange(len(owner)) - start[owner]
+    chance, duration = _phases(scenario, most=_MOST_CHANCES // len(owner))
+    return _Cells(
+        start, owner, scenario.curve_of_state[states], scenario.tables.slope[states],
+        scenario.tables.intercept[states], np.ascontiguousarray(chance[:, states]), duration,
+    )  # fmt: skip
+
+
+def _phases(scenario: Scenario, most: int) -> tuple[Floats, Floats]:
+    """Return the distinct laws of the states in rounds 1, 2, …, and the discounted time in each.
+
+    A chain's law moves no further in one round than in the round before. So once it moves by d,
+    taking it to have settled misplaces a discounted chance of at most d / (1 − δ).
+    """
+    discount, steps = scenario.discount, [each.chain.transitions.T for each, _ in scenario.kinds]
+    laws = [step @ np.eye(1, step.shape[0])[0] for step in steps]
+    phases: dict[bytes, Floats] = {}
+    durations: dict[bytes, float] = {}
+    weight = 1.0
+    while len(phases) < most:
+        law, later = np.concatenate(laws), [s @ law for s, law in zip(steps, laws, strict=True)]
+        moved = sum(
+            len(kind.members) * np.abs(after - before).sum()
+            for kind, before, after in zip(scenario.kinds, laws, later, strict=True)
+        )
+        settled = weight * min(moved / (1 - discount), 2.0) <= _NEGLECTED
+        key = law.round(15).tobytes()  # A periodic chain comes back to the same laws.
+        phases.setdefault(key, law)
+        durations[key] = durations.get(key, 0.0) + weight / (1 - discount * settled)
+        if settled:
+            return np.array(list(phases.values())), np.array(list(durations.values()))
+        laws, weight = later, weight * discount
+    raise InputError(
+        f"{scenario.name}: the laws of the bidders' states still change after {most:,} rounds, "
+        "which is the limit for this many states. Lower the discount, or merge some states."
+    )
+
+
+@subroutine
+def _law_of_maximum(
+    cells: _Cells, phase: int, levels: Floats, order: Ints, skip: int, below: Floats, masses: Floats
+) -> None:
+    """Write to `masses` each cell's chance of holding the highest ξ above 0, without bidder `skip`.
+
+    The last entry is the chance that none is above 0. Going down the cells, `below` holds each
+    bidder's chance of a lower cell, and their product is the chance that the highest is lower.
+    """
+    for bidder in range(len(below)):
+        below[bidder] = 1.0
+    product = 1.0
+    for cell in order:
+        bidder, masses[cell] = cells.owner[cell], 0.0
+        if bidder != skip and levels[cell] > 0 and product > 0:
+            chance = min(cells.chance[phase, cell], below[bidder])
+            masses[cell] = product * (chance / below[bidder])
+            product, below[bidder] = product - masses[cell], below[bidder] - chance
+    masses[-1] = product
+
+
+@allocating_kernel
+def _surplus(cells: _Cells, ranking: _Ranking) -> Floats:
+    surplus = np.zeros(len(ranking.levels))
+    below, masses = np.empty(len(cells.start) - 1), np.empty(len(cells.owner) + 1)
+    for row in range(len(surplus)):
+        levels = ranking.levels[row]
+        for phase in range(len(cells.duration)):
+            _law_of_maximum(cells, phase, levels, ranking.order[row], _NOBODY, below, masses)
+            for cell in range(len(levels)):
+                surplus[row] += cells.duration[phase] * masses[cell] * max(levels[cell], 0.0)
+    return surplus
+
+
+@allocating_kernel
+def _contributions_and_rents(
+    cells: _Cells,
+    lines: Lines,
+    ranking: _Ranking,
+    reports: _Reports,
+    wanted: Bools,
+    contributions: Floats,
+    rents: Floats,
+) -> None:
+    phases = len(cells.duration)
+    below, masses = np.empty(len(wanted)), np.empty((phases, len(cells.owner) + 1))
+    for row in range(len(rents)):
+        levels, order = ranking.levels[row], ranking.order[row]
+        for i in range(len(wanted)):
+            if wanted[i] and not np.isnan(reports.s[row, i, 0]):
+                for phase in range(phases):
+                    _law_of_maximum(cells, phase, levels, order, i, below, masses[phase])
+                contributions[row, i], rents[row, i] = _against_best_rival(
+                    cells, lines, reports, row, i, levels, masses
+                )
+
+
+@subroutine
+def _against_best_rival(
+    cells: _Cells,
+    lines: Lines,
+    reports: _Reports,
+    row: int,
+    bidder: int,
+    levels: Floats,
+    masses: Floats,
+) -> tuple[float, float]:
+    """Sum the bidder's contribution and its rent over its own cells and its best rival's."""
+    contribution = rent = 0.0
+    for own in range(cells.start[bidder], cells.start[bidder + 1]):
+        curve, slope = cells.curve[own], cells.slope[own]
+        line, s = bidder * reports.s.shape[2] + curve, reports.s[row, bidder, curve]
+        report = reports.theta[row, bidder], reports.type_value[row, bidder, curve], s
+        for rival in range(len(levels) + 1):
+            time = 0.0
+            for phase in range(len(cells.duration)):
+                time += cells.duration[phase] * cells.chance[phase, own] * masses[phase, rival]
+            if time == 0:
+                continue
+            best = levels[rival] if rival < len(levels) else 0.0
+            contribution += time * max(levels[own] - best, 0.0)
+            if slope != 0:
+                rise = rise_above(lines, line, report, (best - cells.intercept[own]) / slope)
+                if slope < 0:  # Against the assumptions: it wins where s is below that level.
+                    rise = rise_above(lines, line, report, -np.inf) - rise
+                rent += time * slope * rise
+    return contribution, rent

@@ -1,0 +1,163 @@
+"""The planner for states that move on wins: Gittins' rule, with W from the surrogate laws.
+
+A bidder wins the stretch of play behind each atom g of its surrogate with chance
+P(earlier rivals' Z < g, later rivals' Z ≤ g). Summing over atoms gives its share of W, and the
+atoms' slopes give its other sums over wins.
+"""
+
+import numpy as np
+
+from vim_env.bandit.arms import SIZE, START, Arm
+from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.starts import start_laws
+from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.jit import kernel
+from vim_env.base.subroutines import Tiered
+from vim_env.mechanisms.index import error_bounds, weights
+from vim_env.mechanisms.index.rent import STACK_SHAPE, contributions_and_rents
+from vim_env.mechanisms.index.solvers.solver import (
+    NO_SUCH_STATE,
+    Planner,
+    Settlement,
+    once_per_scenario,
+)
+from vim_env.mechanisms.index.type_value_line import Lines, cut_lines, no_lines, type_value_line
+from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM, coefficient, price
+from vim_env.mechanisms.interface import Round
+from vim_env.model.scenario import Scenario
+
+
+class OneCurvePlanner(Planner):
+    def __init__(self, scenario: Scenario, with_rents: bool) -> None:
+        super().__init__(scenario)
+        self.bandit = bandit_of(scenario)
+        self.lines = _lines(scenario) if with_rents else no_lines(len(scenario.bidders))
+        self._starts_and_lines = tuple(start_laws(self.bandit.arms)), tuple(self.lines)
+        self._space = np.empty(STACK_SHAPE), np.empty((len(scenario.bidders), 2))
+        self._rent_tolerance = {
+            thorough: error_bounds.rent_tolerance(scenario, self.lines, thorough)
+            for thorough in (False, True)
+        }
+
+    def settle(self, round: Round, winner: Ints | None) -> Settlement:
+        tables, shape = self.scenario.tables, round.theta.shape
+        chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
+        settlement = chosen, np.zeros(shape), np.empty(shape)
+        reports = self.scenario.type_value(round.theta), round.experience, round.public
+        _settle.for_work(10 * shape[0] * self.bandit.work)(
+            self.bandit.packed, tables.first_state, tables.public_start, round.terms, reports,
+            round.wanted, winner is None, settlement,
+        )  # fmt: skip
+        return Settlement(*settlement)
+
+    def contributions_and_rents(
+        self, first_reports: Floats, terms: Floats, wanted: Bools, thorough: bool = False
+    ) -> tuple[Floats, Floats]:
+        reports = first_reports, self.scenario.type_value(first_reports), terms
+        results = np.zeros(first_reports.shape), np.zeros(first_reports.shape)
+        # A rent takes a pass over the atoms for each of its many steps.
+        contributions_and_rents.for_work(50 * len(terms) * self.bandit.work)(
+            self.bandit.packed, self._starts_and_lines, reports, wanted,
+            self._rent_tolerance[thorough], self._space, results,
+        )  # fmt: skip
+        return results
+
+    def surplus(self, s: Floats) -> Floats:
+        return self.bandit.best_rewards(np.ascontiguousarray(s[:, :, 0]))
+
+    def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
+        laws, sums = self._start_laws(s, gaps), np.zeros((2, len(s)))
+        for bidder, law in laws.items():
+            chance = law.masses * (law.values > 0)
+            for rival, other in laws.items():
+                if rival != bidder:
+                    chance *= other.chance_below(law.values, or_equal=rival > bidder)
+            sums[:, bidder] = chance @ law.values, chance @ law.slopes
+        shares, weighted_gaps = sums / (1 - self.scenario.discount)
+        return shares, weighted_gaps
+
+    def prospects(self, s: Floats) -> Floats:
+        """These are the indices of the start states."""
+        indices = np.full(len(s), -np.inf)
+        for bidder, law in self._start_laws(s, np.zeros(s.shape)).items():
+            indices[bidder] = law.values[0]
+        return indices
+
+    def utility_error_bound(self) -> float | None:
+        return error_bounds.utility_error_bound(self.scenario, self.bandit, self.lines)
+
+    def error_bound_at(self, s: Floats, alpha: Floats) -> float:
+        scenario, bandit = self.scenario, self.bandit
+        bound = error_bounds.unmerged_error(scenario, self.lines, thorough=True)
+        scale = np.where(np.isnan(alpha), 0.0, np.where(bandit.scaled, s[:, 0], 1.0))
+        surplus_error = scale @ [error.law[0] for error in bandit.errors] / (1 - scenario.discount)
+        if not surplus_error:
+            return bound
+        index_errors = scale * [error.indices for error in bandit.errors]
+        lowest = [weights.by_state(each, s[i]).min() for i, each in enumerate(scenario.bidders)]
+        # A bidder whose index is below another's lowest reward gets nothing, merged or not.
+        may_win = self.prospects(s) + index_errors >= np.nanmax(lowest)
+        factor = (1 / alpha + self.lines.steepness)[may_win].max(initial=1.0)
+        return bound + float(max(surplus_error * factor, index_errors.max()))
+
+    def _start_laws(self, s: Floats, gaps: Floats) -> dict[int, SurrogateLaw]:
+        playing = np.flatnonzero(~np.isnan(s[:, 0])).tolist()
+        return {bidder: self._start_law(bidder, s[bidder], gaps[bidder]) for bidder in playing}
+
+    def _start_law(self, bidder: int, s: Floats, gaps: Floats) -> SurrogateLaw:
+        """Return the start state's surrogate, with each atom's mean gap × slope as its slope."""
+        law = self.bandit.law(bidder, s[0], self.scenario.tables.start[bidder])
+        return law._replace(slopes=gaps[0] * law.slopes)
+
+
+@once_per_scenario
+def bandit_of(scenario: Scenario) -> Bandit:
+    arms = [
+        Arm(
+            bidder.chain.transitions, bidder.slope, bidder.intercept,
+            signed=not bidder.multiplicative, free=bidder.curves_vary,
+        )
+        for bidder, _ in scenario.kinds
+    ]  # fmt: skip
+    return Bandit(arms, scenario.kind_of, scenario.discount)
+
+
+@once_per_scenario
+def _lines(scenario: Scenario) -> Lines:
+    """Line i is that of bidder i's first curve."""
+    return cut_lines([type_value_line(bidder, 0) for bidder, _ in scenario.kinds]).take(
+        scenario.kind_of
+    )
+
+
+@Tiered
+@kernel
+def _settle(
+    packed: Packed,
+    first_state: Ints,
+    public_start: Ints,
+    terms: Floats,
+    reports: tuple[Floats, Ints, Ints],
+    wanted: Bools,
+    by_index: bool,
+    settlement: tuple[np.ndarray, ...],
+) -> None:
+    """Fill in a `Settlement`. `reports` is the reported A, e and ρ, (n, k) each."""
+    arms, workshop, work = unpack(packed)
+    type_value, experience, public = reports
+    winner, payments, indices = settlement
+    s, states = work.s, work.states
+    for row in range(len(type_value)):
+        for i in range(len(wanted)):
+            s[i] = coefficient(terms[row, i, ALPHA], type_value[row, i], terms[row, i, HAZARD_TERM])
+            at = public_start[i] + public[row, i]
+            states[i] = first_state[at] + experience[row, i] if 0 <= at < len(first_state) else -1
+            if not 0 <= states[i] - arms.layout[i, START] < arms.layout[i, SIZE]:
+                raise ValueError(NO_SUCH_STATE)
+        pulled = BY_INDEX if by_index else winner[row]
+        i, delay = contest(arms, workshop, work, s, states, pulled, wanted, indices[row])
+        winner[row] = i
+        if i != NOBODY and wanted[i]:
+            alpha, hazard_term = terms[row, i, ALPHA], terms[row, i, HAZARD_TERM]
+            slope, intercept = workshop.slope[states[i]], workshop.intercept[states[i]]
+            payments[row, i] = price(delay, alpha, hazard_term, slope, intercept)

@@ -1,0 +1,89 @@
+"""The Virtual Index Mechanism of Kakade, Lobel and Nazerzadeh.
+
+The first report r fixes α and β, so that a truthful bidder's ξ is its virtual value. Rounds are
+then those of the dynamic pivot on ξ. The entry fee (W − W₋ᵢ) / α − R(r) takes back all that the
+bidder expects from the rounds but its information rent.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from vim_env.base.arrays import Bools, Floats
+from vim_env.base.jit import allocating_kernel
+from vim_env.base.subroutines import Tiered, inline_subroutine
+from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
+from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM
+from vim_env.mechanisms.interface import Opening
+from vim_env.model.bidder import Bidder
+from vim_env.model.scenario import Scenario
+
+_AS_GOOD_AS_INFINITE = 1e150  # Beyond this, products would overflow.
+
+
+class VirtualIndex(DynamicPivot):
+    """The paper's mechanism, as a class to build your own on.
+
+    Args:
+        scenario: The `Scenario`. Its bidders must all move on wins, or all in every round.
+
+    Raises:
+        InputError: The scenario mixes both kinds of bidder, or a chain is too large to solve.
+
+    Example:
+        >>> class NoFee(VirtualIndex):
+        ...     def entry_fees(self, opening):
+        ...         return 0 * super().entry_fees(opening)
+    """
+
+    _leaves_rents = True
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._multiplicative = np.array([bidder.multiplicative for bidder in scenario.bidders])
+
+    def terms(self, first_reports: Floats) -> Floats:
+        """Return α and the hazard terms, (n, k, 1 + curves). α is NaN for whoever is out."""
+        type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
+        hazard_term = self.scenario.by_curve(Bidder.hazard_term, first_reports)
+        return _terms.for_work(3 * hazard_term.size)(type_value, hazard_term, self._multiplicative)
+
+    def entry_fees(self, opening: Opening) -> Floats:
+        """Return (W − W₋ᵢ) / α − R, (n, k), for the `wanted` bidders."""
+        return self.fees_and_rents(opening.first_reports, opening.terms, opening.wanted)[0]
+
+    def fees_and_rents(
+        self, first_reports: Floats, terms: Floats, wanted: Bools, thorough: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Return the entry fees and the rents R, (n, k) each."""
+        if terms.shape != (len(first_reports), *self._terms_shape):
+            raise ValueError("The terms are misshapen; a wrapper must pass on `terms` too.")
+        contributions, rents = self.planner.contributions_and_rents(
+            first_reports, terms, wanted, thorough
+        )
+        return entry_fee(contributions, terms[:, :, ALPHA], rents), rents
+
+
+@inline_subroutine
+def entry_fee(contribution: Any, alpha: Any, rent: Any) -> Any:
+    """Return (W − W₋ᵢ) / α − R, for numbers or arrays."""
+    # For a bidder who is out, both parts are 0 and α is NaN, which fmax passes over.
+    return contribution / np.fmax(alpha, 1e-300) - rent
+
+
+@Tiered
+@allocating_kernel
+def _terms(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> Floats:
+    rows, bidders, curves = hazard_term.shape
+    terms = np.zeros((rows, bidders, 1 + curves))
+    for row in range(rows):
+        for i in range(bidders):
+            alpha = 1 - hazard_term[row, i, 0] / type_value[row, i, 0] if multiplicative[i] else 1.0
+            plays = alpha > 0
+            for curve in range(curves):
+                plays &= abs(alpha) + abs(hazard_term[row, i, curve]) < _AS_GOOD_AS_INFINITE
+            terms[row, i, ALPHA] = alpha if plays else np.nan
+            if plays and not multiplicative[i]:
+                for curve in range(curves):
+                    terms[row, i, HAZARD_TERM + curve] = hazard_term[row, i, curve]
+    return terms

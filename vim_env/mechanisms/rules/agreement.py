@@ -1,0 +1,140 @@
+"""Hold a compiled rule against the plain function (differential testing).
+
+The compiler checks the ways in which numba is known to differ from Python. This looks for others.
+Each look takes some auctions of the batch at hand, and as many again moved to a later round and
+given extreme or tied reports. It works on copies, and leaves no trace in an episode.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vim_env.base.arrays import Floats, Ints
+from vim_env.mechanisms.guard.probes import later_rounds, other_draws
+from vim_env.mechanisms.interface import Opening, Round, select
+from vim_env.mechanisms.loading.user_code import describe_failure
+from vim_env.model.scenario import Scenario
+
+OPEN_TIE = (
+    "sorts equal numbers with argsort, whose order NumPy leaves open. Compiled, it broke such a "
+    "tie otherwise than Python does on this machine. vim_env.ranking puts the lowest number first."
+)
+
+# More looks or rows find a rarer difference, and each row costs as much as 500 compiled ones.
+_FIRST_LOOKS, _LOOK_EVERY = 8, 61  # calls; a prime, so that looks do not keep falling on one round
+_FIRST_ROWS, _ROWS = 512, 8
+_ROUNDING = 1e-6  # Relative. NumPy keeps a sum in float32 where numba may widen it.
+
+
+def is_due(call: int) -> bool:
+    return call <= _FIRST_LOOKS or call % _LOOK_EVERY == 0
+
+
+@dataclass
+class Comparison:
+    scenario: Scenario
+    compiled: Callable[[Opening], tuple[tuple[Ints, Floats], list[int]]]
+    """Returns the winners and payments, and the rows that compiled code leaves to Python."""
+    python: Callable[[Opening], Callable[[int], tuple[int, Floats]]]
+    """Returns a function that plays one row."""
+    met_open_tie: bool = False
+
+    def find(self, step: Opening, call: int) -> str | None:
+        """Describe the first difference, if there is one. Call 0 is the look before any use."""
+        choices = np.random.default_rng(call)
+        rows = np.arange(_ROWS if call else _FIRST_ROWS)
+        sample = select(step, choices.integers(len(step.first_reports), size=len(rows)))
+        sample.random = other_draws(choices, len(rows))
+        self._vary(sample, rows[len(rows) // 2 :], choices)
+        fast, slow = select(sample, rows), select(sample, rows)
+        (winners, payments), left = self.compiled(fast)
+        play = self.python(slow)
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            for row in np.setdiff1d(rows, left).tolist():
+                try:
+                    winner, amounts = play(row)
+                except Exception as error:
+                    meant = f"Python raises {describe_failure(error)}"
+                else:
+                    pairs = (amounts, payments[row]), (slow.memory[row], fast.memory[row])
+                    if winner == winners[row] and all(self._close(*pair) for pair in pairs):
+                        continue
+                    meant = f"Python gives {_answer(slow, row, winner, amounts)}"
+                if self._sorts_a_tie(sample, row):
+                    self.met_open_tie |= row < len(rows) // 2
+                    continue
+                again = self.compiled(select(sample, rows))[0]
+                if not all(map(np.array_equal, again, (winners, payments))):
+                    return None  # It has randomness of its own, which the guard will report.
+                return (
+                    f"means something else when it is compiled. {_question(sample, row)}, {meant}, "
+                    f"but compiled code gives {_answer(fast, row, winners[row], payments[row])}. "
+                    "Look for arithmetic on whole numbers or comparisons, and use floats there; or "
+                    "run it as Python, slowly, with @vim_env.rule(compiled=False)."
+                )
+        return None
+
+    def _vary(self, step: Opening, rows: Ints, choices: np.random.Generator) -> None:
+        scenario, shape = self.scenario, (len(rows), step.first_reports.shape[1])
+        shares = choices.uniform(-0.4, 1.4, shape).clip(0, 1)
+        theta = np.minimum(scenario.low + shares * (scenario.high - scenario.low), scenario.high)
+        if not isinstance(step, Round):
+            step.first_reports[rows] = theta
+            return
+        step.theta[rows] = theta
+        states = scenario.states(step.experience[rows], step.public[rows])
+        step.experience[rows] = choices.integers(scenario.tables.reportable[states])
+        if step.counts:
+            later = later_rounds(choices, len(rows), scenario.horizon) - 1
+            step.counts.number[rows] += later
+            sales = choices.dirichlet(np.full(shape[1] + 1, 0.5), len(rows))[:, 1:]
+            step.counts.wins[rows] += (later[:, None] * sales).astype(np.int64)
+
+    def _close(self, one: Floats, other: Floats) -> bool:
+        if (one == other).all():
+            return True
+        least = 1e-9 * self.scenario.largest_value
+        return bool(np.allclose(one, other, _ROUNDING, least, equal_nan=True))
+
+    def _sorts_a_tie(self, step: Opening, row: int) -> bool:
+        """Whether the function sorts equal numbers, for which no order is the right one."""
+        ties, profiler = [], sys.getprofile()
+
+        def watch(frame: Any, event: str, function: Any) -> None:
+            if event == "c_call" and function.__name__ in ("argsort", "argpartition"):
+                numbers = function.__self__
+                ties.append(len(np.unique(numbers)) < np.size(numbers))
+
+        play = self.python(select(step, np.array([row])))
+        sys.setprofile(watch)
+        with suppress(Exception):
+            play(0)
+        sys.setprofile(profiler if callable(profiler) else None)
+        return any(ties)
+
+
+def _question(step: Opening, row: int) -> str:
+    if not isinstance(step, Round):
+        return f"For the first reports {_listed(step.first_reports[row])}"
+    when = f"In round {step.number[row]}, after wins {step.wins[row].tolist()}, w" * bool(
+        step.counts
+    )
+    return f"{when or 'W'}ith bids {_listed(step.bids[row])}"
+
+
+def _answer(step: Opening, row: int, winner: int, amounts: Floats) -> str:
+    parts = [
+        f"winner {winner} and payments" if isinstance(step, Round) else "fees",
+        _listed(amounts),
+    ]
+    parts += [f"and memory {_listed(step.memory[row])}"] * bool(step.memory.size)
+    return " ".join(parts)
+
+
+def _listed(numbers: Floats) -> str:
+    return f"[{', '.join(f'{each:.7g}' for each in numbers[:12])}{', …' * (len(numbers) > 12)}]"

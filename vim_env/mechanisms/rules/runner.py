@@ -1,0 +1,279 @@
+"""Run a rule on each auction of a batch: compiled where that means the same, else as Python."""
+
+import linecache
+import re
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from scipy import special
+
+from vim_env.base import jit
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import MechanismError, UnsoundError
+from vim_env.mechanisms.interface import Opening, Round, select
+from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.user_code import is_library_file
+from vim_env.mechanisms.rules import agreement as rule_agreement
+from vim_env.mechanisms.rules import compiler as rule_compiler
+from vim_env.mechanisms.rules.compiler import ROW, Cloner, OutOfDraws, Shape
+from vim_env.mechanisms.rules.one_auction import BadReturn, Columns, Layout, OneAuction, play
+from vim_env.model.scenario import Scenario
+
+Results = tuple[Ints, Floats]
+
+_LOOPS: dict[tuple[Any, ...], Callable[..., None] | str] = {}
+"""Compiled loops, or why there is none, by the rule's fingerprint and the arguments' types."""
+WARNED: set[tuple[str, str]] = set()
+"""What the user has been told, and the fingerprint of the rule that it was about."""
+_TIMED_ROWS = 20
+_WORTH_COMPILING = 20_000  # rounds as Python take about as long as compiling anew
+_OFTEN = 1000  # So many rounds left to Python are worth a warning, if they are 1% of all.
+_TOO_OFTEN = 1_000_000  # numba leaks the arrays of a rule that raises, so it is then given up.
+
+
+class Runner:
+    """`function` is a rule's, or that of its entry fees. `arguments` are its parameters."""
+
+    def __init__(
+        self,
+        function: FunctionType,
+        arguments: dict[str, Any],
+        layout: Layout,
+        scenario: Scenario,
+        compiles: bool,
+    ) -> None:
+        self._function, self._arguments = function, arguments
+        self._layout, self._scenario, self._compiles = layout, scenario, compiles
+        self._loop: _Loop | None = None
+        self._obstacle = self._digest = ""
+        self._calls = self._rows = self._rows_as_python = self._wait = 0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_loop": None}  # A copy finds it in `_LOOPS`, or compiles its own.
+
+    def run(self, step: Opening) -> Results:
+        """Return the winners and the payments; of an opening, the payments are the fees."""
+        size = len(step.first_reports)
+        if self._loop and not self._loop.cloner.is_current:  # It may well change again soon.
+            self._loop, self._wait = None, _WORTH_COMPILING
+        self._wait -= size
+        may_compile = self._compiles and not (self._obstacle or jit.IS_OFF)
+        if may_compile and size and self._wait < 0 and not self._loop:
+            self._compile(step)
+        if not self._loop:
+            is_news = size and self._obstacle and (self._digest, "slow") not in WARNED
+            sample = select(step, np.zeros(_TIMED_ROWS, np.int64)) if is_news else None
+            results = self._as_python(step)
+            if sample:  # Only now, as a rule that raises needs no warning.
+                self._warn_of_python(sample)
+            return results
+        self._calls, self._rows = self._calls + 1, self._rows + size
+        if size and rule_agreement.is_due(self._calls):
+            self._compare(self._loop, step)
+        return self._loop.run(self._columns(step), self._left_to_python)
+
+    def _columns(self, step: Opening) -> Columns:
+        return Columns(step, self._layout, self._scenario)
+
+    def _compile(self, step: Opening) -> None:
+        """Take the first way of compiling that numba accepts, and that agrees with Python."""
+        survey = Survey(self._function)  # Now, as numba is about to freeze its globals.
+        self._digest, self._calls, problems = survey.digest, 0, list[Exception]()
+        for second_try in False, True:
+            try:
+                columns = self._columns(select(step, np.zeros(1, np.int64)))
+                loop = _Loop(self._function, survey, columns, self._arguments, second_try)
+                self._compare(loop, step)
+            except (_UncompilableError, UnsoundError) as problem:
+                problems.append(problem)
+            else:
+                self._loop = loop
+                return
+        if differences := [each for each in problems if isinstance(each, UnsoundError)]:
+            raise differences[0]
+        self._obstacle = str(problems[0])
+
+    def _compare(self, loop: "_Loop", step: Opening) -> None:
+        def compiled(sample: Opening) -> tuple[Results, list[int]]:
+            left: list[int] = []
+            return loop.run(self._columns(sample), lambda _, row, __: left.append(row)), left
+
+        def python(sample: Opening) -> Callable[[int], tuple[int, Floats]]:
+            columns = self._columns(sample)
+            return lambda row: play(self._call, columns, row)
+
+        comparison = rule_agreement.Comparison(self._scenario, compiled, python)
+        if difference := comparison.find(step, self._calls):
+            raise UnsoundError(f"{self._place()} {difference}")
+        if comparison.met_open_tie:
+            self._warn("ties", rule_agreement.OPEN_TIE)
+
+    def _as_python(self, step: Opening) -> Results:
+        columns = self._columns(step)
+        winners, payments = _no_sales(columns)
+        for row in range(columns.size):
+            winners[row], payments[row] = self._play(columns, row)
+        return winners, payments
+
+    def _left_to_python(self, columns: Columns, row: int, cause: Exception) -> tuple[int, Floats]:
+        outcome = self._play(columns, row)
+        self._rows_as_python += 1
+        if self._rows_as_python >= max(_OFTEN, self._rows / 100):
+            why = str(cause) or f"compiled code meets a {type(cause).__name__}"
+            self._warn("often", f"plays many rounds as Python, which is slow, since {why}.")
+        if self._rows_as_python >= _TOO_OFTEN:
+            self._loop, self._compiles = None, False
+        return outcome
+
+    def _play(self, columns: Columns, row: int) -> tuple[int, Floats]:
+        before = columns.step.memory[row].copy()
+        try:
+            return play(self._call, columns, row)
+        except BadReturn as problem:
+            if "finite" in str(problem):  # Play it again, to find the line where that began.
+                if before.size:
+                    columns.step.memory[row] = before
+                with np.errstate(divide="raise", invalid="raise", over="raise"):
+                    self._call(OneAuction(columns, row))
+            raise MechanismError(f"{self._place()} returned {problem}.") from None
+
+    def _call(self, auction: OneAuction) -> Any:
+        values = list(self._arguments.items())
+        leading = [value for _, value in values[: self._function.__code__.co_argcount - 1]]
+        return self._function(auction, *leading, **dict(values[len(leading) :]))
+
+    def _place(self) -> str:
+        code = self._function.__code__
+        return f"{code.co_name} ({Path(code.co_filename).name}, line {code.co_firstlineno})"
+
+    def _warn_of_python(self, sample: Opening) -> None:
+        start = time.perf_counter()
+        self._as_python(sample)
+        seconds = (time.perf_counter() - start) / _TIMED_ROWS * 1e6
+        self._warn(
+            "slow",
+            f"runs as Python, since numba cannot compile it: {self._obstacle}. It will be slow: a "
+            f"million rounds take about {seconds:.0f} seconds, where a compiled rule takes under "
+            "0.1, and an audit plays many millions. Numbers, NumPy arrays, `if`, `for` and calls "
+            "of plain functions all compile.",
+        )
+
+    def _warn(self, about: str, text: str) -> None:
+        if (self._digest, about) not in WARNED:
+            WARNED.add((self._digest, about))
+            code = self._function.__code__
+            message = f"The rule {code.co_name} {text}"
+            warnings.warn_explicit(message, RuntimeWarning, code.co_filename, code.co_firstlineno)
+
+
+class _UncompilableError(Exception):
+    pass
+
+
+class _Loop:
+    """A rule compiled for batches like `columns`."""
+
+    def __init__(
+        self,
+        function: FunctionType,
+        survey: Survey,
+        columns: Columns,
+        arguments: dict[str, Any],
+        second_try: bool,
+    ) -> None:
+        mentioned, slices = survey.attributes | survey.assigned, columns.slices
+        self._parameters, self._has_normals = list(arguments.values()), "normal" in mentioned
+        self._shape = Shape(
+            tuple(x for x in columns.names if x in mentioned and x not in (*slices, "random")),
+            tuple((x, at.start, at.stop) for x, at in slices.items() if x in mentioned),
+            tuple(x for x in slices if x in survey.assigned),
+            draws="random" in mentioned,
+            fees=not isinstance(columns.step, Round),
+        )
+        try:
+            self.cloner = Cloner(function, second_try)
+            given = self._arguments(columns, np.zeros(2, np.int64), _no_sales(columns))
+            signature = tuple(map(numba.typeof, given))
+        except Exception as error:
+            raise _UncompilableError(_obstacle(error)) from None
+        key = survey.exact_digest, self._shape, signature, second_try
+        if key not in _LOOPS:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    _LOOPS[key] = rule_compiler.compile_loop(
+                        self.cloner.function, self._shape, signature
+                    )
+            except Exception as error:
+                _LOOPS[key] = _obstacle(error)
+        if isinstance(loop := _LOOPS[key], str):
+            raise _UncompilableError(loop)
+        self._loop = loop
+
+    def _arguments(self, columns: Columns, progress: Ints, results: Results) -> list[Any]:
+        """The rule works on copies, so a row that it leaves half done can be begun again."""
+        memory, assigned = (
+            np.array(columns.step.memory, np.float64, order="C"),
+            self._shape.assigned,
+        )
+        spare = np.empty(4096 + 16 * memory.shape[1] if assigned else 0)
+        inputs = [columns[name].copy() for name in self._shape.inputs]
+        places = np.empty(len(assigned) + 1, np.int64)
+        draws = self._draws(columns)
+        return [progress, *results, memory, *draws, spare, places, *inputs, *self._parameters]
+
+    def _draws(self, columns: Columns) -> tuple[Floats, Floats]:
+        return columns.draws, special.ndtri(columns.draws) if self._has_normals else columns.draws
+
+    def run(self, columns: Columns, as_python: Callable[[Columns, int, Exception], Any]) -> Results:
+        """`as_python` gets each row at which compiled code raises, and may return its outcome."""
+        progress, (winners, payments) = np.zeros(2, np.int64), _no_sales(columns)
+        arguments = self._arguments(columns, progress, (winners, payments))
+        memory, inputs = arguments[3], dict(zip(self._shape.inputs, arguments[8:], strict=False))
+        while True:
+            try:
+                self._loop(*arguments)
+                break
+            except Exception as error:
+                cause = error
+            row = int(progress[ROW])
+            if isinstance(cause, OutOfDraws):
+                columns.draw_more()
+                for name, copy in inputs.items():
+                    copy[row] = columns[name][row]
+            else:
+                winners[row], payments[row] = as_python(columns, row, cause) or (-1, 0.0)
+                progress[ROW] += 1
+            memory[row] = columns.step.memory[row]
+            if arguments[4] is not columns.draws:
+                arguments[4:6] = self._draws(columns)
+        if memory.size:
+            columns.step.memory[:] = memory
+        return winners, payments
+
+
+def _no_sales(columns: Columns) -> Results:
+    return np.full(columns.size, -1), np.zeros((columns.size, columns.bidders))
+
+
+def _obstacle(error: Exception) -> str:
+    """Turn numba's long message into plain words, with the user's line."""
+    text = re.sub(r"\x1b\[\d*m", "", str(error))
+    places = re.findall(r'File "(.+?)", line (\d+)', text)
+    own = [(file, int(line)) for file, line in places if not is_library_file(file)]
+    if (not own and re.search("record_round|record_amounts", text)) or "unify return type" in text:
+        return "it must return a price everywhere, or else an array of payments everywhere"
+    named = re.search(r"(?:Untyped global name|Unknown attribute) '(\w+)'", text)
+    what = f"it uses `{named[1]}`" if named else "it uses something that only Python has"
+    if own:
+        file, line = own[0]
+        source = linecache.getline(file, line).strip()
+        return what + f", in `{source}`" * bool(source) + f" ({Path(file).name}, line {line})"
+    if kind := re.search(r"Cannot determine Numba type of <class '(.+?)'>", text):
+        return f"it is given a {kind[1]}"
+    return what

@@ -1,0 +1,79 @@
+"""A value that follows an autoregression of any order, driven by private Markov shocks.
+
+The public state counts wins. The private state is the history of shock states, read as a number
+whose first digit is the oldest shock. A is the value with all shocks zero, and B the rest.
+"""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import InputError
+from vim_env.model.bidder import Bidder
+from vim_env.model.chain import Chain
+from vim_env.model.kinds import limits
+from vim_env.model.kinds.spec import Matrix, Row, TypedBidderSpec, Whole
+from vim_env.probability.transitions import transition_matrix
+
+
+class AutoregressiveSpec(TypedBidderSpec):
+    model: Literal["autoregressive"]
+    coefficients: Row = Field(min_length=1, max_length=limits.COEFFICIENTS)
+    shocks: Row = Field(min_length=1, max_length=limits.SHOCKS)
+    shock_transitions: Matrix | None = None
+    depth: Whole = Field(ge=0)
+
+    def checked_size(self) -> limits.Size:
+        return limits.require_depth(self.depth, self._size_at)
+
+    def _size_at(self, depth: int) -> limits.Size:
+        base = len(self.shocks)
+        states = depth + 1 if base == 1 else (base ** (depth + 1) - 1) // (base - 1)
+        return limits.Size(states, states - 1 + base**depth)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def build(self) -> Bidder:
+        base, order = len(self.shocks), len(self.coefficients)
+        shock_moves = self._shock_moves()
+        weights = [1.0] * order
+        reached = self.coefficients[: self.depth + 1]  # Older lags never hold a shock.
+        lags = np.zeros((1, len(reached)))  # By history: the shocks' part of the latest values.
+        b, blocks = [lags[:, 0]], []
+        for _ in range(self.depth):
+            blocks.append(shock_moves[np.arange(len(lags)) % base].ravel())
+            weights.append(float(np.dot(self.coefficients, weights[: -order - 1 : -1])))
+            latest = np.add.outer(lags @ reached, self.shocks).ravel()
+            lags = np.column_stack([latest, np.repeat(lags[:, :-1], base, axis=0)])
+            b.append(latest)
+        if not (np.isfinite(weights).all() and np.isfinite(b[-1]).all()):
+            raise InputError(
+                f"coefficients make the value overflow within {self.depth} wins; lower them or "
+                "the depth."
+            )
+
+        # Numbered level by level, each state but the first is the child of (state − 1) // base.
+        counts = [len(level) for level in b]
+        children = np.arange(1, sum(counts))
+        frozen = np.arange(sum(counts[:-1]), sum(counts))
+        ends = np.concatenate([(children - 1) // base, frozen]), np.concatenate([children, frozen])
+        moves = sparse.coo_array((np.concatenate([*blocks, np.ones(len(frozen))]), ends))
+        return self._bidder(
+            Chain(moves, counts),
+            np.concatenate(b),
+            form="additive",
+            theta_weight=weights[order - 1 :],
+        )
+
+    def _shock_moves(self) -> Floats:
+        base = len(self.shocks)
+        if self.shock_transitions is None:
+            return np.full((base, base), 1 / base)
+        moves = transition_matrix(self.shock_transitions, "shock_transitions")
+        if len(moves) != base:
+            raise InputError(
+                f"shock_transitions has {len(moves)} rows; it needs {base}, one per shock."
+            )
+        return moves

@@ -1,0 +1,196 @@
+"""The sponsored-search chain when one win shows the ad many times.
+
+A win brings beta-binomial clicks, and those bring beta-binomial purchases. To keep the chain
+small, an upper tail that is less likely than `UNLIKELY` is merged into the count just below it:
+
+- the clicks after so many wins, and the purchases after so many clicks, under the priors;
+- the clicks of one win, given the public state;
+- the purchases of one win, together with its clicks, given the whole state.
+
+No cut on clicks looks at purchases, so the public moves do not depend on the private state.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.jit import kernel
+from vim_env.model.kinds.limits import Size
+
+UNLIKELY = 1e-4
+_NEVER_MERGED = 24  # Impressions in all: a chain this short is small as it is.
+
+
+class Learner(NamedTuple):
+    click_a: float
+    click_b: float
+    purchase_a: float
+    purchase_b: float
+    impressions: int
+    depth: int
+
+
+class Lattice(NamedTuple):
+    """Wins, clicks and the number of private states, by public state; and the moves."""
+
+    wins: Ints
+    clicks: Ints
+    private_counts: Ints
+    moves: sparse.csr_array
+
+
+def lattice_size(learner: Learner, limit: Size) -> Size:
+    """Count without building. The count stops soon after it passes the limit."""
+    most_clicks, most_purchases, states = _outline(learner, limit.states)
+    if states > limit.states:
+        return Size(states, 0)
+    none = np.empty(0, dtype=np.int64)
+    outline = learner, _unlikely(learner), most_clicks, most_purchases
+    return Size(states, _walk(*outline, limit.transitions, none, none, np.empty(0)))
+
+
+def build_lattice(learner: Learner, size: Size) -> Lattice:
+    most_clicks, most_purchases, states = _outline(learner, size.states)
+    start = np.zeros(states + 1, dtype=np.int64)
+    successor, chance = np.empty(size.transitions, dtype=np.int64), np.empty(size.transitions)
+    outline = learner, _unlikely(learner), most_clicks, most_purchases
+    _walk(*outline, size.transitions, start, successor, chance)
+    wins = np.repeat(np.arange(learner.depth + 1), most_clicks + 1)
+    clicks = np.concatenate([np.arange(most + 1) for most in most_clicks])
+    moves = sparse.csr_array((chance, successor, start), shape=(states, states))
+    return Lattice(wins, clicks, most_purchases[clicks] + 1, moves)
+
+
+def _unlikely(learner: Learner) -> float:
+    return UNLIKELY if learner.impressions * learner.depth > _NEVER_MERGED else 0.0
+
+
+def _outline(learner: Learner, most_states: int) -> tuple[Ints, Ints, int]:
+    """Return the most clicks by wins, the most purchases by clicks, and the number of states."""
+    unlikely = _unlikely(learner)
+    most_clicks, most_purchases = [0], [0]
+    states = level = 1
+    while len(most_clicks) <= learner.depth and states <= most_states:
+        shown = learner.impressions * len(most_clicks)
+        clicks = _ceiling(shown, learner.click_a, learner.click_b, unlikely, most_states)
+        while len(most_purchases) <= clicks and level <= most_states:
+            trials = len(most_purchases)
+            purchases = _ceiling(trials, learner.purchase_a, learner.purchase_b, unlikely, trials)
+            most_purchases.append(max(purchases, most_purchases[-1]))
+            level += most_purchases[-1] + 1
+        most_clicks.append(len(most_purchases) - 1)
+        states += level
+    return np.array(most_clicks), np.array(most_purchases), states
+
+
+@kernel
+def _log_none(trials: int, a: float, b: float) -> float:
+    """Return the log of the beta-binomial chance of no success."""
+    after = math.lgamma(b + trials) - math.lgamma(a + b + trials)
+    return after - math.lgamma(b) + math.lgamma(a + b)
+
+
+@kernel
+def _log_step(count: int, trials: int, a: float, b: float) -> float:
+    """Return log P(count + 1) − log P(count)."""
+    return math.log((trials - count) * (a + count) / ((count + 1) * (b + (trials - count - 1))))
+
+
+@kernel
+def _ceiling(trials: int, a: float, b: float, unlikely: float, most: int) -> int:
+    """Return the lowest count that is unlikely to be passed, but at most `most`."""
+    if unlikely == 0:
+        return min(trials, most)
+    log_chance, above = _log_none(trials, a, b), 1.0
+    for count in range(min(trials, most)):
+        above -= math.exp(log_chance)
+        if above < unlikely:
+            return count
+        log_chance += _log_step(count, trials, a, b)
+    return min(trials, most)
+
+
+@kernel
+def _walk(
+    learner: Learner,
+    unlikely: float,
+    most_clicks: Ints,
+    most_purchases: Ints,
+    most_moves: int,
+    start: Ints,
+    successor: Ints,
+    chance: Floats,
+) -> int:
+    """Count the moves of every state in order, and write them if the arrays are not empty."""
+    shown, writing = learner.impressions, len(start) > 0
+    state = moves = 0
+    for wins in range(learner.depth + 1):
+        ahead = state  # The state (wins + 1, clicks, no purchases).
+        for clicks in range(most_clicks[wins] + 1):
+            ahead += most_purchases[clicks] + 1
+        for clicks in range(most_clicks[wins] + 1):
+            a, b = learner.click_a + clicks, learner.click_b + (wins * shown - clicks)
+            room = most_clicks[min(wins + 1, learner.depth)] - clicks
+            most_new = _ceiling(shown, a, b, unlikely, room)
+            for purchases in range(most_purchases[clicks] + 1):
+                if wins == learner.depth:
+                    if writing:
+                        successor[moves], chance[moves] = state, 1.0
+                    moves += 1
+                else:
+                    log_share, left, target = _log_none(shown, a, b), 1.0, ahead + purchases
+                    for new in range(most_new + 1):
+                        share = left if new == most_new else min(left, math.exp(log_share))
+                        moves = _spread_purchases(
+                            learner.purchase_a + purchases,
+                            learner.purchase_b + (clicks - purchases),
+                            new,
+                            min(new, most_purchases[clicks + new] - purchases),
+                            share,
+                            unlikely,
+                            target,
+                            moves,
+                            successor,
+                            chance,
+                        )
+                        if moves > most_moves:
+                            return moves
+                        left -= share
+                        log_share += _log_step(new, shown, a, b) if new < most_new else 0.0
+                        target += most_purchases[clicks + new] + 1
+                state += 1
+                if writing:
+                    start[state] = moves
+            ahead += most_purchases[clicks] + 1
+    return moves
+
+
+@kernel
+def _spread_purchases(
+    a: float,
+    b: float,
+    clicks: int,
+    most: int,
+    share: float,
+    unlikely: float,
+    target: int,
+    moves: int,
+    successor: Ints,
+    chance: Floats,
+) -> int:
+    """Split the `share` of so many new clicks over purchases. Return the new count of moves."""
+    log_part, left = _log_none(clicks, a, b), share
+    for purchases in range(most + 1):
+        part = min(left, share * math.exp(log_part))
+        last = purchases == most or left - part < unlikely
+        if len(chance):
+            successor[moves], chance[moves] = target + purchases, left if last else part
+        moves += 1
+        if last:
+            break
+        left -= part
+        log_part += _log_step(purchases, clicks, a, b)
+    return moves

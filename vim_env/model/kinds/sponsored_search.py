@@ -1,0 +1,106 @@
+"""An advertiser who learns its click rate in public and its purchase rate in private.
+
+The public state is (wins, clicks), numbered in that order, and the private state is purchases.
+"""
+
+import math
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from vim_env.base.arrays import Floats, Ints
+from vim_env.base.errors import InputError
+from vim_env.model.bidder import Bidder, Clicks
+from vim_env.model.chain import Chain
+from vim_env.model.kinds import limits
+from vim_env.model.kinds.impressions import Learner, build_lattice, lattice_size
+from vim_env.model.kinds.spec import Positive, TypedBidderSpec, Whole
+
+BetaPrior = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+
+
+class SponsoredSearchSpec(TypedBidderSpec):
+    model: Literal["sponsored_search"]
+    click_prior: BetaPrior
+    purchase_prior: BetaPrior
+    depth: Whole = Field(ge=0)
+    cost: float = 0.0
+    impressions_per_round: Whole = Field(default=1, ge=1, le=limits.IMPRESSIONS_PER_ROUND)
+
+    def checked_size(self) -> limits.Size:
+        if self.impressions_per_round > 1:
+            return self._merged_size
+        return limits.require_depth(self.depth, _single_impression_size)
+
+    def build(self) -> Bidder:
+        shown = self.impressions_per_round
+        if shown == 1:
+            return self._build_single_impression()
+        lattice = build_lattice(self._learner, self._merged_size)
+        chain = Chain(lattice.moves, lattice.private_counts)
+        click, purchase = self._rates(
+            shown * lattice.wins[chain.public], lattice.clicks[chain.public], chain.experience
+        )
+        bidder = self._bidder(chain, shown * click * purchase, c=shown * self.cost)
+        bidder.clicks = Clicks(lattice.clicks, click[chain.first_state])
+        return bidder
+
+    def _rates(self, impressions: Ints, clicks: Ints, purchases: Ints) -> tuple[Floats, Floats]:
+        """Return the posterior means of the click rate and the purchase rate."""
+        return (
+            (self.click_prior[0] + clicks) / (sum(self.click_prior) + impressions),
+            (self.purchase_prior[0] + purchases) / (sum(self.purchase_prior) + clicks),
+        )
+
+    @property
+    def _learner(self) -> Learner:
+        (a, b), (c, d) = self.click_prior, self.purchase_prior
+        return Learner(a, b, c, d, self.impressions_per_round, self.depth)
+
+    @cached_property
+    def _merged_size(self) -> limits.Size:
+        limits.require_depth(self.depth, lambda depth: limits.Size(depth + 1, depth + 1))
+        for key in ("click_prior", "purchase_prior"):
+            if max(prior := getattr(self, key)) > limits.PRIOR_WEIGHT:
+                raise InputError(
+                    f"{key} is {prior}; with impressions_per_round above 1 the limit is "
+                    f"{limits.PRIOR_WEIGHT:,} for each number. Scale both down."
+                )
+        size = lattice_size(self._learner, limits.PER_BIDDER)
+        if excess := size.excess(limits.PER_BIDDER):
+            raise InputError(
+                f"impressions_per_round is {self.impressions_per_round} and depth is {self.depth}, "
+                f"which passes the limit of {excess} for a bidder. Lower either."
+            )
+        return size
+
+    def _build_single_impression(self) -> Bidder:
+        public_wins, public_clicks = np.tril_indices(self.depth + 1)
+        counts = public_clicks + 1
+        first = np.cumsum(counts) - counts
+        public = np.repeat(np.arange(len(counts)), counts)
+        states = np.arange(len(public))
+        wins, clicks, purchases = public_wins[public], public_clicks[public], states - first[public]
+        click, purchase = self._rates(wins, clicks, purchases)
+
+        live = wins < self.depth
+        unclicked = (public + wins + 1)[live]
+        no_click, a_click = (first[unclicked + more] + purchases[live] for more in (0, 1))
+        chances = [(1 - click)[live], (click * (1 - purchase))[live], (click * purchase)[live]]
+        frozen = states[~live]
+        sources = np.concatenate([np.tile(states[live], 3), frozen])
+        targets = np.concatenate([no_click, a_click, a_click + 1, frozen])
+        moves = sparse.coo_array(
+            (np.concatenate([*chances, np.ones(len(frozen))]), (sources, targets))
+        )
+        bidder = self._bidder(Chain(moves, counts), click * purchase, c=self.cost)
+        bidder.clicks = Clicks(public_clicks, click[first])
+        return bidder
+
+
+def _single_impression_size(depth: int) -> limits.Size:
+    states, live = math.comb(depth + 3, 3), math.comb(depth + 2, 3)
+    return limits.Size(states, states + 2 * live)

@@ -1,0 +1,230 @@
+"""Discounted utilities of whole episodes, without bias and with little noise from the ending.
+
+Early rounds are all played and weighted by δ^t. Later ones go on with chance δ at a fixed weight
+(Russian roulette), so nothing is cut off. A round that must repeat for ever is summed as a
+geometric series. No formula of the mechanism's is used for the future.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, NamedTuple, TypeAlias
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from vim_env.auction.actions import decode
+from vim_env.auction.episodes import Episodes
+from vim_env.auction.observations import Observer
+from vim_env.auction.simulator import Reports, Rules
+from vim_env.base.arrays import Bools, Floats, Floats32, Ints
+from vim_env.base.jit import allocating_kernel
+from vim_env.policies.deviations import Deviation, start_of
+
+Until: TypeAlias = Literal["end", "pairs end", "pairs meet", "pairs diverge"]
+
+SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
+_OBSERVERS: WeakKeyDictionary[Rules, dict[str, Observer]] = WeakKeyDictionary()
+
+
+class Position(NamedTuple):
+    """Episodes, with the state of the deviation that plays in them."""
+
+    episodes: Episodes
+    state: Floats32
+
+    @property
+    def size(self) -> int:
+        return self.episodes.size
+
+    def take(self, rows: Ints) -> "Position":
+        return Position(self.episodes.take(rows), self.state.take(rows, axis=0))
+
+    def copy(self) -> "Position":
+        return Position(self.episodes.copy(), self.state.copy())
+
+    def put(self, rows: Ints, source: "Position") -> None:
+        self.episodes.put(rows, source.episodes)
+        self.state[rows] = source.state
+
+    @classmethod
+    def join(cls, parts: Sequence["Position"]) -> "Position":
+        episodes, states = zip(*parts, strict=True)
+        return cls(Episodes.join(episodes), np.concatenate(states))
+
+
+class Divergence(NamedTuple):
+    """Pairs as they stood before the first round that they gave to different winners."""
+
+    rows: Ints
+    position: Position
+    weight: float  # of that round
+
+
+class Tail(NamedTuple):
+    """How each episode ended. One that was summed as a series had a round that repeats."""
+
+    reward: Floats  # (n, k): of that round, or else 0, as is the next
+    paid: Floats
+    played: Ints  # (n,): how many rounds were simulated
+    weight: Floats  # (n,): the sum of all its rounds' weights
+
+
+class Totals(NamedTuple):
+    utility: Floats  # (n, k), discounted, as is the next
+    payment: Floats
+    rounds: int  # how many were simulated
+    divergences: list[Divergence]
+    tail: Tail
+
+
+def observe(
+    rules: Rules, episodes: Episodes, seats: Sequence[int], information: str, memory: bool = False
+) -> Floats32:
+    """Return the seats' observations, (n, seats, size), and after them the `memory` if asked.
+
+    With full information a bidder could work out the memory of a mechanism that has drawn nothing.
+    Any other memory may hold secrets, and is left out.
+    """
+    observers = _OBSERVERS.setdefault(rules, {})
+    if information not in observers:
+        observers[information] = Observer(rules.scenario, information)
+    seen = observers[information].observe(episodes, np.array(seats))
+    if not (memory and information == "full" and rules.known.draws_nothing):
+        return seen
+    with np.errstate(over="ignore"):
+        remembered = episodes.memory.astype(np.float32)[:, None].repeat(len(seats), axis=1)
+    return np.concatenate([seen, remembered], axis=2)
+
+
+def view_of(rules: Rules, episodes: Episodes, deviation: Deviation) -> Floats32:
+    information, memory = deviation.information, deviation.traits.reads_memory
+    return observe(rules, episodes, deviation.seats, information, memory)
+
+
+def next_reports(
+    rules: Rules, position: Position, deviation: Deviation | None, seen: Floats32 | None = None
+) -> tuple[Reports, Floats32]:
+    """Return everyone's reports in the coming step, and the deviation's state after it."""
+    if deviation is None:
+        return rules.truth(position.episodes), position.state
+    seen = view_of(rules, position.episodes, deviation) if seen is None else seen
+    actions, state = deviation.act(seen, position.state)
+    seats, actions = np.array(deviation.seats), np.ascontiguousarray(actions)
+    return decode(rules, position.episodes, seats, actions), state
+
+
+def play_out(
+    rules: Rules,
+    episodes: Episodes,
+    deviation: Deviation | None = None,
+    state: Floats32 | None = None,
+    until: Until = "end",
+    sure_horizons: float = SURE_HORIZONS,
+) -> Totals:
+    """Play on from here, with the truth told by all but the deviation. The episodes are used up.
+
+    All episodes must be before their first report, or all after it. Rows 2j and 2j + 1 may be a
+    pair of runs with common random numbers, and `until` then says when a pair stops:
+
+    - "pairs end": both runs end in the same round.
+    - "pairs meet": once both runs are in the same state and everyone is truthful, all later
+      rewards cancel, so the pair is dropped (coupling). Only the pair's difference is then right.
+    - "pairs diverge": a pair stops before the first round that has different winners in its two
+      runs. That round and the rest are left to the caller.
+    """
+    discount = rules.scenario.discount
+    now = Position(episodes, start_of(deviation, episodes.size) if state is None else state)
+    if episodes.size and episodes.step[0] == 0:
+        reports, state = next_reports(rules, now, deviation)
+        rules.step(episodes, reports)
+        now = Position(episodes, state)
+    if deviation and not deviation.traits.lies_in_rounds:
+        deviation = None
+    fees: Floats | None = episodes.owed.copy()
+    utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
+    rows, rounds, divergences = np.arange(episodes.size), 0, []
+    zeros = np.zeros_like(utility)
+    tail = Tail(zeros, zeros.copy(), np.zeros(len(rows), np.int64), np.zeros(len(rows)))
+    seen = view_of(rules, episodes, deviation) if deviation else None
+    weight, sure_rounds = 1.0, math.ceil(sure_horizons / (1 - discount))
+
+    while now.size:
+        episodes = now.episodes
+        before = Position(episodes.snapshot(), now.state) if until == "pairs diverge" else None
+        reports, state = next_reports(rules, now, deviation, seen)
+        rewards, settled = rules.step(episodes, reports)
+        rounds, paid = rounds + now.size, episodes.paid
+        if fees is not None:
+            rewards, paid, fees = rewards + fees, paid - fees, None
+        if deviation and seen is not None:
+            last_seen, seen = seen, view_of(rules, episodes, deviation)
+            settled &= deviation.traits.deterministic and seen.shape == last_seen.shape
+            _keep_if_equal(settled, last_seen.reshape(now.size, -1), seen.reshape(now.size, -1))
+            _keep_if_equal(settled, now.state, state)
+        now, over = Position(episodes, state), settled
+        if until != "end":
+            over = _pair_up(settled, until == "pairs meet" and not deviation, episodes)
+        if before is not None:
+            apart = np.flatnonzero((episodes.winner[::2] != episodes.winner[1::2]).repeat(2))
+            if len(apart):
+                divergences.append(Divergence(rows.take(apart), before.take(apart), weight))
+                rewards[apart], paid[apart], over[apart] = 0.0, 0.0, True
+        _book(utility, payment, tail, rows, rewards, paid, settled, weight, weight / (1 - discount))
+
+        if sure_rounds:
+            weight, sure_rounds = weight * discount, sure_rounds - 1
+        else:
+            over = over | rules.ends(episodes)
+        if over.any():
+            going = (~over).nonzero()[0]
+            now, rows = now.take(going), rows.take(going)
+            seen = None if seen is None else seen.take(going, axis=0)
+    return Totals(utility, payment, rounds, divergences, tail)
+
+
+@allocating_kernel
+def _keep_if_equal(settled: Bools, before: Floats32, after: Floats32) -> None:
+    for row in range(len(settled)):
+        if settled[row]:
+            for column in range(before.shape[1]):
+                settled[row] &= before[row, column] == after[row, column]
+
+
+@allocating_kernel
+def _pair_up(settled: Bools, may_meet: bool, episodes: Episodes) -> Bools:
+    """Count a run as settled only with its partner, and return the runs that need not go on."""
+    over = np.empty_like(settled)
+    for one in range(0, len(settled), 2):
+        other, met = one + 1, may_meet
+        for bidder in range(episodes.state.shape[1]):
+            met &= episodes.state[one, bidder] == episodes.state[other, bidder]
+            met &= episodes.wins[one, bidder] == episodes.wins[other, bidder]
+        for cell in range(episodes.memory.shape[1]):
+            met &= episodes.memory[one, cell] == episodes.memory[other, cell]
+        settled[one] = settled[other] = settled[one] and settled[other]
+        over[one] = over[other] = settled[one] or met
+    return over
+
+
+@allocating_kernel
+def _book(
+    utility: Floats,
+    payment: Floats,
+    tail: Tail,
+    rows: Ints,
+    rewards: Floats,
+    paid: Floats,
+    settled: Bools,
+    once: float,
+    for_ever: float,
+) -> None:
+    for at, row in enumerate(rows):
+        weight = for_ever if settled[at] else once
+        tail.played[row] += 1
+        tail.weight[row] += weight
+        for bidder in range(rewards.shape[1]):
+            utility[row, bidder] += weight * rewards[at, bidder]
+            payment[row, bidder] += weight * paid[at, bidder]
+            if settled[at]:
+                tail.reward[row, bidder] = rewards[at, bidder]
+                tail.paid[row, bidder] = paid[at, bidder]

@@ -1,0 +1,121 @@
+"""A policy turns a batch of observations, (n, size), into a batch of actions, (n, 2)."""
+
+import copy
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from vim_env.auction.actions import require_actions
+from vim_env.auction.observations import observation_size
+from vim_env.base.arrays import Floats32
+from vim_env.base.errors import InputError
+from vim_env.model.scenario import Scenario
+from vim_env.policies import history as records
+from vim_env.policies.deviations import traits_of
+from vim_env.policies.models.player import ModelPlayer, is_model
+
+Policy: TypeAlias = Callable[[Floats32], Any]
+
+
+class SeatedPolicy:
+    """A user's policy as the `Deviation` of one seat, with its actions checked.
+
+    The policy is an object with `start(n)` and `act(observations, state)`, a stable-baselines3
+    model, or a function. A model gets the observations that it was trained on. Another policy may
+    ask for its own, with the attributes `information` and `reads_history`; else it gets those of
+    the arguments `information` and `history`. If it has `require_fit`, that may refuse the seat.
+
+    A row of the state is the policy's own state, then the record of its history if it reads one.
+    """
+
+    def __init__(
+        self, policy: Any, scenario: Scenario, bidder: int, information: str, history: bool = False
+    ) -> None:
+        self.policy, self.seats = policy, (bidder,)
+        self._name = f"bidder_{bidder}'s policy"
+        if hasattr(policy, "require_fit"):
+            policy.require_fit(scenario, bidder)
+        self._player = player = _player(policy, scenario, bidder)
+        self._has_state = _has_state(player)
+        self.traits = traits_of(player)
+        self.information: str = getattr(player, "information", information)
+        by_default = history and not hasattr(player, "information")
+        self._reads_history = bool(getattr(player, "reads_history", by_default))
+        self._size = observation_size(len(scenario.bidders), self.information)
+        self._reads_memory = self.traits.reads_memory and self.information == "full"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SeatedPolicy":
+        """Copies share a model: it is large, and holds nothing of an episode."""
+        twin = copy.copy(self)
+        if self._player is self.policy:
+            twin.policy = twin._player = copy.deepcopy(self.policy, memo)
+        return twin
+
+    def start(self, count: int) -> Floats32:
+        """Return the state of `count` episodes that have not begun."""
+        state = np.empty((count, 0), np.float32)
+        if self._has_state:
+            state = self._require_state(self._player.start(count), "start", count, None)
+        return np.hstack([state, records.new_records(count)]) if self._reads_history else state
+
+    def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
+        """Act on observations, (n, 1, size), and return actions, (n, 1, 2), and the next state.
+
+        The observations may be full ones, and may go on with the mechanism's memory. The policy
+        is shown no more than it reads, and the memory only with full information.
+        """
+        if not len(observations):
+            return np.empty((0, 1, 2), np.float32), state
+        if not self._reads_history:
+            shown = observations[:, 0, : None if self._reads_memory else self._size]
+            actions, state = self._ask(np.array(shown), state)
+            return actions[:, None], state
+        seen, memory = map(np.ascontiguousarray, np.hsplit(observations[:, 0], [self._size]))
+        own, past = map(np.ascontiguousarray, np.hsplit(state, [-records.HISTORY_SIZE]))
+        parts = [seen, records.show(past, seen), memory]
+        actions, own = self._ask(np.hstack(parts if self._reads_memory else parts[:2]), own)
+        return actions[:, None], np.hstack([own, records.advance(past, seen, actions)])
+
+    def __call__(self, observations: Floats32) -> Floats32:
+        """Act on observations, (n, size), as a policy that remembers nothing."""
+        return self.act(observations[:, None], self.start(len(observations)))[0][:, 0]
+
+    def _ask(self, shown: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
+        count = len(shown)
+        if self._has_state:
+            answer = self._player.act(shown, state.copy())
+            if not isinstance(answer, tuple | list) or len(answer) != 2:
+                raise InputError(f"The act of {self._name} must return (actions, next state).")
+            actions, state = answer[0], self._require_state(answer[1], "act", *state.shape)
+        else:
+            actions = self._player(shown)
+        owner = f"{self._name}, given a batch of observations,"
+        return require_actions(actions, (count, 2), owner), state
+
+    def _require_state(self, state: Any, method: str, count: int, width: int | None) -> Floats32:
+        is_table = isinstance(state, np.ndarray) and state.dtype.kind in "biuf" and state.ndim == 2
+        if not is_table or len(state) != count or width not in (None, state.shape[1]):
+            found = f"of shape {state.shape}" if hasattr(state, "shape") else f"{state!r:.60}"
+            raise InputError(
+                f"The {method} of {self._name} returned a state {found}; it must be a NumPy array "
+                f"of numbers with one row for each episode, of shape ({count}, {width or 'm'})."
+            )
+        return np.array(state, dtype=np.float32, order="C")
+
+
+def _has_state(policy: object) -> bool:
+    return hasattr(policy, "start") and hasattr(policy, "act")
+
+
+def _player(policy: Any, scenario: Scenario, bidder: int) -> Any:
+    if _has_state(policy):
+        return policy
+    if is_model(policy):
+        return ModelPlayer(policy, scenario, bidder)
+    if not callable(policy):
+        raise InputError(
+            f"{policy!r:.60} is no policy; give a function from observations to actions, an object "
+            "with start and act, a stable-baselines3 model, or a policy from load_policy."
+        )
+    return policy
