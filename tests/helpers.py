@@ -7,7 +7,7 @@ import numpy as np
 
 import vim_env
 from vim_env.auction.examination import examine
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.mechanisms.interface import Round, without_history
 from vim_env.model.files.loading import parse_scenario
 from vim_env.probability import streams
@@ -30,19 +30,21 @@ def variant(name, **changes):
 
 def one_round(scenario, mechanism, first_reports, theta, states):
     """Ask a mechanism about these joint states, (n, k), with the same reports in each."""
-    rules, states = vim_env.make_mechanism(mechanism, scenario), np.array(states)
+    simulator, states = vim_env.make_mechanism(mechanism, scenario), np.array(states)
     first, theta = (np.zeros(states.shape) + each for each in (first_reports, theta))
     tables, states = scenario.tables, states + scenario.tables.start
     everyone, history = np.ones(states.shape[1], bool), without_history(len(states))
     told = tables.experience[states], tables.public[states]
-    return rules.allocate(Round(first, rules.terms(first), *history, everyone, theta, *told))
+    return simulator.allocate(
+        Round(first, simulator.terms(first), *history, everyone, theta, *told)
+    )
 
 
 def start(scenario, mechanism, count, theta=None, seed=0, **options):
     scenario = vim_env.load_scenario(scenario)
     built = vim_env.make_mechanism(mechanism, scenario)
-    rules = Rules(scenario, built, known=examine(built), **options)
-    return rules, rules.start(streams.first_keys(streams.root_key(seed), 0, count), theta)
+    simulator = Simulator(scenario, built, known=examine(built), **options)
+    return simulator, simulator.start(streams.first_keys(streams.root_key(seed), 0, count), theta)
 
 
 def assert_mean(samples, expected, slack=1e-9):

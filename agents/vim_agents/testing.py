@@ -14,7 +14,7 @@ from vim_agents.equivalence.search import find_difference
 from vim_agents.equivalence.shortest import in_words
 from vim_env.analysis import verdicts
 from vim_env.auction.examination import examine
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import require_integer
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
@@ -141,8 +141,8 @@ def assert_same_auction(
     market = load_scenario(scenario)
     built = make_mechanism(mechanism, market)
     budget, seed = require_integer("budget", budget, 1), require_integer("seed", seed, 0)
-    rules = Rules(market, built, monitoring, known=examine(built))
-    referee = Referee(rules, new_auction, verdicts.choose_tolerance(tolerance, built))
+    simulator = Simulator(market, built, monitoring, known=examine(built))
+    referee = Referee(simulator, new_auction, verdicts.choose_tolerance(tolerance, built))
     lies = audit if isinstance(audit, Audit | None) else load_audit(audit)
     if found := find_difference(referee, lies, budget, seed):
         words = in_words(found, mechanism_name(mechanism), market)

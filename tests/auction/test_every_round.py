@@ -17,10 +17,10 @@ LADDER = vim_env.Chain([[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 1]])
 def test_states_move_before_each_round_whoever_won_and_freeze_only_when_all_are_absorbed():
     climber = vim_env.Bidder(UNIT, LADDER, [9, 0.1, 0.2, 5], moves="every_round")
     constant = vim_env.Bidder(UNIT, vim_env.Chain([[1]]), 1)
-    rules, episodes = start(
+    simulator, episodes = start(
         vim_env.Scenario(0.9, [climber, constant]), "second-price", 1, np.ones(2)
     )
-    outcomes = [rules.step(episodes, rules.truth(episodes)) for _ in range(4)]
+    outcomes = [simulator.step(episodes, simulator.truth(episodes)) for _ in range(4)]
     rewards = np.array([each.rewards[0] for each in outcomes])
     assert rewards == pytest.approx(np.array([[0, 0], [0, 0.9], [0, 0.8], [4, 0]]))
     assert [each.frozen[0] for each in outcomes] == [False, False, False, True]
@@ -28,20 +28,20 @@ def test_states_move_before_each_round_whoever_won_and_freeze_only_when_all_are_
 
 def test_in_a_mixed_scenario_each_bidder_moves_by_its_own_rule():
     bidders = [vim_env.Bidder(UNIT, LADDER, 1, moves=each) for each in ("every_round", "on_win")]
-    rules, episodes = start(vim_env.Scenario(0.9, bidders), "second-price", 2, np.eye(2))
+    simulator, episodes = start(vim_env.Scenario(0.9, bidders), "second-price", 2, np.eye(2))
     for _ in range(2):
-        rules.step(episodes, rules.truth(episodes))
-    assert rules.truth(episodes).experience.tolist() == [[2, 0], [2, 1]]
+        simulator.step(episodes, simulator.truth(episodes))
+    assert simulator.truth(episodes).experience.tolist() == [[2, 0], [2, 1]]
 
 
 def test_a_twin_meets_the_same_values_in_the_same_rounds():
-    rules, honest = start("fresh", "second-price", 2000)
+    simulator, honest = start("fresh", "second-price", 2000)
     liar, draws = honest.copy(), []
     for _ in range(6):
-        reports = rules.truth(liar)
+        reports = simulator.truth(liar)
         reports.experience[:, 0] = 15
-        rules.step(liar, reports)
-        rules.step(honest, rules.truth(honest))
+        simulator.step(liar, reports)
+        simulator.step(honest, simulator.truth(honest))
         assert (liar.state == honest.state).all()
         draws.append(honest.state - 7.5)
     assert (liar.wins != honest.wins).any()
@@ -50,11 +50,11 @@ def test_a_twin_meets_the_same_values_in_the_same_rounds():
 
 @pytest.mark.parametrize("first", [-np.inf, -0.3, 1.0, np.inf])
 def test_an_iid_bidder_has_no_type_to_see_or_to_report(first):
-    rules, episodes = start("fresh", "second-price", 3)
+    simulator, episodes = start("fresh", "second-price", 3)
     everyone = np.arange(2)
-    reports = decode(rules, episodes, everyone, np.full((3, 2, 2), first, np.float32))
-    rules.step(episodes, reports)
-    seen = Observer(rules.scenario, "full").observe(episodes, everyone)
+    reports = decode(simulator, episodes, everyone, np.full((3, 2, 2), first, np.float32))
+    simulator.step(episodes, reports)
+    seen = Observer(simulator.scenario, "full").observe(episodes, everyone)
     assert not reports.theta.any()
     assert not seen[:, :, THETA].any()
     assert (np.abs(seen) <= 1).all()
@@ -88,8 +88,10 @@ def test_the_value_follows_the_curve_of_the_current_public_state():
     ]
     chain = vim_env.Chain([[0, 1], [1, 0]], [1, 1])
     bidder = vim_env.Bidder(UNIT, chain, [0, 1], form="additive", curve=curves)
-    rules, episodes = start(vim_env.Scenario(0.9, [bidder]), "second-price", 1, np.array([0.25]))
-    rules.step(episodes, rules.truth(episodes))
+    simulator, episodes = start(
+        vim_env.Scenario(0.9, [bidder]), "second-price", 1, np.array([0.25])
+    )
+    simulator.step(episodes, simulator.truth(episodes))
     for each in (episodes.snapshot(), episodes):
-        rewards = [rules.step(each, rules.truth(each)).rewards.item() for _ in range(3)]
+        rewards = [simulator.step(each, simulator.truth(each)).rewards.item() for _ in range(3)]
         assert rewards == pytest.approx([0.5, np.tanh(0.25) + 1, 0.5])

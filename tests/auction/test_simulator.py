@@ -43,13 +43,13 @@ def test_playing_out_has_no_bias(name):
 
 
 def test_a_twins_nth_win_brings_the_same_experience_in_whichever_round():
-    rules, eager = start("market", "second-price", 200, np.array([1.0, 0.0, 0.0]))
+    simulator, eager = start("market", "second-price", 200, np.array([1.0, 0.0, 0.0]))
     patient = eager.copy()
     for episodes, waits in (eager, 0), (patient, 3):
         for step in range(1 + waits + 5):
-            reports = rules.truth(episodes)
+            reports = simulator.truth(episodes)
             reports.theta[:, 0], reports.theta[:, 1] = step > waits, 0.001
-            rules.step(episodes, reports)
+            simulator.step(episodes, reports)
     assert (patient.wins == [5, 3, 0]).all()
     assert (eager.state[:, 0] == patient.state[:, 0]).all()
     assert len(set(eager.state[:, 0])) > 10
@@ -81,11 +81,11 @@ def test_memory_restarts_row_by_row_and_draws_are_fresh_each_round():
 
 
 def test_a_twin_has_the_same_draws_and_a_memory_of_its_own():
-    rules, episodes = start("static", Lottery, 100)
+    simulator, episodes = start("static", Lottery, 100)
     twins = episodes.copy()
     for each in (episodes, twins):
         for _ in range(4):
-            rules.step(each, rules.truth(each))
+            simulator.step(each, simulator.truth(each))
     assert (episodes.wins == twins.wins).all()
     assert (twins.memory == 3).all()
 
@@ -96,8 +96,8 @@ def test_reports_far_in_a_priors_tail_keep_all_money_finite():
     bidder = vim_env.Bidder(
         prior, chain, [0.1, 0.5, 0.2], form="additive", theta_weight=[1, 200, 1]
     )
-    rules, episodes = start(vim_env.Scenario(0.9, [bidder] * 2), "virtual-index", 20_000)
+    simulator, episodes = start(vim_env.Scenario(0.9, [bidder] * 2), "virtual-index", 20_000)
     for _ in range(3):
-        reports = rules.truth(episodes)
+        reports = simulator.truth(episodes)
         reports.theta[:, 0] = np.linspace(0, 1, 20_000)
-        assert np.isfinite(rules.step(episodes, reports).rewards).all()
+        assert np.isfinite(simulator.step(episodes, reports).rewards).all()

@@ -18,25 +18,27 @@ VALUES = (np.arange(16) + 0.5) / 16  # Those of `fresh`.
 
 def bills(mechanism, bids, scenario="static"):
     """Return each round's winner and payments, where the bids are the reported types."""
-    rules, episodes = start(scenario, str(mechanism), 1)
-    rules.step(episodes, rules.truth(episodes))
+    simulator, episodes = start(scenario, str(mechanism), 1)
+    simulator.step(episodes, simulator.truth(episodes))
     rounds = []
     for each in bids:
-        rules.step(episodes, Reports(np.array([each], float), rules.truth(episodes).experience))
+        simulator.step(
+            episodes, Reports(np.array([each], float), simulator.truth(episodes).experience)
+        )
         rounds.append([episodes.winner[0], *episodes.paid[0]])
     return np.array(rounds)
 
 
 def totals(rule, scenario, count=4000, theta=None, lie=None):
     """Return the discounted utilities and payments of 100 rounds. `lie` edits the reports."""
-    rules, episodes = start(scenario, str(GALLERY / rule), count, theta)
-    rules.step(episodes, rules.truth(episodes))
+    simulator, episodes = start(scenario, str(GALLERY / rule), count, theta)
+    simulator.step(episodes, simulator.truth(episodes))
     utility = paid = 0
     for played in range(100):
-        reports = rules.truth(episodes)
+        reports = simulator.truth(episodes)
         if lie:
             lie(reports, played)
-        utility += 0.9**played * rules.step(episodes, reports).rewards
+        utility += 0.9**played * simulator.step(episodes, reports).rewards
         paid += 0.9**played * episodes.paid
     return utility, paid
 
@@ -81,8 +83,8 @@ def test_a_few_rounds_worked_by_hand(mechanism, bids, expected):
 
 @pytest.mark.parametrize("name", ["Lottery", "SecretDraw"])
 def test_a_lottery_is_won_with_half_the_bid(name):
-    rules, episodes = start("static", f"{AUCTIONS}:{name}", 4000, [0.8, 0.4])
-    rewards = [rules.step(episodes, rules.truth(episodes)).rewards for _ in range(3)]
+    simulator, episodes = start("static", f"{AUCTIONS}:{name}", 4000, [0.8, 0.4])
+    rewards = [simulator.step(episodes, simulator.truth(episodes)).rewards for _ in range(3)]
     assert_mean(rewards[1] + rewards[2], 2 * np.array([0.8, 0.4]) ** 2 / 4)
 
 
@@ -94,11 +96,11 @@ def test_the_bank_account_leaves_the_buyer_its_static_surplus_and_earns_more():
 
 def test_the_handicap_auction_is_the_virtual_index_mechanism():
     ours = totals("transfers.py:handicap", "handicap", count=200)[1]
-    rules, episodes = start("handicap", "virtual-index", 200)
-    rules.step(episodes, rules.truth(episodes))
+    simulator, episodes = start("handicap", "virtual-index", 200)
+    simulator.step(episodes, simulator.truth(episodes))
     theirs = 0
     for played in range(100):
-        rules.step(episodes, rules.truth(episodes))
+        simulator.step(episodes, simulator.truth(episodes))
         theirs += 0.9**played * episodes.paid
     assert ours == pytest.approx(theirs, abs=1e-4)
 

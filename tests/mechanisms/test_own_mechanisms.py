@@ -46,9 +46,9 @@ def test_a_mechanism_that_edits_its_input_changes_no_episode():
         round.first_reports[:] = round.public[:] = 7
         return np.zeros(size, int), np.zeros((size, 2))
 
-    rules, episodes = start("duel", answering(vandal), 3)
+    simulator, episodes = start("duel", answering(vandal), 3)
     for _ in range(3):
-        rules.step(episodes, rules.truth(episodes))
+        simulator.step(episodes, simulator.truth(episodes))
     assert (episodes.first_reports == episodes.theta).all()
 
 
@@ -87,9 +87,9 @@ def test_memory_may_be_assigned_but_not_left_without_a_size():
     def scribble(round, size):
         round.memory[:] = 1
 
-    rules, episodes = start("static", answering(count, memoryless=False, memory_size=1), 3)
+    simulator, episodes = start("static", answering(count, memoryless=False, memory_size=1), 3)
     for _ in range(3):
-        rules.step(episodes, rules.truth(episodes))
+        simulator.step(episodes, simulator.truth(episodes))
     assert (episodes.memory == 2).all()
     with pytest.raises(vim_env.MechanismError, match="until it sets memory_size"):
         vim_env.simulate("static", answering(scribble))

@@ -21,11 +21,11 @@ class Onlooker(vim_env.Mechanism):
 @pytest.mark.parametrize("shown", [1, 3])
 def test_clicks_are_counted_as_they_come(shown):
     scenario = variant("duel", click_prior="[1, 3]", depth=f"4\nimpressions_per_round = {shown}")
-    rules, episodes = start(scenario, Onlooker, 4000)
+    simulator, episodes = start(scenario, Onlooker, 4000)
     for _ in range(4):
-        rules.step(episodes, rules.truth(episodes))
+        simulator.step(episodes, simulator.truth(episodes))
     assert_mean(episodes.paid[:, 0], 2 * shown / 4)
-    round = rules.next_round(episodes, rules.truth(episodes))
+    round = simulator.next_round(episodes, simulator.truth(episodes))
     assert round.click_rate == pytest.approx((1 + round.clicks) / (4 + shown * round.wins))
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vim_env.auction.examination import examine
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import InputError, require_integer
 from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.index.virtual_index import VirtualIndex
@@ -93,7 +93,7 @@ def simulate(
     if not mechanisms:
         raise InputError("mechanisms is empty; name at least one.")
     built = [make_mechanism(each, scenario) for each in mechanisms]
-    games = [Rules(scenario, each, monitoring, known=examine(each)) for each in built]
+    games = [Simulator(scenario, each, monitoring, known=examine(each)) for each in built]
     optimal, bound = None if scenario.restless else VirtualIndex(scenario), Sample()
     samples = [(Sample(), Sample()) for _ in games]
 
@@ -105,8 +105,8 @@ def simulate(
         types = games[0].start(keys).theta
         if optimal:
             bound.add(optimal.surplus(types))
-        for rules, (revenue, welfare) in zip(games, samples, strict=True):
-            totals = play_out(rules, rules.start(keys, types))
+        for simulator, (revenue, welfare) in zip(games, samples, strict=True):
+            totals = play_out(simulator, simulator.start(keys, types))
             revenue.add(totals.payment.sum(axis=1))
             welfare.add(np.sum(totals.utility + totals.payment, axis=1))
 

@@ -75,16 +75,16 @@ def solve(
     types = scenario.require_types(theta)[None]
     require_choice("The mechanism of solve", mechanism, _SOLVABLE)
     built, everyone = _SOLVABLE[mechanism](scenario), np.ones(types.size, bool)
-    planner, terms = built.planner, built.terms(types)
+    solver, terms = built.solver, built.terms(types)
 
     s = weights.coefficients(scenario, terms, types)[0]
-    shares, gaps = planner.over_wins(s, scenario.by_curve(Bidder.type_value, types)[0] - s)
+    shares, gaps = solver.over_wins(s, scenario.by_curve(Bidder.type_value, types)[0] - s)
     values = shares + gaps  # v = ξ + (A − s) × slope
     if isinstance(built, VirtualIndex):
         (fees,), (utilities,) = built.fees_and_rents(types, terms, everyone, thorough=True)
     else:
         fees = np.zeros(types.size)
-        utilities = planner.contributions_and_rents(types, terms, everyone)[0][0]
+        utilities = solver.contributions_and_rents(types, terms, everyone)[0][0]
 
     def money(amount: float) -> float:
         noise = _NOISE * scenario.largest_value / (1 - scenario.discount)
@@ -101,7 +101,7 @@ def solve(
         winner = int(first.winner[0]) if first.winner[0] >= 0 else None
         price = money(first.payments.sum())
 
-    sold = (planner.prospects(s) > 0).any()
+    sold = (solver.prospects(s) > 0).any()
     return Solution(
         scenario=scenario.name,
         mechanism=mechanism,
@@ -113,7 +113,7 @@ def solve(
             BidderSolution(index, *map(money, (fee, value, value - utility, utility)))
             for index, fee, value, utility in zip(indices, fees, values, utilities, strict=True)
         ],
-        error_bound=planner.error_bound_at(s, terms[0, :, weights.ALPHA]),
+        error_bound=solver.error_bound_at(s, terms[0, :, weights.ALPHA]),
         why_nobody_wins=None if sold else _why_nobody_wins(built, types[0]),
     )
 
@@ -125,7 +125,7 @@ def _why_nobody_wins(built: DynamicPivot, types: Floats) -> str:
     def would_win(at: Floats) -> np.ndarray:
         s = weights.coefficients(scenario, built.terms(at[None]), at[None])[0]
         s[shown:] = np.nan
-        return built.planner.prospects(s) > 0
+        return built.solver.prospects(s) > 0
 
     low, reserve = types, scenario.high
     for _ in range(40):

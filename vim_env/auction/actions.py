@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.errors import InputError
 from vim_env.base.jit import inline_kernel, kernel
@@ -27,13 +27,13 @@ def experience_action(experience: int, reportable: int) -> np.float32:
     return np.float32((2 * experience + 1) / reportable - 1)
 
 
-def decode(rules: Rules, episodes: Episodes, bidders: Ints, actions: Floats32) -> Reports:
+def decode(simulator: Simulator, episodes: Episodes, bidders: Ints, actions: Floats32) -> Reports:
     """Return everyone's reports: `actions`, (n, len(bidders), 2), for those and truth for the rest.
 
     Actions outside the box are clipped. The truthful action gives the true θ exactly, although
     float32 cannot hold it.
     """
-    scenario, reports = rules.scenario, rules.truth(episodes)
+    scenario, reports = simulator.scenario, simulator.truth(episodes)
     _decode(
         scenario.low,
         scenario.high,

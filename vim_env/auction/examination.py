@@ -10,7 +10,7 @@ import numpy as np
 
 from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import MechanismError, UnsoundError
 from vim_env.mechanisms.guard.known import Known
 from vim_env.mechanisms.interface import Mechanism
@@ -24,24 +24,24 @@ _SPREADS = (0.3, 0.3, 0.6, 1.0, 1.5, 1.5, 0.6)
 def examine(mechanism: Mechanism, seats: Sequence[int] = ()) -> Known:
     """Return the claims that it bears out. That on first reports is about those of the `seats`."""
     on_trial = Known(True, True, bool(seats), True, True)
-    rules = Rules(mechanism.scenario, mechanism, known=on_trial)
-    usual = transcript(rules)
+    simulator = Simulator(mechanism.scenario, mechanism, known=on_trial)
+    usual = transcript(simulator)
     if seats:
-        other = transcript(rules, seats)
-        rules.known.ignores_first_reports = len(usual) == len(other) and all(
+        other = transcript(simulator, seats)
+        simulator.known.ignores_first_reports = len(usual) == len(other) and all(
             np.array_equal(*pair, equal_nan=True) for pair in zip(usual, other, strict=True)
         )
-    return rules.known
+    return simulator.known
 
 
-def transcript(rules: Rules, other_openers: Sequence[int] = ()) -> list[np.ndarray]:
+def transcript(simulator: Simulator, other_openers: Sequence[int] = ()) -> list[np.ndarray]:
     """Return the mechanism's answers to the examination, which is the same each time.
 
     It ends early at a report that the mechanism cannot take, since a real run may never make one.
     """
     answers: list[np.ndarray] = []
     try:
-        for episodes in _steps(rules, list(other_openers)):
+        for episodes in _steps(simulator, list(other_openers)):
             parts = episodes.terms, episodes.owed, episodes.memory, episodes.winner, episodes.paid
             answers += [each.copy() for each in parts]
     except UnsoundError:
@@ -51,12 +51,14 @@ def transcript(rules: Rules, other_openers: Sequence[int] = ()) -> list[np.ndarr
     return answers
 
 
-def _steps(rules: Rules, other_openers: list[int]) -> Iterator[Episodes]:
-    episodes = rules.start(streams.first_keys(streams.root_key(0), 0, _EPISODES))
-    random, everyone = np.random.default_rng(0), np.arange(rules.bidders)
+def _steps(simulator: Simulator, other_openers: list[int]) -> Iterator[Episodes]:
+    episodes = simulator.start(streams.first_keys(streams.root_key(0), 0, _EPISODES))
+    random, everyone = np.random.default_rng(0), np.arange(simulator.bidders)
     for step, spread in enumerate(_SPREADS):
-        actions = spread * random.uniform(-1, 1, (_EPISODES, rules.bidders, 2)).astype(np.float32)
+        actions = spread * random.uniform(-1, 1, (_EPISODES, simulator.bidders, 2)).astype(
+            np.float32
+        )
         if step == 0:
             actions[:, other_openers] *= -4
-        rules.step(episodes, decode(rules, episodes, everyone, actions))
+        simulator.step(episodes, decode(simulator, episodes, everyone, actions))
         yield episodes

@@ -61,7 +61,7 @@ class _Play(NamedTuple):
 _play_of = operator.attrgetter(*_Play._fields)
 
 
-class Rules:
+class Simulator:
     """With `monitoring`, the mechanism gets the true e in place of the reported one.
 
     If only some bidders' payments and rewards will be read, naming them in `wanted` saves time.

@@ -23,7 +23,7 @@ from vim_env.bandit.arms import (
     hold,
 )
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
-from vim_env.bandit.maxima import Sweep, expected_maximum, new_sweep
+from vim_env.bandit.maxima import Scan, expected_maximum, new_sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import Tiered, inline_subroutine, macro
@@ -85,8 +85,8 @@ class Bandit:
 
 
 @macro
-def unpack(packed: Packed) -> tuple[Arms, Workshop, Sweep]:
-    return Arms(*packed[0]), Workshop(*packed[1]), Sweep(*packed[2])
+def unpack(packed: Packed) -> tuple[Arms, Workshop, Scan]:
+    return Arms(*packed[0]), Workshop(*packed[1]), Scan(*packed[2])
 
 
 @Tiered
@@ -111,7 +111,7 @@ def _best_rewards(packed: Packed, s: Floats) -> Floats:
 def contest(
     arms: Arms,
     workshop: Workshop,
-    work: Sweep,
+    work: Scan,
     s: Floats,
     states: Ints,
     pulled: int,

@@ -13,7 +13,7 @@ from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.subroutines import inline_subroutine, subroutine
 
-# Columns of `Sweep.steps`, which has a row for each atom of each arm, from the highest value down.
+# Columns of `Scan.steps`, which has a row for each atom of each arm, from the highest value down.
 LEVEL = 0  # The atom's value.
 PRODUCT = 1  # The chance that every arm's surrogate lies below this atom.
 OWNER = 2  # The arm that the atom belongs to.
@@ -25,8 +25,8 @@ CDF = 6  # The chance that this Y lies below the atom.
 AREA = 7  # The integral of its distribution function, from 0 to the atom.
 
 # The arms' lists of atoms are merged with a tree of losers (Knuth's k-way merge), an arm to a leaf.
-_ARM, _CURSOR = range(2)  # Rows of `Sweep.leaves`: the leaf's arm, and its highest unmerged atom.
-# Rows of `Sweep.tree`. By node: the loser and the winner of its match. By leaf: the atom after its
+_ARM, _CURSOR = range(2)  # Rows of `Scan.leaves`: the leaf's arm, and its highest unmerged atom.
+# Rows of `Scan.tree`. By node: the loser and the winner of its match. By leaf: the atom after its
 # cursor, and its arm's latest FACTOR.
 _LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)
 
@@ -36,7 +36,7 @@ _NO_ARM = -1
 _MEMO_ROWS, _MEMO_SIZE = 2**14, 2**20  # The most rows, and the most numbers in all.
 
 
-class Sweep(NamedTuple):
+class Scan(NamedTuple):
     """Work space. The three arrays of `sweep` are laid out as the constants above say."""
 
     s: Floats  # By arm, as is the next: for the caller to note what it will hold.
@@ -49,7 +49,7 @@ class Sweep(NamedTuple):
     memo: Floats  # A hash table of E[Y]; see `_recall`. It has no rows if some arm has no table.
 
 
-def new_sweep(arms: Arms) -> Sweep:
+def new_sweep(arms: Arms) -> Scan:
     lengths = arms.spans[:, 1] - arms.spans[:, 0]
     longest = [
         size if mode >= ACYCLIC else lengths[start : start + size].max()
@@ -57,7 +57,7 @@ def new_sweep(arms: Arms) -> Sweep:
     ]
     count, pair = len(longest), (2, max(longest) + 1)
     remembers = count > 2 and (arms.layout[:, MODE] < ACYCLIC).all()
-    return Sweep(
+    return Scan(
         np.empty(count),
         np.empty(count, np.int64),
         np.empty((sum(longest) + 1, 8)),
@@ -102,7 +102,7 @@ def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
 
 
 @subroutine
-def sweep(arms: Arms, work: Sweep, skip: int) -> int:
+def sweep(arms: Arms, work: Scan, skip: int) -> int:
     """Record the steps of all arms but `skip`, and a last one at level 0; return their number.
 
     If no arm is skipped, go on for as long as the product matters with any one factor removed.
@@ -205,7 +205,7 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
 
 
 @subroutine
-def expected_maximum(arms: Arms, work: Sweep, skip: int) -> float:
+def expected_maximum(arms: Arms, work: Scan, skip: int) -> float:
     """Return E[Y] over all arms but `skip`."""
     count, one, other = 0, -1, -1
     for arm in range(len(arms.layout)):
@@ -270,7 +270,7 @@ def _positive_mean(arms: Arms, arm: int) -> float:
 
 
 @inline_subroutine
-def _maximum_of_two(arms: Arms, work: Sweep, one: int, other: int) -> float:
+def _maximum_of_two(arms: Arms, work: Scan, one: int, other: int) -> float:
     """Return E[max(0, Z, Z′)], by a merge with no tree and no branch that depends on the data."""
     keys, chances = work.keys, work.chances
     stop = _list_atoms(arms, one, keys[0], chances[0])
@@ -289,7 +289,7 @@ def _maximum_of_two(arms: Arms, work: Sweep, one: int, other: int) -> float:
 
 @inline_subroutine
 def _list_atoms(arms: Arms, arm: int, keys: Ints, chances: Floats) -> np.uint64:
-    """Fill in an arm's rows of `Sweep.keys` and `Sweep.chances`; return how many atoms it has."""
+    """Fill in an arm's rows of `Scan.keys` and `Scan.chances`; return how many atoms it has."""
     first, scale, shift = arms.layout[arm, FIRST], arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
     law = arms.atoms[first : arms.layout[arm, LAST]]
     chances[0] = 1.0

@@ -12,7 +12,7 @@ from vim_env.calibration.reading.columns import COUNTS
 from vim_env.calibration.reading.report import Report
 from vim_env.calibration.values import conversion_values
 from vim_env.model.kinds import limits
-from vim_env.model.kinds.impressions import Learner, lattice_size
+from vim_env.model.kinds.impressions import Advertiser, lattice_size
 
 DISCOUNT, DEPTH = 0.95, 20
 QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.
@@ -100,7 +100,7 @@ def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
     for bidder in bidders:
 
         def too_large(impressions: int, bidder: FittedBidder = bidder) -> bool:
-            learner = Learner(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
+            learner = Advertiser(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
             return lattice_size(learner, QUICK_CHAIN).excess(QUICK_CHAIN) is not None
 
         if most > 1 and too_large(most):

@@ -17,7 +17,7 @@ from vim_env.auction.actions import decode, experience_action, theta_action
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.examination import examine
 from vim_env.auction.observations import TRUTHFUL_ACTION, Observer
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 from vim_env.base.errors import InputError, nearest_hint, require_choice, require_integer
 from vim_env.environments.seeding import EpisodeKeys, Seeds
@@ -85,7 +85,7 @@ class AuctionBatch:
         # A rival is shown the memory only if it is known to hold no draws.
         reads_memory = any(rival.traits.reads_memory for rival in self._rivals.values())
         known = examine(built) if reads_memory else None
-        self.rules = Rules(scenario, built, monitoring, wanted, known)
+        self.simulator = Simulator(scenario, built, monitoring, wanted, known)
         self._rows, self._keys = np.arange(self.size), EpisodeKeys(self.size)
         self._episodes: Episodes | None = None
         self._ahead: dict[int, Episodes] = {}
@@ -98,7 +98,7 @@ class AuctionBatch:
 
         The rules and the observers hold nothing of an episode, so they are shared.
         """
-        memo |= {id(part): part for part in (self.rules, self.observer, self.full_observer)}
+        memo |= {id(part): part for part in (self.simulator, self.observer, self.full_observer)}
         memo[id(self._ahead)] = {}
         twin = memo[id(self)] = copy.copy(self)
         vars(twin).update(copy.deepcopy(vars(self), memo))
@@ -146,13 +146,13 @@ class AuctionBatch:
         keys = self._keys.next(chosen)
         if types is not None and types.ndim == 2:
             types = types[chosen]
-            types = np.where(np.isnan(types), self.rules.start(keys).theta, types)
-        self._begin(rows, self.rules.start(keys, types))
+            types = np.where(np.isnan(types), self.simulator.start(keys).theta, types)
+        self._begin(rows, self.simulator.start(keys, types))
 
     def restart(self, rows: Ints) -> None:
         """Start the next episode in each of these rows."""
         if len(rows):
-            self._begin(rows, self.rules.start(self._keys.next(rows)))
+            self._begin(rows, self.simulator.start(self._keys.next(rows)))
 
     def observe(self, rows: Ints | None = None) -> Floats32:
         """Return the seats' observations, (n, seats, size), in these rows or in all."""
@@ -195,19 +195,19 @@ class AuctionBatch:
         if self._records is not None:
             arrays = self._records, self.observer.observe(episodes, self.seats), actions
             self._records = records.advance(*map(_by_seat, arrays)).reshape(self._records.shape)
-        return decode(self.rules, episodes, self._acting, everyones)
+        return decode(self.simulator, episodes, self._acting, everyones)
 
     def step(self, actions: Floats32) -> Step:
         return self.play(self.episodes, self.submit(actions))
 
     def play(self, episodes: Episodes, reports: Reports) -> Step:
         """Take a step in the batch's own episodes, or in twins of them."""
-        return self.conclude(episodes, self.rules.step(episodes, reports).rewards)
+        return self.conclude(episodes, self.simulator.step(episodes, reports).rewards)
 
     def conclude(self, episodes: Episodes, rewards: Floats) -> Step:
         """Apply the horizon to a step that the rules have taken."""
         if self.horizon == "random":
-            terminated = self.rules.ends(episodes)
+            terminated = self.simulator.ends(episodes)
         else:
             terminated = np.zeros(episodes.size, bool)
             rewards *= (self.scenario.discount ** np.maximum(episodes.step - 2, 0))[:, None]
@@ -233,7 +233,7 @@ class AuctionBatch:
         key = self._keys.next(self._rows).item()
         if key not in self._ahead:
             keys = np.append(np.uint64(key), self._keys.peek(0, _STARTED_AHEAD))
-            rows = zip(*(array[:, None] for array in self.rules.start(keys)), strict=True)
+            rows = zip(*(array[:, None] for array in self.simulator.start(keys)), strict=True)
             self._ahead = dict(zip(keys.tolist(), map(Episodes._make, rows), strict=True))
         return self._ahead.pop(key)
 
@@ -249,7 +249,7 @@ class AuctionBatch:
 
     def _rival_move(self, bidder: int) -> tuple[Floats32, Floats32]:
         rival = self._rivals[bidder]
-        seen = view_of(self.rules, self.episodes, rival)
+        seen = view_of(self.simulator, self.episodes, rival)
         return rival.act(seen, self._rival_states[bidder])
 
     def _given_types(self, options: Options | Sequence[Options]) -> Floats | None:

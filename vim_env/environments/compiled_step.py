@@ -54,19 +54,19 @@ class CompiledStep:
 
     @staticmethod
     def fits(batch: AuctionBatch) -> bool:
-        mechanism: Any = batch.rules.mechanism
+        mechanism: Any = batch.simulator.mechanism
         return (
             type(mechanism) in (VirtualIndex, DynamicPivot)
-            and type(mechanism.planner) is one_curve.OneCurvePlanner
+            and type(mechanism.solver) is one_curve.OneCurveSolver
             and all(bidder.curve == LINEAR for bidder, _ in batch.scenario.kinds)  # A(θ) is θ.
             and not (batch.scenario.curves_vary or batch.calls_back)
             and numba.extending.is_jitted(_play)
         )
 
     def __init__(self, batch: AuctionBatch) -> None:
-        scenario, rules, tables = batch.scenario, batch.rules, batch.scenario.tables
-        planner = rules.mechanism.planner  # type: ignore[attr-defined]
-        self._rules, self._seats = rules, batch.seats
+        scenario, simulator, tables = batch.scenario, batch.simulator, batch.scenario.tables
+        solver = simulator.mechanism.solver  # type: ignore[attr-defined]
+        self._simulator, self._seats = simulator, batch.seats
         self._entry: Any = None
         self._opening_entry: Any = None
         self._opening = _opening_constants(batch)
@@ -75,11 +75,11 @@ class CompiledStep:
         self._shape = 1, len(batch.seats), batch.observer.size
         self._constants = _bundle(
             (
-                (batch.seats, rules.wanted, bool(rules.monitoring), scenario.discount),
+                (batch.seats, simulator.wanted, bool(simulator.monitoring), scenario.discount),
                 batch.observer._scales,
                 (tables.reportable, tables.experience, tables.public),
-                (planner.bandit.packed, tables.first_state, tables.public_start),
-                rules._chains,
+                (solver.bandit.packed, tables.first_state, tables.public_start),
+                simulator._chains,
             )
         )
 
@@ -106,7 +106,9 @@ class CompiledStep:
 
     def _open(self, episodes: Episodes, actions: Floats32) -> None:
         if self._opening is None:
-            self._rules._open(episodes, None, decode(self._rules, episodes, self._seats, actions))
+            self._simulator._open(
+                episodes, None, decode(self._simulator, episodes, self._seats, actions)
+            )
             return
         arguments = self._opening, self._held[1], actions
         if self._opening_entry is None:
@@ -121,16 +123,16 @@ def _entry(kernel: Any, arguments: tuple[Any, ...]) -> Any:
 
 def _opening_constants(batch: AuctionBatch) -> Any:
     """Return what `_open` reads, or None where it does not apply. Other priors are not compiled."""
-    scenario, mechanism = batch.scenario, batch.rules.mechanism
+    scenario, mechanism = batch.scenario, batch.simulator.mechanism
     uniform = all(type(bidder.prior) is Uniform for bidder, _ in scenario.kinds)
     if not (uniform and isinstance(mechanism, VirtualIndex)):
         return None
-    planner: Any = mechanism.planner
+    solver: Any = mechanism.solver
     return _bundle(
         (
             (scenario.low, scenario.high, scenario.tables.reportable, batch.seats),
-            (mechanism._multiplicative, batch.rules.wanted, planner._rent_tolerance[False]),
-            (planner.bandit.packed, planner._starts_and_lines, planner._space),
+            (mechanism._multiplicative, batch.simulator.wanted, solver._rent_tolerance[False]),
+            (solver.bandit.packed, solver._starts_and_lines, solver._space),
         )
     )
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.guard.guarded import Guarded
 from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
@@ -26,14 +26,18 @@ class _Round(NamedTuple):
 class Recorder:
     """A mechanism that has no indices is shown with the reported values in their place."""
 
-    def __init__(self, rules: Rules, mode: str) -> None:
-        self._rules, self._mode = rules, mode
-        inner = rules.mechanism.inner if isinstance(rules.mechanism, Guarded) else rules.mechanism
+    def __init__(self, simulator: Simulator, mode: str) -> None:
+        self._simulator, self._mode = simulator, mode
+        inner = (
+            simulator.mechanism.inner
+            if isinstance(simulator.mechanism, Guarded)
+            else simulator.mechanism
+        )
         self._indexed = inner if isinstance(inner, DynamicPivot) else None
         self._score = "index" if self._indexed else "reported value"
         self._names = [
-            rules.scenario.label(bidder).replace("bidder ", "bidder_", 1)
-            for bidder in range(rules.bidders)
+            simulator.scenario.label(bidder).replace("bidder ", "bidder_", 1)
+            for bidder in range(simulator.bidders)
         ]
         self.clear()
 
@@ -45,10 +49,10 @@ class Recorder:
         """Return the scores of the round about to be played, if the step is a round."""
         if not episodes.step[0]:
             return None
-        round = self._rules.next_round(episodes, reports)
+        round = self._simulator.next_round(episodes, reports)
         if self._indexed:
             return self._indexed.settle(round).indices[0]
-        return self._rules.scenario.values(round.theta, round.experience, round.public)[0]
+        return self._simulator.scenario.values(round.theta, round.experience, round.public)[0]
 
     def record(self, episodes: Episodes, scores: Floats | None) -> None:
         if scores is not None:
@@ -73,7 +77,7 @@ class Recorder:
             return " ".join(f"{x + 0.0:8.4g}" if np.isfinite(x) else "     out" for x in numbers)
 
         lines = [f"types         {row(episodes.theta[0])}"]
-        if any(bidder.name for bidder in self._rules.scenario.bidders):
+        if any(bidder.name for bidder in self._simulator.scenario.bidders):
             lines.insert(0, f"columns       {', '.join(self._names)}")
         width = max(map(len, self._names))
         if episodes.step[0]:
@@ -88,7 +92,7 @@ class Recorder:
     def _picture(self) -> np.ndarray:
         from vim_env.base.figures import as_pixels, label, new_figure
 
-        shown, bidders = self._rounds[-_ROUNDS_DRAWN:], self._rules.bidders
+        shown, bidders = self._rounds[-_ROUNDS_DRAWN:], self._simulator.bidders
         columns = 2 if max(map(len, self._names)) > 12 else 4
         legend_rows = -(-min(bidders, _MOST_IN_LEGEND) // columns)
         figure = new_figure(6.4, 4.4 + 0.2 * max(legend_rows - 3, 0))

@@ -18,7 +18,7 @@ class SingleAuction:
         if render_mode is not None:
             require_choice("render_mode", render_mode, RENDER_MODES)
         self.batch = batch
-        self._recorder = Recorder(batch.rules, render_mode) if render_mode else None
+        self._recorder = Recorder(batch.simulator, render_mode) if render_mode else None
         self._compiled: CompiledStep | None = None
         self._steps = 0
         self._over = False

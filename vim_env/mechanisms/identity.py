@@ -17,7 +17,7 @@ from typing import Any
 
 from vim_env.mechanisms.guard.guarded import Guarded
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.loading.user_code import is_library_file
 from vim_env.mechanisms.registry import as_factory, is_builtin
 
@@ -41,8 +41,11 @@ class Identity:
 
         A name is loaded first, so it can raise as `make_mechanism` does.
         """
-        survey = Survey(mechanism if is_builtin(mechanism) else as_factory(mechanism))
-        return cls(survey.digest if is_builtin(mechanism) else survey.exact_digest, survey.digest)
+        fingerprint = Fingerprint(mechanism if is_builtin(mechanism) else as_factory(mechanism))
+        return cls(
+            fingerprint.digest if is_builtin(mechanism) else fingerprint.exact_digest,
+            fingerprint.digest,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {"code": self.code, "data": dict(self.data)}

@@ -8,7 +8,7 @@ from typing import Any
 import cloudpickle
 
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.registry import NamedFactory, as_factory, is_builtin, mechanism_name
 from vim_env.mechanisms.rules.runner import WARNED
 
@@ -33,10 +33,10 @@ def portable(mechanism: MechanismLike) -> MechanismLike | None:
     if is_builtin(mechanism):
         return mechanism
     factory = as_factory(mechanism)
-    survey = Survey(factory)
-    if not survey.self_contained:
+    fingerprint = Fingerprint(factory)
+    if not fingerprint.self_contained:
         return None
-    names = survey.module_names - cloudpickle.list_registry_pickle_by_value()
+    names = fingerprint.module_names - cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in names & sys.modules.keys()]
     registered = []
     try:

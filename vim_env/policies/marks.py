@@ -67,7 +67,7 @@ def require_report_space(space: object, wrapper: str) -> None:
 def to_reports(space: object) -> ToReports:
     """Return the translation that goes with a space of offsets, or of points on a grid."""
     kind, *parameters = mark_of(space)
-    return {OFFSET: Offsets, GRID: Grid}[kind](*parameters)
+    return {OFFSET: Offsets, GRID: GridChoices}[kind](*parameters)
 
 
 class Offsets:
@@ -78,7 +78,7 @@ class Offsets:
         return truthful + self._scale * require_actions(actions, truthful.shape, "the learner")
 
 
-class Grid:
+class GridChoices:
     """Along each axis, choice 0 is the truth and the others are evenly spaced from −1 to 1."""
 
     def __init__(self, theta_points: int, experience_points: int) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel
 from vim_env.policies.deviations import Deviation, start_of
@@ -23,7 +23,7 @@ from vim_env.policies.deviations import Deviation, start_of
 Until: TypeAlias = Literal["end", "pairs end", "pairs meet", "pairs diverge"]
 
 SURE_HORIZONS = 1.5  # How many times 1 / (1 − δ) rounds are played before the ending is drawn.
-_OBSERVERS: WeakKeyDictionary[Rules, dict[str, Observer]] = WeakKeyDictionary()
+_OBSERVERS: WeakKeyDictionary[Simulator, dict[str, Observer]] = WeakKeyDictionary()
 
 
 class Position(NamedTuple):
@@ -78,43 +78,50 @@ class Totals(NamedTuple):
 
 
 def observe(
-    rules: Rules, episodes: Episodes, seats: Sequence[int], information: str, memory: bool = False
+    simulator: Simulator,
+    episodes: Episodes,
+    seats: Sequence[int],
+    information: str,
+    memory: bool = False,
 ) -> Floats32:
     """Return the seats' observations, (n, seats, size), and after them the `memory` if asked.
 
     With full information a bidder could work out the memory of a mechanism that has drawn nothing.
     Any other memory may hold secrets, and is left out.
     """
-    observers = _OBSERVERS.setdefault(rules, {})
+    observers = _OBSERVERS.setdefault(simulator, {})
     if information not in observers:
-        observers[information] = Observer(rules.scenario, information)
+        observers[information] = Observer(simulator.scenario, information)
     seen = observers[information].observe(episodes, np.array(seats))
-    if not (memory and information == "full" and rules.known.draws_nothing):
+    if not (memory and information == "full" and simulator.known.draws_nothing):
         return seen
     with np.errstate(over="ignore"):
         remembered = episodes.memory.astype(np.float32)[:, None].repeat(len(seats), axis=1)
     return np.concatenate([seen, remembered], axis=2)
 
 
-def view_of(rules: Rules, episodes: Episodes, deviation: Deviation) -> Floats32:
+def view_of(simulator: Simulator, episodes: Episodes, deviation: Deviation) -> Floats32:
     information, memory = deviation.information, deviation.traits.reads_memory
-    return observe(rules, episodes, deviation.seats, information, memory)
+    return observe(simulator, episodes, deviation.seats, information, memory)
 
 
 def next_reports(
-    rules: Rules, position: Position, deviation: Deviation | None, seen: Floats32 | None = None
+    simulator: Simulator,
+    position: Position,
+    deviation: Deviation | None,
+    seen: Floats32 | None = None,
 ) -> tuple[Reports, Floats32]:
     """Return everyone's reports in the coming step, and the deviation's state after it."""
     if deviation is None:
-        return rules.truth(position.episodes), position.state
-    seen = view_of(rules, position.episodes, deviation) if seen is None else seen
+        return simulator.truth(position.episodes), position.state
+    seen = view_of(simulator, position.episodes, deviation) if seen is None else seen
     actions, state = deviation.act(seen, position.state)
     seats, actions = np.array(deviation.seats), np.ascontiguousarray(actions)
-    return decode(rules, position.episodes, seats, actions), state
+    return decode(simulator, position.episodes, seats, actions), state
 
 
 def play_out(
-    rules: Rules,
+    simulator: Simulator,
     episodes: Episodes,
     deviation: Deviation | None = None,
     state: Floats32 | None = None,
@@ -132,11 +139,11 @@ def play_out(
     - "pairs diverge": a pair stops before the first round that has different winners in its two
       runs. That round and the rest are left to the caller.
     """
-    discount = rules.scenario.discount
+    discount = simulator.scenario.discount
     now = Position(episodes, start_of(deviation, episodes.size) if state is None else state)
     if episodes.size and episodes.step[0] == 0:
-        reports, state = next_reports(rules, now, deviation)
-        rules.step(episodes, reports)
+        reports, state = next_reports(simulator, now, deviation)
+        simulator.step(episodes, reports)
         now = Position(episodes, state)
     if deviation and not deviation.traits.lies_in_rounds:
         deviation = None
@@ -145,19 +152,19 @@ def play_out(
     rows, rounds, divergences = np.arange(episodes.size), 0, []
     zeros = np.zeros_like(utility)
     tail = Tail(zeros, zeros.copy(), np.zeros(len(rows), np.int64), np.zeros(len(rows)))
-    seen = view_of(rules, episodes, deviation) if deviation else None
+    seen = view_of(simulator, episodes, deviation) if deviation else None
     weight, sure_rounds = 1.0, math.ceil(sure_horizons / (1 - discount))
 
     while now.size:
         episodes = now.episodes
         before = Position(episodes.snapshot(), now.state) if until == "pairs diverge" else None
-        reports, state = next_reports(rules, now, deviation, seen)
-        rewards, settled = rules.step(episodes, reports)
+        reports, state = next_reports(simulator, now, deviation, seen)
+        rewards, settled = simulator.step(episodes, reports)
         rounds, paid = rounds + now.size, episodes.paid
         if fees is not None:
             rewards, paid, fees = rewards + fees, paid - fees, None
         if deviation and seen is not None:
-            last_seen, seen = seen, view_of(rules, episodes, deviation)
+            last_seen, seen = seen, view_of(simulator, episodes, deviation)
             settled &= deviation.traits.deterministic and seen.shape == last_seen.shape
             _keep_if_equal(settled, last_seen.reshape(now.size, -1), seen.reshape(now.size, -1))
             _keep_if_equal(settled, now.state, state)
@@ -174,7 +181,7 @@ def play_out(
         if sure_rounds:
             weight, sure_rounds = weight * discount, sure_rounds - 1
         else:
-            over = over | rules.ends(episodes)
+            over = over | simulator.ends(episodes)
         if over.any():
             going = (~over).nonzero()[0]
             now, rows = now.take(going), rows.take(going)

@@ -11,7 +11,7 @@ from vim_agents.adversaries.game import Game
 from vim_env.analysis import verdicts
 from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Floats32, Keys
 from vim_env.policies.deviations import Deviation, start_of, together
 from vim_env.policies.playout import (
@@ -30,7 +30,7 @@ _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many 
 _SHORTEST_HORIZON = 4  # Under a steeper discount, a large prize can still be worth a few rounds.
 
 
-class Footing(NamedTuple):
+class SearchQuality(NamedTuple):
     episodes: int  # on which the search rests
     shortfall: float
     """By how much its last policy surely ended below its twin, though it was meant to gain."""
@@ -46,18 +46,18 @@ class Arena:
         allowance: float,
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self.game, self.rules, self.scenario = game, game.rules, game.scenario
+        self.game, self.simulator, self.scenario = game, game.simulator, game.scenario
         self.seats, self.bidder, self.seed = list(game.seats), game.seats[0], seed
-        self.batch_size = max(24_576 // self.rules.bidders, 2048)
+        self.batch_size = max(24_576 // self.simulator.bidders, 2048)
         self.rounding = verdicts.rounding(self.scenario)
         self.sure_horizons = SURE_HORIZONS
-        self.footing: Footing | None = None
+        self.quality: SearchQuality | None = None
         """A search sets it, if a pass is to depend on how well the search went."""
         self.enough: float | None = None
         """If it is set, a search may end as soon as it surely gains more than this."""
         self.curve: list[tuple[float, float]] = []
         self.allowance, self.spent, self._on_progress = allowance, 0.0, on_progress
-        self.round_steps = round_steps(self.rules)
+        self.round_steps = round_steps(self.simulator)
         self._root, self._drawn = streams.root_key(seed), 0
 
     @property
@@ -86,13 +86,13 @@ class Arena:
         if sampler is None:
             return self.start_from(keys)
         counters = np.zeros(count, np.int64)
-        shares = streams.uniforms(keys, streams.TYPES, counters, self.rules.bidders)
+        shares = streams.uniforms(keys, streams.TYPES, counters, self.simulator.bidders)
         theta = self.scenario.types_at(shares)
         theta[:, self.bidder] = sampler.types_at(shares[:, self.bidder])
         return self.start_from(keys, theta)
 
     def start_from(self, keys: Keys, theta: Floats | None = None) -> Position:
-        return Position(self.rules.start(keys, theta), start_of(self.game.rivals, len(keys)))
+        return Position(self.simulator.start(keys, theta), start_of(self.game.rivals, len(keys)))
 
     def weights(self, position: Position) -> Floats:
         """Return the importance weights of episodes that `start` drew."""
@@ -101,7 +101,7 @@ class Arena:
 
     def observe(self, position: Position, memory: bool = False) -> Floats32:
         """Return the seats' observations, (n, seats, size)."""
-        return observe(self.rules, position.episodes, self.seats, self.game.information, memory)
+        return observe(self.simulator, position.episodes, self.seats, self.game.information, memory)
 
     def act(
         self, position: Position, deviation: Deviation | None, state: Floats32
@@ -109,7 +109,9 @@ class Arena:
         """Return the deviation's actions, or None for the truth, and move `state` on in place."""
         if deviation is None:
             return None
-        actions, state[:] = deviation.act(view_of(self.rules, position.episodes, deviation), state)
+        actions, state[:] = deviation.act(
+            view_of(self.simulator, position.episodes, deviation), state
+        )
         self.charge(position.size * deviation.traits.steps)
         return actions
 
@@ -124,16 +126,16 @@ class Arena:
         if (theirs := self.act(position, rivals, position.state)) is not None and rivals:
             seats, moves = [*seats, *rivals.seats], [*moves, theirs]
         if not seats:
-            return self.rules.truth(position.episodes)
+            return self.simulator.truth(position.episodes)
         joined = np.ascontiguousarray(np.hstack(moves), np.float32)
-        return decode(self.rules, position.episodes, np.array(seats), joined)
+        return decode(self.simulator, position.episodes, np.array(seats), joined)
 
     def step(self, position: Position, actions: Floats32 | None = None) -> Floats:
         """Take one step in place, and return the seats' summed rewards."""
         episodes = position.episodes
         openings = episodes.size - int(np.count_nonzero(episodes.step))
         self.charge_rounds(episodes.size + (_OPENING_ROUNDS - 1) * openings)
-        return self.summed(self.rules.step(episodes, self.reports(position, actions)).rewards)
+        return self.summed(self.simulator.step(episodes, self.reports(position, actions)).rewards)
 
     def summed(self, amounts: Floats) -> Floats:
         """Sum (n, k) over the seats."""
@@ -152,7 +154,7 @@ class Arena:
         """Play on with a `state` that holds the deviation's columns, and then the rivals'."""
         everyone = together(deviation, self.game.rivals)
         openings = episodes.size - int(np.count_nonzero(episodes.step))
-        totals = play_out(self.rules, episodes, everyone, state, until, self.sure_horizons)
+        totals = play_out(self.simulator, episodes, everyone, state, until, self.sure_horizons)
         self.charge_rounds(totals.rounds + _OPENING_ROUNDS * openings)
         if everyone and everyone.traits.lies_in_rounds:
             self.charge(totals.rounds * everyone.traits.steps)
@@ -198,14 +200,14 @@ class Adversary(Protocol):
         """
 
 
-def round_steps(rules: Rules) -> float:
+def round_steps(simulator: Simulator) -> float:
     """Return how many steps of a budget one round costs, so that budgets take like times.
 
     A round of two bidders with small tables is one step. The cost follows from the scenario
     alone and never from a clock, so a seed repeats its result.
     """
     steps = 0.0
-    for bidder in rules.scenario.bidders:
+    for bidder in simulator.scenario.bidders:
         size = bidder.chain.size
         varies = np.ptp(bidder.slope) > 0 and np.ptp(bidder.intercept) > 0
         steps += 0.5 + (size / 5 if varies else min(size // 200, 1) / 3)

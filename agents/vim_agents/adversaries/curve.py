@@ -13,7 +13,7 @@ _SURE = 6  # standard errors; a search that ends on a fluke wastes its test
 class LearningCurve:
     def __init__(self, arena: Arena) -> None:
         self._arena, self._noted, before = arena, 0, arena.spent
-        self._episodes = arena.start(max(4096 // arena.rules.bidders, 256))
+        self._episodes = arena.start(max(4096 // arena.simulator.bidders, 256))
         self._twin = amounts(arena, self._episodes, arena.game.baseline)
         self.episode_steps = (arena.spent - before) / self._episodes.size
         """What one episode of the baseline costs."""

@@ -90,7 +90,7 @@ def can_split(arena: "Arena", deviation: Deviation) -> bool:
     """The round of a divergence is played again, so nothing in it may depend on a draw."""
     game = arena.game
     players = [each for each in (deviation, game.baseline, game.rivals) if each]
-    return game.rules.known.draws_nothing and combined_traits(players).deterministic
+    return game.simulator.known.draws_nothing and combined_traits(players).deterministic
 
 
 class GainEstimator:
@@ -99,7 +99,7 @@ class GainEstimator:
     def __init__(self, arena: "Arena", deviation: Deviation) -> None:
         self._arena, self.deviation = arena, deviation
         self._played, self._diverged = 0, 0
-        if arena.game.has_luck and arena.game.wins_move_states and can_split(arena, deviation):
+        if arena.game.is_stochastic and arena.game.wins_move_states and can_split(arena, deviation):
             self._record(paired_gain(arena, deviation, arena.start(_PILOT_EPISODES), futures=1))
 
     @property
@@ -111,7 +111,7 @@ class GainEstimator:
         if self.splits:
             futures = int(np.clip(0.7 * self._played / (self._diverged + 1), 1, _MOST_FUTURES))
             gains = self._record(paired_gain(self._arena, self.deviation, episodes, None, futures))
-            if self._arena.rules.known.draws_nothing:  # Else it first drew in this very batch.
+            if self._arena.simulator.known.draws_nothing:  # Else it first drew in this very batch.
                 return gains
         return paired_gain(self._arena, self.deviation, episodes, twin)
 
@@ -122,7 +122,7 @@ class GainEstimator:
 
 
 def _columns(arena: "Arena", utility: Floats, payment: Floats) -> Floats:
-    return np.column_stack([utility[:, arena.seats], payment @ np.ones(arena.rules.bidders)])
+    return np.column_stack([utility[:, arena.seats], payment @ np.ones(arena.simulator.bidders)])
 
 
 def _gains(arena: "Arena", difference: Floats, diverged: int = 0) -> Gains:

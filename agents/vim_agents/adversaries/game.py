@@ -8,7 +8,7 @@ import numpy as np
 
 from vim_agents.adversaries.strata import TypeSampler
 from vim_agents.learning.rings import SeatedRing
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.model.bidder import Bidder
@@ -19,7 +19,7 @@ from vim_env.policies.seating import SeatedPolicy
 
 @dataclass(frozen=True)
 class Game:
-    rules: Rules
+    simulator: Simulator
     seats: tuple[int, ...]
     information: str = "full"
     rivals: Deviation | None = None
@@ -30,7 +30,7 @@ class Game:
 
     @property
     def scenario(self) -> Scenario:
-        return self.rules.scenario
+        return self.simulator.scenario
 
     @property
     def members(self) -> list[Bidder]:
@@ -44,8 +44,8 @@ class Game:
     def has_memory(self) -> bool:
         """Whether a round's outcome can depend on earlier rounds, the bidders' states aside."""
         rivals_remember = bool(start_of(self.rivals, 1).size)
-        counts = not self.rules.known.ignores_counts
-        return bool(self.rules.mechanism.memory_size) or counts or rivals_remember
+        counts = not self.simulator.known.ignores_counts
+        return bool(self.simulator.mechanism.memory_size) or counts or rivals_remember
 
     @property
     def has_hidden_rivals(self) -> bool:
@@ -63,11 +63,11 @@ class Game:
         return self.has_memory or self.wins_move_states or self.has_hidden_rivals
 
     @property
-    def has_luck(self) -> bool:
+    def is_stochastic(self) -> bool:
         """Whether two episodes with the same types can differ."""
         players = [each for each in (self.rivals, self.baseline) if each]
         return (
-            not self.rules.known.draws_nothing
+            not self.simulator.known.draws_nothing
             or bool(np.any(self.scenario.tables.probability < 1))
             or not all(each.traits.deterministic for each in players)
         )
@@ -75,7 +75,7 @@ class Game:
     @property
     def effort(self) -> float:
         """The share of its budget that a search needs. Without luck there is little noise."""
-        return 1.0 if self.has_luck else 0.4
+        return 1.0 if self.is_stochastic else 0.4
 
     @property
     def lie_scale(self) -> float:
@@ -84,10 +84,10 @@ class Game:
         In a crowd the types that compete lie close together. An overbid of the usual size then
         loses so much that a learner would flee to bids that never win, and learn no more.
         """
-        return min(4 / self.rules.bidders, 1.0) if self.sampler else 1.0
+        return min(4 / self.simulator.bidders, 1.0) if self.sampler else 1.0
 
     def can_misreport_experience(self, member: Bidder) -> bool:
-        return not self.rules.monitoring and member.chain.private_counts.max() > 1
+        return not self.simulator.monitoring and member.chain.private_counts.max() > 1
 
     @property
     def liars(self) -> list[int]:
@@ -103,10 +103,10 @@ class Game:
 
     def under(self, mechanism: Mechanism) -> "Game":
         """Return the same game with a wrapper of its mechanism."""
-        old = self.rules
+        old = self.simulator
         wanted = np.flatnonzero(old.wanted).tolist()
-        rules = Rules(self.scenario, mechanism, old.monitoring, wanted, old.known)
-        return dataclasses.replace(self, rules=rules)
+        simulator = Simulator(self.scenario, mechanism, old.monitoring, wanted, old.known)
+        return dataclasses.replace(self, simulator=simulator)
 
 
 def seat_adversary(

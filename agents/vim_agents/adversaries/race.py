@@ -16,27 +16,27 @@ from vim_env.probability.intervals import Sample
 _FEWEST_EPISODES = 256  # at a time; fewer of a long horizon, down to an eighth of this
 
 Several = Callable[[Sequence[int]], Deviation]
-"""Returns one deviation that plays the entrants in these places, each in an equal run of rows."""
+"""Returns one deviation that plays the lies in these places, each in an equal run of rows."""
 
 
-class Standing(NamedTuple):
-    position: int  # in the list of entrants
+class Contender(NamedTuple):
+    position: int  # in the list of lies
     gains: Sample
 
 
 def race(
-    arena: Arena, entrants: Sequence[Deviation], until: float, several: Several | None = None
-) -> list[Standing]:
-    """Return the entrants, best first, once the arena's progress has reached `until`.
+    arena: Arena, lies: Sequence[Deviation], until: float, several: Several | None = None
+) -> list[Contender]:
+    """Return the lies, best first, once the arena's progress has reached `until`.
 
     Each heat gets an equal part of the budget and common episodes, and its worse half drops out.
     """
-    running = [Standing(position, Sample()) for position in range(len(entrants))]
-    estimator = functools.cache(lambda position: GainEstimator(arena, entrants[position]))
-    dropped: list[Standing] = []
+    running = [Contender(position, Sample()) for position in range(len(lies))]
+    estimator = functools.cache(lambda position: GainEstimator(arena, lies[position]))
+    dropped: list[Contender] = []
     heats = max(int(np.ceil(np.log2(len(running)))), 1)
     fewest = int(_FEWEST_EPISODES * np.clip(10 / arena.scenario.horizon, 1 / 8, 1))
-    cost = 0.0  # of one episode of one entrant, as a share of the budget
+    cost = 0.0  # of one episode of one lie, as a share of the budget
     for heat in range(heats, 0, -1):
         goal = arena.progress + (until - arena.progress) / heat
         while True:
@@ -48,8 +48,8 @@ def race(
                 gains = _together(arena, several, positions, episodes)
             else:
                 gains = _apart(arena, [estimator(at) for at in positions], episodes)
-            for standing, each in zip(running, gains, strict=True):
-                standing.gains.add(each * arena.weights(episodes))
+            for contender, each in zip(running, gains, strict=True):
+                contender.gains.add(each * arena.weights(episodes))
             cost = (arena.progress - before) / (episodes.size * plays)
             if arena.progress + cost * plays * fewest / 2 >= goal:
                 break
@@ -81,9 +81,9 @@ def _together(
         yield from gains.reshape(len(some), -1)
 
 
-def _promise(arena: Arena, early: bool, standing: Standing) -> float:
+def _promise(arena: Arena, early: bool, contender: Contender) -> float:
     """Early heats favour the uncertain. A lie that changes nothing is not worth a test."""
-    gains = standing.gains
+    gains = contender.gains
     return -np.inf if changes_nothing(arena, gains) else gains.mean + early * gains.standard_error
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from vim_agents.auditing.command import repeat_command
-from vim_agents.auditing.lineup import Entrant, Given, Seats, lineups
+from vim_agents.auditing.lineup import Given, NamedAdversary, Seats, lineups
 from vim_agents.auditing.pipeline.jobs import count_processes
 from vim_agents.auditing.pipeline.run import Run, count_intervals
 from vim_agents.auditing.profiles import ProfileLike, load_profile
@@ -183,7 +183,7 @@ def replay(
     return _result(setting, *found, str(budget), command, profile, replay=True)
 
 
-def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[Entrant]]:
+def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[NamedAdversary]]:
     """A replay must hold whatever convicted the mechanism, or its pass would mean nothing."""
     teams = {}
     for each in earlier.bidders:
@@ -199,7 +199,9 @@ def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[Entrant]]:
             )
         saved: list[Any] = [Given(a.kind, a.policy) for a in each.adversaries if a.policy]
         if saved:
-            teams[tuple(each.coalition or [each.bidder])] = [Entrant(a.kind, a) for a in saved]
+            teams[tuple(each.coalition or [each.bidder])] = [
+                NamedAdversary(a.kind, a) for a in saved
+            ]
     if not teams:
         raise InputError(f"{name} holds no saved policy to replay.")
     return teams

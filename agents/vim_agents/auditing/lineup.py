@@ -34,9 +34,9 @@ class Given:
         return [self.policy]
 
 
-class Entrant(NamedTuple):
+class NamedAdversary(NamedTuple):
     name: str
-    """Its kind, with a number if an earlier entrant has that kind too."""
+    """Its kind, with a number if an earlier one has that kind too."""
     adversary: Adversary
 
     @property
@@ -53,7 +53,7 @@ class Entrant(NamedTuple):
 
 def lineups(
     scenario: Scenario, all_seats: Sequence[Seats], extras: Sequence[Any], information: str
-) -> dict[Seats, list[Entrant]]:
+) -> dict[Seats, list[NamedAdversary]]:
     """The first search of a default's kind replaces it. A saved policy plays where it fits.
 
     The planner comes last, and is never replaced, since a pass rests on its control.
@@ -76,7 +76,10 @@ def lineups(
             teams[seats][name] = extra
     for team in teams.values():
         team[_free_name(PlannerAdversary.kind, taken)] = PlannerAdversary()
-    return {seats: list(itertools.starmap(Entrant, team.items())) for seats, team in teams.items()}
+    return {
+        seats: list(itertools.starmap(NamedAdversary, team.items()))
+        for seats, team in teams.items()
+    }
 
 
 def _given(

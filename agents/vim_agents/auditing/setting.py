@@ -17,7 +17,7 @@ from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
 from vim_env.auction.examination import examine
 from vim_env.auction.observations import TRUTHFUL_ACTION
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import require_integer
 from vim_env.mechanisms.guard.known import Known
@@ -35,7 +35,7 @@ _PILOT_EPISODES = 2048
 
 
 @dataclass(frozen=True)
-class Question:
+class Target:
     """One set of seats, with what a short pilot run showed of their game."""
 
     seats: tuple[int, ...]
@@ -98,12 +98,12 @@ class Setting:
     def _built(self) -> Mechanism:
         return self.built or make_mechanism(self.mechanism, self.scenario)
 
-    def game(self, question: Question) -> Game:
+    def game(self, target: Target) -> Game:
         """Return a game with rules of its own, so that no part of an audit affects another."""
-        scenario, seats = self.scenario, question.seats
+        scenario, seats = self.scenario, target.seats
         built = self._built()
         paying = None if len(seats) > 1 else [*seats, *self.profile]  # A ring's costs the seller.
-        rules = Rules(scenario, built, self.monitoring, paying, question.known)
+        simulator = Simulator(scenario, built, self.monitoring, paying, target.known)
         players = {
             seat: SeatedPolicy(policy, scenario, seat, self.information)
             for seat, policy in sorted(self.profile.items())
@@ -113,7 +113,7 @@ class Setting:
         if players.keys() & set(seats):
             truth = {seat: SeatedPolicy(_truth, scenario, seat, "private") for seat in seats}
             baseline = together(*(players.get(seat, truth[seat]) for seat in seats))
-        return Game(rules, seats, self.information, rivals, baseline, question.sampler)
+        return Game(simulator, seats, self.information, rivals, baseline, target.sampler)
 
     def arena(
         self,
@@ -126,9 +126,9 @@ class Setting:
         seed = int(streams.root_key(self.seed, *game.seats, zlib.crc32(stage.encode())))
         return Arena(game, seed, steps, on_progress)
 
-    def pilot(self, seats: tuple[int, ...]) -> tuple[Question, float]:
+    def pilot(self, seats: tuple[int, ...]) -> tuple[Target, float]:
         """Play the baseline, and random reports. Return the question and the welfare."""
-        game = self.game(Question(seats, known=examine(self._built())))
+        game = self.game(Target(seats, known=examine(self._built())))
         arena = self.arena(game, "pilot", np.inf)
         episodes = arena.start(_PILOT_EPISODES)
         theta, totals = episodes.episodes.theta, arena.play_out(episodes.copy(), game.baseline)
@@ -145,8 +145,8 @@ class Setting:
         stake = Stake.of(
             self.scenario, float(arena.summed(totals.utility).mean()), float(won.mean())
         )
-        question = Question(seats, stake.precision, sampler, game.rules.known)
-        return question, float(values.sum(axis=1).mean())
+        target = Target(seats, stake.precision, sampler, game.simulator.known)
+        return target, float(values.sum(axis=1).mean())
 
     def builds_alike(self) -> bool:
         """Whether its factory gives the same mechanism again, as one that draws might not."""
@@ -154,7 +154,7 @@ class Setting:
             return True
         payments = []
         for built in self.built, None:
-            game = dataclasses.replace(self, built=built, profile={}).game(Question((0,)))
+            game = dataclasses.replace(self, built=built, profile={}).game(Target((0,)))
             arena = self.arena(game, "rebuilding", np.inf)
             payments.append(arena.play_out(arena.start(256), None).payment)
         return np.array_equal(payments[0], payments[1])

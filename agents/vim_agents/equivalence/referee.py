@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Opening, RandomStream, select
 from vim_env.mechanisms.loading.user_code import describe_failure
-from vim_env.mechanisms.rules.one_auction import BadReturn, Columns, Layout, play
+from vim_env.mechanisms.rules.one_auction import BadReturn, Layout, RoundColumns, play
 
 _NEW_AUCTION = (
     "it must take no arguments, and return something to call with each round: an object with "
@@ -23,21 +23,21 @@ Answer = tuple[int, Floats]
 """The winner and everyone's payments; or for the first reports, −1 and the fees."""
 
 
-class Script(NamedTuple):
+class ReportSequence(NamedTuple):
     """One episode: where it starts, and the reports of each step, (steps, k)."""
 
     start: Episodes
     theta: Floats
     experience: Ints
 
-    def with_steps(self, steps: Ints) -> "Script":
-        return Script(self.start, self.theta[steps], self.experience[steps])
+    def with_steps(self, steps: Ints) -> "ReportSequence":
+        return ReportSequence(self.start, self.theta[steps], self.experience[steps])
 
 
 class Difference(NamedTuple):
     """Its script ends with the step at which they differ. Step 0 is the first report."""
 
-    script: Script
+    sequence: ReportSequence
     bids: Floats  # (steps, k)
     expected: list[Answer]
     found: Answer | str  # or what went wrong
@@ -51,21 +51,31 @@ class Recording:
     """The mechanism's questions and answers in each step of some episodes."""
 
     def __init__(
-        self, rules: Rules, start: Episodes, reports: Callable[[Episodes], Reports], steps: int
+        self,
+        simulator: Simulator,
+        start: Episodes,
+        reports: Callable[[Episodes], Reports],
+        steps: int,
     ) -> None:
-        self.start, self.questions, self._steps = start, list[Columns](), list[tuple[Any, ...]]()
+        self.start, self.questions, self._steps = (
+            start,
+            list[RoundColumns](),
+            list[tuple[Any, ...]](),
+        )
         episodes, rows = start.copy(), np.arange(start.size)
         for step in range(steps):
             told = reports(episodes)
             if step:
-                asked: Opening = select(rules.next_round(episodes, told), rows)
+                asked: Opening = select(simulator.next_round(episodes, told), rows)
             else:
                 random = RandomStream(start.key, start.step)
-                asked = Opening(told.theta.copy(), start.terms, start.memory, random, rules.wanted)
+                asked = Opening(
+                    told.theta.copy(), start.terms, start.memory, random, simulator.wanted
+                )
             bids, fees = getattr(asked, "bids", told.theta), episodes.owed.copy()
-            rules.step(episodes, told)
+            simulator.step(episodes, told)
             amounts = episodes.paid - fees if step else episodes.owed.copy()
-            self.questions.append(Columns(asked, Layout((), 0), rules.scenario))
+            self.questions.append(RoundColumns(asked, Layout((), 0), simulator.scenario))
             self._steps.append((*told, bids, episodes.winner.copy(), amounts))
 
     def answer(self, step: int, row: int) -> Answer:
@@ -75,15 +85,17 @@ class Recording:
         theta, experience, bids = (
             np.array([step[part][row] for step in self._steps[:steps]]) for part in range(3)
         )
-        script = Script(self.start.take(np.array([row])), theta, experience)
-        return Difference(script, bids, [self.answer(at, row) for at in range(steps)], found)
+        sequence = ReportSequence(self.start.take(np.array([row])), theta, experience)
+        return Difference(sequence, bids, [self.answer(at, row) for at in range(steps)], found)
 
 
 class Referee:
     """`tolerance` is the most by which two amounts may differ. `played` counts the real steps."""
 
-    def __init__(self, rules: Rules, new_auction: Callable[[], Any], tolerance: float) -> None:
-        self.rules, self._new_auction, self._tolerance = rules, new_auction, tolerance
+    def __init__(
+        self, simulator: Simulator, new_auction: Callable[[], Any], tolerance: float
+    ) -> None:
+        self.simulator, self._new_auction, self._tolerance = simulator, new_auction, tolerance
         self.played = 0
 
     def earliest(self, recording: Recording) -> Difference | None:
@@ -94,16 +106,18 @@ class Referee:
                 steps, found = difference.steps - 1, difference
         return found
 
-    def replay(self, script: Script) -> Difference | None:
+    def replay(self, sequence: ReportSequence) -> Difference | None:
         def scripted(episodes: Episodes) -> Reports:
-            at, counts = episodes.step, self.rules.scenario.tables.reportable[episodes.state]
-            return Reports(script.theta[at], np.minimum(script.experience[at], counts - 1))
+            at, counts = episodes.step, self.simulator.scenario.tables.reportable[episodes.state]
+            return Reports(sequence.theta[at], np.minimum(sequence.experience[at], counts - 1))
 
-        return self.earliest(Recording(self.rules, script.start, scripted, len(script.theta)))
+        return self.earliest(
+            Recording(self.simulator, sequence.start, scripted, len(sequence.theta))
+        )
 
     def repeats(self, found: Difference) -> bool:
         """Whether the real auction gives the same wrong answer a second time."""
-        again = self.replay(found.script)
+        again = self.replay(found.sequence)
         return again is not None and (again.steps, str(again.found)) == (
             found.steps,
             str(found.found),

@@ -7,7 +7,7 @@ for `>=` shows only at an exact number, so bids also echo prices and what the me
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Ints
 
 _STYLES = _TRUE, _ANY, _LOWEST, _HIGHEST, _HELD, _TIED, _ROUND, _PRICE, _ECHO = range(9)
@@ -19,13 +19,13 @@ _CURVE_POINTS = 257
 class OddReports:
     """Call it before each step of the same episodes."""
 
-    def __init__(self, rules: Rules, size: int, random: np.random.Generator) -> None:
-        self._rules, self._random, self._shape = rules, random, (size, rules.bidders)
+    def __init__(self, simulator: Simulator, size: int, random: np.random.Generator) -> None:
+        self._simulator, self._random, self._shape = simulator, random, (size, simulator.bidders)
         self._styles = random.choice(_STYLES, self._shape)
         self._switch = random.choice(_SWITCHES, (size, 1))
         self._is_round = random.random((size, 1)) < _ROUND_SHARE
         self._is_true = random.random((size, 1)) < 0.05
-        top = rules.scenario.largest_value or 1.0
+        top = simulator.scenario.largest_value or 1.0
         units = np.outer([1, 2.5, 5], 10.0 ** (np.floor(np.log10(top)) + np.arange(-3, 1)))
         self._per_unit = 1 / random.choice(
             units[(units >= top / 300) & (units <= top / 2)], (size, 1)
@@ -33,10 +33,10 @@ class OddReports:
         self._last: Reports | None = None
 
     def __call__(self, episodes: Episodes) -> Reports:
-        random, shape, scenario = self._random, self._shape, self._rules.scenario
+        random, shape, scenario = self._random, self._shape, self._simulator.scenario
         new = random.random(shape) < self._switch
         styles = self._styles = np.where(new, random.choice(_STYLES, shape), self._styles)
-        styles, truth = np.where(self._is_true, _TRUE, styles), self._rules.truth(episodes)
+        styles, truth = np.where(self._is_true, _TRUE, styles), self._simulator.truth(episodes)
         last, counts = self._last or truth, scenario.tables.reportable[episodes.state]
         chosen = [styles == each for each in (_TRUE, _LOWEST, _HIGHEST, _HELD)]
         anything = random.uniform(scenario.low, scenario.high, shape), random.integers(counts)
@@ -74,16 +74,18 @@ class OddReports:
 
     def _prices(self, episodes: Episodes, reports: Reports, wanted: np.ndarray) -> Floats:
         """Return what the first wanted bidder would pay for its highest bid, or else NaN."""
-        scenario, trial = self._rules.scenario, episodes.copy()
+        scenario, trial = self._simulator.scenario, episodes.copy()
         asking = wanted & (wanted.cumsum(axis=1) == 1)
         top = scenario.tables.reportable[episodes.state] - 1
         experience = np.where(asking & ~scenario.has_type, top, reports.experience)
-        self._rules.step(trial, Reports(np.where(asking, scenario.high, reports.theta), experience))
+        self._simulator.step(
+            trial, Reports(np.where(asking, scenario.high, reports.theta), experience)
+        )
         return np.where(asking, trial.paid - episodes.owed, np.nan)
 
     def _aim(self, reports: Reports, bids: Floats, public: Ints) -> None:
         """Change the reports so that they make these bids, or the nearest. NaN changes nothing."""
-        for at, bidder in enumerate(self._rules.scenario.bidders):
+        for at, bidder in enumerate(self._simulator.scenario.bidders):
             rows = np.flatnonzero(np.isfinite(bids[:, at]))
             if not bidder.has_type:
                 gaps = np.abs(bidder.intercept - bids[rows, at, None])

@@ -11,7 +11,7 @@ from vim_agents.equivalence.referee import Difference, Recording, Referee
 from vim_agents.equivalence.reports import OddReports
 from vim_agents.equivalence.shortest import shortened
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Rules
+from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.errors import InputError
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position, next_reports
@@ -26,11 +26,11 @@ def find_difference(
     referee: Referee, audit: Audit | None, budget: int, seed: int
 ) -> Difference | None:
     """The budget of steps is shared evenly among the lengths of episodes."""
-    rules, random = referee.rules, np.random.default_rng(seed)
-    horizon, lies = rules.scenario.horizon, list(_lies(rules, audit)) if audit else []
+    simulator, random = referee.simulator, np.random.default_rng(seed)
+    horizon, lies = simulator.scenario.horizon, list(_lies(simulator, audit)) if audit else []
 
     def start(count: int) -> Episodes:
-        return rules.start(
+        return simulator.start(
             streams.first_keys(streams.root_key(int(random.integers(2**62))), 0, count)
         )
 
@@ -38,29 +38,31 @@ def find_difference(
         lengths = *_LENGTHS, int(np.clip(_LAST_HORIZON * horizon, *_LONGEST))
         for rounds in lengths:
             count = math.ceil(budget / len(lengths) / rounds)
-            yield Recording(rules, start(count), OddReports(rules, count, random), 1 + rounds)
+            yield Recording(
+                simulator, start(count), OddReports(simulator, count, random), 1 + rounds
+            )
         for lie in lies:
             steps = 1 + math.ceil(_LIE_HORIZONS * horizon)
-            yield Recording(rules, start(_LIE_EPISODES), _following(rules, lie), steps)
+            yield Recording(simulator, start(_LIE_EPISODES), _following(simulator, lie), steps)
 
     found = next(filter(None, map(referee.earliest, recordings())), None)
     return found and shortened(referee, found)
 
 
-def _lies(rules: Rules, audit: Audit) -> Iterator[Deviation]:
+def _lies(simulator: Simulator, audit: Audit) -> Iterator[Deviation]:
     found = [(each, a.policy) for each in audit.bidders for a in each.adversaries if a.policy]
     if not found:
         raise InputError("The audit holds no policy to play.")
     for each, policy in found:
-        seats = tuple(map(rules.scenario.require_bidder, each.coalition or [each.bidder]))
-        yield seat_adversary(policy, rules.scenario, seats, audit.information)
+        seats = tuple(map(simulator.scenario.require_bidder, each.coalition or [each.bidder]))
+        yield seat_adversary(policy, simulator.scenario, seats, audit.information)
 
 
-def _following(rules: Rules, lie: Deviation) -> Callable[[Episodes], Reports]:
+def _following(simulator: Simulator, lie: Deviation) -> Callable[[Episodes], Reports]:
     state = lie.start(_LIE_EPISODES)
 
     def reports(episodes: Episodes) -> Reports:
-        told, state[:] = next_reports(rules, Position(episodes, state), lie)
+        told, state[:] = next_reports(simulator, Position(episodes, state), lie)
         return told
 
     return reports

@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from vim_agents.equivalence.referee import Answer, Difference, Referee, Script
+from vim_agents.equivalence.referee import Answer, Difference, Referee, ReportSequence
 from vim_env.base.arrays import Floats
 from vim_env.model.scenario import Scenario
 
@@ -17,41 +17,43 @@ _MOST_LINES = 40
 
 
 def shortened(referee: Referee, found: Difference) -> Difference:
-    limit, scenario = referee.played + _MOST_STEPS, referee.rules.scenario
+    limit, scenario = referee.played + _MOST_STEPS, referee.simulator.scenario
 
-    def keeps(script: Script) -> bool:
+    def keeps(sequence: ReportSequence) -> bool:
         nonlocal found
-        other = referee.replay(script) if referee.played < limit else None
+        other = referee.replay(sequence) if referee.played < limit else None
         found = other or found
         return other is not None
 
     for held in -1, 1:  # The same bids in every round but the last.
         if found.steps > 3:
-            keeps(found.script.with_steps(np.r_[0, [held] * (found.steps - 2), -1]))
+            keeps(found.sequence.with_steps(np.r_[0, [held] * (found.steps - 2), -1]))
     size = found.steps
     while size := size // 2:
         start = 1
         while start + size < found.steps and referee.played < limit:
-            if not keeps(found.script.with_steps(np.r_[:start, start + size : found.steps])):
+            if not keeps(found.sequence.with_steps(np.r_[:start, start + size : found.steps])):
                 start += size
     for digits in range(1, 4):
         decimals = digits - int(np.ceil(np.log10(np.abs(scenario.high).max() or 1.0)))
-        theta = found.script.theta.round(decimals).clip(scenario.low, scenario.high)
-        if keeps(found.script._replace(theta=theta)):
+        theta = found.sequence.theta.round(decimals).clip(scenario.low, scenario.high)
+        if keeps(found.sequence._replace(theta=theta)):
             break
     return found
 
 
 def in_words(found: Difference, name: str, scenario: Scenario) -> str:
     """Bids are written in full, as a difference may lie in their last digit."""
-    script, last = found.script, found.steps - 1
-    lines = [f"first reports: {_listed(script.theta[0])}"] * bool(scenario.has_type.any())
+    sequence, last = found.sequence, found.steps - 1
+    lines = [f"first reports: {_listed(sequence.theta[0])}"] * bool(scenario.has_type.any())
     lines += [] if last == 0 or not found.expected[0][1].any() else [_answer(0, found.expected[0])]
     texts = []
     for step in range(1, last + 1):
         texts.append(f"bids {_listed(found.bids[step])}")
-        if scenario.has_type.any() and not np.array_equal(found.bids[step], script.theta[step]):
-            texts[-1] += f" (θ {_listed(script.theta[step])}, e {script.experience[step].tolist()})"
+        if scenario.has_type.any() and not np.array_equal(found.bids[step], sequence.theta[step]):
+            texts[-1] += (
+                f" (θ {_listed(sequence.theta[step])}, e {sequence.experience[step].tolist()})"
+            )
         texts[-1] += f"; {_answer(step, found.expected[step])}" * (step < last)
     number = 1
     for text, run in itertools.groupby(texts):

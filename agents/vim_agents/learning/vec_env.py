@@ -253,7 +253,7 @@ class GainOverTwin(_Wrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
         auctions, batch, twins = self._auctions, self._auctions.batch, self._twins
-        step = batch.play(twins, batch.rules.truth(twins))
+        step = batch.play(twins, batch.simulator.truth(twins))
         restarted = np.flatnonzero(step.terminated | step.truncated)
         twins.put(restarted, batch.episodes.take(restarted))
         if not np.array_equal(rewards, self._scaled(auctions.last_rewards)):

@@ -29,7 +29,7 @@ from pydantic import BaseModel, Field
 
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.knowledge import Player
-from vim_agents.adversaries.menus.moves import BidTable, Menu, Mover
+from vim_agents.adversaries.menus.moves import BidTable, Menu, MoveDecoder
 from vim_agents.adversaries.planner.plan import GIVE_UP, Plan
 from vim_agents.adversaries.planner.trees import Forest
 from vim_agents.adversaries.ppo.menu_network import Inputs, MenuNetwork, known
@@ -38,7 +38,7 @@ from vim_agents.learning.network import OUTPUTS, Network, NetworkPolicy, Scale
 from vim_agents.saved_policies.retired.menu_policy import (
     MemoryScale,
     MenuPolicy,
-    Situation,
+    OldSituation,
     new_records,
 )
 from vim_agents.saved_policies.retired.playbook import (
@@ -54,7 +54,7 @@ FORMAT = 3
 
 WithMemory: TypeAlias = Plan | MenuNetwork | MenuPolicy
 WithState: TypeAlias = WithMemory | Playbook
-Rule: TypeAlias = Script | NetworkPolicy | WithState
+Savable: TypeAlias = Script | NetworkPolicy | WithState
 Arrays: TypeAlias = dict[str, np.ndarray]
 
 Seat = list[tuple[float, float, int, int]]
@@ -69,31 +69,33 @@ class About(BaseModel):
     ring: list[int] | None = None
 
 
-def pack(rule: Rule) -> Arrays:
+def pack(policy: Savable) -> Arrays:
     arrays: dict[str, Any] = {}
     records: dict[str, Any] = {}
     networks: dict[str, Network | None] = {}
-    if isinstance(rule, NetworkPolicy):
-        networks = {"opening": rule.opening, "rounds": rule.rounds}
-        arrays = {} if rule.rivals is None else {"rivals": np.array([rule.rivals])}
-    if isinstance(rule, WithState):
-        mover = rule.player.mover if isinstance(rule, Plan | MenuNetwork) else rule.mover
-        records = {f"table.{at}": table for at, table in enumerate(mover.tables)}
-    if isinstance(rule, Plan):
-        records |= {"trees": rule.trees, "memory_trees": rule.memory_trees}
-        arrays = {"lines": rule.menu, "sizes": np.array([rule.player.horizon, rule.cells])}
-    if isinstance(rule, MenuNetwork | MenuPolicy):
-        records |= {f"menu.{at}": menu for at, menu in enumerate(rule.menus)}
-        networks = {"choices": rule.network}
-    if isinstance(rule, MenuNetwork):
-        records |= {"own": rule.inputs.own, "memory": rule.inputs.memory}
-        sizes = np.array([rule.player.horizon, rule.inputs.cells, rule.opens])
-        arrays = {"calendar": rule.calendar, "sizes": sizes}
-    if isinstance(rule, Playbook):
-        records["tree"] = rule.tree
-    if isinstance(rule, MenuPolicy):
-        records["memory"] = rule.scale
-        arrays["flags"] = np.array([rule.opens, rule.reads_memory])
+    if isinstance(policy, NetworkPolicy):
+        networks = {"opening": policy.opening, "rounds": policy.rounds}
+        arrays = {} if policy.rivals is None else {"rivals": np.array([policy.rivals])}
+    if isinstance(policy, WithState):
+        decoder = (
+            policy.player.decoder if isinstance(policy, Plan | MenuNetwork) else policy.decoder
+        )
+        records = {f"table.{at}": table for at, table in enumerate(decoder.tables)}
+    if isinstance(policy, Plan):
+        records |= {"trees": policy.trees, "memory_trees": policy.memory_trees}
+        arrays = {"lines": policy.menu, "sizes": np.array([policy.player.horizon, policy.cells])}
+    if isinstance(policy, MenuNetwork | MenuPolicy):
+        records |= {f"menu.{at}": menu for at, menu in enumerate(policy.menus)}
+        networks = {"choices": policy.network}
+    if isinstance(policy, MenuNetwork):
+        records |= {"own": policy.inputs.own, "memory": policy.inputs.memory}
+        sizes = np.array([policy.player.horizon, policy.inputs.cells, policy.opens])
+        arrays = {"calendar": policy.calendar, "sizes": sizes}
+    if isinstance(policy, Playbook):
+        records["tree"] = policy.tree
+    if isinstance(policy, MenuPolicy):
+        records["memory"] = policy.scale
+        arrays["flags"] = np.array([policy.opens, policy.reads_memory])
     for name, record in records.items():
         arrays |= {f"{name}.{field}": array for field, array in record._asdict().items()}
     for name, network in networks.items():
@@ -104,27 +106,27 @@ def pack(rule: Rule) -> Arrays:
     return arrays
 
 
-def unpack(about: About, arrays: Arrays) -> Rule:
+def unpack(about: About, arrays: Arrays) -> Savable:
     """Raise ValueError or KeyError for arrays that could not be played safely."""
     for name in (name for name, array in arrays.items() if not np.isfinite(array).all()):
         raise ValueError(f"{name} holds a number that is not finite")
-    rule: Rule
+    policy: Savable
     if "lines" in arrays:
-        rule = _plan(_mover(about, arrays), arrays)
+        policy = _plan(_decoder(about, arrays), arrays)
     elif "calendar" in arrays:
-        rule = _menu_network(_mover(about, arrays), arrays)
+        policy = _menu_network(_decoder(about, arrays), arrays)
     elif "tree.feature" in arrays:
-        rule = _playbook(_mover(about, arrays), arrays)
+        policy = _playbook(_decoder(about, arrays), arrays)
     elif "flags" in arrays:
-        rule = _menu_policy(_mover(about, arrays), arrays)
+        policy = _menu_policy(_decoder(about, arrays), arrays)
     elif about.script:
         _require(np.isfinite(dataclasses.astuple(about.script)[:-1]).all(), "its script's numbers")
-        rule = about.script
+        policy = about.script
     else:
-        rule = _network_policy(about, arrays)
-    if arrays or (about.ring and isinstance(rule, Script | NetworkPolicy)):
+        policy = _network_policy(about, arrays)
+    if arrays or (about.ring and isinstance(policy, Script | NetworkPolicy)):
         raise ValueError("its arrays are not the layers of a policy")
-    return rule
+    return policy
 
 
 def _require(holds: Any, what: str) -> None:
@@ -166,7 +168,7 @@ def _network_policy(about: About, arrays: Arrays) -> NetworkPolicy:
     return NetworkPolicy(opening, rounds, rivals)
 
 
-def _mover(about: About, arrays: Arrays) -> Mover:
+def _decoder(about: About, arrays: Arrays) -> MoveDecoder:
     seats, tables = about.ring or [0], []
     for at in range(len(seats)):
         values = _take(arrays, f"table.{at}.values", 2)
@@ -174,12 +176,12 @@ def _mover(about: About, arrays: Arrays) -> Mover:
         fits = values.size and counts.sum() == len(values)
         _require(fits and 0 < counts.min() <= counts.max() <= len(values), "its values")
         tables.append(BidTable(values, counts))
-    return Mover(tables, seats, observation_size(len(about.seats[0]), about.information))
+    return MoveDecoder(tables, seats, observation_size(len(about.seats[0]), about.information))
 
 
-def _player(mover: Mover, horizon: float, cells: float) -> Player:
+def _player(decoder: MoveDecoder, horizon: float, cells: float) -> Player:
     _require(horizon >= 1 and cells >= 0, "its sizes")
-    return Player(mover, horizon)
+    return Player(decoder, horizon)
 
 
 def _require_tree(forest: Forest, features: int) -> None:
@@ -192,9 +194,9 @@ def _require_tree(forest: Forest, features: int) -> None:
     _require(rooted and (goes_down | (feature == -1)).all(), "its branches")
 
 
-def _plan(mover: Mover, arrays: Arrays) -> Plan:
+def _plan(decoder: MoveDecoder, arrays: Arrays) -> Plan:
     horizon, cells = _take(arrays, "sizes", 1, np.float64).tolist()
-    player, lines, forests = _player(mover, horizon, cells), _take(arrays, "lines", 3), []
+    player, lines, forests = _player(decoder, horizon, cells), _take(arrays, "lines", 3), []
     is_known = (
         lines.shape[1:] == (2, 3) and np.isin(lines[..., moves.KIND], range(moves.KINDS)).all()
     )
@@ -238,10 +240,15 @@ def _scale(arrays: Arrays, name: str, columns: int) -> Scale:
     return Scale(used, centre, weight)
 
 
-def _menu_network(mover: Mover, arrays: Arrays) -> MenuNetwork:
+def _menu_network(decoder: MoveDecoder, arrays: Arrays) -> MenuNetwork:
     horizon, cells, opens = _take(arrays, "sizes", 1, np.float64).tolist()
-    player, menus = _player(mover, horizon, cells), _menus(arrays, len(mover.seats), moves.KINDS)
-    blank = player.look(np.zeros((1, len(mover.seats), mover.size), np.float32), player.start(1))
+    player, menus = (
+        _player(decoder, horizon, cells),
+        _menus(arrays, len(decoder.seats), moves.KINDS),
+    )
+    blank = player.look(
+        np.zeros((1, len(decoder.seats), decoder.size), np.float32), player.start(1)
+    )
     own = _scale(arrays, "own", known(blank).shape[1])
     inputs = Inputs(own, _scale(arrays, "memory", int(cells) or sys.maxsize), int(cells))
     network, calendar = (
@@ -252,7 +259,7 @@ def _menu_network(mover: Mover, arrays: Arrays) -> MenuNetwork:
     return MenuNetwork(player, menus, inputs, network, calendar, bool(opens))
 
 
-def _playbook(mover: Mover, arrays: Arrays) -> Playbook:
+def _playbook(decoder: MoveDecoder, arrays: Arrays) -> Playbook:
     feature, below = (_take(arrays, f"tree.{name}", 1, np.int64) for name in ("feature", "below"))
     tree = Tree(
         feature, _take(arrays, "tree.threshold", 1), below, _take(arrays, "tree.scripts", 2)
@@ -260,14 +267,16 @@ def _playbook(mover: Mover, arrays: Arrays) -> Playbook:
     _require(tree.scripts.shape == (len(feature), SCRIPT_SIZE), "its nodes")
     _require_tree(tree.forest, TYPE_FEATURES)
     _require(np.isin(tree.scripts[:, MOVES], range(moves.AS_LAST)).all(), "its moves")
-    return Playbook(mover, tree)
+    return Playbook(decoder, tree)
 
 
-def _menu_policy(mover: Mover, arrays: Arrays) -> MenuPolicy:
-    count = len(mover.seats)
+def _menu_policy(decoder: MoveDecoder, arrays: Arrays) -> MenuPolicy:
+    count = len(decoder.seats)
     menus = _menus(arrays, count, moves.BETWEEN)
     scale = MemoryScale(*(_take(arrays, f"memory.{name}", 1) for name in MemoryScale._fields))
     _require(len(scale.centre) == len(scale.weight), "its memory's scales")
-    blank = Situation.of(mover, np.zeros((1, count, mover.size), np.float32), new_records(1, count))
+    blank = OldSituation.of(
+        decoder, np.zeros((1, count, decoder.size), np.float32), new_records(1, count)
+    )
     network = _chooser(arrays, blank.inputs(scale).shape[1], menus)
-    return MenuPolicy(mover, menus, scale, network, *_take(arrays, "flags", 1, bool).tolist())
+    return MenuPolicy(decoder, menus, scale, network, *_take(arrays, "flags", 1, bool).tolist())

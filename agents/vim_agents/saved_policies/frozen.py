@@ -14,7 +14,7 @@ from vim_agents.formats import read_archive, reading, write_archive
 from vim_agents.saved_policies.files import (
     FORMAT,
     About,
-    Rule,
+    Savable,
     Seat,
     WithMemory,
     WithState,
@@ -37,22 +37,22 @@ class FrozenPolicy:
     first report. `start` and `act` leave that state to the caller.
     """
 
-    def __init__(self, rule: Rule, about: About) -> None:
-        self._rule, self._about = rule, about
+    def __init__(self, policy: Savable, about: About) -> None:
+        self._policy, self._about = policy, about
         self.information: str = about.information
-        self.traits = rule.traits
+        self.traits = policy.traits
         self._size = observation_size(len(about.seats[0]), about.information)
         self._state: Floats32 | None = None
 
     def start(self, count: int) -> Floats32:
-        if isinstance(self._rule, WithState):
-            return self._rule.start(count)
+        if isinstance(self._policy, WithState):
+            return self._policy.start(count)
         return np.empty((count, 0), np.float32)
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        if isinstance(self._rule, WithState):
-            return self._rule.act(observations, state)
-        return self._rule(observations), state
+        if isinstance(self._policy, WithState):
+            return self._policy.act(observations, state)
+        return self._policy(observations), state
 
     def __call__(self, observations: ArrayLike) -> Floats32:
         given, single = np.asarray(observations, dtype=np.float32), 2 if self._about.ring else 1
@@ -94,9 +94,9 @@ class FrozenPolicy:
 
     def without_memory(self) -> "FrozenPolicy":
         """Return the policy as it plays where the mechanism's memory is hidden."""
-        if not isinstance(self._rule, WithMemory):
+        if not isinstance(self._policy, WithMemory):
             return self
-        return FrozenPolicy(self._rule.without_memory(), self._about)
+        return FrozenPolicy(self._policy.without_memory(), self._about)
 
     def fits(self, scenario: Scenario, bidder: int, *others: int) -> bool:
         """Whether it can play this bidder's seat, or this ring's."""
@@ -119,11 +119,15 @@ class FrozenPolicy:
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         require_free(Path(path), overwrite)
         about = {"format": FORMAT, **self._about.model_dump(mode="json")}
-        write_archive(Path(path), about, pack(self._rule))
+        write_archive(Path(path), about, pack(self._policy))
 
 
 def freeze(
-    rule: Rule, scenario: Scenario, bidders: Iterable[int], information: str, ring: bool = False
+    policy: Savable,
+    scenario: Scenario,
+    bidders: Iterable[int],
+    information: str,
+    ring: bool = False,
 ) -> FrozenPolicy:
     """The policy plays any one of the `bidders`, or all at once as a `ring`."""
     bidders = list(bidders)
@@ -131,10 +135,10 @@ def freeze(
         "scenario": scenario.name,
         "information": information,
         "seats": [_seat(scenario, bidder, information) for bidder in bidders],
-        "script": rule if isinstance(rule, Script) else None,
+        "script": policy if isinstance(policy, Script) else None,
         "ring": bidders if ring else None,
     }
-    return FrozenPolicy(rule, About.model_validate(about))
+    return FrozenPolicy(policy, About.model_validate(about))
 
 
 def load_policy(path: str | os.PathLike[str]) -> FrozenPolicy:

@@ -16,7 +16,7 @@ from vim_agents.learning.sb3 import ONE_AT_A_TIME
 from vim_env.base.errors import InputError, MechanismError
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
-from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.loading.references import Reference, load_factory, parse_reference
 from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.mechanisms.registry import NamedFactory, builtin_factory, is_builtin, mechanism_name
@@ -72,9 +72,9 @@ def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
         factory = load_factory(name, None if reference.is_file else folder)
     except MechanismError:  # If it is broken, its cells will say so.
         return PackedMechanism(name, _contents(paths, folder))
-    survey, identity = Survey(factory), Identity.of(factory)
+    fingerprint, identity = Fingerprint(factory), Identity.of(factory)
     is_its_file = isinstance(mechanism, str) and reference.is_file
-    if not is_its_file and Identity.of(mechanism).earlier_code != survey.digest:
+    if not is_its_file and Identity.of(mechanism).earlier_code != fingerprint.digest:
         raise InputError(
             f"Mechanism {name} is not as its file defines it: an attribute, a constant or the file "
             "has changed since it was loaded, and a sweep's workers would audit the file's "
@@ -86,7 +86,7 @@ def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
         module = sys.modules.get(getattr(factory, "func", factory).__module__)
         file = getattr(module, "__file__", None)
         return PackedMechanism(name, {}, Path(file).read_bytes() if file else b"", identity)
-    used = {Path(file).resolve() for file in survey.files if Path(file).is_file()}
+    used = {Path(file).resolve() for file in fingerprint.files if Path(file).is_file()}
     beside = {path for path in used if path.is_relative_to(folder)}
     elsewhere = b"".join(path.read_bytes() for path in sorted(used - beside))
     return PackedMechanism(name, _contents(paths | beside, folder), elsewhere, identity)

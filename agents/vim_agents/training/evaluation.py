@@ -7,7 +7,7 @@ import numpy as np
 
 from vim_env.analysis.simulate import CONFIDENCE
 from vim_env.auction.examination import examine
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.records import Record
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.policies.deviations import Profile
@@ -35,24 +35,27 @@ def evaluate(
     mechanism: Mechanism, policies: Mapping[int, Policy], monitoring: bool, seed: int
 ) -> tuple[list[BidderFigures], Estimate, Estimate]:
     """Return the bidders' figures, the revenue, and the revenue under truth."""
-    rules = Rules(mechanism.scenario, mechanism, monitoring, known=examine(mechanism))
+    simulator = Simulator(mechanism.scenario, mechanism, monitoring, known=examine(mechanism))
     learned = Profile(
-        [SeatedPolicy(policy, rules.scenario, seat, "full") for seat, policy in policies.items()]
+        [
+            SeatedPolicy(policy, simulator.scenario, seat, "full")
+            for seat, policy in policies.items()
+        ]
     )
     size, root = (
-        max(_BIDDER_EPISODES // _BATCHES // rules.bidders, 32),
+        max(_BIDDER_EPISODES // _BATCHES // simulator.bidders, 32),
         streams.root_key(seed, _LABEL),
     )
     batches = [streams.first_keys(root, at * size, size) for at in range(_BATCHES)]
     utilities, revenues = [], []
     for profile in learned, None:
-        totals = [play_out(rules, rules.start(keys), profile) for keys in batches]
+        totals = [play_out(simulator, simulator.start(keys), profile) for keys in batches]
         utilities.append(np.concatenate([each.utility for each in totals]))
         revenues.append(np.concatenate([each.payment.sum(axis=1) for each in totals]))
     tables = (*utilities, utilities[0] - utilities[1])
     bidders = [
         BidderFigures(i, i in policies, *(Sample(t[:, i]).estimate(CONFIDENCE) for t in tables))
-        for i in range(rules.bidders)
+        for i in range(simulator.bidders)
     ]
     return (
         bidders,

@@ -1,6 +1,6 @@
 """What makes two calls of `train` the same run, so that the second may resume the first.
 
-A checkpoint's `settings` hold the `Plan`, a digest of the scenario and, for a user's mechanism, its
+A checkpoint's `settings` hold the plan, a digest of the scenario and, for a user's mechanism, its
 `identity` and the `python` whose bytecode that rests on. Those of earlier releases have a coarser
 `fingerprint`, or only a digest of the factory's own source, which is all that two Pythons share.
 """
@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from vim_agents.training.learners import Plan
+from vim_agents.training.learners import TrainingPlan
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.identity import Identity, changed_files
 from vim_env.mechanisms.interface import MechanismLike
@@ -36,7 +36,7 @@ _TABLES = (
 
 
 def settings_of(
-    scenario: Scenario, mechanism: MechanismLike, identity: Identity, plan: Plan
+    scenario: Scenario, mechanism: MechanismLike, identity: Identity, plan: TrainingPlan
 ) -> dict[str, Any]:
     """The identity's data files are shared, so a later checkpoint has those read since."""
     settings = {"scenario": scenario_digest(scenario), **dataclasses.asdict(plan), _SOURCE: None}

@@ -25,7 +25,7 @@ _SPREAD = 0.8, 0.15  # of the policy's actions, at the start and at the end
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrainingPlan:
     """All that decides a run's result, the scenario and the number of steps aside."""
 
     mechanism: str
@@ -98,7 +98,9 @@ class Learner:
         return self._env.total / max(self._env.episodes, 1)
 
 
-def seat_learners(scenario: Scenario, mechanism: MechanismLike, plan: Plan) -> list[Learner]:
+def seat_learners(
+    scenario: Scenario, mechanism: MechanismLike, plan: TrainingPlan
+) -> list[Learner]:
     """Separate learners take turns, each against the others' latest policies."""
     everyone = list(range(len(scenario.bidders)))
     groups = {"one": [[plan.bidder]], "shared": [everyone], "separate": [[i] for i in everyone]}

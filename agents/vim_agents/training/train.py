@@ -19,7 +19,7 @@ from vim_agents.training.learners import (
     LEARNERS,
     STEPS_PER_UPDATE,
     Learner,
-    Plan,
+    TrainingPlan,
     seat_learners,
     updates_per_checkpoint,
 )
@@ -103,7 +103,7 @@ def train(
         if bidder is not None and learners != "one":
             raise InputError(f"With learners {learners!r} all bidders learn; leave out the bidder.")
         total = math.ceil(require_integer("steps", steps, 1) / STEPS_PER_UPDATE)
-        plan = Plan(
+        plan = TrainingPlan(
             mechanism_name(mechanism), learners, scenario.require_bidder(bidder or 0),
             require_integer("seed", seed, 0), information, bool(monitoring),
         )  # fmt: skip

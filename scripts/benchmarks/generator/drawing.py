@@ -9,7 +9,7 @@ import numpy as np
 import vim_env
 from generator.contracts import Days, Goal, Programme, ProgrammeAuction
 from generator.witnesses import Witness, witness
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.model.files.loading import parse_scenario
 from vim_env.probability import streams
 
@@ -122,10 +122,10 @@ class _Designer:
 
     def __init__(self, random: np.random.Generator, scenario: vim_env.Scenario) -> None:
         self.random, self._scenario = random, scenario
-        rules = Rules(scenario, vim_env.make_mechanism("second-price", scenario))
-        episodes = rules.start(streams.first_keys(streams.root_key(0), 0, 2048))
-        rules.step(episodes, rules.truth(episodes))
-        self._bids = np.sort(rules.next_round(episodes, rules.truth(episodes)).bids, axis=1)
+        simulator = Simulator(scenario, vim_env.make_mechanism("second-price", scenario))
+        episodes = simulator.start(streams.first_keys(streams.root_key(0), 0, 2048))
+        simulator.step(episodes, simulator.truth(episodes))
+        self._bids = np.sort(simulator.next_round(episodes, simulator.truth(episodes)).bids, axis=1)
         self._price, self._top = self._bids[:, -2:].mean(axis=0).tolist()
 
     def bid(self, least: float, most: float | None = None) -> float:

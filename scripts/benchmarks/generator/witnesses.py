@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from generator.contracts import Accounts, Goal, Programme, ProgrammeAuction
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.base.arrays import Floats
 from vim_env.probability import streams
 
@@ -59,26 +59,26 @@ def _utilities(
 ) -> Floats:
     """Return each plan's utility in the same episodes, (plans, count)."""
     scenario, programme = auction.scenario, auction.programme
-    rules, bidder = Rules(scenario, auction), scenario.bidders[seat]
-    episodes = rules.start(
+    simulator, bidder = Simulator(scenario, auction), scenario.bidders[seat]
+    episodes = simulator.start(
         np.tile(streams.first_keys(streams.root_key(seed), 0, count), len(plans))
     )
     effort, factor, least, most = plans.repeat(count, axis=0).T
     meets, avoids, doubles, halves = (effort == at for at in range(1, len(_EFFORTS)))
     rank = episodes.theta[:, seat].reshape(-1, count).argsort().argsort().ravel() / count
-    reports, top = rules.truth(episodes), scenario.largest_value
+    reports, top = simulator.truth(episodes), scenario.largest_value
     for goal in programme.goals:
         if goal.signal == "first report":
             told = reports.theta[:, seat]
             told[:] = np.where(
                 meets & (rank >= least) & (rank <= most), _met(goal, told, top), told
             )
-    rules.step(episodes, reports)
+    simulator.step(episodes, reports)
 
     total = np.zeros(episodes.size)
     for played in range(int(horizons / (1 - scenario.discount))):
-        reports = rules.truth(episodes)
-        round = rules.next_round(episodes, reports)
+        reports = simulator.truth(episodes)
+        round = simulator.next_round(episodes, reports)
         bids = round.bids
         value, theta, category = bids[:, seat], reports.theta[:, seat], reports.experience[:, seat]
         if not bidder.has_type:
@@ -102,7 +102,7 @@ def _utilities(
             theta[:] = np.minimum(bid / per_type, bidder.prior.high)
         else:
             category[:] = np.searchsorted((bidder.intercept[1:] + bidder.intercept[:-1]) / 2, bid)
-        total += scenario.discount**played * rules.step(episodes, reports).rewards[:, seat]
+        total += scenario.discount**played * simulator.step(episodes, reports).rewards[:, seat]
     return total.reshape(len(plans), count)
 
 

@@ -6,11 +6,11 @@ import pytest
 import vim_agents
 import vim_env
 from tests.helpers import ROOT, TINY, variant
-from vim_agents.adversaries.arena import Footing
+from vim_agents.adversaries.arena import SearchQuality
 from vim_agents.adversaries.scripted.script import Script
 from vim_agents.auditing.results import AdversaryResult
-from vim_agents.auditing.setting import Question, Setting
-from vim_agents.auditing.statistics import doubts as judging
+from vim_agents.auditing.setting import Setting, Target
+from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type
 from vim_agents.auditing.statistics.evaluation import evaluate
 from vim_env.probability.intervals import Sample
@@ -70,26 +70,26 @@ def test_a_small_bidder_is_held_to_its_own_stake_and_not_the_markets():
     ("utility", "won", "precision"), [(2, 4, 0.1), (-2, 4, 0.1), (0, 4, 0.01), (0, 0, 0.001)]
 )
 def test_the_precision_that_a_pass_needs(utility, won, precision):
-    stake = judging.Stake.of(vim_env.load_scenario("static"), utility, won)
+    stake = doubts.Stake.of(vim_env.load_scenario("static"), utility, won)
     assert stake.precision == pytest.approx(precision)
 
 
 def test_what_makes_an_audit_inconclusive():
     limit, rare = (
-        judging.Limit(0.02, 1e-9),
+        doubts.Limit(0.02, 1e-9),
         AdversaryResult("a", 0.01, 0.005, 0.015, 9, 50, False, []),
     )
     assert not [
-        *judging.loss_doubts("a", 0.01, limit),
-        *judging.resolution_doubts("a", 0.01, limit),
+        *doubts.loss_doubts("a", 0.01, limit),
+        *doubts.resolution_doubts("a", 0.01, limit),
     ]
-    assert not [*judging.control_doubts({judging.Control("PPO", 1): 0.9})]
-    assert "only 40%" in next(judging.control_doubts({judging.Control("PPO", 1): 0.4}))
-    assert "0.03 below" in next(judging.loss_doubts("a", 0.03, limit))
-    assert "resolves only 0.03" in next(judging.resolution_doubts("a", 0.03, limit))
-    assert "needs 200" in next(judging.rarity_doubts("a", rare, 0.005, 0.0, limit))
-    assert not [*judging.footing_doubts("a", Footing(100, 0.01), 0.09, limit)]
-    noisy, misled = judging.footing_doubts("a", Footing(100, 0.04), 0.15, limit)
+    assert not [*doubts.control_doubts({doubts.Control("PPO", 1): 0.9})]
+    assert "only 40%" in next(doubts.control_doubts({doubts.Control("PPO", 1): 0.4}))
+    assert "0.03 below" in next(doubts.loss_doubts("a", 0.03, limit))
+    assert "resolves only 0.03" in next(doubts.resolution_doubts("a", 0.03, limit))
+    assert "needs 200" in next(doubts.rarity_doubts("a", rare, 0.005, 0.0, limit))
+    assert not [*doubts.quality_doubts("a", SearchQuality(100, 0.01), 0.09, limit)]
+    noisy, misled = doubts.quality_doubts("a", SearchQuality(100, 0.04), 0.15, limit)
     assert "under 0.03 from the a's search" in noisy
     assert "last plan, which it expected to pay, ended 0.04 below" in misled
 
@@ -137,7 +137,7 @@ def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_a_type():
 
     crowd, budget = variant("static", count=30), TINY
     setting = Setting.checked(crowd, AllPay, budget, 0, "private", False, None, {}, intervals=3)
-    arena = setting.arena(setting.game(Question((0,))), "worst type", 1e5)
+    arena = setting.arena(setting.game(Target((0,))), "worst type", 1e5)
     worst, proven = worst_type(setting, arena, arena.game.seat(drops_out), np.eye(20)[13])
     assert worst.low < 0 < worst.gain
     assert not proven
@@ -154,7 +154,7 @@ def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_on_average(
 
     static = vim_env.load_scenario("static")
     setting = Setting.checked(static, AllPay, TINY, seed, "private", False, None, {}, intervals=4)
-    game = setting.game(Question((0,)))
+    game = setting.game(Target((0,)))
     arena, deviation = setting.arena(game, "test", 1), game.seat(Script(first_shift=-2e-5))
     tested = evaluate(setting, arena, deviation, Sample(np.zeros(2)), None)
     assert tested.changed_episodes > 9900

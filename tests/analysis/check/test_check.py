@@ -4,7 +4,7 @@ from scipy import stats
 
 import vim_env
 from tests.helpers import EXPECTED, variant
-from vim_env.analysis.check import effort as planning
+from vim_env.analysis.check import effort
 from vim_env.model.curves import power_curve
 
 TYPES = {
@@ -69,7 +69,7 @@ def test_the_average_over_types_matches_the_closed_form():
 @pytest.mark.parametrize("mechanism", ["index-price", "first-price", "myerson"])
 def test_refining_the_grid_finds_what_every_point_finds(monkeypatch, mechanism):
     full = vim_env.check("trio", mechanism, TYPES["trio"], bidder=0).bidders[0]
-    monkeypatch.setattr(planning, "_GIVEN_TYPES", planning._GIVEN_TYPES[1:])
+    monkeypatch.setattr(effort, "_GIVEN_TYPES", effort._GIVEN_TYPES[1:])
     refined = vim_env.check("trio", mechanism, TYPES["trio"], bidder=0).bidders[0]
     assert refined.gain == pytest.approx(full.gain, abs=1e-9)
 

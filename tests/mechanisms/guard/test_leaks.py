@@ -28,10 +28,10 @@ def mechanism(price=None, winner=None, remember=None, fees=None, terms=None):
 
 
 def play(factory, rounds=12, count=500, **options):
-    rules, episodes = start("static", factory, count, **options)
+    simulator, episodes = start("static", factory, count, **options)
     for _ in range(rounds):
-        rules.step(episodes, rules.truth(episodes))
-    return rules, episodes
+        simulator.step(episodes, simulator.truth(episodes))
+    return simulator, episodes
 
 
 def rows(array):
@@ -102,12 +102,12 @@ def test_probes_leave_no_trace():
             return 0
         return 0 * round.number[:, None] * round.random.uniform(1)
 
-    rules, episodes = play(mechanism(price=only_in_probes))
-    assert rules.known.rounds_repeat
+    simulator, episodes = play(mechanism(price=only_in_probes))
+    assert simulator.known.rounds_repeat
     assert (episodes.memory == episodes.wins).all()
 
-    rules, episodes = play(mechanism(price=lambda r: r.wins * r.random.uniform(2)), rounds=1)
-    round = rules.next_round(episodes, Reports(episodes.theta, 0 * episodes.state))
-    rules.mechanism.allocate(round)
+    simulator, episodes = play(mechanism(price=lambda r: r.wins * r.random.uniform(2)), rounds=1)
+    round = simulator.next_round(episodes, Reports(episodes.theta, 0 * episodes.state))
+    simulator.mechanism.allocate(round)
     assert round.random.drawn == 2
     assert (round.counts.wins_read, round.counts.number_read) == (True, False)

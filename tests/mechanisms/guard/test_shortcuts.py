@@ -10,7 +10,7 @@ import pytest
 import vim_env
 from tests.helpers import start
 from vim_env.auction.examination import examine
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.mechanisms.guard import known
 from vim_env.mechanisms.guard.known import Known
 from vim_env.policies.playout import play_out
@@ -71,8 +71,8 @@ def test_nor_of_its_wins_or_draws(copier):
 
 
 def test_a_whole_round_can_be_pickled():
-    rules, episodes = start("duel", "second-price", 5)
-    round = rules.next_round(episodes, rules.truth(episodes))
+    simulator, episodes = start("duel", "second-price", 5)
+    round = simulator.next_round(episodes, simulator.truth(episodes))
     again = pickle.loads(pickle.dumps(round))
     assert (again.bids == round.bids).all()
     assert (again.random.uniform(2) == round.random.uniform(2)).all()
@@ -81,8 +81,8 @@ def test_a_whole_round_can_be_pickled():
 def test_no_shortcut_is_taken_before_it_is_earned():
     built = vim_env.make_mechanism("second-price", STATIC)
     examined, episodes = start(STATIC, "second-price", 50)
-    assert Rules(STATIC, built).known == Known()
-    assert play_out(Rules(STATIC, built), episodes.copy()).rounds > 50 * 15
+    assert Simulator(STATIC, built).known == Known()
+    assert play_out(Simulator(STATIC, built), episodes.copy()).rounds > 50 * 15
     assert play_out(examined, episodes).rounds == 50
 
 

@@ -3,7 +3,7 @@ import pytest
 
 import vim_env
 from tests.helpers import SCENARIOS, assert_mean, start
-from vim_env.auction.simulator import Rules
+from vim_env.auction.simulator import Simulator
 from vim_env.mechanisms.index.pay_per_action import PayPerAction
 from vim_env.model.files.loading import parse_scenario
 from vim_env.policies.playout import play_out
@@ -29,13 +29,13 @@ def test_it_earns_what_virtual_index_does(scenario, theta):
 def test_a_hidden_purchase_is_billed_only_with_monitoring(monitoring):
     """A purchase follows the first win with chance 1/4, so it costs 4 / δ times the price."""
     theta = np.array([4.0, 2.5])
-    rules, episodes = start(PAIR, PayPerAction, 200, theta, monitoring=monitoring)
+    simulator, episodes = start(PAIR, PayPerAction, 200, theta, monitoring=monitoring)
     for _ in range(2):
-        rules.step(episodes, rules.truth(episodes))
-    reports = rules.truth(episodes)
+        simulator.step(episodes, simulator.truth(episodes))
+    reports = simulator.truth(episodes)
     bought = reports.experience[:, 0].copy()
     reports.experience[:] = 0
-    rules.step(episodes, reports)
+    simulator.step(episodes, reports)
     bill = vim_env.solve(PAIR, theta).first_price * 4 / 0.9
     assert bought.any()
     assert episodes.paid[:, 0] == pytest.approx(monitoring * bought * bill)
@@ -44,12 +44,12 @@ def test_a_hidden_purchase_is_billed_only_with_monitoring(monitoring):
 def test_only_wanted_bidders_bills_are_remembered():
     everyone, episodes = start(PAIR, PayPerAction, 500)
     one, alone = (
-        Rules(everyone.scenario, PayPerAction(everyone.scenario), wanted=[0]),
+        Simulator(everyone.scenario, PayPerAction(everyone.scenario), wanted=[0]),
         episodes.copy(),
     )
     for _ in range(6):
-        for rules, each in (everyone, episodes), (one, alone):
-            rules.step(each, rules.truth(each))
+        for simulator, each in (everyone, episodes), (one, alone):
+            simulator.step(each, simulator.truth(each))
         assert not alone.memory[alone.winner != 0].any()
         assert alone.paid[:, 0] == pytest.approx(episodes.paid[:, 0])
 

@@ -85,9 +85,9 @@ def test_a_higher_first_report_never_loses_a_round(case):
 @seeded(15)
 @given(scenarios())
 def test_revenue_equals_virtual_surplus_on_average(case):
-    rules, episodes = start(case[0], "virtual-index", 6000)
-    surplus = rules.mechanism.surplus(episodes.theta)
-    assert_mean(play_out(rules, episodes).payment.sum(axis=1) - surplus, 0.0)
+    simulator, episodes = start(case[0], "virtual-index", 6000)
+    surplus = simulator.mechanism.surplus(episodes.theta)
+    assert_mean(play_out(simulator, episodes).payment.sum(axis=1) - surplus, 0.0)
 
 
 @seeded(15)

@@ -15,9 +15,9 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # A rule that 
 
 
 def play(factory, scenario="trio", rounds=6, count=40):
-    rules, episodes = start(scenario, factory, count)
-    rewards = [rules.step(episodes, rules.truth(episodes)).rewards for _ in range(rounds)]
-    return rules, np.array(rewards)
+    simulator, episodes = start(scenario, factory, count)
+    rewards = [simulator.step(episodes, simulator.truth(episodes)).rewards for _ in range(rounds)]
+    return simulator, np.array(rewards)
 
 
 ONES = [1, 1.0]
@@ -69,9 +69,9 @@ def test_a_rule_pays_as_its_batched_form_compiled_or_not():
 
     made = vim_env.rule(per_bidder="spent", memory=1, entry_fees=signing_fee)
     expected = play(Everything)[1]
-    rules, rewards = play(made(everything)(fee=0.3, tip=0.2))
+    simulator, rewards = play(made(everything)(fee=0.3, tip=0.2))
     assert rewards == pytest.approx(expected)
-    assert rules.known == Known()
+    assert simulator.known == Known()
 
     with pytest.warns(RuntimeWarning) as caught:
         runs = [play(made(uncompilable)(fee=0.3, tip=0.2))[1] for _ in range(2)]
@@ -94,18 +94,18 @@ def vickrey(round):
 
 
 def test_a_rule_is_charged_only_with_what_it_uses():
-    rules, _ = play(posted)
-    assert rules.known.rounds_repeat
+    simulator, _ = play(posted)
+    assert simulator.known.rounds_repeat
     assert not play(posted(chance=0.5))[0].known.draws_nothing
     assert play(vickrey)[0].mechanism.memoryless
     assert play(vickrey)[1] == pytest.approx(play("second-price")[1])
 
 
 def test_a_rule_can_be_copied_and_sent():
-    rules, rewards = play(posted(price=0.7))
+    simulator, rewards = play(posted(price=0.7))
     sent = pickle.loads(pickle.dumps(portable(posted(price=0.7))))
     assert (play(sent)[1] == rewards).all()
-    assert (play(lambda scenario: copy.deepcopy(rules.mechanism))[1] == rewards).all()
+    assert (play(lambda scenario: copy.deepcopy(simulator.mechanism))[1] == rewards).all()
 
 
 def out_of_range(round):

@@ -16,8 +16,8 @@ from scipy import special, stats
 import vim_env
 from tests.helpers import start
 from tests.random_rules import random_rule
-from vim_env.auction.simulator import Rules
-from vim_env.mechanisms.rules import agreement as rule_agreement
+from vim_env.auction.simulator import Simulator
+from vim_env.mechanisms.rules import agreement
 from vim_env.probability import streams
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # A rule that runs as Python.
@@ -27,10 +27,10 @@ RESERVE = 0.1
 
 
 def prices(rule, rounds, scenario="static", theta=(0.9, 0.4)):
-    rules, episodes = start(scenario, rule, 1, theta)
+    simulator, episodes = start(scenario, rule, 1, theta)
     paid = []
     for _ in range(1 + rounds):
-        rules.step(episodes, rules.truth(episodes))
+        simulator.step(episodes, simulator.truth(episodes))
         paid.append(float(episodes.paid.sum()))
     return paid[1:]
 
@@ -301,9 +301,9 @@ def test_normal_draws_are_standard_and_the_same_in_every_form():
             return np.zeros(len(noise), int), noise
 
     def paid(mechanism):
-        rules, episodes = start("static", mechanism, 3000)
+        simulator, episodes = start("static", mechanism, 3000)
         for _ in range(2):
-            rules.step(episodes, rules.truth(episodes))
+            simulator.step(episodes, simulator.truth(episodes))
         return episodes.paid
 
     assert stats.kstest(np.diff(paid(Noisy))[:, 0] / 2**0.5, "norm").pvalue > 1e-5
@@ -329,18 +329,18 @@ def plain_round(function, round, row):
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("RANDOM_RULES", "12"))))
 def test_a_random_rule_gives_pythons_answer_or_error_with_no_help_from_sampling(seed, monkeypatch):
-    monkeypatch.setattr(rule_agreement, "is_due", lambda _: False)
+    monkeypatch.setattr(agreement, "is_due", lambda _: False)
     scope, scenario = {"np": np, "math": math}, vim_env.load_scenario("static")
     exec(source := random_rule(seed), scope)
     mechanism = vim_env.rule(scope["rule"], per_bidder="last", memory=3)(scenario)
-    rules, choices = Rules(scenario, mechanism), np.random.default_rng(seed)
+    simulator, choices = Simulator(scenario, mechanism), np.random.default_rng(seed)
     with warnings.catch_warnings(action="ignore"):
         for key in streams.first_keys(streams.root_key(seed), 0, 150):
-            episodes = rules.start(key[None], choices.uniform(-0.2, 1.2, 2).clip(0, 1))
+            episodes = simulator.start(key[None], choices.uniform(-0.2, 1.2, 2).clip(0, 1))
             episodes.step[:] = 10 ** choices.uniform(0, 2.3)
             episodes.wins[:] = choices.integers(episodes.step, size=2)
             episodes.memory[:] = choices.random(5).round(1)
-            round = rules.next_round(episodes, rules.truth(episodes))
+            round = simulator.next_round(episodes, simulator.truth(episodes))
             try:
                 expected = plain_round(scope["rule"], round, 0)
             except (ArithmeticError, ValueError, NameError, TypeError):
@@ -359,10 +359,10 @@ def test_a_random_rule_gives_pythons_answer_or_error_with_no_help_from_sampling(
 def test_a_rule_that_asks_for_draws_keeps_no_batch_alive():
     """It asks by raising, and numba does not release the arrays of a function that raises."""
     lottery = vim_env.rule(lambda round: vim_env.second_price(round.bids, round.random.uniform()))
-    rules, episodes = start("static", lottery, 4096)
+    simulator, episodes = start("static", lottery, 4096)
     tracemalloc.start()
     for _ in range(100):
-        rules.step(episodes, rules.truth(episodes))
+        simulator.step(episodes, simulator.truth(episodes))
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 20 * episodes.theta.nbytes

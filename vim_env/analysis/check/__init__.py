@@ -12,7 +12,7 @@ memory. It is exact up to its grid of θ reports. Each module uses only those li
     results       what comes back
     response      the search over first reports
     walk          the states that reports can reach after a first report
-    menus         the cheapest report for each outcome of a round
+    options         the cheapest report for each outcome of a round
     questions     the calls of the mechanism
     decision      the decision problem and its solver
     problem       what all these share: `reports` to try, `joint` states and the `allowance`

@@ -38,7 +38,7 @@ _STEPS_FOR_PRECISION = 80_000_000
 _STEPS_BETWEEN_REPORTS = 10_000_000  # of progress
 
 
-class Search(NamedTuple):
+class Attempt(NamedTuple):
     """An effort, and the most steps that one profile may take at it with two bidders."""
 
     effort: Effort
@@ -47,25 +47,25 @@ class Search(NamedTuple):
 
 
 _GIVEN_TYPES = (
-    Search(Effort(GRID_POINTS, GRID_POINTS, GRID_POINTS), 56e6, 50e6),
-    Search(Effort(GRID_POINTS, GRID_POINTS, 11), 75e6, 50e6),
-    Search(Effort(GRID_POINTS, 21, 11)),
-    Search(Effort(41, 21, 6)),
+    Attempt(Effort(GRID_POINTS, GRID_POINTS, GRID_POINTS), 56e6, 50e6),
+    Attempt(Effort(GRID_POINTS, GRID_POINTS, 11), 75e6, 50e6),
+    Attempt(Effort(GRID_POINTS, 21, 11)),
+    Attempt(Effort(41, 21, 6)),
 )
 _AVERAGED = (
-    Search(Effort(GRID_POINTS, 21, GRID_POINTS), 0.2e6, 2.5e6),
-    Search(Effort(GRID_POINTS, 21, 6)),
-    Search(Effort(41, 21, 6)),
+    Attempt(Effort(GRID_POINTS, 21, GRID_POINTS), 0.2e6, 2.5e6),
+    Attempt(Effort(GRID_POINTS, 21, 6)),
+    Attempt(Effort(41, 21, 6)),
 )
 _RING = (
-    Search(Effort(GRID_POINTS, 36, 125)),
-    Search(Effort(41, 27, 36)),
-    Search(Effort(11, 9, 9)),
+    Attempt(Effort(GRID_POINTS, 36, 125)),
+    Attempt(Effort(41, 27, 36)),
+    Attempt(Effort(11, 9, 9)),
 )
 
 
 @dataclass(frozen=True)
-class Job:
+class Checker:
     """One bidder's or ring's check. A search must leave room for `least_profiles` of types."""
 
     mechanism: Mechanism
@@ -99,7 +99,7 @@ class Job:
                 if not (searches and problem.has_type):
                     raise
 
-    def _attempt(self, problem: Problem, search: Search) -> BidderCheck:
+    def _attempt(self, problem: Problem, search: Attempt) -> BidderCheck:
         allowance, most = self.allowance, search.most_steps_in_one_walk
         if problem.walks_each_first_report and problem.has_type:
             most = search.most_steps

@@ -25,7 +25,7 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     opening = _who_reports(problem, lies, "first reports") or (
         "its first reports are true" if problem.is_ring else "its first report is true"
     )
-    later = _BestPlay(problem, types, first_report, least=1e-6 * gain).describe()
+    later = _Narrator(problem, types, first_report, least=1e-6 * gain).describe()
     has_types = space.scenario.has_type.any()
     gains = f"{label_of(space.scenario, space.seats)} gains {written(gain, 4)}"
     sentences = [f"with types {_listed(types)}, {gains}" if has_types else gains]
@@ -35,7 +35,7 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     return " ".join(f"{each[0].upper()}{each[1:]}." for each in sentences)
 
 
-class _BestPlay:
+class _Narrator:
     """One type's best play after its first report. A lie must gain over `least` to be told of."""
 
     def __init__(self, problem: Problem, types: Floats, first_report: Floats, least: float) -> None:
@@ -47,7 +47,7 @@ class _BestPlay:
         self._states = self._walk.states
         self._joints = self._states.slot - self._space.chance_states
         self._win_values = self._space.win_values(self._theta[None, None])
-        solution = solve(problem, self._states, self._walk.lying.menus, self._win_values)
+        solution = solve(problem, self._states, self._walk.lying.options, self._win_values)
         self._values = solution.values[:, 0]
 
     def describe(self) -> list[str]:
@@ -91,7 +91,7 @@ class _BestPlay:
             if not len(states):
                 break
             seen[states] = True
-            honest = _options(self._walk.honest, self._walk.honest.menus.first[states])
+            honest = _options(self._walk.honest, self._walk.honest.options.first[states])
             advantage = self._advantage(states, honest)
             if advantage.max() > self._least:
                 return number, int(states[advantage.argmax()])
@@ -120,18 +120,18 @@ class _BestPlay:
     def _round(self, state: int) -> tuple[str, Answers]:
         """Return the best report that is nearest the truth, in words, and what it brings."""
         space, joint, here = self._space, self._joints[state], np.array([state])
-        honest = _options(self._walk.honest, self._walk.honest.menus.first[here])
+        honest = _options(self._walk.honest, self._walk.honest.options.first[here])
         if self._advantage(here, honest)[0] <= self._least:
             return _TRUTH, honest
         joints, reports = self._all_reports(joint)
         histories = np.full(len(joints), self._states.history[state])
         asked = self._questions.ask(histories, joints, reports[None])
-        answers, menus = Answers(*(each[0] for each in asked)), self._walk.lying.menus
-        options = slice(menus.first[state], menus.last[state])
+        answers, options = Answers(*(each[0] for each in asked)), self._walk.lying.options
+        own = slice(options.first[state], options.last[state])
         outcomes = [
-            (each.history * (1 + len(space.public[0])) + each.winner) for each in (answers, menus)
+            (each.history * (1 + len(space.public[0])) + each.winner) for each in (answers, options)
         ]
-        walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1][options]))
+        walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1][own]))
         utility = self._utility(here.repeat(len(walked)), answers.at(walked))
         best = walked[utility >= utility.max() - self._least]
         told, true = space.experience[joints[best]], space.experience[joint]
@@ -160,12 +160,12 @@ class _BestPlay:
         if problem.refines:
             shared.append(reports_at(grids, np.arange(len(grids[0].points))[:, None]))
         everywhere = np.vstack(shared)
-        cells, reports = [joints.repeat(len(everywhere))], [np.tile(everywhere, (len(joints), 1))]
+        nodes, reports = [joints.repeat(len(everywhere))], [np.tile(everywhere, (len(joints), 1))]
         types = self._questions.types.repeat(len(joints), axis=0)
         for rows, near in near_rivals(space, grids, types, joints):
-            cells.append(np.tile(joints[rows], len(near)))
+            nodes.append(np.tile(joints[rows], len(near)))
             reports.append(near.reshape(-1, len(grids)))
-        return np.concatenate(cells), np.vstack(reports)
+        return np.concatenate(nodes), np.vstack(reports)
 
     def _aim(self, lie: Answers, truth: Answers) -> str:
         wins, would_win = (each.winner[0] in self._space.seats for each in (lie, truth))
@@ -206,7 +206,7 @@ class _BestPlay:
 
 
 def _options(plays: Plays, places: Ints) -> Answers:
-    return Answers(plays.menus.winner, plays.menus.history, plays.paid).at(places)
+    return Answers(plays.options.winner, plays.options.history, plays.paid).at(places)
 
 
 def _in_place(name: str, told: float, true: float) -> str:

@@ -15,7 +15,7 @@ from vim_env.analysis.check.best_response.allowance import (
 from vim_env.analysis.check.best_response.joint import JointSpace, joint_states
 from vim_env.analysis.check.best_response.reports import GRID_POINTS
 from vim_env.analysis.check.best_response.walk import MOST_STATES_WITH_MEMORY
-from vim_env.analysis.check.effort import Job
+from vim_env.analysis.check.effort import Checker
 from vim_env.analysis.check.results import BidderCheck, Check
 from vim_env.analysis.seats import label_of, seats_to_try
 from vim_env.base.arrays import Floats
@@ -98,7 +98,9 @@ def check(
         allowance = Allowance(MOST_STEPS_WITHOUT_MEMORY if simple else MOST_STEPS)
         try:
             space = JointSpace(scenario, seats, monitoring)
-            result, points = Job(built, space, types, tolerance, key, allowance, 40, report).run()
+            result, points = Checker(
+                built, space, types, tolerance, key, allowance, 40, report
+            ).run()
         except DeclinedError as error:
             raise InputError(_refusal(error, mechanism, scenario, types is None)) from None
         results.append(result)
@@ -150,7 +152,7 @@ def check_within(
         return None
     try:
         space = JointSpace(scenario, seats, monitoring)
-        return Job(mechanism, space, types, tolerance, key, Allowance(steps), 10).run()[0]
+        return Checker(mechanism, space, types, tolerance, key, Allowance(steps), 10).run()[0]
     except DeclinedError:
         return None
 

@@ -16,7 +16,7 @@ _WHOLE = ("impressions", "clicks")
 _MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 
 
-class Cell(NamedTuple):
+class Entry(NamedTuple):
     line: int
     column: str
     text: str
@@ -32,8 +32,8 @@ class Figures:
         self.name = name
         self.values = array("d")
         self.doubtful = {mark: array("q") for mark in OTHER_MARK}
-        self.proofs: dict[str, Cell] = {}
-        self.doubts: dict[str, Cell] = {}
+        self.proofs: dict[str, Entry] = {}
+        self.doubts: dict[str, Entry] = {}
         self.currencies: set[str] = set()
 
     def extend(
@@ -48,11 +48,11 @@ class Figures:
 
     def _add(self, number: Numeral, line: int, text: str) -> None:
         if number.mark and number.mark not in self.proofs:
-            self.proofs[number.mark] = Cell(line, self.name, text)
+            self.proofs[number.mark] = Entry(line, self.name, text)
         if number.doubt:
             self.doubtful[number.doubt].append(len(self.values))
             if number.doubt not in self.doubts:
-                self.doubts[number.doubt] = Cell(line, self.name, text)
+                self.doubts[number.doubt] = Entry(line, self.name, text)
         if number.currency:
             self.currencies.add(number.currency)
         self.values.append(number.value)
@@ -68,9 +68,9 @@ class Figures:
         return bool((doubtful % 1000).any()) or 0 < len(doubtful) < np.isfinite(self.values).sum()
 
 
-def marks_proved(cells: Iterable[Cell]) -> dict[str, Cell]:
+def marks_proved(cells: Iterable[Entry]) -> dict[str, Entry]:
     """Return a cell that proves each decimal mark, among amounts and percentages."""
-    proofs: dict[str, Cell] = {}
+    proofs: dict[str, Entry] = {}
     for cell in cells:
         number = None if isinstance(cell.text, Stored) else read_numeral(cell.text.strip("% \xa0"))
         if number and number.mark:
@@ -79,7 +79,7 @@ def marks_proved(cells: Iterable[Cell]) -> dict[str, Cell]:
 
 
 def settle(
-    columns: Mapping[str, Figures], elsewhere: Mapping[str, Cell], decimal: str | None
+    columns: Mapping[str, Figures], elsewhere: Mapping[str, Entry], decimal: str | None
 ) -> tuple[dict[str, Floats], list[str]]:
     """Return each role's numbers, and a note on how the doubtful ones were read.
 
@@ -111,13 +111,13 @@ def settle(
     return numbers, list(notes.values())
 
 
-def _reading(doubt: Cell, mark: str) -> float:
+def _reading(doubt: Entry, mark: str) -> float:
     number = read_numeral(doubt.text)
     assert number is not None
     return number.value / 1000 if number.doubt == mark else number.value
 
 
-def _only_mark(doubt: Cell, proofs: Mapping[str, Cell]) -> tuple[str, Cell]:
+def _only_mark(doubt: Entry, proofs: Mapping[str, Entry]) -> tuple[str, Entry]:
     if len(proofs) == 1:
         return next(iter(proofs.items()))
     either = " or ".join(f"{_reading(doubt, mark):g}" for mark in OTHER_MARK)

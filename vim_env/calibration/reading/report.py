@@ -12,7 +12,7 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.calibration.reading.account import Tally
 from vim_env.calibration.reading.columns import COUNTS, choose_columns, header_score
-from vim_env.calibration.reading.figures import Cell, marks_proved, settle
+from vim_env.calibration.reading.figures import Entry, marks_proved, settle
 from vim_env.calibration.reading.groups import form_groups
 from vim_env.calibration.reading.meanings import mixed_counts, money_passed_over
 from vim_env.calibration.reading.oddities import odd_figures, odd_rows, require_plausible
@@ -116,7 +116,7 @@ def _read_table(table: Table, asked: Mapping[str, str], decimal: str | None) -> 
         )
 
     unread = (
-        Cell(line, name, text)
+        Entry(line, name, text)
         for line, cells in sample
         for at, (name, text) in enumerate(zip(columns.header, cells, strict=False))
         if at not in columns.at.values()

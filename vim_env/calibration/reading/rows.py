@@ -11,7 +11,7 @@ from operator import itemgetter
 from vim_env.base.errors import InputError
 from vim_env.calibration.reading.account import Tally
 from vim_env.calibration.reading.columns import COUNTS, NO_COLUMN, Columns, flag
-from vim_env.calibration.reading.figures import Cell, Figures
+from vim_env.calibration.reading.figures import Entry, Figures
 from vim_env.calibration.reading.names import roles_of
 from vim_env.calibration.reading.numerals import Numeral, is_blank, read_numeral
 from vim_env.calibration.reading.tables import Row, Stored
@@ -209,7 +209,7 @@ class RowReader:
 
     def _not_a_number(self, line: int, cells: Sequence[str], numbers: Sequence[object]) -> str:
         role = list(self.figures)[numbers.index(None)]
-        cell = Cell(line, self.columns.name(role), cells[self.columns.at[role]])
+        cell = Entry(line, self.columns.name(role), cells[self.columns.at[role]])
         what = "a percentage, not an amount" if "%" in cell.text else "not a number"
         fix = f"Write it in full, or choose another column with {flag(role)}"
         return f"{cell} is {what}. {fix}" + f" or {flag(role)} {NO_COLUMN}" * (role not in COUNTS)

@@ -74,7 +74,7 @@ def find_subtotals(pivot: Pivot) -> Subtotals:
     """
     found, notes = np.zeros(len(pivot.lines), dtype=np.bool_), []
     while True:
-        search = _Search(pivot, np.flatnonzero(~found))
+        search = _SubtotalSearch(pivot, np.flatnonzero(~found))
         findings = [search.test(marker) for marker in search.markers()]
         best = max(findings, key=lambda each: len(each.rows), default=_Finding())
         if not len(best.rows):
@@ -92,7 +92,7 @@ def find_subtotals(pivot: Pivot) -> Subtotals:
     return Subtotals(found, search.rows[doubtful], notes)
 
 
-class _Search:
+class _SubtotalSearch:
     """Tries markers on the rows that are still taken as data."""
 
     def __init__(self, pivot: Pivot, rows: Ints) -> None:

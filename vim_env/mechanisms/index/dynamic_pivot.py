@@ -2,14 +2,14 @@
 
 The highest index of ξ wins if it is above 0, and pays for the delay that it causes its rivals:
 ((1 − δ) W₋ᵢ − β) / α. With α = 1 and β = 0 this is Bergemann and Välimäki's dynamic pivot, the
-dynamic form of VCG. `weights` has the formulas, and `planners` work out indices and W.
+dynamic form of VCG. `weights` has the formulas, and `solvers` work out indices and W.
 """
 
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.index import weights
-from vim_env.mechanisms.index.solvers import make_planner
+from vim_env.mechanisms.index.solvers import make_solver
 from vim_env.mechanisms.index.solvers.solver import Settlement
 from vim_env.mechanisms.interface import Mechanism, Round
 from vim_env.model.scenario import Scenario
@@ -21,8 +21,8 @@ class DynamicPivot(Mechanism):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.planner = make_planner(scenario, self._leaves_rents)
-        self.error_bound = self.planner.utility_error_bound()
+        self.solver = make_solver(scenario, self._leaves_rents)
+        self.error_bound = self.solver.utility_error_bound()
         self._terms_shape = len(scenario.bidders), 1 + scenario.curve_count
 
     def terms(self, first_reports: Floats) -> Floats:
@@ -43,8 +43,8 @@ class DynamicPivot(Mechanism):
             raise ValueError(
                 "The round's arrays are misshapen; a wrapper must pass on `terms` too."
             )
-        return self.planner.settle(round, winner)
+        return self.solver.settle(round, winner)
 
     def surplus(self, types: Floats) -> Floats:
         """Return W at the start, (n,), when everyone reports these types."""
-        return self.planner.surplus(weights.coefficients(self.scenario, self.terms(types), types))
+        return self.solver.surplus(weights.coefficients(self.scenario, self.terms(types), types))

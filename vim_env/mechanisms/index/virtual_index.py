@@ -58,7 +58,7 @@ class VirtualIndex(DynamicPivot):
         """Return the entry fees and the rents R, (n, k) each."""
         if terms.shape != (len(first_reports), *self._terms_shape):
             raise ValueError("The terms are misshapen; a wrapper must pass on `terms` too.")
-        contributions, rents = self.planner.contributions_and_rents(
+        contributions, rents = self.solver.contributions_and_rents(
             first_reports, terms, wanted, thorough
         )
         return entry_fee(contributions, terms[:, :, ALPHA], rents), rents

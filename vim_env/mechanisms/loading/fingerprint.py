@@ -30,7 +30,7 @@ from vim_env.model.scenario import Scenario
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 
 
-class Survey:
+class Fingerprint:
     """One walk from `root`, and what it met on the way."""
 
     def __init__(self, root: object) -> None:

@@ -36,7 +36,7 @@ def is_due(call: int) -> bool:
 
 
 @dataclass
-class Comparison:
+class AgreementTest:
     scenario: Scenario
     compiled: Callable[[Opening], tuple[tuple[Ints, Floats], list[int]]]
     """Returns the winners and payments, and the rows that compiled code leaves to Python."""

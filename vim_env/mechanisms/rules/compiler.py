@@ -20,7 +20,7 @@ from numba.extending import intrinsic, overload, overload_method, register_jitab
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.loading.user_code import is_library, is_library_file, stated_types
-from vim_env.mechanisms.rules import assignment as rule_memory
+from vim_env.mechanisms.rules import assignment
 from vim_env.mechanisms.rules.semantics import pipeline
 
 _njit: Any = numba.njit  # Its annotations lack the options that save time in compiling.
@@ -58,7 +58,7 @@ class Draws(NamedTuple):
     progress: Ints
 
 
-class Shape(NamedTuple):
+class Mentions(NamedTuple):
     """What a rule's code mentions of its round."""
 
     inputs: tuple[str, ...]  # the batch's arrays
@@ -68,7 +68,7 @@ class Shape(NamedTuple):
     fees: bool
 
 
-def compile_loop(function: Any, shape: Shape, signature: Sequence[Any]) -> Callable[..., None]:
+def compile_loop(function: Any, shape: Mentions, signature: Sequence[Any]) -> Callable[..., None]:
     """Return a loop with the arguments of `_LOOP`, for a function that `Cloner` has made.
 
     It raises whatever numba does if the rule cannot be compiled for the types in `signature`.
@@ -76,7 +76,7 @@ def compile_loop(function: Any, shape: Shape, signature: Sequence[Any]) -> Calla
     homes = {name: f"memory[row, {start}:{stop}]" for name, start, stop in shape.memory}
     fields = {name: f"input_{name}[row]" for name in shape.inputs} | homes
     fields |= {"random": "Draws(draws[row], normals[row], progress)"} if shape.draws else {}
-    fields |= rule_memory.SPARE_FIELDS if shape.assigned else {}
+    fields |= assignment.SPARE_FIELDS if shape.assigned else {}
     fields = fields or {"nothing": "0"}
     parameters = [f"parameter_{at}" for at in range(function.py_func.__code__.co_argcount - 1)]
     moves = (f"move_home({homes[x]}, spare, places[{at}])" for at, x in enumerate(shape.assigned))
@@ -91,7 +91,7 @@ def compile_loop(function: Any, shape: Shape, signature: Sequence[Any]) -> Calla
     )
     view: Any = collections.namedtuple("View", fields)  # type: ignore[misc]
     view._assigned = shape.assigned  # type: ignore[attr-defined]
-    scope = vars(rule_memory) | globals() | {"function": function, "View": view}
+    scope = vars(assignment) | globals() | {"function": function, "View": view}
     exec(compile(source, __file__, "exec"), scope)
     return _njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"]).get_overload(
         tuple(signature)

@@ -13,7 +13,7 @@ import numpy as np
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError, require_integer
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
-from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.loading.references import require_parameters
 from vim_env.mechanisms.rules.one_auction import FIELDS, Layout
 from vim_env.mechanisms.rules.runner import Runner
@@ -145,7 +145,7 @@ class _RuleMechanism(Mechanism):
         self._fees = runner(rule.entry_fees) if rule.entry_fees else None
         self.memory_size = rule.layout.size(len(scenario.bidders))
         parts = rule.function, rule.entry_fees, values
-        draws = any("random" in Survey(part).attributes for part in parts)
+        draws = any("random" in Fingerprint(part).attributes for part in parts)
         self.memoryless = not (self.memory_size or draws)
 
     def entry_fees(self, opening: Opening) -> Floats:

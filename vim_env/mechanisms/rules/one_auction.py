@@ -36,7 +36,7 @@ class Layout(NamedTuple):
         return slices | {"memory": slice(len(self.per_bidder) * bidders, self.size(bidders))}
 
 
-class Columns:
+class RoundColumns:
     """A batch's arrays by name. Each is fetched when first asked for, since a read is noted."""
 
     def __init__(self, step: Opening, layout: Layout, scenario: Scenario) -> None:
@@ -52,7 +52,7 @@ class Columns:
             self._fetched[name] = self._fetch(name)
         return self._fetched[name]
 
-    def only(self, row: int) -> "Columns":
+    def only(self, row: int) -> "RoundColumns":
         """Return a copy that has this row alone, as it stands."""
         one, rows = copy.copy(self), np.array([row])
         one.step, one.size = select(self.step, rows, self.step.random.uses), 1
@@ -109,11 +109,11 @@ class OneAuction:
     """
 
     __slots__ = ("_columns", "_memory", "_row", "random")
-    _columns: Columns
+    _columns: RoundColumns
     _memory: dict[str, Floats]  # The parts that it has read or set.
     _row: int
 
-    def __init__(self, columns: Columns, row: int) -> None:
+    def __init__(self, columns: RoundColumns, row: int) -> None:
         self.__setstate__((columns, row, {}, _Draws(columns, row)))
 
     def __getattr__(self, name: str) -> Any:
@@ -156,7 +156,7 @@ class OneAuction:
 
 
 class _Draws:
-    def __init__(self, columns: Columns, row: int, used: int = 0) -> None:
+    def __init__(self, columns: RoundColumns, row: int, used: int = 0) -> None:
         self._columns, self._row, self.used = columns, row, used
 
     def uniform(self, count: int | None = None) -> Any:
@@ -171,7 +171,9 @@ class _Draws:
         return special.ndtri(self.uniform(count))
 
 
-def play(function: Callable[[OneAuction], Any], columns: Columns, row: int) -> tuple[int, Floats]:
+def play(
+    function: Callable[[OneAuction], Any], columns: RoundColumns, row: int
+) -> tuple[int, Floats]:
     """Hand one auction to a function, and return the winner and the payments, or else the fees."""
     auction = OneAuction(columns, row)
     returned = function(auction)

@@ -17,12 +17,11 @@ from vim_env.base import jit
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError, UnsoundError
 from vim_env.mechanisms.interface import Opening, Round, select
-from vim_env.mechanisms.loading.fingerprint import Survey
+from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.loading.user_code import is_library_file
-from vim_env.mechanisms.rules import agreement as rule_agreement
-from vim_env.mechanisms.rules import compiler as rule_compiler
-from vim_env.mechanisms.rules.compiler import ROW, Cloner, OutOfDraws, Shape
-from vim_env.mechanisms.rules.one_auction import BadReturn, Columns, Layout, OneAuction, play
+from vim_env.mechanisms.rules import agreement, compiler
+from vim_env.mechanisms.rules.compiler import ROW, Cloner, Mentions, OutOfDraws
+from vim_env.mechanisms.rules.one_auction import BadReturn, Layout, OneAuction, RoundColumns, play
 from vim_env.model.scenario import Scenario
 
 Results = tuple[Ints, Floats]
@@ -74,21 +73,21 @@ class Runner:
                 self._warn_of_python(sample)
             return results
         self._calls, self._rows = self._calls + 1, self._rows + size
-        if size and rule_agreement.is_due(self._calls):
+        if size and agreement.is_due(self._calls):
             self._compare(self._loop, step)
         return self._loop.run(self._columns(step), self._left_to_python)
 
-    def _columns(self, step: Opening) -> Columns:
-        return Columns(step, self._layout, self._scenario)
+    def _columns(self, step: Opening) -> RoundColumns:
+        return RoundColumns(step, self._layout, self._scenario)
 
     def _compile(self, step: Opening) -> None:
         """Take the first way of compiling that numba accepts, and that agrees with Python."""
-        survey = Survey(self._function)  # Now, as numba is about to freeze its globals.
-        self._digest, self._calls, problems = survey.digest, 0, list[Exception]()
+        fingerprint = Fingerprint(self._function)  # Now, as numba is about to freeze its globals.
+        self._digest, self._calls, problems = fingerprint.digest, 0, list[Exception]()
         for second_try in False, True:
             try:
                 columns = self._columns(select(step, np.zeros(1, np.int64)))
-                loop = _Loop(self._function, survey, columns, self._arguments, second_try)
+                loop = _Loop(self._function, fingerprint, columns, self._arguments, second_try)
                 self._compare(loop, step)
             except (_UncompilableError, UnsoundError) as problem:
                 problems.append(problem)
@@ -108,11 +107,11 @@ class Runner:
             columns = self._columns(sample)
             return lambda row: play(self._call, columns, row)
 
-        comparison = rule_agreement.Comparison(self._scenario, compiled, python)
+        comparison = agreement.AgreementTest(self._scenario, compiled, python)
         if difference := comparison.find(step, self._calls):
             raise UnsoundError(f"{self._place()} {difference}")
         if comparison.met_open_tie:
-            self._warn("ties", rule_agreement.OPEN_TIE)
+            self._warn("ties", agreement.OPEN_TIE)
 
     def _as_python(self, step: Opening) -> Results:
         columns = self._columns(step)
@@ -121,7 +120,9 @@ class Runner:
             winners[row], payments[row] = self._play(columns, row)
         return winners, payments
 
-    def _left_to_python(self, columns: Columns, row: int, cause: Exception) -> tuple[int, Floats]:
+    def _left_to_python(
+        self, columns: RoundColumns, row: int, cause: Exception
+    ) -> tuple[int, Floats]:
         outcome = self._play(columns, row)
         self._rows_as_python += 1
         if self._rows_as_python >= max(_OFTEN, self._rows / 100):
@@ -131,7 +132,7 @@ class Runner:
             self._loop, self._compiles = None, False
         return outcome
 
-    def _play(self, columns: Columns, row: int) -> tuple[int, Floats]:
+    def _play(self, columns: RoundColumns, row: int) -> tuple[int, Floats]:
         before = columns.step.memory[row].copy()
         try:
             return play(self._call, columns, row)
@@ -182,17 +183,17 @@ class _Loop:
     def __init__(
         self,
         function: FunctionType,
-        survey: Survey,
-        columns: Columns,
+        fingerprint: Fingerprint,
+        columns: RoundColumns,
         arguments: dict[str, Any],
         second_try: bool,
     ) -> None:
-        mentioned, slices = survey.attributes | survey.assigned, columns.slices
+        mentioned, slices = fingerprint.attributes | fingerprint.assigned, columns.slices
         self._parameters, self._has_normals = list(arguments.values()), "normal" in mentioned
-        self._shape = Shape(
+        self._shape = Mentions(
             tuple(x for x in columns.names if x in mentioned and x not in (*slices, "random")),
             tuple((x, at.start, at.stop) for x, at in slices.items() if x in mentioned),
-            tuple(x for x in slices if x in survey.assigned),
+            tuple(x for x in slices if x in fingerprint.assigned),
             draws="random" in mentioned,
             fees=not isinstance(columns.step, Round),
         )
@@ -202,11 +203,11 @@ class _Loop:
             signature = tuple(map(numba.typeof, given))
         except Exception as error:
             raise _UncompilableError(_obstacle(error)) from None
-        key = survey.exact_digest, self._shape, signature, second_try
+        key = fingerprint.exact_digest, self._shape, signature, second_try
         if key not in _LOOPS:
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    _LOOPS[key] = rule_compiler.compile_loop(
+                    _LOOPS[key] = compiler.compile_loop(
                         self.cloner.function, self._shape, signature
                     )
             except Exception as error:
@@ -215,7 +216,7 @@ class _Loop:
             raise _UncompilableError(loop)
         self._loop = loop
 
-    def _arguments(self, columns: Columns, progress: Ints, results: Results) -> list[Any]:
+    def _arguments(self, columns: RoundColumns, progress: Ints, results: Results) -> list[Any]:
         """The rule works on copies, so a row that it leaves half done can be begun again."""
         memory, assigned = (
             np.array(columns.step.memory, np.float64, order="C"),
@@ -227,10 +228,12 @@ class _Loop:
         draws = self._draws(columns)
         return [progress, *results, memory, *draws, spare, places, *inputs, *self._parameters]
 
-    def _draws(self, columns: Columns) -> tuple[Floats, Floats]:
+    def _draws(self, columns: RoundColumns) -> tuple[Floats, Floats]:
         return columns.draws, special.ndtri(columns.draws) if self._has_normals else columns.draws
 
-    def run(self, columns: Columns, as_python: Callable[[Columns, int, Exception], Any]) -> Results:
+    def run(
+        self, columns: RoundColumns, as_python: Callable[[RoundColumns, int, Exception], Any]
+    ) -> Results:
         """`as_python` gets each row at which compiled code raises, and may return its outcome."""
         progress, (winners, payments) = np.zeros(2, np.int64), _no_sales(columns)
         arguments = self._arguments(columns, progress, (winners, payments))
@@ -257,7 +260,7 @@ class _Loop:
         return winners, payments
 
 
-def _no_sales(columns: Columns) -> Results:
+def _no_sales(columns: RoundColumns) -> Results:
     return np.full(columns.size, -1), np.zeros((columns.size, columns.bidders))
 
 

@@ -17,7 +17,7 @@ from numba.core import analysis, compiler, ir, ir_utils, lowering, typed_passes,
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import overload, register_jitable
 
-from vim_env.mechanisms.rules import assignment as rule_memory
+from vim_env.mechanisms.rules import assignment
 
 _EXACT = 2.0**53  # Floats hold every whole number up to here.
 _OVERFLOWING = {
@@ -203,16 +203,16 @@ def _places_fit(array: np.ndarray, places: np.ndarray) -> bool:
 
 class _Lower(lowering.Lower):
     def lower_inst(self, step: Any) -> None:
-        if isinstance(step, ir.SetAttr) and rule_memory.is_view(self.typeof(step.target.name)):
+        if isinstance(step, ir.SetAttr) and assignment.is_view(self.typeof(step.target.name)):
             kinds = (self.typeof(each.name) for each in (step.target, step.value))
-            self._call(rule_memory.setter(step.attr, *kinds), types.none, step.target, step.value)
+            self._call(assignment.setter(step.attr, *kinds), types.none, step.target, step.value)
             return
         if isinstance(step, ir.SetItem):
             self._check_index(step.target, step.index)
         super().lower_inst(step)
 
     def lower_expr(self, kind: Any, expr: Any) -> Any:
-        if expr.op == "getattr" and (get := rule_memory.getter(expr.attr, self._type(expr.value))):
+        if expr.op == "getattr" and (get := assignment.getter(expr.attr, self._type(expr.value))):
             return self._call(get, kind, expr.value)
         function = _operation(expr)
         operands = [expr.lhs, expr.rhs] if function else []

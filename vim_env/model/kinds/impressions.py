@@ -24,7 +24,7 @@ UNLIKELY = 1e-4
 _NEVER_MERGED = 24  # Impressions in all: a chain this short is small as it is.
 
 
-class Learner(NamedTuple):
+class Advertiser(NamedTuple):
     click_a: float
     click_b: float
     purchase_a: float
@@ -42,7 +42,7 @@ class Lattice(NamedTuple):
     moves: sparse.csr_array
 
 
-def lattice_size(learner: Learner, limit: Size) -> Size:
+def lattice_size(learner: Advertiser, limit: Size) -> Size:
     """Count without building. The count stops soon after it passes the limit."""
     most_clicks, most_purchases, states = _outline(learner, limit.states)
     if states > limit.states:
@@ -52,7 +52,7 @@ def lattice_size(learner: Learner, limit: Size) -> Size:
     return Size(states, _walk(*outline, limit.transitions, none, none, np.empty(0)))
 
 
-def build_lattice(learner: Learner, size: Size) -> Lattice:
+def build_lattice(learner: Advertiser, size: Size) -> Lattice:
     most_clicks, most_purchases, states = _outline(learner, size.states)
     start = np.zeros(states + 1, dtype=np.int64)
     successor, chance = np.empty(size.transitions, dtype=np.int64), np.empty(size.transitions)
@@ -64,11 +64,11 @@ def build_lattice(learner: Learner, size: Size) -> Lattice:
     return Lattice(wins, clicks, most_purchases[clicks] + 1, moves)
 
 
-def _unlikely(learner: Learner) -> float:
+def _unlikely(learner: Advertiser) -> float:
     return UNLIKELY if learner.impressions * learner.depth > _NEVER_MERGED else 0.0
 
 
-def _outline(learner: Learner, most_states: int) -> tuple[Ints, Ints, int]:
+def _outline(learner: Advertiser, most_states: int) -> tuple[Ints, Ints, int]:
     """Return the most clicks by wins, the most purchases by clicks, and the number of states."""
     unlikely = _unlikely(learner)
     most_clicks, most_purchases = [0], [0]
@@ -115,7 +115,7 @@ def _ceiling(trials: int, a: float, b: float, unlikely: float, most: int) -> int
 
 @kernel
 def _walk(
-    learner: Learner,
+    learner: Advertiser,
     unlikely: float,
     most_clicks: Ints,
     most_purchases: Ints,

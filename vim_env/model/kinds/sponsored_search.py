@@ -16,7 +16,7 @@ from vim_env.base.errors import InputError
 from vim_env.model.bidder import Bidder, Clicks
 from vim_env.model.chain import Chain
 from vim_env.model.kinds import limits
-from vim_env.model.kinds.impressions import Learner, build_lattice, lattice_size
+from vim_env.model.kinds.impressions import Advertiser, build_lattice, lattice_size
 from vim_env.model.kinds.spec import Positive, TypedBidderSpec, Whole
 
 BetaPrior = Annotated[list[Positive], Field(min_length=2, max_length=2)]
@@ -56,9 +56,9 @@ class SponsoredSearchSpec(TypedBidderSpec):
         )
 
     @property
-    def _learner(self) -> Learner:
+    def _learner(self) -> Advertiser:
         (a, b), (c, d) = self.click_prior, self.purchase_prior
-        return Learner(a, b, c, d, self.impressions_per_round, self.depth)
+        return Advertiser(a, b, c, d, self.impressions_per_round, self.depth)
 
     @cached_property
     def _merged_size(self) -> limits.Size:

@@ -17,7 +17,7 @@ from vim_env.auction.observations import (
 from vim_env.base.arrays import Bools, Floats32
 from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario
-from vim_env.policies import marks as markings
+from vim_env.policies import marks
 from vim_env.policies.deviations import Traits, traits_of
 from vim_env.policies.history import HISTORY_SIZE
 from vim_env.policies.models.wrappers import Wrapping, read_wrappers
@@ -117,7 +117,7 @@ class ModelPlayer:
                 f"{' or '.join(str(size) for (size,) in sorted(sizes))} numbers",
                 f"Was it trained on another scenario, or behind a wrapper? {_WITH_ITS_ENV}",
             )
-        ours = markings.mark_of(space)[0] == markings.OBSERVATION
+        ours = marks.mark_of(space)[0] == marks.OBSERVATION
         if not ours and not self._predates_marks():
             self._refuse(f"takes observations in {space}, which a wrapper made", _WITH_ITS_ENV)
         last = getattr(self._model, "_last_obs", None)
@@ -144,27 +144,27 @@ class ModelPlayer:
                     f"is trained, but its {type(wrapper).__name__} has no statistics", _WITH_ITS_ENV
                 )
 
-    def _read_action_space(self) -> list[markings.ToReports]:
+    def _read_action_space(self) -> list[marks.ToReports]:
         """Return what is left to do to an action below the wrappers that can be seen."""
         space = self._wrapping.action_space
-        kind = markings.mark_of(space)[0]
-        if kind in (markings.OFFSET, markings.GRID):
-            return [markings.to_reports(space)]
-        if kind == markings.REPORT:
+        kind = marks.mark_of(space)[0]
+        if kind in (marks.OFFSET, marks.GRID):
+            return [marks.to_reports(space)]
+        if kind == marks.REPORT:
             return []
         if self._predates_marks():
             reach = float(np.max(getattr(space, "high", 0)))
-            if markings.is_box(space, 1, (2,)):
+            if marks.is_box(space, 1, (2,)):
                 return []
-            if reach >= markings.FULL_OFFSET and markings.is_box(space, reach, (2,)):
-                return [markings.Offsets(markings.FULL_OFFSET / reach)]
+            if reach >= marks.FULL_OFFSET and marks.is_box(space, reach, (2,)):
+                return [marks.Offsets(marks.FULL_OFFSET / reach)]
         self._refuse(f"acts in {space}, and nothing says what report an action is", _WITH_ITS_ENV)
 
     def _predates_marks(self) -> bool:
         """The first release marked no space; its `OffsetFromTruth` is known by a wide box."""
         seen, done = self._wrapping.observation_space, self._wrapping.action_space
-        unmarked = markings.mark_of(seen)[0] is None and markings.mark_of(done)[0] is None
-        return unmarked and markings.is_box(seen, 1, seen.shape)
+        unmarked = marks.mark_of(seen)[0] is None and marks.mark_of(done)[0] is None
+        return unmarked and marks.is_box(seen, 1, seen.shape)
 
     def _refuse(self, cause: str, fix: str) -> NoReturn:
         raise InputError(f"{self._name} {cause}. {fix}")

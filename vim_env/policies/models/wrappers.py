@@ -6,7 +6,7 @@ from typing import Any
 
 import gymnasium
 
-from vim_env.policies import marks as markings
+from vim_env.policies import marks
 from vim_env.policies.models.probes import is_neutral, is_neutral_for_all
 from vim_env.policies.models.stages import ACTION_STAGES, NEUTRAL, OBSERVATION_STAGES, Stage
 
@@ -22,7 +22,7 @@ class Wrapping:
     action_space: Any
     observation_stages: list[Stage] = field(default_factory=list)
     """From the auction outwards, the way that an observation travels."""
-    action_stages: list[markings.ToReports] = field(default_factory=list)
+    action_stages: list[marks.ToReports] = field(default_factory=list)
     """From the learner inwards."""
     normalizers: list[Any] = field(default_factory=list)
     unknown: list[str] = field(default_factory=list)
@@ -58,7 +58,7 @@ def _read_layer(layer: Any, found: Wrapping) -> Any:
     elif name in ACTION_STAGES:
         found.action_stages.append(ACTION_STAGES[name](layer))
     elif name in _OWN_ACTION_WRAPPERS:
-        found.action_stages.append(markings.to_reports(layer.action_space))
+        found.action_stages.append(marks.to_reports(layer.action_space))
     elif name not in NEUTRAL and not is_neutral(layer, link):
         found.unknown.append(type(layer).__name__)
     return inner
@@ -70,7 +70,7 @@ def _read_supersuit(vector: Any, found: Wrapping) -> None:
         vector = copies[0]
     env = getattr(vector, "par_env", None)
     if env is not None and _library_name(env) == "DiscreteParallel":
-        found.action_stages.append(markings.to_reports(found.action_space))
+        found.action_stages.append(marks.to_reports(found.action_space))
         env = env.env
         found.action_space = env.action_space(env.possible_agents[0])
     if env is not None and env is not env.unwrapped and not is_neutral_for_all(env):

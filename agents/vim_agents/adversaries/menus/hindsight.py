@@ -22,7 +22,7 @@ def true_state(arena: Arena, position: Position, opens: bool) -> Floats32:
     described = _describe(
         np.array(arena.seats), arena.scenario.has_type, tables.slope, tables.intercept,
         tables.public, episodes.theta, episodes.type_value, episodes.state, episodes.first_reports,
-        episodes.wins, not arena.rules.known.ignores_counts, opens,
+        episodes.wins, not arena.simulator.known.ignores_counts, opens,
     )  # fmt: skip
     with np.errstate(over="ignore"):
         return np.hstack([described, episodes.memory, position.state], dtype=np.float32)

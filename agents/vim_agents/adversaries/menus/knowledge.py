@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_agents.adversaries.menus import moves
-from vim_agents.adversaries.menus.moves import Mover
+from vim_agents.adversaries.menus.moves import MoveDecoder
 from vim_env.auction import observations as layout
 from vim_env.auction.observations import PAID, PHASE, TRUE_THETA, WON
 from vim_env.base.arrays import Floats32, Ints
 from vim_env.base.jit import allocating_kernel
 
 # The columns of a diary. A report is the number of the action that carries the bid.
-LAST, HIGHEST, LOSING, WINNING = 0, 2, 4, 5  # As `Mover.actions` reads them.
+LAST, HIGHEST, LOSING, WINNING = 0, 2, 4, 5  # As `MoveDecoder.actions` reads them.
 ROUND = 6  # 0 for the first report
 WINS, STREAK, SPENT = range(7, 10)  # A streak counts wins in a row, or losses below 0.
 RECENT_WINS, RECENT_SPENDING, RECENT_REPORT, LATEST_REPORTS, REPORT_SUM = range(10, 15)
@@ -35,7 +35,7 @@ class Situation(NamedTuple):
     """All that the seats know before a step."""
 
     seen: Floats32  # (n, seats, size): plain observations
-    standings: Floats32
+    margins: Floats32
     diaries: Floats32  # (n, seats, DIARY_SIZE), with the last round's outcome
     memory: Floats32  # (n, cells), with no cells if it is hidden
 
@@ -45,7 +45,7 @@ class Situation(NamedTuple):
 
     def features(self) -> Floats32:
         """Return (n, seats × FEATURES)."""
-        return _features(self.seen, self.standings, self.diaries).reshape(len(self.seen), -1)
+        return _features(self.seen, self.margins, self.diaries).reshape(len(self.seen), -1)
 
     def take(self, rows: Ints) -> "Situation":
         return Situation(*(each.take(rows, axis=0) for each in self))
@@ -55,26 +55,26 @@ class Situation(NamedTuple):
 class Player:
     """Reads situations and plays moves for a set of seats. Its state is their diaries."""
 
-    mover: Mover
+    decoder: MoveDecoder
     horizon: float
 
     @property
     def features(self) -> int:
-        return len(self.mover.seats) * FEATURES
+        return len(self.decoder.seats) * FEATURES
 
     def start(self, count: int) -> Floats32:
-        return np.zeros((count, len(self.mover.seats) * DIARY_SIZE), np.float32)
+        return np.zeros((count, len(self.decoder.seats) * DIARY_SIZE), np.float32)
 
     def look(self, observations: Floats32, state: Floats32) -> Situation:
-        mover, whole = self.mover, self.mover.by_seat(observations)
-        seen = np.ascontiguousarray(whole[:, :, : mover.size])
+        decoder, whole = self.decoder, self.decoder.by_seat(observations)
+        seen = np.ascontiguousarray(whole[:, :, : decoder.size])
         diaries = np.array(state, np.float32, order="C").reshape(*seen.shape[:2], DIARY_SIZE)
-        _add_outcome(diaries, seen, mover.bid_parts, self._weight(_RECENT))
-        return Situation(seen, mover.standings(seen), diaries, whole[:, 0, mover.size :])
+        _add_outcome(diaries, seen, decoder.bid_parts, self._weight(_RECENT))
+        return Situation(seen, decoder.margins(seen), diaries, whole[:, 0, decoder.size :])
 
     def actions(self, situation: Situation, chosen: Floats32) -> Floats32:
         """Turn moves, (n, seats, 3), into actions, (n, seats, 2)."""
-        return self.mover.actions(situation.seen, situation.standings, chosen, situation.diaries)
+        return self.decoder.actions(situation.seen, situation.margins, chosen, situation.diaries)
 
     def play(self, situation: Situation, chosen: Floats32) -> tuple[Floats32, Floats32]:
         """Return the actions of these moves, and the state after them."""
@@ -83,7 +83,7 @@ class Player:
 
     def after(self, situation: Situation, actions: Floats32) -> Floats32:
         diaries, weights = situation.diaries.copy(), (self._weight(_RECENT), self._weight(_LATEST))
-        _add_action(diaries, *situation[:2], actions, self.mover.bid_parts, *weights)
+        _add_action(diaries, *situation[:2], actions, self.decoder.bid_parts, *weights)
         return diaries.reshape(len(actions), -1)
 
     def _weight(self, fraction: int) -> float:
@@ -123,7 +123,7 @@ def _add_outcome(diaries: Floats32, seen: Floats32, parts: Ints, recent: float) 
 def _add_action(
     diaries: Floats32,
     seen: Floats32,
-    standings: Floats32,
+    margins: Floats32,
     actions: Floats32,
     parts: Ints,
     recent: float,
@@ -148,22 +148,22 @@ def _add_action(
                 diary[LAST + each] = actions[row, at, each]
                 highest = diary[HIGHEST + each] if diary[ROUND] > 2 else -1
                 diary[HIGHEST + each] = max(highest, actions[row, at, each])
-            diary[RIVAL_SUM] += standings[row, at, moves.RIVAL_VALUE]
-            diary[RIVAL_HIGHEST] = max(diary[RIVAL_HIGHEST], standings[row, at, moves.RIVAL_VALUE])
+            diary[RIVAL_SUM] += margins[row, at, moves.RIVAL_VALUE]
+            diary[RIVAL_HIGHEST] = max(diary[RIVAL_HIGHEST], margins[row, at, moves.RIVAL_VALUE])
 
 
 @allocating_kernel
-def _features(seen: Floats32, standings: Floats32, diaries: Floats32) -> Floats32:
+def _features(seen: Floats32, margins: Floats32, diaries: Floats32) -> Floats32:
     """A tree asks about one feature at a time, so the differences that matter are features too."""
     features = np.empty((*seen.shape[:2], FEATURES), np.float32)
     for row in range(len(seen)):
         for at in range(seen.shape[1]):
             out, own, diary = features[row, at], seen[row, at], diaries[row, at]
             value, rival = (
-                standings[row, at, moves.OWN_VALUE],
-                standings[row, at, moves.RIVAL_VALUE],
+                margins[row, at, moves.OWN_VALUE],
+                margins[row, at, moves.RIVAL_VALUE],
             )
-            theta, rival_theta = own[layout.THETA], standings[row, at, moves.RIVAL_THETA]
+            theta, rival_theta = own[layout.THETA], margins[row, at, moves.RIVAL_THETA]
             out[0], out[1], out[2], out[3] = (
                 value,
                 theta,
@@ -176,7 +176,7 @@ def _features(seen: Floats32, standings: Floats32, diaries: Floats32) -> Floats3
             out[9], out[10] = own[layout.FIRST_REPORT], own[layout.FIRST_REPORT] - theta
             out[11], out[12] = own[PAID], diary[WINNING] - diary[LOSING]
             out[13], out[14] = theta - diary[LOSING], (diary[LOSING] + 1) / (theta + 1.001)
-            out[15] = standings[row, at, moves.AHEAD]
+            out[15] = margins[row, at, moves.AHEAD]
             for column in range(DIARY_SIZE):
                 out[_PRESENT + column] = diary[column]
     return features

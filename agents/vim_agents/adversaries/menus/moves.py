@@ -91,7 +91,7 @@ class BidTable(NamedTuple):
         return cls(np.ascontiguousarray(values, np.float32), chain.private_counts)
 
 
-class Mover:
+class MoveDecoder:
     """Turns moves into actions for a set of seats. `size` is the width of a plain observation."""
 
     def __init__(self, tables: Sequence[BidTable], seats: Sequence[int], size: int) -> None:
@@ -109,23 +109,23 @@ class Mover:
         """Return (n, seats, width) from that shape, or from (n, width) for one seat."""
         return np.ascontiguousarray(observations).reshape(len(observations), len(self.seats), -1)
 
-    def standings(self, seen: Floats32) -> Floats32:
+    def margins(self, seen: Floats32) -> Floats32:
         """Return each seat's value beside that of the best outsider, (n, seats, 4).
 
         A lone bidder is AHEAD if no rival in sight has a higher value, and a ring's member if no
         other member has.
         """
-        return _standings(seen, self._outsiders)
+        return _margins(seen, self._outsiders)
 
     def actions(
-        self, seen: Floats32, standings: Floats32, moves: Floats32, past: Floats32
+        self, seen: Floats32, margins: Floats32, moves: Floats32, past: Floats32
     ) -> Floats32:
         """`moves` is (n, seats, 3). A row of `past`, (n, seats, 6 or more), begins with the last
         action, the highest action, the highest losing report and the lowest winning one.
         """
         actions = np.empty((*seen.shape[:2], 2), np.float32)
         for at, (table, first) in enumerate(zip(self.tables, self._first_states, strict=True)):
-            _act(table, first, at, seen, standings, moves, past, actions)
+            _act(table, first, at, seen, margins, moves, past, actions)
         return actions
 
 
@@ -135,9 +135,9 @@ def _unsquash(shown: float) -> float:
 
 
 @allocating_kernel
-def _standings(seen: Floats32, outsiders: np.ndarray) -> Floats32:
+def _margins(seen: Floats32, outsiders: np.ndarray) -> Floats32:
     members = seen.shape[1]
-    standings = np.zeros((len(seen), members, 4), np.float32)
+    margins = np.zeros((len(seen), members, 4), np.float32)
     for row in range(len(seen)):
         strongest = 0
         for at in range(members):
@@ -149,16 +149,16 @@ def _standings(seen: Floats32, outsiders: np.ndarray) -> Floats32:
                         seen[row, at, base + layout.VALUE],
                         seen[row, at, base + layout.THETA],
                     )
-            standings[row, at, OWN_VALUE] = _unsquash(seen[row, at, layout.VALUE])
-            standings[row, at, RIVAL_VALUE], standings[row, at, RIVAL_THETA] = (
+            margins[row, at, OWN_VALUE] = _unsquash(seen[row, at, layout.VALUE])
+            margins[row, at, RIVAL_VALUE], margins[row, at, RIVAL_THETA] = (
                 _unsquash(value),
                 theta,
             )
-            if standings[row, at, OWN_VALUE] > standings[row, strongest, OWN_VALUE]:
+            if margins[row, at, OWN_VALUE] > margins[row, strongest, OWN_VALUE]:
                 strongest = at
-        leads = standings[row, 0, OWN_VALUE] >= standings[row, 0, RIVAL_VALUE]
-        standings[row, strongest, AHEAD] = members > 1 or leads
-    return standings
+        leads = margins[row, 0, OWN_VALUE] >= margins[row, 0, RIVAL_VALUE]
+        margins[row, strongest, AHEAD] = members > 1 or leads
+    return margins
 
 
 @inline_kernel
@@ -190,7 +190,7 @@ def _act(
     first_state: Ints,
     at: int,
     seen: Floats32,
-    standings: Floats32,
+    margins: Floats32,
     moves: Floats32,
     past: Floats32,
     actions: Floats32,
@@ -224,9 +224,9 @@ def _act(
             first, count = first_state[public], table.counts[public]
             bid, side = amount, 0
             if kind == TIMES:
-                bid *= standings[row, at, OWN_VALUE]
+                bid *= margins[row, at, OWN_VALUE]
             elif kind != BID:
-                bid, side = amount * standings[row, at, RIVAL_VALUE], AT_RIVAL - kind
+                bid, side = amount * margins[row, at, RIVAL_VALUE], AT_RIVAL - kind
             if part:
                 report = _experience_for(values, first, count, bid, side)
             else:

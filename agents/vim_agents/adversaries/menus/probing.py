@@ -13,7 +13,7 @@ from scipy import special
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.knowledge import Player
-from vim_agents.adversaries.menus.moves import BidTable, Menu, Mover
+from vim_agents.adversaries.menus.moves import BidTable, Menu, MoveDecoder
 from vim_env.auction.actions import experience_action
 from vim_env.auction.observations import TRUTHFUL_ACTION, observation_size
 from vim_env.base.arrays import Floats, Floats32, Ints
@@ -42,15 +42,15 @@ def probe(arena: Arena) -> Probe:
     menus: dict[str, Menu] = {}
     for at, member in enumerate(arena.game.members):
         if member.kind not in menus:
-            menus[member.kind] = _menu(arena, player.mover, at, opens)
+            menus[member.kind] = _menu(arena, player.decoder, at, opens)
     by_seat = [menus[member.kind] for member in arena.game.members]
     return Probe(player, by_seat, opens)
 
 
 def player_for(arena: Arena) -> Player:
     tables = [BidTable.of(arena.scenario, seat) for seat in arena.seats]
-    size = observation_size(arena.rules.bidders, arena.game.information)
-    return Player(Mover(tables, arena.seats, size), arena.scenario.horizon)
+    size = observation_size(arena.simulator.bidders, arena.game.information)
+    return Player(MoveDecoder(tables, arena.seats, size), arena.scenario.horizon)
 
 
 def first_report_matters(arena: Arena) -> bool:
@@ -79,12 +79,12 @@ def _step_holding(arena: Arena, position: Position, held: Floats32) -> Floats:
     return arena.step(position, np.where(np.isnan(held), truth, held))
 
 
-def _menu(arena: Arena, mover: Mover, at: int, opens: bool) -> Menu:
+def _menu(arena: Arena, decoder: MoveDecoder, at: int, opens: bool) -> Menu:
     """Return the moves of the seat in place `at`. The truth comes first, then the last report."""
     game, bidder = arena.game, arena.game.members[at]
     count = int(bidder.chain.private_counts.max())
     bids: list[tuple[int, float]] = [(moves.SHIFT, 0.0), (moves.AS_LAST, 0.0)]
-    if game.information == "full" and arena.rules.bidders > len(game.seats):
+    if game.information == "full" and arena.simulator.bidders > len(game.seats):
         bids += [(moves.ABOVE_RIVAL, 1.0), (moves.BELOW_RIVAL, 1.0)]
         bids += [(moves.ABOVE_RIVAL, factor) for factor in _rivals_shading(arena)]
         bids += [] if bidder.has_type else [(moves.AT_RIVAL, 1.0)]
@@ -103,7 +103,7 @@ def _menu(arena: Arena, mover: Mover, at: int, opens: bool) -> Menu:
         bids += [(moves.TIMES, factor) for factor in _FACTORS if abs(factor - 1) > 1.5 / count]
     bids += [(moves.LEVEL, level) for level in levels]
     if bidder.has_type or count > _MOST_STATE_LEVELS:
-        bids += [(moves.BID, bid) for bid in _thresholds(arena, mover, at)]
+        bids += [(moves.BID, bid) for bid in _thresholds(arena, decoder, at)]
     shifts = [0.0]
     if bidder.has_type and game.can_misreport_experience(bidder):
         bids += [(moves.TIMES, 1.0)]  # With a shift: the true bid, from another e.
@@ -121,10 +121,10 @@ def _rivals_shading(arena: Arena) -> list[float]:
         public, reports = scenario.tables.public[position.episodes.state], arena.reports(position)
         bid, value = (
             np.delete(scenario.values(*each, public), arena.seats, axis=1).max(axis=1)
-            for each in (reports, arena.rules.truth(position.episodes))
+            for each in (reports, arena.simulator.truth(position.episodes))
         )
         ratios.append(bid[value > 0] / value[value > 0])
-        arena.rules.step(position.episodes, reports)
+        arena.simulator.step(position.episodes, reports)
     usual = np.quantile(np.concatenate([*ratios, [1.0]]), [0.2, 0.4, 0.6, 0.8, 0.95])
     return sorted({*usual.round(4).tolist()} - {1.0})
 
@@ -143,14 +143,14 @@ def _scanned_levels(arena: Arena, at: int) -> Floats:
     return likely if fills_little else (even + likely) / 2
 
 
-def _thresholds(arena: Arena, mover: Mover, at: int) -> list[float]:
+def _thresholds(arena: Arena, decoder: MoveDecoder, at: int) -> list[float]:
     """Return bids just to each side of the places where a round's outcome jumps in many episodes.
 
     A jump at a rival's bid is at another place in each episode, and so does not count.
     """
     rounds = arena.rounds(_HORIZONS) if arena.game.has_memory else 1
     count = int(np.clip(_SCANS // rounds, _FEWEST_AT_ONCE, _MOST_AT_ONCE))
-    position, values = arena.start(count * min(rounds, 8)), mover.tables[at].values
+    position, values = arena.start(count * min(rounds, 8)), decoder.tables[at].values
     held, found = _held_reports(arena, position.size), Counter[tuple[float, float]]()
     seat, places = arena.seats[at], (_scanned_levels(arena, at) + 1) / 2
     arena.step(position)
@@ -161,7 +161,7 @@ def _thresholds(arena: Arena, mover: Mover, at: int) -> list[float]:
             values[states[values[states, -1].argmax()]] if values.shape[1] > 1 else values[:, 0]
         )
         bids = np.interp(places, np.linspace(0, 1, len(widest)), np.sort(widest))
-        for gap, episodes in _common_jumps(_outcomes(arena, mover, at, some, bids)):
+        for gap, episodes in _common_jumps(_outcomes(arena, decoder, at, some, bids)):
             found[bids[gap], bids[gap + 1]] += episodes
         _step_holding(arena, position, held)
     gaps: list[tuple[float, float]] = []
@@ -171,17 +171,19 @@ def _thresholds(arena: Arena, mover: Mover, at: int) -> list[float]:
     return sorted({side for gap in gaps[:_MOST_THRESHOLDS] for side in gap})
 
 
-def _outcomes(arena: Arena, mover: Mover, at: int, position: Position, bids: Floats) -> Floats:
+def _outcomes(
+    arena: Arena, decoder: MoveDecoder, at: int, position: Position, bids: Floats
+) -> Floats:
     """Return the reward and the memory after each bid, (figures, episodes, bids)."""
     rows = np.arange(position.size).repeat(len(bids))
     scanned, seen = position.take(rows), arena.observe(position)
-    chosen, standings = (
+    chosen, margins = (
         np.zeros((len(rows), len(arena.seats), 3), np.float32),
-        mover.standings(seen),
+        decoder.margins(seen),
     )
     chosen[:, at, moves.KIND], chosen[:, at, moves.AMOUNT] = moves.BID, np.resize(bids, len(rows))
-    standings = standings[rows]
-    rewards = arena.step(scanned, mover.actions(seen[rows], standings, chosen, standings))
+    margins = margins[rows]
+    rewards = arena.step(scanned, decoder.actions(seen[rows], margins, chosen, margins))
     memory = scanned.episodes.memory.reshape(position.size, len(bids), -1)
     cells = np.flatnonzero((memory != memory[:, :1]).any(axis=(0, 1)))[:_MOST_CELLS]
     figures = [rewards.reshape(position.size, -1), *(memory[:, :, cell] for cell in cells)]

@@ -1,7 +1,7 @@
 """The planner's first step: breed schedules on whole episodes, with no critic.
 
 A critic learns little of a long chain of moves that few episodes follow. A schedule that has paid
-leads many episodes along that chain, and the sweeps then improve on it.
+leads many episodes along that chain, and the backward passes then improve on it.
 """
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.knowledge import Situation
 from vim_agents.adversaries.menus.schedules import Schedules
-from vim_agents.adversaries.planner.menu_env import Simulator
+from vim_agents.adversaries.planner.menu_env import MenuEnv
 from vim_env.base.arrays import Floats
 
 _DRAWN = 320  # schedules at the start
@@ -19,19 +19,19 @@ EFFORT = 5  # All the generations together play this many times as many episodes
 _KEPT = 4  # One in so many of a generation are parents from the last.
 
 
-def breed(simulator: Simulator, episodes: int, rounds: int) -> Schedules:
+def breed(env: MenuEnv, episodes: int, rounds: int) -> Schedules:
     """Return the last parents, best first. The first generation plays so many episodes."""
-    scheduler, costs = simulator.scheduler, None
+    scheduler, costs = env.scheduler, None
     pool = Schedules.join(scheduler.steady(), scheduler.reversals(), scheduler.draw(_DRAWN))
     sizes = _SIZES_WITH_MEMORY if scheduler.sets_up else _SIZES
     for generation, size in enumerate(sizes):
         played = episodes * (EFFORT - 1) // (len(sizes) - 1) if generation else episodes
         pool = _distinct(pool, rounds)
-        gains, promise = _play(simulator, pool, max(played // len(pool.moves), 4), rounds)
+        gains, promise = _play(env, pool, max(played // len(pool.moves), 4), rounds)
         ranked = np.argsort(-promise, kind="stable")
         # A set-up that is held too long loses more than doing nothing. Yet it stands out from other
         # schedules with the same moves, so half of the parents are chosen by that surprise.
-        uses = _uses(simulator, pool, rounds)
+        uses = _uses(env, pool, rounds)
         costs = np.linalg.lstsq(uses, gains)[0] if costs is None else costs
         surprising = np.argsort(uses @ costs - gains, kind="stable")
         kept = list(dict.fromkeys(np.column_stack([ranked, surprising]).ravel().tolist()))
@@ -41,11 +41,11 @@ def breed(simulator: Simulator, episodes: int, rounds: int) -> Schedules:
     return pool
 
 
-def _uses(simulator: Simulator, pool: Schedules, rounds: int) -> Floats:
+def _uses(env: MenuEnv, pool: Schedules, rounds: int) -> Floats:
     """Return the discounted number of rounds in which each schedule makes each lie."""
     lines = pool.lines(rounds)[1:]
-    weights = simulator.arena.scenario.discount ** np.arange(rounds)
-    return np.column_stack([weights @ (lines == line) for line in range(1, len(simulator.menu))])
+    weights = env.arena.scenario.discount ** np.arange(rounds)
+    return np.column_stack([weights @ (lines == line) for line in range(1, len(env.menu))])
 
 
 def _distinct(pool: Schedules, rounds: int) -> Schedules:
@@ -54,23 +54,22 @@ def _distinct(pool: Schedules, rounds: int) -> Schedules:
     return pool.take(np.array(sorted(first.values()) or [0]))
 
 
-def _play(simulator: Simulator, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
+def _play(env: MenuEnv, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
     """Return each schedule's gain on common episodes, and that if only suited types follow it."""
     lines = np.column_stack([np.zeros(rounds + 1, np.int64), np.maximum(pool.lines(rounds), 0)])
-    run = simulator.start(count).take(np.tile(np.arange(count), lines.shape[1]))
-    first = simulator.look(run)
+    run = env.start(count).take(np.tile(np.arange(count), lines.shape[1]))
+    first = env.look(run)
 
     def scheduled(situation: Situation) -> np.ndarray:
         return lines[situation.rounds[0]].repeat(count)
 
-    simulator.step(run, first, scheduled(first))
-    utilities = simulator.roll_out(run, scheduled, rounds).reshape(-1, count)
+    env.step(run, first, scheduled(first))
+    utilities = env.roll_out(run, scheduled, rounds).reshape(-1, count)
     gains = utilities[1:] - utilities[0]
-    if not any(member.has_type for member in simulator.arena.game.members):
+    if not any(member.has_type for member in env.arena.game.members):
         return gains.mean(axis=1), gains.mean(axis=1)
     own, rival = (
-        first.standings[:count, :, each].max(axis=1)
-        for each in (moves.OWN_VALUE, moves.RIVAL_VALUE)
+        first.margins[:count, :, each].max(axis=1) for each in (moves.OWN_VALUE, moves.RIVAL_VALUE)
     )
     # Those types are taken to be a range of the bidder's values, or of its leads over its rivals.
     best = []

@@ -27,7 +27,7 @@ def moves_for(situation: Situation, menu: Floats32, choices: Ints) -> Floats32:
     lines = menu.take(choices, axis=0)
     if situation.seen.shape[1] == 1:
         return np.ascontiguousarray(lines[:, :1])
-    return np.where(situation.standings[:, :, moves.AHEAD, None] > 0, lines[:, :1], lines[:, 1:])
+    return np.where(situation.margins[:, :, moves.AHEAD, None] > 0, lines[:, :1], lines[:, 1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Plan:
     def traits(self) -> Traits:
         forests = self.trees, self.memory_trees
         lies = any(each.choice[each.roots[1:2].sum() :].any() for each in forests)
-        steps = self.STEPS * len(self.player.mover.seats)
+        steps = self.STEPS * len(self.player.decoder.seats)
         return Traits(True, lies, self.cells > 0, steps)
 
     @classmethod

@@ -74,7 +74,9 @@ class PPOAdversary:
 
 def _episode_steps(arena: Arena) -> float:
     """Whole episodes need a good start. Beyond that, more steps mostly average luck out."""
-    return _EVEN_STEPS * (arena.allowance / _EVEN_STEPS) ** (0.95 if arena.game.has_luck else 0.7)
+    return _EVEN_STEPS * (arena.allowance / _EVEN_STEPS) ** (
+        0.95 if arena.game.is_stochastic else 0.7
+    )
 
 
 def _forms(*policies: Any) -> list[Any]:

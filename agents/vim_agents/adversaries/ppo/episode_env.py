@@ -34,7 +34,7 @@ _HELD_SHARE = 0.5  # of the episodes begin with a schedule (exploring starts).
 _HELD_HORIZONS = 1.5  # The learner takes over by then.
 _MOST_CELLS = 48  # of the memory are shown to the policy, and twice as many inputs to the critic
 _LARGEST_REWARD = 30.0  # in units of the rewards' spread
-_SURVEYED = 256  # episodes
+_SAMPLED = 256  # episodes
 
 
 class _Batch(NamedTuple):
@@ -71,7 +71,7 @@ class EpisodeEnv(ArrayVecEnv):
         self.worth_of_truth: list[Floats32] = []
         """For each step since it was cleared, what the truth in it would have been worth."""
         self._stock, self._used = self._new_batch(0), 0
-        self._survey()
+        self._fit_scales()
         shape = self._show(self._stock, self._look(self._stock)).shape[1:]
         super().__init__(
             size,
@@ -179,10 +179,10 @@ class EpisodeEnv(ArrayVecEnv):
             batch.put(rows[going[ending]], held.take(np.flatnonzero(ending)))
             held, going = held.take(np.flatnonzero(~ending)), going[~ending]
 
-    def _survey(self) -> None:
+    def _fit_scales(self) -> None:
         """Learn the scales of the inputs and the rewards from schedules, and random moves after."""
-        batch, samples, gains = self._new_batch(_SURVEYED), [], []
-        for chosen in self._scheduled(_SURVEYED, self.arena.rounds(2)):
+        batch, samples, gains = self._new_batch(_SAMPLED), [], []
+        for chosen in self._scheduled(_SAMPLED, self.arena.rounds(2)):
             situation = self._look(batch)
             samples.append((known(situation), situation.memory, self._hindsight(batch)))
             anything = self._random.integers(self._choices, size=chosen.shape)

@@ -60,7 +60,7 @@ def _environments(arena: Arena, episodes: float) -> tuple[OpeningEnv, RoundEnv]:
     """Use fewer futures, and then fewer auctions at a time, where the budget buys few episodes."""
     plenty = episodes / 1e7
     size = 1024 if plenty > 0.2 else 512 if plenty > 0.02 else 256
-    reach = plenty**0.5 if arena.game.has_luck else 0
+    reach = plenty**0.5 if arena.game.is_stochastic else 0
     opening = OpeningEnv(arena, size, int(np.clip(3 * reach, 1, 4)))
     return opening, RoundEnv(arena, 2 * size, int(np.clip(16 * reach, 1, 24)))
 

@@ -47,16 +47,16 @@ class OneStepEnv(ArrayVecEnv):
     def __init__(self, arena: Arena, size: int, futures: int) -> None:
         self.arena, self.futures = arena, futures
         self.policy = NetworkPolicy(
-            rivals=_RIVALS_SHOWN if arena.rules.bidders > _RIVALS_SHOWN + 1 else None
+            rivals=_RIVALS_SHOWN if arena.simulator.bidders > _RIVALS_SHOWN + 1 else None
         )
         self.random = np.random.default_rng(arena.keys(1))
         self._unit, self.to_outputs = 0.0, np.float32(arena.game.lie_scale) * self.to_outputs
-        self.features = _features(self._narrowed(self._survey(size)))
+        self.features = _features(self._narrowed(self._sample_observations(size)))
         observation_space = spaces.Box(-np.inf, np.inf, self.features.shift.shape, np.float32)
         super().__init__(size, observation_space, spaces.Box(-100, 100, (2,), np.float32))
 
     @abstractmethod
-    def _survey(self, size: int) -> Floats32:
+    def _sample_observations(self, size: int) -> Floats32:
         """Return observations like those that the learner will meet."""
 
     def _observe(self, position: Position) -> Floats32:
@@ -90,7 +90,7 @@ class OpeningEnv(OneStepEnv):
 
     to_outputs = np.array([[0.5, 0, 0], [0, 0, 2]], np.float32)
 
-    def _survey(self, size: int) -> Floats32:
+    def _sample_observations(self, size: int) -> Floats32:
         return self._observe(self.arena.start(size))
 
     def reset(self) -> Floats32:
@@ -117,7 +117,7 @@ class RoundEnv(OneStepEnv):
     opening_spread = 0.2
     wild_share = 0.2
 
-    def _survey(self, size: int) -> Floats32:
+    def _sample_observations(self, size: int) -> Floats32:
         position, seen = self._opened(min(size, 512)), []
         for _ in range(self.arena.rounds(2)):
             seen.append(self._observe(position))
@@ -146,7 +146,9 @@ class RoundEnv(OneStepEnv):
 
     def _differ(self, one: Position, other: Position) -> Bools:
         """Return where the round just played may have given the two runs different futures."""
-        wins_matter = self.arena.game.wins_move_states or not self.arena.rules.known.ignores_counts
+        wins_matter = (
+            self.arena.game.wins_move_states or not self.arena.simulator.known.ignores_counts
+        )
         differ = (one.episodes.winner != other.episodes.winner) & wins_matter
         differ |= (one.episodes.memory != other.episodes.memory).any(axis=1)
         return differ | (one.state != other.state).any(axis=1)
@@ -158,7 +160,7 @@ class RoundEnv(OneStepEnv):
         apart = np.flatnonzero(self._differ(played, opposed))
         if len(apart):
             # A round that draws is not played again: that it diverged tells of its draws.
-            if not arena.rules.known.draws_nothing:
+            if not arena.simulator.known.draws_nothing:
                 after = Position.join([played.take(apart), opposed.take(apart)])
                 order = np.arange(after.size).reshape(2, -1).T.ravel()
                 pairs = arena.futures(after.take(order), self.futures)
@@ -171,7 +173,7 @@ class RoundEnv(OneStepEnv):
         rewards = self._in_units(advantages)
         if arena.game.lie_scale < 1:
             rewards -= _PULL * self._moved_from_truth(actions)
-        ended = arena.rules.ends(played.episodes)
+        ended = arena.simulator.ends(played.episodes)
         if ended.any():
             played.put(np.flatnonzero(ended), self._opened(int(ended.sum())))
         return self._show(played), rewards, ended, self._empty_infos()

@@ -26,19 +26,19 @@ _PARTNERS = 8
 
 def search_shadings(arena: Arena, until: float) -> list[Script]:
     """Return the leaders of each race, once the arena's progress has reached `until`."""
-    entrants, partners, leaders = _simple_lies(arena), list[Script](), list[Script]()
+    lies, partners, leaders = _simple_lies(arena), list[Script](), list[Script]()
     start = arena.progress
     for stage in _STAGES:
-        seated = [arena.game.seat(entrant) for entrant in entrants]
+        seated = [arena.game.seat(lie) for lie in lies]
         # Splitting, which needs each played alone, pays only where wins alone carry the past.
         splits = arena.game.wins_move_states and not arena.game.has_memory
-        several = None if splits else functools.partial(_several, arena, entrants)
-        standings = race(arena, seated, start + stage * (until - start), several)
-        ranked = [entrants[standing.position] for standing in standings]
-        arena.curve.append((arena.spent, standings[0].gains.mean))
+        several = None if splits else functools.partial(_several, arena, lies)
+        ranking = race(arena, seated, start + stage * (until - start), several)
+        ranked = [lies[contender.position] for contender in ranking]
+        arena.curve.append((arena.spent, ranking[0].gains.mean))
         partners = partners or ranked[1 : 1 + _PARTNERS]
         leaders += ranked[:2]
-        entrants = _changes(ranked[0], partners)
+        lies = _changes(ranked[0], partners)
     return list(dict.fromkeys(leaders))
 
 

@@ -58,7 +58,7 @@ def explain(
     futures = int(np.clip(arena.allowance / episode_steps / 200, 32, 256))
     types = _example_types(arena, deviation, episodes.take(rows), latest[rows], futures)
     lie = shrink(arena, deviation, types, futures)
-    smallest = recipe(arena.game, lie.habits)
+    smallest = recipe(arena.game, lie.tactics)
 
     label = label_of(arena.scenario, arena.seats)
     typed = not arena.game.is_ring and low < high
@@ -68,9 +68,9 @@ def explain(
     sentence = (
         f"{label[0].upper()}{label[1:]} gains {written(result.gain)} an episode "
         f"({spanned(result.low, result.high)}){who}: it "
-        f"{_habits(arena, deviation, episodes.take(rows), shares, lie)}."
+        f"{_departures(arena, deviation, episodes.take(rows), shares, lie)}."
     )
-    if lie.habits and lie.gains.mean() > 0:
+    if lie.tactics and lie.gains.mean() > 0:
         sentence += f" The smallest lie that pays{where}: {smallest}."
     if effect := effect_of(
         arena, lie.deviation, lie.futures.take(np.arange(min(lie.futures.size, 256)))
@@ -125,7 +125,7 @@ def _example_types(
     return types[np.argsort(-again.reshape(len(types), -1).mean(axis=1))[len(types) // 5]]
 
 
-def _habits(
+def _departures(
     arena: Arena, deviation: Deviation, episodes: Position, shares: Floats, lie: SmallestLie
 ) -> str:
     """Describe how the parts that bring the gain depart from the truth."""
@@ -133,10 +133,10 @@ def _habits(
     later = [errors[1:, ..., part] for part in range(2)]
     if arena.game.has_memory:  # A short set-up must not be outvoted by lies that add little.
         for part in range(2):
-            kept = [x.told - x.truth for x in lie.habits if x.part == part and x.steps[0]]
+            kept = [x.told - x.truth for x in lie.tactics if x.part == part and x.steps[0]]
             later[part] = np.concatenate(kept) if kept else later[part]
     experience = "reports e" if arena.game.members[0].has_type else "bids"
-    habits = [
+    tactics = [
         f"first reports θ {departure(errors[0, ..., 0])}",
         f"later reports θ {departure(later[0])}",
         f"{experience} {departure(later[1])}",
@@ -144,11 +144,11 @@ def _habits(
     ]
     helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)
     told = [
-        f"{habit} ({share:.0%} of the gain)"
-        for habit, share in zip(habits, helping, strict=True)
+        f"{tactic} ({share:.0%} of the gain)"
+        for tactic, share in zip(tactics, helping, strict=True)
         if share >= 0.05
     ]
-    return "; and it ".join(told or habits[:1])
+    return "; and it ".join(told or tactics[:1])
 
 
 def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:
@@ -160,8 +160,8 @@ def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleS
     weights = arena.scenario.discount ** np.arange(most + 1)
     ahead = np.cumsum(weights * (liar.reward - twin.reward)[:, 0]) > arena.rounding
     told = [
-        habit.steps[0] + _ENDLESS_ROUNDS - 1 if habit.for_ever else habit.steps[-1] + 1
-        for habit in lie.habits
+        tactic.steps[0] + _ENDLESS_ROUNDS - 1 if tactic.for_ever else tactic.steps[-1] + 1
+        for tactic in lie.tactics
     ]
     least = min(max([_FEWEST_ROUNDS, *told]), most)
     rounds = least + int(ahead[least:].argmax())

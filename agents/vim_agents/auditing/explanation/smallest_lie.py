@@ -27,7 +27,7 @@ _PASSES = 6  # of dropping single steps
 _SCANNED, _REFINED = 33, 16
 
 
-class Habit(NamedTuple):
+class Tactic(NamedTuple):
     """The misreports of one seat, in one part of its action, at some steps."""
 
     seat: int  # its place among the seats
@@ -42,14 +42,16 @@ class Habit(NamedTuple):
 
 class SmallestLie(NamedTuple):
     deviation: Deviation
-    habits: list[Habit]
+    tactics: list[Tactic]
     futures: Position  # Fresh episodes with the example's types, as are the next.
     gains: Floats
 
 
 def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> SmallestLie:
     """If the shrunk lie does not hold up on fresh futures, return the whole one."""
-    if not arena.game.has_luck:  # One episode stands for all, so it must not end early by chance.
+    if (
+        not arena.game.is_stochastic
+    ):  # One episode stands for all, so it must not end early by chance.
         arena.sure_horizons = 2 * arena.rounds(_HORIZONS) / arena.scenario.horizon
     shrinker = _Shrinker(arena, deviation, at_types(arena, types[None], futures))
     whole, fresh = shrinker.edit.copy(), at_types(arena, types[None], 4 * futures)
@@ -59,12 +61,12 @@ def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> S
     before = gains_of_edits(arena, deviation, whole[None], fresh)[0]
     if gains.mean() < 0.7 * before.mean():
         shrinker.edit, shrinker.least, shrinker.spans, gains = whole, 0.0, {}, before
-    return SmallestLie(shrinker.deviation, shrinker.habits(), fresh, gains)
+    return SmallestLie(shrinker.deviation, shrinker.tactics(), fresh, gains)
 
 
 def at_types(arena: Arena, types: Floats, futures: int) -> Position:
     """Start `futures` episodes for each row of types; one will do where there is no luck."""
-    rows = types.repeat(futures if arena.game.has_luck else 1, axis=0)
+    rows = types.repeat(futures if arena.game.is_stochastic else 1, axis=0)
     return arena.start_from(arena.keys(len(rows)), rows)
 
 
@@ -83,31 +85,31 @@ class _Shrinker:
         return Edited(self._whole, self.edit[None], self.least)
 
     def run(self) -> None:
-        if not self._arena.game.has_luck:  # Then a list of actions is the whole lie.
+        if not self._arena.game.is_stochastic:  # Then a list of actions is the whole lie.
             told = transcribe(self._arena, self._episodes, self._whole, len(self.edit) - 1)
             self.edit[:-1] = np.where(told.lies[:, 0], told.actions[:, 0], TRUTH)
         self._drop_noise()
         for seat in range(self.edit.shape[1]):
             for part in np.s_[:, seat, 1], np.s_[0, seat], np.s_[1:, seat, 0]:
                 self._keep_first([self._without(part)])
-        if self._arena.game.has_luck:
+        if self._arena.game.is_stochastic:
             for seat, part in np.ndindex(self.edit.shape[1:]):
                 if np.isnan(self.edit[1:, seat, part]).all():
                     self._keep_first([self._with(np.s_[1:, seat, part], x) for x in (CUTS, RAISES)])
         self._drop_late_rounds()
-        if self._arena.game.has_luck:
+        if self._arena.game.is_stochastic:
             self._drop_idle_rounds()
         else:
             self._drop_single_steps()
-        for habit in self.habits():
-            self._make_constant(habit)
+        for tactic in self.tactics():
+            self._make_constant(tactic)
 
-    def habits(self) -> list[Habit]:
-        """A habit is a constant report, or else the other misreports in one direction."""
+    def tactics(self) -> list[Tactic]:
+        """A tactic is a constant report, or else the other misreports in one direction."""
         # The last entry stands for all later rounds, which are not edited one by one.
         told = transcribe(self._arena, self._episodes, self.deviation, len(self.edit))
-        found = told.telling_errors if self._arena.game.has_luck else told.errors
-        habits, later = [], np.arange(len(self.edit)) > 0
+        found = told.telling_errors if self._arena.game.is_stochastic else told.errors
+        tactics, later = [], np.arange(len(self.edit)) > 0
         for seat, part in np.ndindex(self.edit.shape[1:]):
             entries, errors = self.edit[:, seat, part], found[:, :, seat, part]
             typed = self._arena.game.members[seat].has_type
@@ -121,7 +123,8 @@ class _Shrinker:
             for side in errors > 0, errors < 0:
                 # A direction that few of the lies take is noise, or follows from the other.
                 groups += [(side & free, None)] * bool(
-                    side.sum() > 0.1 * np.count_nonzero(errors) or not self._arena.game.has_luck
+                    side.sum() > 0.1 * np.count_nonzero(errors)
+                    or not self._arena.game.is_stochastic
                 )
             for (where, span), when in itertools.product(groups, (~later, later)):
                 where = where & when[:, None]
@@ -130,8 +133,8 @@ class _Shrinker:
                     next_step = steps[-1] + np.diff(steps[-4:]).max(initial=0)
                     for_ever = next_step > _ENDLESS * self._rounds
                     truth = (reports - told.errors[:, :, seat, part])[where]
-                    habits.append(
-                        Habit(
+                    tactics.append(
+                        Tactic(
                             seat,
                             part,
                             steps,
@@ -142,7 +145,7 @@ class _Shrinker:
                             span,
                         )
                     )
-        return habits
+        return tactics
 
     def _gains(self, edits: Floats, least: float | None = None) -> Floats:
         least = self.least if least is None else least
@@ -165,7 +168,7 @@ class _Shrinker:
         return False
 
     def _drop_noise(self) -> None:
-        if self._arena.game.has_luck:
+        if self._arena.game.is_stochastic:
             fits = (size for size in _NOISE if self._gains(self.edit[None], size)[0] >= self.goal)
             self.least = next(fits, 0.0)
             return
@@ -220,25 +223,25 @@ class _Shrinker:
             if not (batches and self._keep_first([self._without(tuple(b.T)) for b in batches])):
                 return
 
-    def _make_constant(self, habit: Habit) -> None:
-        """Find the range of constant reports that could stand for a habit, and tell its middle."""
-        bidder = self._arena.game.members[habit.seat]
-        if habit.part == 1 and bidder.has_type:  # What an action's e means changes with the state.
+    def _make_constant(self, tactic: Tactic) -> None:
+        """Find the range of constant reports that could stand for a tactic, and tell its middle."""
+        bidder = self._arena.game.members[tactic.seat]
+        if tactic.part == 1 and bidder.has_type:  # What an action's e means changes with the state.
             return
         steps = np.zeros(len(self.edit), bool)
-        steps[habit.steps] = True
-        steps[-1] |= habit.for_ever
+        steps[tactic.steps] = True
+        steps[-1] |= tactic.for_ever
 
         def edits(actions: Floats) -> Floats:
             tried = np.repeat(self.edit[None], len(actions), axis=0)
-            tried[:, steps, habit.seat, habit.part] = actions[:, None]
+            tried[:, steps, tactic.seat, tactic.part] = actions[:, None]
             return tried
 
         def pays(actions: Floats) -> Bools:
             return self._gains(edits(actions)) >= max(0.99 * self._gain, self.goal)
 
-        told = transcribe(self._arena, self._episodes, self.deviation, habit.steps[0] + 1)
-        usual = float(np.median(told.actions[-1, :, habit.seat, habit.part]).clip(-1, 1))
+        told = transcribe(self._arena, self._episodes, self.deviation, tactic.steps[0] + 1)
+        usual = float(np.median(told.actions[-1, :, tactic.seat, tactic.part]).clip(-1, 1))
         grid = np.unique(np.append(np.linspace(-1, 1, _SCANNED), usual))
         if not (good := pays(grid)).any():
             return
@@ -257,19 +260,19 @@ class _Shrinker:
             )
         constant = grid[centre] if grid[centre] == usual else np.mean(ends)
         if self._keep_first(list(edits(np.array([constant])))):
-            self.spans[habit.seat, habit.part, float(constant)] = ends[0], ends[1]
-            if habit.steps[0]:
-                self._fill(habit, float(constant))
+            self.spans[tactic.seat, tactic.part, float(constant)] = ends[0], ends[1]
+            if tactic.steps[0]:
+                self._fill(tactic, float(constant))
 
-    def _fill(self, habit: Habit, constant: float) -> None:
+    def _fill(self, tactic: Tactic, constant: float) -> None:
         """Tell a constant report for ever if that gains more, or else in an unbroken stretch.
 
         Dropping single steps leaves gaps where a late misreport adds too little to be seen.
         """
-        first, last, column = habit.steps[0], habit.steps[-1], (habit.seat, habit.part)
+        first, last, column = tactic.steps[0], tactic.steps[-1], (tactic.seat, tactic.part)
         endless = self._with((slice(first, None), *column), constant)
         stretch = self._with((slice(first, last + 1), *column), constant)
         more = (
-            0.02 * self._gain * self._arena.scenario.discount**last * (-1 if habit.for_ever else 1)
+            0.02 * self._gain * self._arena.scenario.discount**last * (-1 if tactic.for_ever else 1)
         )
         self._keep_first([endless, stretch], self._gain + np.array([more, -abs(more)]))

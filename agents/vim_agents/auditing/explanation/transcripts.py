@@ -43,7 +43,10 @@ def transcribe(
 ) -> Transcript:
     position, state, rows = episodes.copy(), start_of(deviation, episodes.size), []
     for step in range(steps):
-        actions, truth = arena.act(position, deviation, state), arena.rules.truth(position.episodes)
+        actions, truth = (
+            arena.act(position, deviation, state),
+            arena.simulator.truth(position.episodes),
+        )
         shown = arena.observe(position)[:, :, TRUTHFUL_ACTION] if actions is None else actions
         reports = arena.reports(position, actions)
         theta, experience = (each[:, arena.seats] for each in reports)
@@ -55,13 +58,13 @@ def transcribe(
         errors[:, :, 1] = np.where(
             arena.scenario.has_type[arena.seats], errors[:, :, 1], bids - values
         )
-        errors[:, :, 1] *= step > 0 and not arena.rules.monitoring  # Else e is not read.
+        errors[:, :, 1] *= step > 0 and not arena.simulator.monitoring  # Else e is not read.
         honest, now = position.episodes.copy(), position.episodes
-        is_seat = np.isin(range(arena.rules.bidders), arena.seats)
-        arena.rules.step(
+        is_seat = np.isin(range(arena.simulator.bidders), arena.seats)
+        arena.simulator.step(
             honest, Reports(*(np.where(is_seat, a, b) for a, b in zip(truth, reports, strict=True)))
         )
-        reward = arena.summed(arena.rules.step(now, reports).rewards)
+        reward = arena.summed(arena.simulator.step(now, reports).rewards)
         paid, fee = (arena.summed(each).copy() for each in (now.paid, now.owed))
         matters = (now.winner != honest.winner) | (paid != arena.summed(honest.paid)) | (step == 0)
         matters |= (now.memory != honest.memory).any(axis=1) | bool(position.state.size)

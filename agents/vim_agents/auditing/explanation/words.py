@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vim_agents.adversaries.game import Game
-from vim_agents.auditing.explanation.smallest_lie import Habit
+from vim_agents.auditing.explanation.smallest_lie import Tactic
 from vim_env.base.arrays import Floats
 from vim_env.base.wording import spanned, written
 from vim_env.model.bidder import Bidder
@@ -24,61 +24,61 @@ def departure(errors: Floats) -> str:
     return ", or else ".join(words) or "truthfully"
 
 
-def recipe(game: Game, habits: list[Habit]) -> str:
+def recipe(game: Game, tactics: list[Tactic]) -> str:
     """Return instructions, as in "bid under 0.05 in rounds 1 to 3, then the truth"."""
     parts = []
     for at, bidder in enumerate(game.members):
         own = sorted(
-            (habit for habit in habits if habit.seat == at), key=lambda habit: habit.steps[0]
+            (tactic for tactic in tactics if tactic.seat == at), key=lambda tactic: tactic.steps[0]
         )
-        words = " and ".join(_instruction(bidder, habit) for habit in own) or "tell the truth"
-        if own and not any(habit.for_ever for habit in own):
+        words = " and ".join(_instruction(bidder, tactic) for tactic in own) or "tell the truth"
+        if own and not any(tactic.for_ever for tactic in own):
             words += ", then the truth"
         parts.append(f"let bidder {game.seats[at]} {words}" if game.is_ring else words)
     return "; ".join(parts)
 
 
-def _instruction(bidder: Bidder, habit: Habit) -> str:
-    errors = habit.told - habit.truth
-    if habit.steps == [0]:
-        return f"first report θ {_span(bidder, *habit.span) if habit.span else departure(errors)}"
+def _instruction(bidder: Bidder, tactic: Tactic) -> str:
+    errors = tactic.told - tactic.truth
+    if tactic.steps == [0]:
+        return f"first report θ {_span(bidder, *tactic.span) if tactic.span else departure(errors)}"
     types = bidder.type_grid[[0, 512, -1]]
     bids_theta = bidder.has_type and np.allclose(bidder.values(types), types[:, None])
-    if bids_theta if habit.part == 0 else not bidder.has_type:
-        how = _constant_bid(bidder, habit, *habit.span) if habit.span else _varying_bid(habit)
+    if bids_theta if tactic.part == 0 else not bidder.has_type:
+        how = _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
     else:
-        size = _span(bidder, *habit.span) if habit.span else departure(errors)
-        how = f"report {'θe'[habit.part]} {size}"
-    return f"{how} {rounds_in_words(habit.steps, habit.for_ever)}"
+        size = _span(bidder, *tactic.span) if tactic.span else departure(errors)
+        how = f"report {'θe'[tactic.part]} {size}"
+    return f"{how} {rounds_in_words(tactic.steps, tactic.for_ever)}"
 
 
-def _constant_bid(bidder: Bidder, habit: Habit, low: float, high: float) -> str:
+def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> str:
     """An end of the span at a rival's bid says only "win", and is no rule of the seller's."""
     if bidder.has_type and low > -1:
         start, end = (_report(bidder, each, 0) for each in (low, high))
         near = _NEAR * bidder.prior.width
-        if np.abs(habit.rival - start).max() < near:
+        if np.abs(tactic.rival - start).max() < near:
             if end - start < 2 * near:
                 return "bid just above the best rival"
-            if end < habit.truth.min():
+            if end < tactic.truth.min():
                 return f"stay under {_figure(bidder, end)}"
-        elif np.abs(habit.rival - end).max() < near and end - start < 2 * near:
+        elif np.abs(tactic.rival - end).max() < near and end - start < 2 * near:
             return "bid just below the best rival"
     return f"bid {_span(bidder, low, high)}"
 
 
-def _varying_bid(habit: Habit) -> str:
+def _varying_bid(tactic: Tactic) -> str:
     """Name the simple rule that fits the bids best: a level, a rival's bid, a factor or a shift."""
-    told, truth, rival = habit.told, habit.truth, habit.rival
+    told, truth, rival = tactic.told, tactic.truth, tactic.rival
     level, factor = np.median(told), np.median(told / np.where(truth, truth, np.inf))
     raises = np.median(told - truth) > 0
-    rules: dict[str, Any] = {
+    fits: dict[str, Any] = {
         f"bid {'at least' if raises else 'at most'} {written(level)}": level,
         f"bid just {'above' if np.median(told - rival) > 0 else 'below'} the best rival": rival,
         f"bid about {written(factor, 2)} times the value": factor * truth,
         f"bid {departure(told - truth)}": truth + np.median(told - truth),
     }
-    return min(rules, key=lambda words: np.abs(told - rules[words]).mean())
+    return min(fits, key=lambda words: np.abs(told - fits[words]).mean())
 
 
 def _report(bidder: Bidder, action: float, inward: int) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.pipeline.jobs import Stages
 from vim_agents.auditing.results import WeakestType
-from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.by_type import weakest_type
 from vim_agents.auditing.statistics.doubts import Stake
 from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, ByStratum
@@ -16,7 +16,7 @@ from vim_env.probability.intervals import Sample
 
 
 @dataclass(frozen=True)
-class Standing:
+class BaselineFigures:
     stake: Stake
     truthful_utility: float
     """When everyone tells the truth, as the next two are."""
@@ -28,7 +28,7 @@ class Standing:
 @dataclass(frozen=True)
 class Baseline:
     setting: Setting
-    question: Question
+    target: Target
 
     @property
     def needs_torch(self) -> bool:
@@ -38,10 +38,10 @@ class Baseline:
     def steps(self) -> float:
         return 1.25 * self.setting.budget.baseline
 
-    def __call__(self, progress: Progress) -> Standing:
+    def __call__(self, progress: Progress) -> BaselineFigures:
         setting, steps = self.setting, self.setting.budget.baseline
         stages = Stages({"truth": steps, "weakest type": steps / 4}, progress)
-        game = setting.game(self.question)
+        game = setting.game(self.target)
         truthful = dataclasses.replace(game, rivals=None, baseline=None)
         stake, by_type = _stake(setting.arena(truthful, "truth", *stages.enter("truth")))
         utility, weakest = stake.utility, None
@@ -50,7 +50,7 @@ class Baseline:
         if not game.is_ring:
             arena = setting.arena(truthful, "weakest type", *stages.enter("weakest type"))
             weakest = weakest_type(setting, arena, by_type)
-        return Standing(stake, utility, by_type, weakest)
+        return BaselineFigures(stake, utility, by_type, weakest)
 
 
 def _stake(arena: Arena) -> tuple[Stake, Floats]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from vim_agents.adversaries.strata import STRATA
 from vim_agents.auditing.explanation.explain import explain, sample_reports
-from vim_agents.auditing.pipeline.baseline import Standing
-from vim_agents.auditing.pipeline.hunt import Finding
+from vim_agents.auditing.pipeline.adversary_job import Finding
+from vim_agents.auditing.pipeline.baseline import BaselineFigures
 from vim_agents.auditing.pipeline.jobs import Stages
 from vim_agents.auditing.results import AdversaryResult, BidderAudit, WorstType, best_of
-from vim_agents.auditing.setting import Question, Setting
-from vim_agents.auditing.statistics import doubts as judging
+from vim_agents.auditing.setting import Setting, Target
+from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type
 from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
@@ -25,12 +25,12 @@ from vim_env.base.wording import written
 @dataclass(frozen=True)
 class Conclusion:
     setting: Setting
-    question: Question
+    target: Target
     names: Sequence[str]
     """Of all the adversaries; under `fail_fast` some have no finding."""
     findings: Sequence[Finding]
     exact: BidderCheck | None
-    standing: Standing
+    baseline: BaselineFigures
 
     @property
     def steps(self) -> float:
@@ -44,7 +44,7 @@ class Conclusion:
     def __call__(self, progress: Progress) -> BidderAudit:
         setting, exact, budget = self.setting, self.exact, self.setting.budget
         stages = Stages({"worst type": budget.baseline, "explaining": budget.explain}, progress)
-        game, found = setting.game(self.question), {f.result.kind: f for f in self.findings}
+        game, found = setting.game(self.target), {f.result.kind: f for f in self.findings}
         best = found[best_of([each.result for each in self.findings]).kind]
         deviation, tested = game.seat(best.result.policy), best.evaluation
 
@@ -53,7 +53,7 @@ class Conclusion:
             arena = setting.arena(game, "worst type", *stages.enter("worst type"))
             worst, worst_proven = worst_type(setting, arena, deviation, tested.by_type)
             middles = game.members[0].prior.quantile((np.arange(STRATA) + 0.5) / STRATA)
-            columns = (each.tolist() for each in (middles, tested.by_type, self.standing.by_type))
+            columns = (each.tolist() for each in (middles, tested.by_type, self.baseline.by_type))
             by_type = list(zip(*columns, strict=True))
         arena = setting.arena(game, "explaining", *stages.enter("explaining"))
         explanation = (
@@ -67,27 +67,27 @@ class Conclusion:
         means, types = ([verdicts.Gain(low, low) for low in each] for each in (sure, of_types))
         sampled = verdicts.judge(means, types, setting.tolerance, setting.tolerance_is_given)
         proven = sampled == verdicts.VIOLATION or convicts(exact, setting)
-        doubts = [] if proven else list(self._doubts(best.result.kind, worst))
-        passed = verdicts.INCONCLUSIVE if doubts else verdicts.NO_VIOLATION_FOUND
+        found_doubts = [] if proven else list(self._doubts(best.result.kind, worst))
+        passed = verdicts.INCONCLUSIVE if found_doubts else verdicts.NO_VIOLATION_FOUND
         controls = [share for each in self.findings for share in each.control_shares.values()]
         return BidderAudit(
             bidder=game.seats[0],
             label=label_of(game.scenario, game.seats),
             verdict=verdicts.VIOLATION if proven else passed,
-            truthful_utility=self.standing.truthful_utility,
+            truthful_utility=self.baseline.truthful_utility,
             resolution=max(each.evaluation.resolution for each in self.findings),
             control_share=min(controls, default=None),
-            doubts=doubts,
+            doubts=found_doubts,
             adversaries=[found[n].result if n in found else _not_run(n) for n in self.names],
             explanation=explanation,
             reports=sample_reports(arena, deviation),
             exact_gain=exact.gain if exact else None,
             exact_gain_error=exact.gain_error if exact else None,
             exact_lie=exact.lie if exact else None,
-            precision=self.standing.stake.precision,
-            baseline_utility=self.standing.stake.utility,
+            precision=self.baseline.stake.precision,
+            baseline_utility=self.baseline.stake.utility,
             worst_type=worst,
-            weakest_type=self.standing.weakest_type if by_type else None,
+            weakest_type=self.baseline.weakest_type if by_type else None,
             by_type=by_type,
             exact_by_type=[(*each,) for each in exact.by_type] if exact and exact.by_type else None,
             coalition=list(game.seats) if game.is_ring else None,
@@ -96,23 +96,23 @@ class Conclusion:
         )
 
     def _doubts(self, best: str, worst: WorstType | None) -> Iterator[str]:
-        limit = judging.Limit(self.standing.stake.precision, self.setting.tolerance)
+        limit = doubts.Limit(self.baseline.stake.precision, self.setting.tolerance)
         for each in self.findings:
             name, tested = _lie_of(each.result.kind), each.evaluation
-            yield from judging.control_doubts(each.control_shares)
+            yield from doubts.control_doubts(each.control_shares)
             rare = [
-                *judging.rarity_doubts(name, each.result, tested.sampled_low, tested.unseen, limit)
+                *doubts.rarity_doubts(name, each.result, tested.sampled_low, tested.unseen, limit)
             ]
             yield from rare
             # A lie that surely pays, and surely less than the tolerance, needs no finer measure.
             is_allowed = each.result.low > 0 and each.result.high < limit.tolerance
             if each.must_be_precise and not (rare or is_allowed):
-                yield from judging.resolution_doubts(name, tested.resolution, limit)
-                if each.footing:
-                    yield from judging.footing_doubts(
-                        each.result.kind, each.footing, tested.spread, limit
+                yield from doubts.resolution_doubts(name, tested.resolution, limit)
+                if each.quality:
+                    yield from doubts.quality_doubts(
+                        each.result.kind, each.quality, tested.spread, limit
                     )
-            yield from judging.loss_doubts(name, each.loss, limit)
+            yield from doubts.loss_doubts(name, each.loss, limit)
         if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
             who = f"type {written(worst.theta)}"
             yield f"{who} seems to gain by {_lie_of(best)}, but in too few episodes"

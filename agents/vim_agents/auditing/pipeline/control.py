@@ -14,7 +14,7 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Outcome, Reports, Rules
+from vim_env.auction.simulator import Outcome, Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 
@@ -22,7 +22,7 @@ _EPISODES = 1024
 SET_UP_HORIZONS = 0.5
 
 
-class BonusRules(Rules):
+class BonusSimulator(Simulator):
     """Rewards a report that is 10% to 35% of its range away from the truth, towards the middle.
 
     The lie earns a typical discounted value in the first report, and as much again if it is told in
@@ -31,9 +31,11 @@ class BonusRules(Rules):
     """
 
     def __init__(self, game: Game) -> None:
-        rules = game.rules
-        super().__init__(rules.scenario, rules.mechanism, rules.monitoring, known=rules.known)
-        self.wanted = rules.wanted
+        simulator = game.simulator
+        super().__init__(
+            simulator.scenario, simulator.mechanism, simulator.monitoring, known=simulator.known
+        )
+        self.wanted = simulator.wanted
         self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
@@ -65,18 +67,18 @@ class BonusRules(Rules):
 
 
 def with_bonus(game: Game) -> Game:
-    return dataclasses.replace(game, rules=BonusRules(game))
+    return dataclasses.replace(game, simulator=BonusSimulator(game))
 
 
 def share_of_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of the bonus that the policy earns in first reports or rounds, if less."""
-    rules, deviation = arena.rules, arena.game.seat(policy)
-    assert isinstance(rules, BonusRules)
+    simulator, deviation = arena.simulator, arena.game.seat(policy)
+    assert isinstance(simulator, BonusSimulator)
     position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
     for _ in range(1 + arena.rounds(1)):
         reports = arena.reports(position, arena.act(position, deviation, state))
-        shares.append(rules.rewarded(position.episodes, reports).mean())
-        rules.step(position.episodes, reports)
+        shares.append(simulator.rewarded(position.episodes, reports).mean())
+        simulator.step(position.episodes, reports)
     return float(min(np.mean(shares[1:]), shares[0] if arena.game.members[0].has_type else 1))
 
 
@@ -121,12 +123,12 @@ class SetUpBonus(Mechanism):
 
 
 def with_set_up_bonus(game: Game, rounds: int) -> Game:
-    return game.under(SetUpBonus(game.rules.mechanism, game.liars[0], rounds))
+    return game.under(SetUpBonus(game.simulator.mechanism, game.liars[0], rounds))
 
 
 def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of episodes in which the policy collects it, with a horizon to spare."""
-    mechanism, deviation = arena.rules.mechanism, arena.game.seat(policy)
+    mechanism, deviation = arena.simulator.mechanism, arena.game.seat(policy)
     assert isinstance(mechanism, SetUpBonus)
     position, state = arena.start(_EPISODES), deviation.start(_EPISODES)
     collected = np.zeros(_EPISODES, bool)
@@ -134,5 +136,5 @@ def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
         reports = arena.reports(position, arena.act(position, deviation, state))
         earned = position.episodes.memory[:, -1] >= mechanism.rounds
         collected |= earned & ~mechanism.is_lowest(reports)
-        arena.rules.step(position.episodes, reports)
+        arena.simulator.step(position.episodes, reports)
     return float(collected.mean())

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.setting import Setting, Target
 from vim_env.analysis.check.run import BidderCheck, check_within
 from vim_env.base.records import Progress
 
@@ -12,7 +12,7 @@ _FEWEST_STEPS = 6e6  # About a second, which is enough for the smallest auctions
 @dataclass(frozen=True)
 class Exact:
     setting: Setting
-    question: Question
+    target: Target
 
     needs_torch = False
 
@@ -25,8 +25,8 @@ class Exact:
         progress("exact check", 0.0)
         setting = self.setting
         return check_within(
-            setting.game(self.question).rules.mechanism,
-            self.question.seats,
+            setting.game(self.target).simulator.mechanism,
+            self.target.seats,
             monitoring=setting.monitoring,
             tolerance=setting.tolerance,
             seed=setting.seed,

@@ -11,7 +11,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.planner.adversary import planner_effort
-from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import rare_draws
 
 FORECAST = "This takes"
@@ -37,8 +37,8 @@ class Pace(NamedTuple):
     rounds: float  # not a time: how many a truthful episode is played for, on average
 
 
-def forecast(setting: Setting, questions: list[Question], fail_fast: bool) -> str:
-    seconds = seconds_for(setting, questions[0]) * len(questions)
+def forecast(setting: Setting, targets: list[Target], fail_fast: bool) -> str:
+    seconds = seconds_for(setting, targets[0]) * len(targets)
     text = (
         f"{max(round(seconds, -1), 10):.0f} seconds"
         if seconds < 115
@@ -64,9 +64,9 @@ def pace_of(arena: Arena) -> Pace:
     return Pace(arithmetic, row, batch, arena.play_out(arena.start(64), None).rounds / 64)
 
 
-def seconds_for(setting: Setting, question: Question) -> float:
+def seconds_for(setting: Setting, target: Target) -> float:
     """Add up the learners' arithmetic, the rounds that are played, and the batches they come in."""
-    game, budget = setting.game(question), setting.budget
+    game, budget = setting.game(target), setting.budget
     arena, horizon = setting.arena(game, "forecast", np.inf), game.scenario.horizon
     pace, planning = pace_of(arena), planner_effort(game) * budget.plan
     ppo = budget.ppo * (1.0 if game.has_memory or game.is_ring else game.effort)

@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vim_agents.auditing.lineup import Entrant, Seats
+from vim_agents.auditing.lineup import NamedAdversary, Seats
+from vim_agents.auditing.pipeline.adversary_job import AdversaryJob, Finding
 from vim_agents.auditing.pipeline.baseline import Baseline
 from vim_agents.auditing.pipeline.conclusion import Conclusion, convicts
 from vim_agents.auditing.pipeline.exact import Exact
 from vim_agents.auditing.pipeline.forecast import forecast
-from vim_agents.auditing.pipeline.hunt import Finding, Search
 from vim_agents.auditing.pipeline.jobs import Crew, Job, single_threaded
 from vim_agents.auditing.results import BidderAudit
-from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.setting import Setting, Target
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress
 
@@ -20,7 +20,7 @@ STARTING = "Starting"
 _SCREEN_SHARE = 0.05  # of each part's budget
 
 
-def count_intervals(teams: Mapping[Seats, Sequence[Entrant]], fail_fast: bool) -> int:
+def count_intervals(teams: Mapping[Seats, Sequence[NamedAdversary]], fail_fast: bool) -> int:
     """Count every test that could convict: each adversary's, the worst type's and the screen's.
 
     Each gets an equal part of the error rate, so the audit may stop after any of them.
@@ -30,14 +30,14 @@ def count_intervals(teams: Mapping[Seats, Sequence[Entrant]], fail_fast: bool) -
 
 def _slowness(work: Any) -> tuple[bool, bool]:
     """The screen has tried the scripts already, and PPO must first load torch."""
-    return work.needs_torch, isinstance(work, Search) and work.entrant.name == "scripted"
+    return work.needs_torch, isinstance(work, AdversaryJob) and work.named.name == "scripted"
 
 
 class Run:
     def __init__(
         self,
         setting: Setting,
-        teams: Mapping[Seats, Sequence[Entrant]],
+        teams: Mapping[Seats, Sequence[NamedAdversary]],
         processes: int,
         *,
         replay: bool = False,
@@ -58,68 +58,68 @@ class Run:
         with single_threaded(setting.seed, with_torch=not setting.has_saved_profile):
             pilots = [setting.pilot(seats) for seats in self._teams]
             processes = self._processes if self._processes == 1 or setting.builds_alike() else 1
-            questions, welfare = [question for question, _ in pilots], pilots[0][1]
+            targets, welfare = [target for target, _ in pilots], pilots[0][1]
             if progress and not self._replay:
-                progress(forecast(setting, questions, fail_fast), 0.0)
-        jobs = [job for question in questions for job in self._searches(question, fail_fast)]
+                progress(forecast(setting, targets, fail_fast), 0.0)
+        jobs = [job for target in targets for job in self._searches(target, fail_fast)]
         # The longest jobs go first, to end together; or else the likeliest to convict soon.
         jobs.sort(key=lambda job: _slowness(job.work) if fail_fast else -job.work.steps)
-        baselines = [self._job(each, Baseline(setting, each)) for each in questions]
+        baselines = [self._job(each, Baseline(setting, each)) for each in targets]
         total = sum(job.work.steps for job in [*jobs, *baselines, *baselines])
 
         def enough(outcome: Any) -> bool:
             return fail_fast and convicts(outcome, setting)
 
         with Crew(processes, setting.seed, total, progress) as crew:
-            for batch in [self._screens(questions)] * fail_fast + [jobs + baselines]:
+            for batch in [self._screens(targets)] * fail_fast + [jobs + baselines]:
                 outcomes = crew.run(batch, enough)
                 done = [(job.work, each) for job, each in zip(batch, outcomes, strict=False)]
                 if outcomes and enough(outcomes[-1]):
                     return [self._conclude_early(crew, done)], welfare
-            return crew.run([self._conclusion(setting, each, done) for each in questions]), welfare
+            return crew.run([self._conclusion(setting, each, done) for each in targets]), welfare
 
-    def _job(self, question: Question, work: Any, portable: bool = True) -> Job:
-        return Job(label_of(self._setting.scenario, question.seats), work, portable)
+    def _job(self, target: Target, work: Any, portable: bool = True) -> Job:
+        return Job(label_of(self._setting.scenario, target.seats), work, portable)
 
-    def _searches(self, question: Question, fail_fast: bool) -> list[Job]:
-        setting, team = self._setting, self._teams[question.seats]
+    def _searches(self, target: Target, fail_fast: bool) -> list[Job]:
+        setting, team = self._setting, self._teams[target.seats]
         jobs = [
             self._job(
-                question,
-                Search(setting, question, each, self._replay, stops_early=fail_fast),
+                target,
+                AdversaryJob(setting, target, each, self._replay, stops_early=fail_fast),
                 each.is_portable,
             )
             for each in team
         ]
-        if self._checks and question.known.draws_nothing:
-            jobs.append(self._job(question, Exact(setting, question)))
+        if self._checks and target.known.draws_nothing:
+            jobs.append(self._job(target, Exact(setting, target)))
         return jobs
 
-    def _screens(self, questions: Sequence[Question]) -> list[Job]:
+    def _screens(self, targets: Sequence[Target]) -> list[Job]:
         brief = self._setting.with_budget(_SCREEN_SHARE)
         return [
-            self._job(question, Search(brief, question, each, screen=True), portable=False)
-            for question in questions
-            for each in self._teams[question.seats]
+            self._job(target, AdversaryJob(brief, target, each, screen=True), portable=False)
+            for target in targets
+            for each in self._teams[target.seats]
             if each.is_builtin and each.name == "scripted"
         ]
 
     def _conclude_early(self, crew: Crew, done: list[tuple[Any, Any]]) -> BidderAudit:
         """Report the seats that were convicted, and spend little more on them."""
-        brief, question = self._setting.with_budget(_SCREEN_SHARE), done[-1][0].question
-        missing = [self._job(question, Baseline(brief, question), portable=False)]
-        if not any(isinstance(x, Finding) and work.question is question for work, x in done):
-            missing += self._searches(question, fail_fast=True)[1:2]
+        brief, target = self._setting.with_budget(_SCREEN_SHARE), done[-1][0].target
+        missing = [self._job(target, Baseline(brief, target), portable=False)]
+        if not any(isinstance(x, Finding) and work.target is target for work, x in done):
+            missing += self._searches(target, fail_fast=True)[1:2]
         done = [*done, *zip((job.work for job in missing), crew.run(missing), strict=True)]
-        return crew.run([self._conclusion(brief, question, done)])[0]
+        return crew.run([self._conclusion(brief, target, done)])[0]
 
-    def _conclusion(self, setting: Setting, question: Question, done: list[tuple[Any, Any]]) -> Job:
-        def outcomes(kind: type[Search | Exact | Baseline]) -> list[Any]:
-            return [x for work, x in done if isinstance(work, kind) and work.question is question]
+    def _conclusion(self, setting: Setting, target: Target, done: list[tuple[Any, Any]]) -> Job:
+        def outcomes(kind: type[AdversaryJob | Exact | Baseline]) -> list[Any]:
+            return [x for work, x in done if isinstance(work, kind) and work.target is target]
 
-        team = self._teams[question.seats]
+        team = self._teams[target.seats]
         names = [each.name for each in team]
-        findings = sorted(outcomes(Search), key=lambda each: names.index(each.result.kind))
+        findings = sorted(outcomes(AdversaryJob), key=lambda each: names.index(each.result.kind))
         exact = next(iter(outcomes(Exact)), None)
-        work = Conclusion(setting, question, names, findings, exact, outcomes(Baseline)[0])
-        return self._job(question, work, all(each.is_portable for each in team))
+        work = Conclusion(setting, target, names, findings, exact, outcomes(Baseline)[0])
+        return self._job(target, work, all(each.is_portable for each in team))

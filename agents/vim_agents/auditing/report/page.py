@@ -30,7 +30,7 @@ def as_data_uri(figure: Figure) -> str:
 
 def render_page(result: Audit) -> str:
     return render(
-        "vim_agents.auditing",
+        __package__,
         audit=result,
         charts=_charts,
         example_headers=EXAMPLE_HEADERS,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from vim_agents.adversaries.arena import Footing
+from vim_agents.adversaries.arena import SearchQuality
 from vim_agents.auditing.results import AdversaryResult
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
@@ -82,12 +82,12 @@ def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[st
         yield f"the test of {name} resolves only {written(resolution)}, {limit}"
 
 
-def footing_doubts(kind: str, footing: Footing, spread: float, limit: Limit) -> Iterator[str]:
+def quality_doubts(kind: str, quality: SearchQuality, spread: float, limit: Limit) -> Iterator[str]:
     """A test cannot show a lie that the search overlooked. `spread` is of one episode's gain."""
-    if limit.is_passed_by(noise := 2 * spread / footing.episodes**0.5):
+    if limit.is_passed_by(noise := 2 * spread / quality.episodes**0.5):
         yield f"luck hid any gain under {written(noise)} from the {kind}'s search, {limit}"
     yield from loss_doubts(
-        f"the {kind}'s last plan, which it expected to pay,", footing.shortfall, limit
+        f"the {kind}'s last plan, which it expected to pay,", quality.shortfall, limit
     )
 
 

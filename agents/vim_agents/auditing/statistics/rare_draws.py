@@ -28,12 +28,12 @@ def widened(
 ) -> Estimate:
     """Widen the interval of a sample of `episodes`. `mean` measures the same on a few of them."""
     game, seed = arena.game, arena.seed
-    if game.rules.known.draws_nothing:
+    if game.simulator.known.draws_nothing:
         return estimate
     negligible = 0.05 * (estimate.high - estimate.low) + arena.rounding
 
     def measure(draws: range, value: float) -> tuple[float, int]:
-        forced = _Forced(game.rules.mechanism, draws, value)
+        forced = _Forced(game.simulator.mechanism, draws, value)
         return mean(Arena(game.under(forced), seed, np.inf)), forced.most_drawn
 
     usual, drawn = measure(range(0), 0.0)
@@ -52,9 +52,9 @@ def widened(
 
 def count_measures(arena: Arena) -> int:
     """Return about how often `widened` will measure the mean."""
-    if arena.rules.known.draws_nothing:
+    if arena.simulator.known.draws_nothing:
         return 0
-    forced = _Forced(arena.rules.mechanism, range(0), 0.0)
+    forced = _Forced(arena.simulator.mechanism, range(0), 0.0)
     counting = Arena(arena.game.under(forced), arena.seed, np.inf)
     counting.play_out(counting.start(8), None)
     return 1 + 2 * len(_held(arena, forced.most_drawn))
@@ -63,7 +63,7 @@ def count_measures(arena: Arena) -> int:
 def _held(arena: Arena, drawn: int) -> list[range]:
     """Return the sets of a step's draws, by their numbers, that are held in turn."""
     alone = [range(at, at + 1) for at in range(min(drawn, _MOST_DRAWS) if drawn > 1 else 0)]
-    return [range(_MOST_TOGETHER + 2 * arena.rules.bidders), *alone]
+    return [range(_MOST_TOGETHER + 2 * arena.simulator.bidders), *alone]
 
 
 class _ForcedStream(RandomStream):

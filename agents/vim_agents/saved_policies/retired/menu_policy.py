@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_agents.adversaries.menus import moves
-from vim_agents.adversaries.menus.moves import Menu, Mover, moves_of
+from vim_agents.adversaries.menus.moves import Menu, MoveDecoder, moves_of
 from vim_agents.learning.network import Network, strongest_rivals
 from vim_env.auction.observations import PHASE, THETA
 from vim_env.base.arrays import Floats32
@@ -39,40 +39,40 @@ class MemoryScale(NamedTuple):
         return shown
 
 
-class Situation(NamedTuple):
+class OldSituation(NamedTuple):
     """All that the seats know before a step."""
 
     seen: Floats32  # (n, seats, size): plain observations
-    standings: Floats32
+    margins: Floats32
     records: Floats32  # (n, seats × HISTORY_SIZE)
     memory: Floats32  # (n, cells), with no cells if it is hidden
 
     @classmethod
-    def of(cls, mover: Mover, observations: Floats32, records: Floats32) -> "Situation":
-        whole = mover.by_seat(observations)
-        seen = np.ascontiguousarray(whole[:, :, : mover.size])
-        return cls(seen, mover.standings(seen), records, whole[:, 0, mover.size :])
+    def of(cls, decoder: MoveDecoder, observations: Floats32, records: Floats32) -> "OldSituation":
+        whole = decoder.by_seat(observations)
+        seen = np.ascontiguousarray(whole[:, :, : decoder.size])
+        return cls(seen, decoder.margins(seen), records, whole[:, 0, decoder.size :])
 
     def inputs(self, scale: MemoryScale) -> Floats32:
         """Return a network's inputs, with the memory's last."""
         count, flat = len(self.seen), self.seen.reshape(-1, self.seen.shape[2])
-        standings = self.standings.reshape(len(flat), -1)
+        margins = self.margins.reshape(len(flat), -1)
         past = history.show(self.records.reshape(len(flat), HISTORY_SIZE), flat)
         leads = [
-            standings[:, moves.OWN_VALUE] - standings[:, moves.RIVAL_VALUE],
-            flat[:, THETA] - standings[:, moves.RIVAL_THETA],
+            margins[:, moves.OWN_VALUE] - margins[:, moves.RIVAL_VALUE],
+            flat[:, THETA] - margins[:, moves.RIVAL_THETA],
         ]
-        own = np.column_stack([strongest_rivals(flat, _RIVALS_SHOWN), standings, *leads, past])
+        own = np.column_stack([strongest_rivals(flat, _RIVALS_SHOWN), margins, *leads, past])
         return np.hstack([own.reshape(count, -1), scale(self.memory)])
 
-    def play(self, mover: Mover, chosen: Floats32) -> tuple[Floats32, Floats32]:
+    def play(self, decoder: MoveDecoder, chosen: Floats32) -> tuple[Floats32, Floats32]:
         """Return the actions of these moves, (n, seats, 3), and the records after them."""
         records = self.records.reshape(*self.seen.shape[:2], HISTORY_SIZE)
         past = np.ascontiguousarray(records[:, :, history.LAST : history.LOWEST])
         # Before round 2 there is no past report to repeat.
         unknown = (chosen[:, :, moves.KIND] >= moves.AS_LAST) & (records[:, :, history.ROUND] < 2)
         chosen[unknown, moves.KIND] = moves.SHIFT
-        actions = mover.actions(self.seen, self.standings, chosen, past)
+        actions = decoder.actions(self.seen, self.margins, chosen, past)
         flat = (each.reshape(-1, each.shape[2]) for each in (records, self.seen, actions))
         return actions, history.advance(*flat).reshape(self.records.shape)
 
@@ -85,7 +85,7 @@ def new_records(count: int, seats: int) -> Floats32:
 class MenuPolicy:
     """It takes the likeliest choices. Unless it `opens`, its first report is true."""
 
-    mover: Mover
+    decoder: MoveDecoder
     menus: Sequence[Menu]
     scale: MemoryScale
     network: Network
@@ -103,12 +103,12 @@ class MenuPolicy:
         return new_records(count, len(self.menus))
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        situation = Situation.of(self.mover, observations, np.ascontiguousarray(state))
+        situation = OldSituation.of(self.decoder, observations, np.ascontiguousarray(state))
         scores = self.network(situation.inputs(self.scale))
         ends = np.cumsum([len(part) for menu in self.menus for part in menu])
         choices = [part.argmax(axis=1) for part in np.split(scores, ends[:-1], axis=1)]
         chosen = moves_of(self.menus, np.column_stack(choices))
         if not self.opens:
             chosen[situation.seen[:, 0, PHASE] > 0] = moves.TRUTH
-        actions, state = situation.play(self.mover, chosen)
+        actions, state = situation.play(self.decoder, chosen)
         return actions.reshape(*observations.shape[:-1], 2), state

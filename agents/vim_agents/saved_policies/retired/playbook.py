@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_agents.adversaries.menus import moves
-from vim_agents.adversaries.menus.moves import AHEAD, Mover
+from vim_agents.adversaries.menus.moves import AHEAD, MoveDecoder
 from vim_agents.adversaries.planner.trees import Forest
 from vim_env.auction.observations import PHASE, THETA, WON
 from vim_env.base.arrays import Floats32, Ints
@@ -43,8 +43,8 @@ class Tree(NamedTuple):
 class Playbook:
     traits = Traits(deterministic=True, steps=1.5)
 
-    def __init__(self, mover: Mover, tree: Tree) -> None:
-        self.mover, self.tree = mover, tree
+    def __init__(self, decoder: MoveDecoder, tree: Tree) -> None:
+        self.decoder, self.tree = decoder, tree
 
     def start(self, count: int) -> Floats32:
         state = np.zeros((count, SCRIPT_SIZE + 3), np.float32)
@@ -52,22 +52,22 @@ class Playbook:
         return state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        seen = self.mover.by_seat(observations)
-        standings, state = self.mover.standings(seen), state.copy()
+        seen = self.decoder.by_seat(observations)
+        margins, state = self.decoder.margins(seen), state.copy()
         if len(opening := np.flatnonzero(seen[:, 0, PHASE])):
-            features = type_features(seen[opening], standings[opening])
+            features = type_features(seen[opening], margins[opening])
             state[opening] = 0.0
             state[opening, :SCRIPT_SIZE] = self.tree.scripts[self.tree.forest.leaves(features)]
-        chosen = _next_moves(seen, standings, state)
-        actions = self.mover.actions(seen, standings, chosen, standings)  # No move reads the past.
+        chosen = _next_moves(seen, margins, state)
+        actions = self.decoder.actions(seen, margins, chosen, margins)  # No move reads the past.
         return actions.reshape(*observations.shape[:-1], 2), state
 
 
-def type_features(seen: Floats32, standings: Floats32) -> Floats32:
+def type_features(seen: Floats32, margins: Floats32) -> Floats32:
     """Return what a tree may ask of the first observations, (n, TYPE_FEATURES)."""
-    own, rival = standings[:, :, moves.OWN_VALUE], standings[:, 0, moves.RIVAL_VALUE]
+    own, rival = margins[:, :, moves.OWN_VALUE], margins[:, 0, moves.RIVAL_VALUE]
     top, bottom, theta = own.max(axis=1), own.min(axis=1), seen[:, :, THETA].max(axis=1)
-    lead = theta - standings[:, 0, moves.RIVAL_THETA]
+    lead = theta - margins[:, 0, moves.RIVAL_THETA]
     ratio = top / np.maximum(top + rival, np.float32(1e-9))
     return np.column_stack([theta, rival, top - rival, lead, ratio, bottom, top - bottom])
 
@@ -76,7 +76,7 @@ TYPE_FEATURES = 7
 
 
 @allocating_kernel
-def _next_moves(seen: Floats32, standings: Floats32, state: Floats32) -> Floats32:
+def _next_moves(seen: Floats32, margins: Floats32, state: Floats32) -> Floats32:
     """Count the last round, change phase if that is due, and return each seat's move."""
     chosen = np.empty((len(seen), seen.shape[1], 3), np.float32)
     for row in range(len(seen)):
@@ -94,7 +94,7 @@ def _next_moves(seen: Floats32, standings: Floats32, state: Floats32) -> Floats3
         state[row, _PLAYED] = not opening
         for at in range(seen.shape[1]):
             move = LATE_AHEAD if late else EARLY_AHEAD
-            move = FIRST if opening else move if standings[row, at, AHEAD] else move + 3
+            move = FIRST if opening else move if margins[row, at, AHEAD] else move + 3
             for part in range(3):
                 chosen[row, at, part] = state[row, move + part]
     return chosen

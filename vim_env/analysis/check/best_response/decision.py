@@ -32,7 +32,7 @@ class States(NamedTuple):
     profile: Ints  # by opening: its row in the values of a win
 
 
-class Menus(NamedTuple):
+class Options(NamedTuple):
     """A state's options are those from `first` up to `last`. A round with none is worth 0."""
 
     first: Ints  # by state
@@ -42,7 +42,7 @@ class Menus(NamedTuple):
     cost: Floats
 
 
-class Solution(NamedTuple):
+class BestPlay(NamedTuple):
     values: Floats  # (states, t): the best discounted utility
     choice: Ints  # (states, t): an option that brings it, or −1 where there is none
 
@@ -55,32 +55,32 @@ class _Scratch(NamedTuple):
     looked_back: Bools  # whether a move leads to a state that the sweep had yet to reach
 
 
-def solve(problem: Problem, states: States, menus: Menus, win_values: Floats) -> Solution:
+def solve(problem: Problem, states: States, options: Options, win_values: Floats) -> BestPlay:
     """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
     scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
-    solution = Solution(np.zeros(shape), np.empty(shape, np.int32))
+    solution = BestPlay(np.zeros(shape), np.empty(shape, np.int32))
     discount, settled = scenario.discount, _SETTLED * scenario.largest_value
 
     best, total = np.empty((2, shape[1]))
     changed, back = np.empty((2, len(states.profile)), np.bool_)
     scratch = _Scratch(best, total, np.empty(shape[1], np.int64), changed, back)
 
-    def sweep(options: Menus, moving: Bools, times: int) -> bool:
+    def sweep(among: Options, moving: Bools, times: int) -> bool:
         visits = _sweep(
-            problem.space.moves, states, options, win_values, discount, settled, times,
+            problem.space.moves, states, among, win_values, discount, settled, times,
             moving, solution, scratch,
         )  # fmt: skip
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
         return not moving.any()
 
-    chosen = np.zeros(len(menus.cost) + 1, np.bool_)
+    chosen = np.zeros(len(options.cost) + 1, np.bool_)
     moving = np.ones(len(states.profile), np.bool_)
-    while not sweep(menus, moving, 1):
+    while not sweep(options, moving, 1):
         count = np.count_nonzero(chosen[:-1])
         chosen[solution.choice[moving[states.opening[states.history]]]] = True
         if np.count_nonzero(chosen[:-1]) == count:
             break  # Settled on these options, and no other does better: only rounding is left.
-        few = _only(menus, np.flatnonzero(chosen[:-1]))
+        few = _only(options, np.flatnonzero(chosen[:-1]))
         _settle(partial(sweep, few, moving.copy()), solution.values, discount)
     return solution
 
@@ -106,23 +106,23 @@ def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> No
             values += changes[1] * ratio / (1 - ratio)
 
 
-def _only(menus: Menus, options: Ints) -> Menus:
-    before = np.append(0, np.bincount(options, minlength=len(menus.cost)).cumsum())
-    kept = menus.winner[options], menus.history[options], menus.cost[options]
-    return Menus(before[menus.first], before[menus.last], *kept)
+def _only(options: Options, chosen: Ints) -> Options:
+    before = np.append(0, np.bincount(chosen, minlength=len(options.cost)).cumsum())
+    kept = options.winner[chosen], options.history[chosen], options.cost[chosen]
+    return Options(before[options.first], before[options.last], *kept)
 
 
 @kernel
 def _sweep(
     moves: Moves,
     states: States,
-    menus: Menus,
+    options: Options,
     win_values: Floats,
     discount: float,
     settled: float,
     times: int,
     moving: Bools,
-    solution: Solution,
+    solution: BestPlay,
     scratch: _Scratch,
 ) -> int:
     """Sweep the openings whose values are still `moving`, and update that. Count the work."""
@@ -138,7 +138,7 @@ def _sweep(
             opening, back, change = states.opening[history], False, False
             if not moving[opening]:
                 continue
-            start = -np.inf if menus.first[state] < menus.last[state] else 0.0
+            start = -np.inf if options.first[state] < options.last[state] else 0.0
             for at in range(types):
                 best[at], chosen[at] = start, -1
             if slot < chance_states:
@@ -149,15 +149,15 @@ def _sweep(
                         best[at] += weight * values[np.uint64(target), at]
                     visits += 1
             joint, profile = slot - chance_states, states.profile[opening]
-            for option in range(menus.first[state], menus.last[state]):
-                row, cost = moves.win_row[joint, 1 + menus.winner[option]], menus.cost[option]
+            for option in range(options.first[state], options.last[state]):
+                row, cost = moves.win_row[joint, 1 + options.winner[option]], options.cost[option]
                 if row < win_values.shape[1]:
                     for at in range(types):
                         total[at] = win_values[np.uint64(profile), np.uint64(row), at] - cost
                 else:
                     for at in range(types):
                         total[at] = -cost
-                key, stay = menus.history[option] * slots, 0.0
+                key, stay = options.history[option] * slots, 0.0
                 for move in range(moves.win_start[row], moves.win_start[row + 1]):
                     target = states.by_key[key + moves.slot_after[joint + moves.win_jump[move]]]
                     weight = discount * moves.win_probability[move]

@@ -1,7 +1,7 @@
 """The members' options in a round: the cheapest report for each outcome.
 
 An outcome is a winner and the next round's history. Reports with the same outcome differ only in
-what they cost now, so keeping the cheapest loses nothing. A cell is a history and a joint state as
+what they cost now, so keeping the cheapest loses nothing. A node is a history and a joint state as
 it is reported.
 """
 
@@ -62,7 +62,7 @@ class Cheapest:
         return groups, Answers(keys - groups * self._winners - 1, histories, paid)
 
 
-def options_of_cells(
+def options_of_nodes(
     questions: Questions,
     histories: Ints,
     joints: Ints,
@@ -71,65 +71,65 @@ def options_of_cells(
     always_near_rivals: bool,
     note_options: Callable[[int], None],
 ) -> tuple[Ints, Answers]:
-    """Return each option's cell, and the options. `note_options` hears of them as they come.
+    """Return each option's node, and the options. `note_options` hears of them as they come.
 
     The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, and those
     next to the rivals' bids. The last are slow, so unless `always_near_rivals` they are tried only
-    in cells where the size of a bid was seen to matter beyond who wins.
+    in nodes where the size of a bid was seen to matter beyond who wins.
     """
-    problem, cells, parts = questions.problem, [], []
+    problem, nodes, parts = questions.problem, [], []
     reports = problem.later_reports
     problem.allowance.expect(len(joints) * (len(reports) + len(also)) * questions.steps_each)
     chunk = max(_ANSWERS_AT_ONCE // (len(reports) + len(also) + questions.types.shape[1]), 1)
     for start in range(0, len(joints), chunk):
         part = slice(start, start + chunk)
-        search = _Search(questions, histories[part], joints[part])
-        search.cheapest.offer(search.cells, honest.at(part))
+        search = _ReportSearch(questions, histories[part], joints[part])
+        search.cheapest.offer(search.nodes, honest.at(part))
         if len(also):
-            search.ask(search.cells, also[:, questions.opening_of(histories[part])])
+            search.ask(search.nodes, also[:, questions.opening_of(histories[part])])
         size_matters = search.try_grid()
-        search.try_near_rivals(search.cells if always_near_rivals else size_matters.nonzero()[0])
+        search.try_near_rivals(search.nodes if always_near_rivals else size_matters.nonzero()[0])
         whose, options = search.cheapest.options()
         if problem.has_history:
             problem.allowance.spend(len(whose) * _STEPS_PER_OPTION)
         note_options(len(whose))
-        cells.append(whose + start)
+        nodes.append(whose + start)
         parts.append(options)
-    return np.concatenate(cells), joined(parts)
+    return np.concatenate(nodes), joined(parts)
 
 
-class _Search:
+class _ReportSearch:
     def __init__(self, questions: Questions, histories: Ints, joints: Ints) -> None:
         self._questions, self._histories, self._joints = questions, histories, joints
-        self.cells, self.cheapest = np.arange(len(joints)), Cheapest(questions, histories)
+        self.nodes, self.cheapest = np.arange(len(joints)), Cheapest(questions, histories)
 
-    def ask(self, cells: Ints, reports: Floats) -> tuple[Ints, Answers]:
-        answers = self._questions.ask(self._histories[cells], self._joints[cells], reports)
-        return self.cheapest.offer(cells, answers), answers
+    def ask(self, nodes: Ints, reports: Floats) -> tuple[Ints, Answers]:
+        answers = self._questions.ask(self._histories[nodes], self._joints[nodes], reports)
+        return self.cheapest.offer(nodes, answers), answers
 
     def try_grid(self) -> Bools:
-        """Return the cells in which two neighbouring reports differ in all but the winner."""
+        """Return the nodes in which two neighbouring reports differ in all but the winner."""
         problem = self._questions.problem
-        places, answers = self.ask(self.cells, problem.later_reports[:, None])
+        places, answers = self.ask(self.nodes, problem.later_reports[:, None])
         cost = answers.paid[..., 0]
         differ = (places[1:] != places[:-1]) | (cost[1:] != cost[:-1])
         if problem.refines:
-            gap, cell = np.nonzero(differ)
-            left = gap * len(self.cells) + cell
-            ends = np.stack([left, left + len(self.cells)])
+            gap, node = np.nonzero(differ)
+            left = gap * len(self.nodes) + node
+            ends = np.stack([left, left + len(self.nodes)])
             at = problem.coarse_places[np.stack([gap, gap + 1])]
-            self._bisect(cell, at, places.take(ends), cost.take(ends))
+            self._bisect(node, at, places.take(ends), cost.take(ends))
         return np.asarray((differ & (answers.winner[1:] == answers.winner[:-1])).any(axis=0))
 
-    def try_near_rivals(self, cells: Ints) -> None:
-        if not len(cells):
+    def try_near_rivals(self, nodes: Ints) -> None:
+        if not len(nodes):
             return
         questions, problem = self._questions, self._questions.problem
-        types = questions.types.take(questions.opening_of(self._histories[cells]), axis=0)
-        for rows, reports in near_rivals(problem.space, problem.grids, types, self._joints[cells]):
-            self.ask(cells[rows], reports)
+        types = questions.types.take(questions.opening_of(self._histories[nodes]), axis=0)
+        for rows, reports in near_rivals(problem.space, problem.grids, types, self._joints[nodes]):
+            self.ask(nodes[rows], reports)
 
-    def _bisect(self, cells: Ints, at: Ints, places: Ints, cost: Floats) -> None:
+    def _bisect(self, nodes: Ints, at: Ints, places: Ints, cost: Floats) -> None:
         """Halve gaps while their ends differ in outcome, or in cost with the cheapest at one end.
 
         The last three arrays have a row for each end of the gaps.
@@ -141,10 +141,10 @@ class _Search:
             halve = np.flatnonzero(differ & (at[1] - at[0] > 1))
             if not len(halve):
                 return
-            cells, at = cells[halve], at.take(halve, axis=1)
+            nodes, at = nodes[halve], at.take(halve, axis=1)
             middle = (at[0] + at[1]) >> 1
-            place, answers = self.ask(cells, grid[middle][None, :, None])
-            cells, at = np.concatenate([cells, cells]), _halves(at, middle)
+            place, answers = self.ask(nodes, grid[middle][None, :, None])
+            nodes, at = np.concatenate([nodes, nodes]), _halves(at, middle)
             places = _halves(places.take(halve, axis=1), place[0])
             cost = _halves(cost.take(halve, axis=1), answers.paid[0, :, 0])
 

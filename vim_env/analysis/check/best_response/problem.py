@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from vim_env.analysis.check.best_response.allowance import Allowance
 from vim_env.analysis.check.best_response.joint import JointSpace
-from vim_env.analysis.check.best_response.reports import Grid, reports_at, ring_reports
+from vim_env.analysis.check.best_response.reports import ReportGrid, reports_at, ring_reports
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.guard.known import Known
 from vim_env.mechanisms.interface import Mechanism
@@ -56,9 +56,9 @@ class Problem:
         return bool(self.space.scenario.has_type[self.space.seats].any())
 
     @cached_property
-    def grids(self) -> list[Grid]:
+    def grids(self) -> list[ReportGrid]:
         bidders = self.space.scenario.bidders
-        return [Grid(bidders[seat].prior, self.effort.points) for seat in self.space.seats]
+        return [ReportGrid(bidders[seat].prior, self.effort.points) for seat in self.space.seats]
 
     @cached_property
     def coarse_places(self) -> Ints:

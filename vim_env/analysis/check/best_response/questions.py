@@ -19,7 +19,7 @@ from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round, w
 
 _NUMBERS_AT_ONCE = 60_000
 _STEPS_PER_CALL = 700
-_DECOYS_AT_FIRST, _FIRST_CALLS = 1_000, 16
+_RETESTS_AT_FIRST, _FIRST_CALLS = 1_000, 16
 
 
 class Answers(NamedTuple):
@@ -43,18 +43,18 @@ def joined(parts: list[Answers]) -> Answers:
 class Questions:
     """The questions that follow n openings. History i is the start after opening i.
 
-    With `decoys`, the members' first reports are taken not to matter, and a quarter of all
+    With `retests`, the members' first reports are taken not to matter, and a quarter of all
     questions are asked again after others to see that they do not.
     """
 
     def __init__(
-        self, problem: Problem, types: Floats, first_reports: Floats, decoys: bool = False
+        self, problem: Problem, types: Floats, first_reports: Floats, retests: bool = False
     ) -> None:
         self.problem, self.types, self.openings = problem, types, len(types)
         mechanism, self._seats = problem.mechanism, problem.space.seats
         self._wanted = np.isin(range(types.shape[1]), self._seats) | problem.is_ring
         self._calls = 0
-        self._decoys = np.random.default_rng(0) if decoys else None
+        self._retests = np.random.default_rng(0) if retests else None
         # What one question costs grows with the bidders and the memory.
         self.steps_each = (2 + types.shape[1] + mechanism.memory_size) / 4
         problem.allowance.spend(4 * self.steps_each * len(types), 2 * _STEPS_PER_CALL)
@@ -91,19 +91,19 @@ class Questions:
         rows = max(_NUMBERS_AT_ONCE // len(self._wanted), 1)
         for start in range(0, size, rows):
             part = slice(start, start + rows)
-            cells = self._cells(histories[part], joints[part])
-            copies = min(max(rows // len(cells.opening), 1), count)
+            nodes = self._nodes(histories[part], joints[part])
+            copies = min(max(rows // len(nodes.opening), 1), count)
             if copies > 1:
-                cells = _Cells._make(np.concatenate([each] * copies) for each in cells)
+                nodes = _Nodes._make(np.concatenate([each] * copies) for each in nodes)
             for at in range(0, count, copies):
                 told = reports[at : at + copies, part]
-                asked = _Cells._make(each[: told.shape[0] * told.shape[1]] for each in cells)
+                asked = _Nodes._make(each[: told.shape[0] * told.shape[1]] for each in nodes)
                 found = self._answer(asked, told.reshape(-1, len(self._seats)))
                 for whole, new in zip(answers, found, strict=True):
                     whole[at : at + copies, part] = new.reshape(*told.shape[:2], *new.shape[1:])
         return answers
 
-    def _cells(self, histories: Ints, joints: Ints) -> "_Cells":
+    def _nodes(self, histories: Ints, joints: Ints) -> "_Nodes":
         space, known = self.problem.space, self.problem.known
         size, opening = len(joints), self.opening_of(histories)
         number, wins = np.ones(size, np.int64), np.zeros((size, len(self._wanted)), np.int64)
@@ -116,30 +116,30 @@ class Questions:
             wins = wins if known.ignores_wins else rows[:, -wins.shape[1] :]
         first, terms = self._first.take(opening, axis=0), self.terms.take(opening, axis=0)
         states = space.experience.take(joints, axis=0), space.public.take(joints, axis=0)
-        return _Cells(opening, first, terms, memory, *states, number, wins)
+        return _Nodes(opening, first, terms, memory, *states, number, wins)
 
-    def _answer(self, cells: "_Cells", reports: Floats) -> Answers:
-        winner, paid, memory = self._play(cells, reports)
-        if self._decoys:
-            self._compare_with_decoys(self._decoys, cells, reports, (winner, paid, memory))
+    def _answer(self, nodes: "_Nodes", reports: Floats) -> Answers:
+        winner, paid, memory = self._play(nodes, reports)
+        if self._retests:
+            self._retest(self._retests, nodes, reports, (winner, paid, memory))
         if not self._histories:
-            return Answers(winner, cells.opening, paid)
-        wins = cells.wins
+            return Answers(winner, nodes.opening, paid)
+        wins = nodes.wins
         if not self.problem.known.ignores_wins:
             wins = wins + winners_mask(winner, len(self._wanted))
-        rows = self._history_rows(cells.opening, memory, cells.number + 1, wins)
+        rows = self._history_rows(nodes.opening, memory, nodes.number + 1, wins)
         return Answers(winner, self._histories.add(rows), paid)
 
-    def _play(self, cells: "_Cells", reports: Floats) -> tuple[Ints, Floats, Floats]:
-        problem, theta = self.problem, cells.first.copy()
+    def _play(self, nodes: "_Nodes", reports: Floats) -> tuple[Ints, Floats, Floats]:
+        problem, theta = self.problem, nodes.first.copy()
         problem.allowance.spend(len(theta) * self.steps_each, _STEPS_PER_CALL)
         for member, seat in enumerate(self._seats):
             theta[:, seat] = reports[:, member]
         random = _unused(len(theta))
-        counts = Counts(cells.number, cells.wins, random.uses)
+        counts = Counts(nodes.number, nodes.wins, random.uses)
         round = Round(
-            cells.first, cells.terms, cells.memory.copy(), random, self._wanted,
-            theta, cells.experience, cells.public, counts, problem.space.scenario,
+            nodes.first, nodes.terms, nodes.memory.copy(), random, self._wanted,
+            theta, nodes.experience, nodes.public, counts, problem.space.scenario,
         )  # fmt: skip
         try:
             winner, payments = problem.mechanism.allocate(round)
@@ -157,24 +157,24 @@ class Questions:
         if is_news:
             raise DisprovedError
 
-    def _compare_with_decoys(
+    def _retest(
         self,
         random: np.random.Generator,
-        cells: "_Cells",
+        nodes: "_Nodes",
         reports: Floats,
         answers: tuple[Ints, Floats, Floats],
     ) -> None:
         self._calls += 1
         if self._calls <= _FIRST_CALLS:
-            rows = random.integers(len(reports), size=max(len(reports) // 4, _DECOYS_AT_FIRST))
+            rows = random.integers(len(reports), size=max(len(reports) // 4, _RETESTS_AT_FIRST))
         elif random.random() < 0.25:
             rows = np.arange(len(reports))
         else:
             return
-        cells = _Cells._make(each.take(rows, axis=0) for each in cells)
+        nodes = _Nodes._make(each.take(rows, axis=0) for each in nodes)
         for seat, grid in zip(self._seats, self.problem.grids, strict=True):
-            cells.first[:, seat] = random.choice(grid.points, len(rows))
-        for again, answer in zip(self._play(cells, reports[rows]), answers, strict=True):
+            nodes.first[:, seat] = random.choice(grid.points, len(rows))
+        for again, answer in zip(self._play(nodes, reports[rows]), answers, strict=True):
             if not np.array_equal(again, answer.take(rows, axis=0), equal_nan=True):
                 self.problem.known.ignores_first_reports = False
                 raise DisprovedError
@@ -191,7 +191,7 @@ class Questions:
         return np.column_stack([sum(members), *members, sum(payments.T)])
 
 
-class _Cells(NamedTuple):
+class _Nodes(NamedTuple):
     """All of a round but the members' reports of θ, with a row for each question."""
 
     opening: Ints

@@ -14,7 +14,7 @@ _RIVALS_TO_MATCH = 3
 _MARGIN = 1e-9
 
 
-class Grid:
+class ReportGrid:
     """Even points over a prior's range, and as many quantiles where those are too far apart."""
 
     def __init__(self, prior: Prior, count: int) -> None:
@@ -41,13 +41,13 @@ class Grid:
         return np.searchsorted((self.points[1:] + self.points[:-1]) / 2, theta)
 
 
-def points_per_member(grids: list[Grid], most: int) -> int:
+def points_per_member(grids: list[ReportGrid], most: int) -> int:
     """Return how many points each member may have, for about `most` combinations in all."""
     choosing = sum(len(grid.points) > 1 for grid in grids)
     return int(most ** (1 / max(choosing, 1)) + 1e-9)
 
 
-def combinations(grids: list[Grid], most: int) -> Ints:
+def combinations(grids: list[ReportGrid], most: int) -> Ints:
     """Return places on the members' grids, (about `most`, m): a coarse product of them all."""
     count = points_per_member(grids, most)
     if count < 2:
@@ -55,18 +55,18 @@ def combinations(grids: list[Grid], most: int) -> Ints:
     return np.array(list(itertools.product(*(grid.coarse(count) for grid in grids))))
 
 
-def reports_at(grids: list[Grid], places: Ints) -> Floats:
+def reports_at(grids: list[ReportGrid], places: Ints) -> Floats:
     return np.stack([grid.points[places[..., at]] for at, grid in enumerate(grids)], axis=-1)
 
 
-def one_bids(grids: list[Grid], member: int, theta: Floats) -> Floats:
+def one_bids(grids: list[ReportGrid], member: int, theta: Floats) -> Floats:
     """Return reports in which one member says `theta`, and the others their lowest types."""
     reports = np.zeros((*theta.shape, len(grids))) + [grid.points[0] for grid in grids]
     reports[..., member] = theta
     return reports
 
 
-def ring_reports(grids: list[Grid], most: int) -> Floats:
+def ring_reports(grids: list[ReportGrid], most: int) -> Floats:
     """Return a coarse product of the grids, and each member's whole grid with the others low."""
     lines = [one_bids(grids, member, grid.points) for member, grid in enumerate(grids)]
     return np.unique(np.vstack([reports_at(grids, combinations(grids, most)), *lines]), axis=0)
@@ -77,14 +77,14 @@ def highest(numbers: Floats) -> Floats:
     return np.sort(numbers, axis=1)[:, ::-1][:, :_RIVALS_TO_MATCH]
 
 
-def either_side(grid: Grid, theta: Floats) -> Floats:
+def either_side(grid: ReportGrid, theta: Floats) -> Floats:
     """Return reports just below and just above `theta`, along a new first axis."""
     margin = _MARGIN * (theta + grid.points[len(grid.points) // 4])
     return np.stack([theta - margin, theta + margin]).clip(grid.points[0], grid.points[-1])
 
 
 def near_rivals(
-    space: JointSpace, grids: list[Grid], types: Floats, joints: Ints
+    space: JointSpace, grids: list[ReportGrid], types: Floats, joints: Ints
 ) -> list[tuple[Ints, Floats]]:
     """Return the reports that bid just under and just over the highest rivals' bids.
 
@@ -102,7 +102,7 @@ def near_rivals(
 
 
 def _report_that_bids(
-    space: JointSpace, seat: int, grid: Grid, target: Floats, joints: Ints
+    space: JointSpace, seat: int, grid: ReportGrid, target: Floats, joints: Ints
 ) -> tuple[Bools, Floats]:
     """Find θ by one secant step, which is exact for a linear A, and then by bisection."""
     low, high = (np.full(len(joints), end) for end in grid.points[[0, -1]])

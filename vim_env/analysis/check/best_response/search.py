@@ -149,25 +149,25 @@ class BestResponses:
 
     def _try_batch(self, profile: Ints, first: Floats, is_truth: bool) -> None:
         problem, types = self.problem, self.own_types.shape[1]
-        decoys = not problem.walks_each_first_report
-        questions = Questions(problem, self.types[profile], first, decoys)
+        retests = not problem.walks_each_first_report
+        questions = Questions(problem, self.types[profile], first, retests)
         # A type's true report is worth trying in the rounds after its true first report.
-        repeats = is_truth and self.searched > 1 and not decoys
+        repeats = is_truth and self.searched > 1 and not retests
         lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
         found = walk(questions, profile, self.own_types[profile, 0], lies, types)
-        values, choice = solve(problem, found.states, found.lying.menus, self._win_values)
+        values, choice = solve(problem, found.states, found.lying.options, self._win_values)
         utility = values[found.start] - questions.fees[:, :1]
         rows, columns = self._keep_best(profile, first, utility)
         if problem.is_ring:
             for column in np.unique(columns):
                 better, option = rows[columns == column], choice[:, column].astype(np.int64)
-                menus = found.lying.menus._replace(first=option, last=option + (option >= 0))
+                options = found.lying.options._replace(first=option, last=option + (option >= 0))
                 win_values = self._win_values[:, :, column, None].copy()
-                outcomes = _outcomes(questions, found, Plays(menus, found.lying.paid), win_values)
+                outcomes = _outcomes(questions, found, Plays(options, found.lying.paid), win_values)
                 self.best[profile[better], column] = outcomes[better]
 
         first_type = self._win_values[:, :, :1].copy()
-        honest = solve(problem, found.states, found.honest.menus, first_type).values[:, 0]
+        honest = solve(problem, found.states, found.honest.options, first_type).values[:, 0]
         gain = float((values[:, 0] - honest - found.doubt).max())
         self.gain_from_any_state = max(self.gain_from_any_state, gain)
         self.lowest_utility = min(self.lowest_utility, float((honest + found.doubt).min()))
@@ -194,8 +194,8 @@ def _outcomes(questions: Questions, found: Walk, plays: Plays, win_values: Float
         won += [*(win_values * (member_of_row == each) for each in members), 0 * win_values]
     outcomes = -questions.fees
     for column, values in enumerate(won):
-        menus = plays.menus._replace(cost=plays.paid[:, column].copy())
-        outcomes[:, column] += solve(problem, found.states, menus, values).values[found.start, 0]
+        options = plays.options._replace(cost=plays.paid[:, column].copy())
+        outcomes[:, column] += solve(problem, found.states, options, values).values[found.start, 0]
     if problem.is_ring:
         outcomes[:, -1] *= -1  # Revenue is what everyone pays.
     return outcomes

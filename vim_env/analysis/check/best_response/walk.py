@@ -13,9 +13,9 @@ import numpy as np
 
 from vim_env.analysis import verdicts
 from vim_env.analysis.check.best_response.allowance import TooManyStatesError
-from vim_env.analysis.check.best_response.decision import Menus, States
+from vim_env.analysis.check.best_response.decision import Options, States
 from vim_env.analysis.check.best_response.joint import spans
-from vim_env.analysis.check.best_response.options import Cheapest, options_of_cells
+from vim_env.analysis.check.best_response.options import Cheapest, options_of_nodes
 from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
 from vim_env.base.arrays import Floats, Ints
 
@@ -30,7 +30,7 @@ class CrowdedWalkError(Exception):
 
 
 class Lies(NamedTuple):
-    """Which reports to try beside the grid's; see `options_of_cells`."""
+    """Which reports to try beside the grid's; see `options_of_nodes`."""
 
     also: Floats
     always_near_rivals: bool
@@ -40,7 +40,7 @@ class Lies(NamedTuple):
 class Plays:
     """The options that some reports give, and who pays what for each (see `Answers`)."""
 
-    menus: Menus
+    options: Options
     paid: Floats
 
 
@@ -67,7 +67,7 @@ class _Walker:
         self._states = self._options = 0
         self._largest_payment = 0.0
         # Each list has an entry for each round of the walk.
-        self._cells: list[Ints] = []
+        self._nodes: list[Ints] = []
         self._honest: list[Answers] = []
         self._lying: list[Answers] = []
         self._ranges: list[Ints] = []
@@ -76,10 +76,10 @@ class _Walker:
         questions, space = self._questions, self._space
         starts = np.arange(questions.openings) * space.slots + space.moves.slot_after[0]
         if self._problem.has_history:
-            cells = self._discover(self._unseen(starts))
-            while len(cells) and not self._rest_is_negligible():
-                cells = self._discover(self._play(cells))
-            keys, ended_early = np.flatnonzero(self._reached), bool(len(cells))
+            nodes = self._discover(self._unseen(starts))
+            while len(nodes) and not self._rest_is_negligible():
+                nodes = self._discover(self._play(nodes))
+            keys, ended_early = np.flatnonzero(self._reached), bool(len(nodes))
             by_key = np.empty(len(self._reached), np.int32)
             by_key[keys] = np.arange(len(keys))
         else:
@@ -89,12 +89,12 @@ class _Walker:
         known, lied = self._problem.walk_bytes, self._lies is not None
         known[lied] = max(known.get(lied, 0), self._bytes() / questions.openings)
 
-        played = by_key[np.concatenate(self._cells)].astype(np.int64)
+        played = by_key[np.concatenate(self._nodes)].astype(np.int64)
         doubt = np.full(len(keys), np.inf)
         doubt[played] = 0.0
         if ended_early:
-            rounds_left = np.arange(len(self._cells), 0, -1)
-            doubt[played] = np.repeat(self._rest(rounds_left), [len(each) for each in self._cells])
+            rounds_left = np.arange(len(self._nodes), 0, -1)
+            doubt[played] = np.repeat(self._rest(rounds_left), [len(each) for each in self._nodes])
         each = np.arange(len(played))
         honest = lying = _plays(len(keys), played, each, each + 1, joined(self._honest))
         if self._lies:
@@ -104,37 +104,37 @@ class _Walker:
         states = States(*self._split(keys), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
 
-    def _play(self, cells: Ints) -> Ints:
+    def _play(self, nodes: Ints) -> Ints:
         """Find the options of these states. Return the keys, not yet reached, that they lead to."""
         questions, space = self._questions, self._space
-        self._problem.allowance.spend(0.5 * len(cells), _STEPS_PER_ROUND)
-        histories, slots = self._split(cells)
+        self._problem.allowance.spend(0.5 * len(nodes), _STEPS_PER_ROUND)
+        histories, slots = self._split(nodes)
         joints = slots - space.chance_states
         truth = self._truth.take(questions.opening_of(histories), axis=0)
         options = Answers(*(each[0] for each in questions.ask(histories, joints, truth[None])))
-        self._cells.append(cells)
+        self._nodes.append(nodes)
         self._honest.append(options)
-        ranges = np.arange(len(cells)) + np.arange(2)[:, None]
+        ranges = np.arange(len(nodes)) + np.arange(2)[:, None]
         if self._lies:
-            ranges, options = self._menus(histories, joints, options, self._lies)
+            ranges, options = self._options_of(histories, joints, options, self._lies)
             self._ranges.append(ranges + sum(len(each.winner) for each in self._lying))
             self._lying.append(options)
         if not self._problem.has_history:
-            return cells[:0]
+            return nodes[:0]
         self._largest_payment = max(self._largest_payment, float(np.abs(options.paid).max()))
         arrivals = []
         for part in _parts(ranges[1] - ranges[0]):
-            cell, option = spans(*ranges[:, part])
-            whose, after, _ = space.after_win(joints[part][cell], options.winner[option])
+            node, option = spans(*ranges[:, part])
+            whose, after, _ = space.after_win(joints[part][node], options.winner[option])
             arrivals.append(self._unseen(options.history[option[whose]] * space.slots + after))
         return np.concatenate(arrivals)
 
-    def _menus(
+    def _options_of(
         self, histories: Ints, joints: Ints, honest: Answers, lies: Lies
     ) -> tuple[Ints, Answers]:
-        """Return each state's range of options, (2, n), and those of all its situation's cells."""
+        """Return each state's range of options, (2, n), and those of all its situation's nodes."""
         questions, space = self._questions, self._space
-        owners, options = options_of_cells(questions, histories, joints, honest, *lies, self._grow)
+        owners, options = options_of_nodes(questions, histories, joints, honest, *lies, self._grow)
         groups = np.arange(len(joints))
         if space.situations < space.size:
             groups = histories * space.situations + space.situation[joints]
@@ -203,7 +203,7 @@ class _Walker:
         return np.asarray(stake * scenario.discount**rounds)
 
     def _rest_is_negligible(self) -> bool:
-        rounds = len(self._cells)
+        rounds = len(self._nodes)
         return bool(rounds and self._rest(rounds) <= verdicts.rounding(self._space.scenario) / 2)
 
     def _split(self, keys: Ints) -> tuple[Ints, Ints]:
@@ -211,11 +211,11 @@ class _Walker:
         return histories, keys - histories * self._space.slots
 
 
-def _plays(states: int, played: Ints, first: Ints, last: Ints, options: Answers) -> Plays:
+def _plays(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Plays:
     ranges = np.zeros((2, states), np.int64)
     ranges[0, played], ranges[1, played] = first, last
-    arrays = map(np.ascontiguousarray, (options.winner, options.history, options.paid[:, 0]))
-    return Plays(Menus(*ranges, *arrays), options.paid)
+    arrays = map(np.ascontiguousarray, (answers.winner, answers.history, answers.paid[:, 0]))
+    return Plays(Options(*ranges, *arrays), answers.paid)
 
 
 def _parts(sizes: Ints) -> Iterator[slice]:

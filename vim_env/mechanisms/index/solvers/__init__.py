@@ -1,4 +1,4 @@
-"""Planners maximise W, the discounted sum of the weighted values ξ, for the index mechanisms.
+"""Solvers maximise W, the discounted sum of the weighted values ξ, for the index mechanisms.
 
 There is one for each shape that this problem takes:
 
@@ -8,15 +8,15 @@ There is one for each shape that this problem takes:
 """
 
 from vim_env.base.errors import InputError
-from vim_env.mechanisms.index.solvers.every_round import EveryRoundPlanner
-from vim_env.mechanisms.index.solvers.many_curves import ManyCurvesPlanner
-from vim_env.mechanisms.index.solvers.one_curve import OneCurvePlanner
-from vim_env.mechanisms.index.solvers.solver import Planner
+from vim_env.mechanisms.index.solvers.every_round import EveryRoundSolver
+from vim_env.mechanisms.index.solvers.many_curves import ManyCurvesSolver
+from vim_env.mechanisms.index.solvers.one_curve import OneCurveSolver
+from vim_env.mechanisms.index.solvers.solver import Solver
 from vim_env.model.scenario import Scenario
 
 
-def make_planner(scenario: Scenario, with_rents: bool) -> Planner:
-    """Return the planner that suits the scenario. Without `with_rents`, its rents are all 0."""
+def make_solver(scenario: Scenario, with_rents: bool) -> Solver:
+    """Return the solver that suits the scenario. Without `with_rents`, its rents are all 0."""
     if scenario.restless:
         moving, resting = int(scenario.every_round.argmax()), int(scenario.every_round.argmin())
         raise InputError(
@@ -27,5 +27,5 @@ def make_planner(scenario: Scenario, with_rents: bool) -> Planner:
             "second-price."
         )
     if scenario.every_round.all():
-        return EveryRoundPlanner(scenario, with_rents)
-    return (ManyCurvesPlanner if scenario.curves_vary else OneCurvePlanner)(scenario, with_rents)
+        return EveryRoundSolver(scenario, with_rents)
+    return (ManyCurvesSolver if scenario.curves_vary else OneCurveSolver)(scenario, with_rents)

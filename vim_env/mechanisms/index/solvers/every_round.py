@@ -1,4 +1,4 @@
-"""The planner for states that move in every round, whoever wins.
+"""The solver for states that move in every round, whoever wins.
 
 A win then changes nothing in the future, so the index is the current ξ and the delay is the best
 rival's. With additive values this is Eső and Szentes' handicap auction, repeated. The bidders'
@@ -20,7 +20,7 @@ from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms.index import error_bounds, weights
-from vim_env.mechanisms.index.solvers.solver import Planner, Settlement, once_per_scenario
+from vim_env.mechanisms.index.solvers.solver import Settlement, Solver, once_per_scenario
 from vim_env.mechanisms.index.type_value_line import (
     Lines,
     TypeValueLine,
@@ -64,7 +64,7 @@ class _Reports(NamedTuple):
     s: Floats
 
 
-class EveryRoundPlanner(Planner):
+class EveryRoundSolver(Solver):
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario)
         self._cells = _cells(scenario)

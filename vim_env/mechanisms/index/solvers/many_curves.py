@@ -1,8 +1,8 @@
-"""The planner for states that move on wins, when some bidder's A depends on its public state.
+"""The solver for states that move on wins, when some bidder's A depends on its public state.
 
 Such a bidder has one s for each public state, so no table serves all its reports. It is a free arm
 of the bandit: its rewards are written out, and its law is worked out, for each question. Its rent
-comes from `strands`. The other bidders are treated as ever.
+comes from `start_surrogates`. The other bidders are treated as ever.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,9 @@ from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms.index import weights
 from vim_env.mechanisms.index.rent import STACK_SHAPE, integrate_rent
-from vim_env.mechanisms.index.solvers.one_curve import OneCurvePlanner, bandit_of
+from vim_env.mechanisms.index.solvers.one_curve import OneCurveSolver, bandit_of
 from vim_env.mechanisms.index.solvers.solver import Settlement, once_per_scenario
-from vim_env.mechanisms.index.solvers.start_surrogates import Strands, find_strands
+from vim_env.mechanisms.index.solvers.start_surrogates import Pieces, find_pieces
 from vim_env.mechanisms.index.type_value_line import Lines, no_lines, rise_above
 from vim_env.mechanisms.interface import Round
 from vim_env.model.bidder import Bidder
@@ -33,21 +33,21 @@ class _Values(NamedTuple):
     intercept: Floats
 
 
-class ManyCurvesPlanner(OneCurvePlanner):
+class ManyCurvesSolver(OneCurveSolver):
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario, with_rents)
         varies, tables = np.array([each.curves_vary for each in scenario.bidders]), scenario.tables
         self._values = _Values(varies, scenario.curve_of_state, tables.slope, tables.intercept)
         spans, nothing = np.zeros((len(varies), 2), np.int64), np.empty(0)
-        self._strands = Strands(spans, nothing, np.empty((0, 0)), nothing, no_lines(0))
+        self._pieces = Pieces(spans, nothing, np.empty((0, 0)), nothing, no_lines(0))
         if with_rents:
-            self._strands = strands = _strands(scenario)
+            self._pieces = pieces = _pieces(scenario)
             # The error bounds read these two of a bidder's line.
-            by_strand = strands.mass * strands.lines.steepness
-            steepness = [by_strand[first:last].sum() for first, last in strands.spans]
+            by_piece = pieces.mass * pieces.lines.steepness
+            steepness = [by_piece[first:last].sum() for first, last in pieces.spans]
             self.lines = self.lines._replace(
                 steepness=np.where(varies, steepness, self.lines.steepness),
-                tolerance=max(self.lines.tolerance, strands.lines.tolerance),
+                tolerance=max(self.lines.tolerance, pieces.lines.tolerance),
             )
 
     def settle(self, round: Round, winner: Ints | None) -> Settlement:
@@ -65,7 +65,7 @@ class ManyCurvesPlanner(OneCurvePlanner):
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         s = weights.coefficients(self.scenario, terms, first_reports)
         return _contributions_and_rents(
-            self.bandit.packed, self._values, self.lines, self._strands,
+            self.bandit.packed, self._values, self.lines, self._pieces,
             (first_reports, type_value, s), wanted, self._rent_tolerance[thorough],
         )  # fmt: skip
 
@@ -81,8 +81,8 @@ class ManyCurvesPlanner(OneCurvePlanner):
 
 
 @once_per_scenario
-def _strands(scenario: Scenario) -> Strands:
-    return find_strands(scenario, bandit_of(scenario))
+def _pieces(scenario: Scenario) -> Pieces:
+    return find_pieces(scenario, bandit_of(scenario))
 
 
 @subroutine
@@ -133,7 +133,7 @@ def _contributions_and_rents(
     packed: Packed,
     values: _Values,
     lines: Lines,
-    strands: Strands,
+    pieces: Pieces,
     reports: tuple[Floats, Floats, Floats],
     wanted: Bools,
     tolerance: float,
@@ -155,7 +155,7 @@ def _contributions_and_rents(
             if not wanted[i] or np.isnan(held[i]):
                 continue
             if values.varies[i]:
-                rent = _rent(strands, steps, i, theta[row, i], type_value[row, i], s[row, i])
+                rent = _rent(pieces, steps, i, theta[row, i], type_value[row, i], s[row, i])
             else:
                 report = (
                     theta[row, i],
@@ -171,19 +171,19 @@ def _contributions_and_rents(
 
 @subroutine
 def _rent(
-    strands: Strands, steps: Floats, bidder: int, theta: float, type_value: Floats, s: Floats
+    pieces: Pieces, steps: Floats, bidder: int, theta: float, type_value: Floats, s: Floats
 ) -> float:
     """Return (1 − δ) R. `steps` is a sweep of all bidders, and the last two are by curve."""
     leave_out(steps, bidder)
     rent = 0.0
-    for strand in range(strands.spans[bidder, 0], strands.spans[bidder, 1]):
-        mean_type_value, level = 0.0, strands.constant[strand]
+    for piece in range(pieces.spans[bidder, 0], pieces.spans[bidder, 1]):
+        mean_type_value, level = 0.0, pieces.constant[piece]
         for curve in range(len(s)):
-            mean_type_value += strands.shares[strand, curve] * type_value[curve]
-            level += strands.shares[strand, curve] * s[curve]
+            mean_type_value += pieces.shares[piece, curve] * type_value[curve]
+            level += pieces.shares[piece, curve] * s[curve]
         report, above = (theta, mean_type_value, level), 1.0
         for step in range(len(steps)):
             below = steps[step, CDF] if step < len(steps) - 1 else 0.0
-            rise = rise_above(strands.lines, strand, report, steps[step, LEVEL])
-            rent, above = rent + strands.mass[strand] * (above - below) * rise, below
+            rise = rise_above(pieces.lines, piece, report, steps[step, LEVEL])
+            rent, above = rent + pieces.mass[piece] * (above - below) * rise, below
     return rent

@@ -1,4 +1,4 @@
-"""The planner for states that move on wins: Gittins' rule, with W from the surrogate laws.
+"""The solver for states that move on wins: Gittins' rule, with W from the surrogate laws.
 
 A bidder wins the stretch of play behind each atom g of its surrogate with chance
 P(earlier rivals' Z < g, later rivals' Z ≤ g). Summing over atoms gives its share of W, and the
@@ -17,8 +17,8 @@ from vim_env.mechanisms.index import error_bounds, weights
 from vim_env.mechanisms.index.rent import STACK_SHAPE, contributions_and_rents
 from vim_env.mechanisms.index.solvers.solver import (
     NO_SUCH_STATE,
-    Planner,
     Settlement,
+    Solver,
     once_per_scenario,
 )
 from vim_env.mechanisms.index.type_value_line import Lines, cut_lines, no_lines, type_value_line
@@ -27,7 +27,7 @@ from vim_env.mechanisms.interface import Round
 from vim_env.model.scenario import Scenario
 
 
-class OneCurvePlanner(Planner):
+class OneCurveSolver(Solver):
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario)
         self.bandit = bandit_of(scenario)

@@ -1,4 +1,4 @@
-"""What the index mechanisms and `solve` ask of a planner. `terms` are as in `weights`."""
+"""What the index mechanisms and `solve` ask of a solver. `terms` are as in `weights`."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -23,7 +23,7 @@ class Settlement(NamedTuple):
     indices: Floats  # −∞ for a bidder who is out
 
 
-class Planner(ABC):
+class Solver(ABC):
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 

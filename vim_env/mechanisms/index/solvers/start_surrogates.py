@@ -5,7 +5,7 @@ stays the same, so do the stretches. An atom then keeps its mass, and has
 
     mean ξ = shares · s(z) + constant,        mean value = shares · A(z) + constant,
 
-with a share for each public state. Call an atom over such a range of types a strand. Against a best
+with a share for each public state. Call an atom over such a range of types a piece. Against a best
 rival's surrogate y, its stretch is won from the type at which its ξ passes y, so the rent is
 
     (1 − δ) R = Σ mass × E[the rise in mean value over the types up to r whose mean ξ is above y].
@@ -33,14 +33,14 @@ from vim_env.mechanisms.index.type_value_line import (
 )
 from vim_env.model.scenario import Scenario
 
-_FINEST_UP_TO = 30  # States. Larger chains have more strands, and draw each with fewer nodes.
+_FINEST_UP_TO = 30  # States. Larger chains have more pieces, and draw each with fewer nodes.
 _MOST_RANGES = 20_000
 
 
-class Strands(NamedTuple):
-    spans: Ints  # by bidder: its strands are a slice of the next three, and of `lines`
+class Pieces(NamedTuple):
+    spans: Ints  # by bidder: its pieces are a slice of the next three, and of `lines`
     mass: Floats
-    shares: Floats  # (strands, curves), with the weight of θ in them
+    shares: Floats  # (pieces, curves), with the weight of θ in them
     constant: Floats
     lines: Lines  # shares · A over mean ξ
 
@@ -53,23 +53,23 @@ class _Stretches(NamedTuple):
     constant: Floats
 
 
-def find_strands(scenario: Scenario, bandit: Bandit) -> Strands:
+def find_pieces(scenario: Scenario, bandit: Bandit) -> Pieces:
     spans = np.zeros((len(scenario.bidders), 2), np.int64)
     parts: list[_Stretches] = []
     lines: list[TypeValueLine] = []
     for bidder, members in scenario.kinds:
         spans[members, 0] = len(lines)
         if bidder.curves_vary:
-            search = _Search(scenario, bandit, int(members[0]))
+            search = _PieceSearch(scenario, bandit, int(members[0]))
             for low, high, stretches in search.ranges():
                 parts.append(stretches)
                 lines += search.lines(low, high, stretches)
         spans[members, 1] = len(lines)
     mass, shares, constant = map(np.concatenate, zip(*parts, strict=True))
-    return Strands(spans, mass, shares, constant, cut_lines(lines))
+    return Pieces(spans, mass, shares, constant, cut_lines(lines))
 
 
-class _Search:
+class _PieceSearch:
     def __init__(self, scenario: Scenario, bandit: Bandit, number: int) -> None:
         self._scenario, self._bandit, self._number = scenario, bandit, number
         self._bidder = scenario.bidders[number]

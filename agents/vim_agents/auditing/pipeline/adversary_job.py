@@ -4,20 +4,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from vim_agents.adversaries.arena import Arena, Footing
+from vim_agents.adversaries.arena import Arena, SearchQuality
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
-from vim_agents.adversaries.race import Standing, changes_nothing, race
+from vim_agents.adversaries.race import Contender, changes_nothing, race
 from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
-from vim_agents.auditing.lineup import Entrant
+from vim_agents.auditing.lineup import NamedAdversary
 from vim_agents.auditing.pipeline import control
 from vim_agents.auditing.pipeline.jobs import Stages
 from vim_agents.auditing.results import AdversaryResult
-from vim_agents.auditing.setting import Question, Setting
+from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.doubts import Control
 from vim_agents.auditing.statistics.evaluation import Evaluation, evaluate
-from vim_agents.saved_policies.files import Rule
+from vim_agents.saved_policies.files import Savable
 from vim_agents.saved_policies.frozen import freeze
 from vim_env.base.errors import InputError
 from vim_env.base.records import Progress
@@ -32,16 +32,16 @@ class Finding:
     must_be_precise: bool
     loss: float
     """By how much a search that a pass rests on ended below its twin, which shows it failed."""
-    footing: Footing | None
+    quality: SearchQuality | None
 
 
 @dataclass(frozen=True)
-class Search:
+class AdversaryJob:
     """A `screen` is a first, short try, on seeds of its own, that can only convict."""
 
     setting: Setting
-    question: Question
-    entrant: Entrant
+    target: Target
+    named: NamedAdversary
     replay: bool = False
     screen: bool = False
     stops_early: bool = False
@@ -54,13 +54,13 @@ class Search:
     @property
     def needs_torch(self) -> bool:
         """Whether it learns, or may run a user's model or draw from the global generators."""
-        plain = self.entrant.is_portable and self.setting.has_saved_profile
-        return isinstance(self.entrant.adversary, PPOAdversary) or not plain
+        plain = self.named.is_portable and self.setting.has_saved_profile
+        return isinstance(self.named.adversary, PPOAdversary) or not plain
 
     def __call__(self, progress: Progress) -> Finding | None:
         """Return None if a screen finds nothing that is worth a test."""
-        setting, kind = self.setting, self.entrant.name
-        game, stages = setting.game(self.question), Stages(self._stages(), progress)
+        setting, kind = self.setting, self.named.name
+        game, stages = setting.game(self.target), Stages(self._stages(), progress)
 
         def arena(stage: str, played: Game = game) -> Arena:
             name = f"{kind} {stage}{' screen' * self.screen}"
@@ -70,13 +70,13 @@ class Search:
         searched.enough = setting.tolerance if self.stops_early else None
         policies = self._search(searched)
         seated = [game.seat(each) for each in policies]
-        must_be_precise = (self.entrant.is_builtin or self.replay) and not self.screen
-        precision = self.question.precision if must_be_precise else None
+        must_be_precise = (self.named.is_builtin or self.replay) and not self.screen
+        precision = self.target.precision if must_be_precise else None
         choosing = arena("choice")
-        standings = race(choosing, seated, 1.0)
-        if precision and len(seated) > 1 and _is_blurred(standings[0].gains, precision):
-            standings = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
-        position, chosen_on = self._choose(choosing, standings)
+        ranked = race(choosing, seated, 1.0)
+        if precision and len(seated) > 1 and _is_blurred(ranked[0].gains, precision):
+            ranked = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
+        position, chosen_on = self._choose(choosing, ranked)
         policy = policies[position]
         if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
             return None
@@ -88,9 +88,9 @@ class Search:
         proven = tested.proves(setting.tolerance)
         shares = {} if proven and self.stops_early else self._controls(game, arena)
 
-        # With memory a pass rests on the planner, which is judged by its control and its footing.
-        is_planner = isinstance(self.entrant.adversary, PlannerAdversary)
-        is_relied_on = self.entrant.is_builtin and not (is_planner or game.has_memory)
+        # With memory a pass rests on the planner, which is judged by its control and its quality.
+        is_planner = isinstance(self.named.adversary, PlannerAdversary)
+        is_relied_on = self.named.is_builtin and not (is_planner or game.has_memory)
         loss = -tested.gain.mean if is_relied_on else 0.0
         result = AdversaryResult(
             kind,
@@ -103,10 +103,10 @@ class Search:
             searched.curve,
             _keepable(game, policy),
         )
-        return Finding(result, tested, shares, must_be_precise, loss, searched.footing)
+        return Finding(result, tested, shares, must_be_precise, loss, searched.quality)
 
     def _stages(self) -> dict[str, float]:
-        budget, adversary = self.setting.budget, self.entrant.adversary
+        budget, adversary = self.setting.budget, self.named.adversary
         search, controls = budget.search, {}
         if isinstance(adversary, PPOAdversary):
             search, controls = budget.ppo, {"control": budget.control}
@@ -115,31 +115,31 @@ class Search:
         return {"search": search, "choice": budget.choose, "test": budget.test, **controls}
 
     def _search(self, arena: Arena) -> list[Any]:
-        if self.entrant.is_builtin and not arena.game.liars:
+        if self.named.is_builtin and not arena.game.liars:
             return [truthful_plan(arena)]
-        policies = self.entrant.adversary.search(arena)
+        policies = self.named.adversary.search(arena)
         if not isinstance(policies, list | tuple) or not policies:
             raise InputError(
-                f"The {self.entrant.name} adversary's search must return a list of policies."
+                f"The {self.named.name} adversary's search must return a list of policies."
             )
-        beats_a_profile = self.entrant.is_builtin and arena.game.baseline
+        beats_a_profile = self.named.is_builtin and arena.game.baseline
         return [*policies, truthful_plan(arena)] if beats_a_profile else list(policies)
 
-    def _choose(self, arena: Arena, standings: list[Standing]) -> Standing:
+    def _choose(self, arena: Arena, ranked: list[Contender]) -> Contender:
         """A race ranks last a policy that changes nothing, but it beats one of PPO's that loses."""
-        best = standings[0]
-        if best.gains.mean < 0 and isinstance(self.entrant.adversary, PPOAdversary):
-            return next((each for each in standings if changes_nothing(arena, each.gains)), best)
+        best = ranked[0]
+        if best.gains.mean < 0 and isinstance(self.named.adversary, PPOAdversary):
+            return next((each for each in ranked if changes_nothing(arena, each.gains)), best)
         return best
 
     def _may_abstain(self, game: Game) -> bool:
         """Where every script or plan surely loses, the best of them is to tell the truth."""
-        tries_only_lies = isinstance(self.entrant.adversary, ScriptedAdversary | PlannerAdversary)
+        tries_only_lies = isinstance(self.named.adversary, ScriptedAdversary | PlannerAdversary)
         return tries_only_lies and not game.baseline
 
     def _controls(self, game: Game, arena: Callable[[str, Game], Arena]) -> dict[Control, float]:
         """Return the share of each planted bonus that the adversary finds."""
-        adversary = self.entrant.adversary
+        adversary = self.named.adversary
         if isinstance(adversary, PPOAdversary) and game.liars:
             if game.is_ring or game.has_memory:
                 planted = arena("control", control.with_set_up_bonus(game, 1))
@@ -168,6 +168,6 @@ def _is_blurred(leader: Sample, precision: float) -> bool:
 
 
 def _keepable(game: Game, policy: Any) -> Any:
-    if isinstance(policy, Rule):
+    if isinstance(policy, Savable):
         return freeze(policy, game.scenario, game.seats, game.information, ring=game.is_ring)
     return policy
