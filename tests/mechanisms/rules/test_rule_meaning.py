@@ -132,6 +132,21 @@ def two_comparisons(round):
     return 0, 0.1 * ((round.bids[0] > 0.1) + (round.bids[1] > 0.1))
 
 
+def rare_clip(round):
+    return 0, np.clip(round.wins, 0.5, 0.9)[1] + round.wins.clip(0, 0.2)[0] if is_twentieth(
+        round
+    ) else 0.0
+
+
+def rare_inversion(round):
+    return 0, 1.0 * ~(float(round.bids[0]) > 0.3) if is_twentieth(round) else 0.0
+
+
+def is_twentieth(round):
+    round.memory[0] += 1
+    return round.memory[0] == 20
+
+
 def listed(round):
     return vim_env.second_price(round.bids, RESERVES)
 
@@ -149,10 +164,13 @@ def list_in_arithmetic(round):
         (hashed, [n * 6364136223846793005 * 3 % 1000 for n in range(1, 9)]),
         (doubling_index, [0.4, 0.9] * 40),
         (two_comparisons, [0.1] * 3),
+        (rare_clip, [0] * 19 + [0.7]),
+        (rare_inversion, [0] * 19 + [-2]),
         (listed, [0.5]),
         (list_in_arithmetic, [0.57]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The rule .* plays many rounds", "ignore::DeprecationWarning")
 def test_prices_are_those_of_python(function, expected):
     found = prices(vim_env.rule(function, memory=3), len(expected))
     assert found == pytest.approx(expected, rel=1e-12, abs=0)
@@ -269,8 +287,24 @@ def test_a_changed_global_is_followed(monkeypatch):
     assert [*found, first_price()] == pytest.approx([0.1, 0.6, 0.8])
 
 
+def test_joining_parameters_that_arrive_as_arrays_is_warned_of():
+    def joined(round, one=(1, 2), other=(3, 4)):
+        return 0, 1.0 * (one + other)[0]
+
+    def repeated(round, one=(1, 2)):
+        return 0, 1.0 * (one * 2)[0]
+
+    def scaled(round, one=(1, 2), other=(3, 4)):
+        return 0, (round.bids * one + other + 0.5 * one)[0]
+
+    for function in joined, repeated:
+        with pytest.warns(RuntimeWarning, match="on one. A list among its parameters"):
+            vim_env.make_mechanism(vim_env.rule(function), "static")
+    assert prices(vim_env.rule(scaled), 1) == pytest.approx([4.4])
+
+
 def test_a_rule_that_is_often_left_to_python_says_why():
-    with pytest.warns(RuntimeWarning, match=r"many rounds as Python.*line \d+.*two comparisons"):
+    with pytest.warns(RuntimeWarning, match=r"many rounds as Python.*line \d+.*on comparisons"):
         vim_env.simulate("static", vim_env.rule(lambda round: two_comparisons(round)), 3000)
 
 

@@ -1,9 +1,11 @@
 """`rule`: a mechanism written as a plain function for one auction."""
 
+import dis
 import functools
 import inspect
 import keyword
 import numbers
+import warnings
 from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any
@@ -139,6 +141,7 @@ class _RuleMechanism(Mechanism):
 
         def runner(function: Any) -> Runner:
             arguments = {name: _frozen(values[name]) for name in _parameters(function)}
+            _warn_of_joined_lists(function, {x for x in arguments if arguments[x] is not values[x]})
             return Runner(function, arguments, rule.layout, scenario, rule.compiled)
 
         self._rounds = runner(rule.function)
@@ -166,6 +169,32 @@ def _parameters(function: Any) -> dict[str, Any]:
             f"own, as in `def {function.__name__}(round, reserve=0.5)`."
         )
     return {each.name: each.default for each in listed[1:]}
+
+
+def _warn_of_joined_lists(function: FunctionType, lists: set[str]) -> None:
+    """On lists, `a + b` and `a * 3` join and repeat. These arrive as arrays, which add up."""
+    operands: list[str] = []  # Names, or signs for a list, a whole number and anything else.
+    for step in dis.get_instructions(function):
+        last = set(operands[-2:])
+        joins = step.argrepr in ("+", "+=") and last <= {*lists, "[]"}
+        repeats = step.argrepr in ("*", "*=") and last <= {*lists, "1"} and "1" in last
+        if step.opname == "BINARY_OP" and last & lists and (joins or repeats):
+            warnings.warn(
+                f"The rule {function.__name__} uses {step.argrepr} on {min(last & lists)}. A list "
+                "among its parameters arrives as an array, so that works on each number. To join "
+                "or repeat, use np.concatenate or np.tile.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        if "LOAD_FAST" in step.opname:
+            operands += step.argval if isinstance(step.argval, tuple) else [step.argval]
+        elif step.opname.startswith("LOAD_") and type(step.argval) is int:
+            operands.append("1")
+        elif step.opname in ("BUILD_LIST", "LIST_EXTEND"):
+            del operands[len(operands) - (2 if "EXTEND" in step.opname else step.argval) :]
+            operands.append("[]")
+        else:
+            operands.append("?")
 
 
 def _frozen(value: Any) -> Any:

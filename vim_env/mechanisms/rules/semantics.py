@@ -9,13 +9,24 @@ Python instead. Compilers call this a guard with deoptimisation.
 import math
 import operator
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import analysis, compiler, ir, ir_utils, lowering, typed_passes, untyped_passes
+from numba.core import (
+    analysis,
+    cgutils,
+    compiler,
+    ir,
+    ir_utils,
+    lowering,
+    typed_passes,
+    untyped_passes,
+)
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.extending import overload, register_jitable
+from numba.np.numpy_support import as_dtype
 
 from vim_env.mechanisms.rules import assignment
 
@@ -182,14 +193,6 @@ def _is_finite(number: float) -> bool:
     return math.isfinite(number)
 
 
-def _not_both(one: bool, other: bool) -> bool:
-    return not (one and other)
-
-
-def _never() -> bool:
-    return False
-
-
 def _mask_fits(array: np.ndarray, mask: np.ndarray) -> bool:
     return len(array) == len(mask)
 
@@ -199,6 +202,28 @@ def _places_fit(array: np.ndarray, places: np.ndarray) -> bool:
     for place in places.flat:
         fit &= -len(array) <= place < len(array)
     return fit
+
+
+def _drops_fractions(function: Any, arguments: list[Any], result: Any) -> bool:
+    """Whether a function of NumPy's gives floats for such arguments, where numba's does not.
+
+    `np.clip` of whole numbers between fractions is one. It is asked, with ones for arguments.
+    """
+
+    def one(kind: Any) -> Any:
+        return np.ones((2,) * getattr(kind, "ndim", 0), as_dtype(getattr(kind, "dtype", kind)))[()]
+
+    if not isinstance(getattr(result, "dtype", result), types.Integer | types.Boolean):
+        return False
+    with suppress(Exception):  # It is not NumPy's, or takes other things than numbers.
+        if isinstance(function, types.BoundFunction):
+            name = function.typing_key[1] if isinstance(function.typing_key, tuple) else ""
+            plain = getattr(one(function.this), name)
+        else:
+            plain = getattr(np, function.typing_key.__name__)
+            plain = plain if plain is function.typing_key else None
+        return bool(np.asarray(plain(*map(one, arguments))).dtype.kind == "f")
+    return False
 
 
 class _Lower(lowering.Lower):
@@ -218,6 +243,10 @@ class _Lower(lowering.Lower):
         operands = [expr.lhs, expr.rhs] if function else []
         if expr.op == "call":
             function, operands = getattr(self._type(expr.func), "typing_key", None), expr.args
+            if _drops_fractions(self._type(expr.func), [*map(self._type, operands)], kind):
+                self._stop_if(cgutils.true_bit, "compiled code would drop fractions. Use floats")
+        elif expr.op == "unary":
+            function, operands = expr.fn, [expr.value]
         elif expr.op == "getitem":
             self._check_index(expr.value, expr.index)
         if callable(function):
@@ -245,12 +274,10 @@ class _Lower(lowering.Lower):
             self._require(_power_fits, _TOO_LARGE, *operands)
         elif are_whole and function in (operator.lshift, operator.rshift):
             self._require(_shift_fits, _TOO_LARGE, *operands)
-        elif len(kinds) == 2 and all(isinstance(each, types.Boolean) for each in kinds):
-            cause = "NumPy takes the sum of two comparisons for `or`. Put int() around each"
-            if function is operator.add:
-                self._require(_not_both, cause, *operands)
-            elif function is operator.sub:
-                self._require(_never, cause)
+        elif kinds and all(isinstance(each, types.Boolean) for each in kinds):
+            if function in (operator.add, operator.sub, operator.invert, operator.neg):
+                cause = "arithmetic on comparisons is NumPy's or Python's. Use int() or `not`"
+                self._stop_if(cgutils.true_bit, cause)
         elif kinds and isinstance(kinds[0], types.Float) and function in _ROUNDING:
             self._require(_is_exact, "a number is too large to be rounded", operands[0])
 
