@@ -12,7 +12,7 @@ import numpy as np
 
 import vim_env
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.mechanisms.interface import winners_mask
+from vim_env.mechanisms.ranking import winners_mask
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "examples" / "gallery"))
 import reserves

@@ -27,8 +27,8 @@ def test_fees_among_few_arms_are_those_of_the_sweep(name, copies, power):
     shares[::2] = shares[::2].round(1)  # These have ties.
     reports = scenario.low + shares * (scenario.high - scenario.low)
     short, general = VirtualIndex(scenario), VirtualIndex(scenario)
-    starts, lines = general.solver._starts_and_lines
-    general.solver._starts_and_lines = tuple(Starts(starts[0][:0], *starts[1:])), lines
+    starts, lines = general.solver.starts_and_lines
+    general.solver.starts_and_lines = tuple(Starts(starts[0][:0], *starts[1:])), lines
     for wanted in np.ones(shares.shape[1], bool), np.arange(shares.shape[1]) == 1:
         fees = [
             each.fees_and_rents(reports, each.terms(reports), wanted) for each in (short, general)

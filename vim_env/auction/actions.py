@@ -34,7 +34,7 @@ def decode(simulator: Simulator, episodes: Episodes, bidders: Ints, actions: Flo
     float32 cannot hold it.
     """
     scenario, reports = simulator.scenario, simulator.truth(episodes)
-    _decode(
+    write_reports(
         scenario.low,
         scenario.high,
         scenario.tables.reportable,
@@ -67,7 +67,7 @@ def require_actions(actions: Any, shape: tuple[int, ...], owner: str) -> Floats3
 
 
 @kernel
-def _decode(
+def write_reports(
     low: Floats,
     high: Floats,
     reportable: Ints,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints, Keys
+from vim_env.mechanisms.ranking import highest_positive
 
 
 class Episodes(NamedTuple):
@@ -19,12 +20,17 @@ class Episodes(NamedTuple):
     terms: Floats  # (n, …): the mechanism's, as is the next
     memory: Floats  # (n, memory_size)
     owed: Floats  # (n, k): entry fees, until round 1 collects them
-    winner: Ints  # (n,): of the last round, or −1
-    paid: Floats  # (n, k): in the last round
+    shares: Floats  # (n, k): of the item, in the last round, as is the next
+    paid: Floats
 
     @property
     def size(self) -> int:
         return len(self.key)
+
+    @property
+    def winner(self) -> Ints:
+        """(n,): who had the largest share in the last round, or −1."""
+        return highest_positive(self.shares)
 
     def take(self, rows: Ints) -> "Episodes":
         """Return a copy of these rows."""
@@ -35,7 +41,7 @@ class Episodes(NamedTuple):
 
     def snapshot(self) -> "Episodes":
         """Return a cheaper copy, which shares the arrays that no round changes."""
-        changing = ("step", "state", "wins", "memory", "owed", "winner", "paid", "type_value")
+        changing = ("step", "state", "wins", "memory", "owed", "shares", "paid", "type_value")
         return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
     @classmethod

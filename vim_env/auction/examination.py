@@ -4,15 +4,15 @@ The guard tests each of these first steps by putting it again in other ways. Rep
 middle of their ranges and then spread to the ends, which moves any hidden record of extremes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
 from vim_env.auction.actions import decode
-from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import MechanismError, UnsoundError
-from vim_env.mechanisms.guard.known import Known
+from vim_env.mechanisms.guard.known import FIRST_REPORTS, Known
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.probability import streams
 
@@ -23,42 +23,27 @@ _SPREADS = (0.3, 0.3, 0.6, 1.0, 1.5, 1.5, 0.6)
 
 def examine(mechanism: Mechanism, seats: Sequence[int] = ()) -> Known:
     """Return the claims that it bears out. That on first reports is about those of the `seats`."""
-    on_trial = Known(True, True, bool(seats), True, True)
-    simulator = Simulator(mechanism.scenario, mechanism, known=on_trial)
-    usual = transcript(simulator)
+    simulator = Simulator(mechanism.scenario, mechanism, known=Known(is_examined=True))
+    usual, alike = _answers(simulator, []), False
     if seats:
-        other = transcript(simulator, seats)
-        simulator.known.ignores_first_reports = len(usual) == len(other) and all(
-            np.array_equal(*pair, equal_nan=True) for pair in zip(usual, other, strict=True)
-        )
-    return simulator.known
+        pairs = zip_longest(usual, _answers(simulator, list(seats)), fillvalue=np.empty(0))
+        alike = all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+    return simulator.known.after(set() if alike else {FIRST_REPORTS})
 
 
-def transcript(simulator: Simulator, other_openers: Sequence[int] = ()) -> list[np.ndarray]:
-    """Return the mechanism's answers to the examination, which is the same each time.
-
-    It ends early at a report that the mechanism cannot take, since a real run may never make one.
-    """
-    answers: list[np.ndarray] = []
-    try:
-        for episodes in _steps(simulator, list(other_openers)):
-            parts = episodes.terms, episodes.owed, episodes.memory, episodes.winner, episodes.paid
-            answers += [each.copy() for each in parts]
-    except UnsoundError:
-        raise
-    except MechanismError:
-        pass
-    return answers
-
-
-def _steps(simulator: Simulator, other_openers: list[int]) -> Iterator[Episodes]:
+def _answers(simulator: Simulator, other_openers: list[int]) -> list[np.ndarray]:
+    """It ends early at a report that the mechanism cannot take, which a real run may not make."""
     episodes = simulator.start(streams.first_keys(streams.root_key(0), 0, _EPISODES))
-    random, everyone = np.random.default_rng(0), np.arange(simulator.bidders)
+    random, everyone, answers = np.random.default_rng(0), np.arange(simulator.bidders), []
     for step, spread in enumerate(_SPREADS):
-        actions = spread * random.uniform(-1, 1, (_EPISODES, simulator.bidders, 2)).astype(
-            np.float32
-        )
-        if step == 0:
-            actions[:, other_openers] *= -4
-        simulator.step(episodes, decode(simulator, episodes, everyone, actions))
-        yield episodes
+        actions = spread * random.uniform(-1, 1, (_EPISODES, len(everyone), 2)).astype(np.float32)
+        actions[:, other_openers] *= 1 if step else -4
+        try:
+            simulator.step(episodes, decode(simulator, episodes, everyone, actions))
+        except UnsoundError:
+            raise
+        except MechanismError:
+            break
+        parts = episodes.terms, episodes.owed, episodes.memory, episodes.shares, episodes.paid
+        answers += [each.copy() for each in parts]
+    return answers

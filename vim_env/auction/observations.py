@@ -4,7 +4,6 @@ The private observation holds only what the paper lets a bidder know. The full o
 five numbers for each rival, in order of their numbers.
 """
 
-import operator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,22 +40,6 @@ class _Scales(NamedTuple):
     unit: float  # of money
 
 
-class _Visible(NamedTuple):
-    """The arrays of `Episodes` that observations are made from."""
-
-    step: Ints
-    theta: Floats
-    type_value: Floats
-    state: Ints
-    wins: Ints
-    first_reports: Floats
-    winner: Ints
-    paid: Floats
-
-
-_visible_of = operator.attrgetter(*_Visible._fields)
-
-
 def observation_size(bidders: int, information: str) -> int:
     require_choice("information", information, INFORMATION)
     return PRIVATE_SIZE + (RIVAL_SIZE * (bidders - 1) if information == "full" else 0)
@@ -79,12 +62,12 @@ class Observer:
             ]
             parts.append(np.column_stack(columns))
         scales = _Scales(np.concatenate(parts), scenario.low, scenario.high, scenario.typical_value)
-        self._scales = tuple(scales)  # A plain tuple enters a kernel much faster.
+        self.scales = tuple(scales)  # A plain tuple enters a kernel much faster.
 
     def observe(self, episodes: Episodes, bidders: Ints) -> Floats32:
         """Return these bidders' observations, (n, len(bidders), size)."""
         seen = np.empty((episodes.size, len(bidders), self.size), np.float32)
-        _observe(self._scales, _visible_of(episodes), bidders, seen)
+        write_observations(self.scales, tuple(episodes), bidders, seen)
         return seen
 
 
@@ -94,10 +77,10 @@ def _squash(amount: float) -> float:
 
 
 @kernel
-def _observe(
-    scales: tuple[Any, ...], visible: tuple[Any, ...], bidders: Ints, seen: Floats32
+def write_observations(
+    scales: tuple[Any, ...], arrays: tuple[Any, ...], bidders: Ints, seen: Floats32
 ) -> None:
-    scaled, episodes = _Scales(*scales), _Visible(*visible)
+    scaled, episodes = _Scales(*scales), Episodes(*arrays)
     by_state, low, high, unit = scaled
     for at in range(len(bidders)):
         own = np.uint64(bidders[at])  # Unsigned positions spare the test for negative ones.
@@ -111,7 +94,7 @@ def _observe(
             out[REPORTABLE] = by_state[state, _REPORTABLE]
             out[TRUE_THETA] = out[THETA]
             out[TRUE_EXPERIENCE] = by_state[state, _TRUE_EXPERIENCE]
-            out[WON] = episodes.winner[row] == bidders[at]
+            out[WON] = episodes.shares[row, own]
             out[PAID] = _squash(episodes.paid[row, own] / unit)
             for place in range((len(out) - PRIVATE_SIZE) // RIVAL_SIZE):
                 rival = np.uint64(place + (place >= bidders[at]))
@@ -120,7 +103,7 @@ def _observe(
 
 
 @inline_subroutine
-def _describe(scales: _Scales, episodes: _Visible, row: int, i: np.uint64, out: Floats32) -> None:
+def _describe(scales: _Scales, episodes: Episodes, row: int, i: np.uint64, out: Floats32) -> None:
     """Fill in the entries from THETA to WINS for bidder i."""
     by_state, state = scales.by_state, np.uint64(episodes.state[row, i])
     value = episodes.type_value[row, i] * by_state[state, _SLOPE] + by_state[state, _INTERCEPT]

@@ -6,19 +6,19 @@ after each of its wins, and an `every_round` bidder's before each round. Rewards
 discounted, and no episode ends of itself.
 """
 
-import dataclasses
-import operator
+import functools
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
-from vim_env.base.jit import kernel
+from vim_env.base.jit import allocating_kernel, kernel
 from vim_env.base.subroutines import inline_subroutine
 from vim_env.mechanisms.guard.known import Known, Uses
-from vim_env.mechanisms.interface import Counts, Mechanism, Opening, RandomStream, Round
+from vim_env.mechanisms.interface import PAST, Counts, Mechanism, Opening, RandomStream, Round
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 from vim_env.probability.streams import ENDING, EXPERIENCE, uniform
@@ -29,9 +29,17 @@ class Reports(NamedTuple):
     experience: Ints  # (n, k); ignored in the first report
 
 
-class Outcome(NamedTuple):
-    rewards: Floats  # (n, k): value minus payment
+@dataclass
+class Outcome:
+    """What one step brought. A first report brings nothing."""
+
+    values: Floats  # (n, k), as is the next
+    payments: Floats
     frozen: Bools  # (n,): a round was played, and the same reports would repeat it for ever
+
+    @functools.cached_property
+    def rewards(self) -> Floats:
+        return self.values - self.payments
 
 
 class _Chains(NamedTuple):
@@ -45,27 +53,11 @@ class _Chains(NamedTuple):
     every_round: Bools  # (k,)
 
 
-class _Play(NamedTuple):
-    """The arrays of `Episodes` that a step reads or changes."""
-
-    key: Keys
-    step: Ints
-    type_value: Floats
-    state: Ints
-    wins: Ints
-    owed: Floats
-    winner: Ints
-    paid: Floats
-
-
-_play_of = operator.attrgetter(*_Play._fields)
-
-
 class Simulator:
     """With `monitoring`, the mechanism gets the true e in place of the reported one.
 
     If only some bidders' payments and rewards will be read, naming them in `wanted` saves time.
-    `known` is what an examination showed of the mechanism; the rules keep a copy up to date.
+    `known` is what an examination showed of the mechanism; it is kept up to date.
     """
 
     def __init__(
@@ -74,18 +66,17 @@ class Simulator:
         mechanism: Mechanism,
         monitoring: bool = False,
         wanted: Sequence[int] | None = None,
-        known: Known | None = None,
+        known: Known = Known(),
     ) -> None:
         self.scenario, self.mechanism, self.monitoring = scenario, mechanism, monitoring
         self.bidders = len(scenario.bidders)
         self.wanted = np.isin(
             range(self.bidders), range(self.bidders) if wanted is None else wanted
         )
-        self.known = dataclasses.replace(known) if known else Known()
-        self._relies = known is not None
+        self.known = known
         self._terms_shape = mechanism.terms(scenario.high[None].copy()).shape[1:]
         tables = (getattr(scenario.tables, name) for name in _Chains._fields[:-1])
-        self._chains = (*tables, scenario.every_round)
+        self.chains = (*tables, scenario.every_round)
 
     def start(self, keys: Keys, theta: Floats | None = None) -> Episodes:
         """Begin one episode per key. Types are drawn unless `theta` gives them."""
@@ -107,7 +98,7 @@ class Simulator:
             terms=np.zeros((size, *self._terms_shape)),
             memory=np.zeros((size, self.mechanism.memory_size)),
             owed=np.zeros(shape),
-            winner=step - 1,
+            shares=np.zeros(shape),
             paid=np.zeros(shape),
         )
 
@@ -115,121 +106,133 @@ class Simulator:
         return Reports(episodes.theta.copy(), self.scenario.tables.experience.take(episodes.state))
 
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
-        """Take every episode one step on, in place."""
+        """Take every episode one step on, in place. The next step overwrites the `payments`."""
         size, rows = len(episodes.step), None
         playing = np.count_nonzero(episodes.step) if size != 1 else episodes.step.item() > 0
         if playing < size:
-            self._open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
+            self.open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
             rows = episodes.step.nonzero()[0]
         if playing:
-            winner, payments, repeats = self._allocate(episodes, rows, reports)
+            shares, payments, repeats = self._allocate(episodes, rows, reports)
         else:
-            winner, payments, repeats = np.empty(0, np.int64), np.empty((0, self.bidders)), True
-        rewards, frozen = np.zeros((size, self.bidders)), np.zeros(size, np.bool_)
-        _advance(self._chains, _play_of(episodes), winner, payments, rewards, frozen)
+            shares, payments, repeats = *np.empty((2, 0, self.bidders)), True
+        values, frozen = np.zeros((size, self.bidders)), np.zeros(size, np.bool_)
+        advance(self.chains, tuple(episodes), shares, payments, values, frozen)
         if self.scenario.curves_vary:
             public = self.scenario.tables.public.take(episodes.state)
             episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
         if repeats is not True:
             frozen[slice(None) if rows is None else rows] &= repeats
-        return Outcome(rewards, frozen)
+        return Outcome(values, episodes.paid, frozen)
 
     def ends(self, episodes: Episodes) -> Bools:
         """Draw which episodes end now: each does with chance 1 − δ after a round."""
         ends = np.empty(episodes.size, np.bool_)
-        _draw_ends(episodes.key, episodes.step, self.scenario.discount, ends)
+        draw_ends(episodes.key, episodes.step, self.scenario.discount, ends)
         return ends
 
     def next_round(self, episodes: Episodes, reports: Reports, rows: Ints | None = None) -> Round:
         """Return all that the mechanism is told of a round."""
         tables = self.scenario.tables
         told = tables.experience.take(episodes.state) if self.monitoring else reports.experience
-        first, terms, memory, key, step, theta, experience, state, wins = _rows(
+        first, terms, memory, key, step, theta, experience, state, *past = _rows(
             (
                 episodes.first_reports, episodes.terms, episodes.memory, episodes.key,
-                episodes.step, reports.theta, told, episodes.state, episodes.wins,
+                episodes.step, reports.theta, told, episodes.state,
+                *(getattr(episodes, name) for name in PAST),
             ),
             rows,
         )  # fmt: skip
-        uses = Uses(self._relies)
+        uses = Uses(self.known.is_examined)
+        counts = Counts(dict(zip(PAST, past, strict=True), number=step), uses)
         return Round(
             first, terms, memory, RandomStream(key, step, uses), self.wanted, theta, experience,
-            tables.public.take(state), Counts(step, wins, uses), self.scenario,
+            tables.public.take(state), counts, self.scenario,
         )  # fmt: skip
 
-    def _open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
+    def open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
+        """Take the first reports of these rows, or of all, and work out their terms and fees."""
         arrays = [reports.theta, episodes.memory, episodes.key, episodes.step]
         first_reports, memory, key, step = _rows(arrays, rows)
         terms = self.mechanism.terms(first_reports)
-        uses = Uses(self._relies)
+        uses = Uses(self.known.is_examined)
         opening = Opening(first_reports, terms, memory, RandomStream(key, step, uses), self.wanted)
         at = slice(None) if rows is None else rows
         episodes.owed[at] = self.mechanism.entry_fees(opening)
         episodes.first_reports[at], episodes.terms[at] = first_reports, terms
         episodes.memory[at] = opening.memory
-        self.known.note(uses, in_round=False)
+        self.known = self.known.after(uses.names)
 
     def _allocate(
         self, episodes: Episodes, rows: Ints | None, reports: Reports
-    ) -> tuple[Ints, Floats, Bools | bool]:
-        """Return winners, payments, and where the same question would get the same answer."""
+    ) -> tuple[Floats, Floats, Bools | bool]:
+        """Return shares, payments, and where the same question would get the same answer."""
         round = self.next_round(episodes, reports, rows)
         remembered = round.memory.copy() if self.mechanism.memory_size else None
         winner, payments = self.mechanism.allocate(round)
-        self.known.note(round.random.uses, in_round=True)
+        self.known = self.known.after(round.random.uses.names, in_round=True)
         repeats: Bools | bool = self.known.rounds_repeat
         if remembered is not None:
             episodes.memory[slice(None) if rows is None else rows] = round.memory
             repeats = repeats and (round.memory == remembered).all(axis=1)
-        return winner, payments, repeats
+        return shares_of(winner, self.bidders), payments, repeats
 
 
 def _rows(arrays: Sequence[np.ndarray], rows: Ints | None) -> Sequence[np.ndarray]:
     return arrays if rows is None else [array.take(rows, axis=0) for array in arrays]
 
 
+@allocating_kernel
+def shares_of(winners: Ints, bidders: int) -> Floats:
+    """A winner's number means the whole item, and −1 no sale."""
+    shares = np.zeros((len(winners), bidders))
+    for row, winner in enumerate(winners):
+        shares[row, winner] = winner >= 0
+    return shares
+
+
 @kernel
-def _advance(
+def advance(
     chain_arrays: tuple[Any, ...],
-    play_arrays: tuple[Any, ...],
-    winners: Ints,
+    episode_arrays: tuple[Any, ...],
+    shares: Floats,
     payments: Floats,
-    rewards: Floats,
+    values: Floats,
     frozen: Bools,
 ) -> None:
-    """Book the round and move the states.
+    """Book the round, fill in the last two arrays, and move the states.
 
-    `winners` and `payments` have a row for each episode that is past its first report. The arrays
+    `shares` and `payments` have a row for each episode that is past its first report. The arrays
     arrive in plain tuples, which enter a kernel much faster than named ones.
     """
-    chains, play = _Chains(*chain_arrays), _Play(*play_arrays)
+    chains, play = _Chains(*chain_arrays), Episodes(*episode_arrays)
     played = 0
-    for row in range(len(rewards)):
+    for row in range(len(values)):
         play.step[row] += 1
         if play.step[row] == 1:
             continue
-        for bidder in range(rewards.shape[1]):
-            play.paid[row, bidder] = payments[played, bidder] + play.owed[row, bidder]
-            rewards[row, bidder] -= play.paid[row, bidder]
-            play.owed[row, bidder] = 0.0
-        winner = play.winner[row] = winners[played]
-        played += 1
         frozen[row] = True
-        if winner >= 0:
-            state, type_value = play.state[row, winner], play.type_value[row, winner]
-            rewards[row, winner] += type_value * chains.slope[state] + chains.intercept[state]
-            if not chains.every_round[winner]:
-                frozen[row] = _move(chains, play, row, winner, play.wins[row, winner])
-            play.wins[row, winner] += 1
+        for i in range(values.shape[1]):
+            play.paid[row, i], play.owed[row, i] = payments[played, i] + play.owed[row, i], 0.0
+            share = play.shares[row, i] = shares[played, i]
+            if share > 0:
+                state, type_value = play.state[row, i], play.type_value[row, i]
+                values[row, i] = share * (
+                    type_value * chains.slope[state] + chains.intercept[state]
+                )
+                if not chains.every_round[i]:
+                    frozen[row] &= _move(chains, play, row, i, play.wins[row, i])
+                play.wins[row, i] += 1
+        played += 1
 
-    for bidder in range(rewards.shape[1]):
+    for bidder in range(values.shape[1]):
         if chains.every_round[bidder]:
-            for row in range(len(rewards)):
+            for row in range(len(values)):
                 frozen[row] &= _move(chains, play, row, bidder, play.step[row])
 
 
 @inline_subroutine
-def _move(chains: _Chains, play: _Play, row: int, bidder: int, counter: int) -> bool:
+def _move(chains: _Chains, play: Episodes, row: int, bidder: int, counter: int) -> bool:
     """Move a bidder's state, and return whether the state that it left was absorbing.
 
     `counter` is its wins or the round's number, so a twin's same move takes the same draw.
@@ -245,6 +248,6 @@ def _move(chains: _Chains, play: _Play, row: int, bidder: int, counter: int) -> 
 
 
 @kernel
-def _draw_ends(keys: Keys, steps: Ints, discount: float, ends: Bools) -> None:
+def draw_ends(keys: Keys, steps: Ints, discount: float, ends: Bools) -> None:
     for row in range(len(keys)):
         ends[row] = steps[row] > 1 and uniform(keys[row], ENDING, steps[row]) > discount

@@ -94,7 +94,7 @@ class BidderEnv(gymnasium.Env, BatchView):
         checked = require_actions(action, (2,), f"bidder_{bidder}")
         seen, rewards, terminated, truncated = self._auction.step(checked[None, None])
         info: dict[str, Any] = {
-            "won": batch.episodes.winner.item() == bidder,
+            "won": batch.episodes.shares.item(bidder) > 0,
             "payment": batch.episodes.paid.item(bidder),
         }
         if not batch.truncation_has_future:  # A TimeLimit above may cut any step.

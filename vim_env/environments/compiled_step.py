@@ -13,10 +13,10 @@ import numba.extending
 import numpy as np
 from numba.experimental import structref
 
-from vim_env.auction.actions import _decode, decode
+from vim_env.auction.actions import decode, write_reports
 from vim_env.auction.episodes import Episodes
-from vim_env.auction.observations import _observe
-from vim_env.auction.simulator import _advance, _draw_ends
+from vim_env.auction.observations import write_observations
+from vim_env.auction.simulator import advance, draw_ends, shares_of
 from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import allocating_kernel
 from vim_env.environments.batch import AuctionBatch
@@ -26,10 +26,10 @@ from vim_env.mechanisms.index.solvers import one_curve
 from vim_env.mechanisms.index.virtual_index import VirtualIndex, entry_fee
 from vim_env.mechanisms.index.weights import ALPHA
 from vim_env.model.curves import LINEAR
-from vim_env.model.priors import Uniform
+from vim_env.model.priors import Uniform, uniform_inverse_hazard
 
-_settle = one_curve._settle.compiled
-_terms, _rents = virtual_index._terms.compiled, rent.contributions_and_rents.compiled
+_settle = one_curve.settle_rounds.compiled
+_terms, _rents = virtual_index.terms_of.compiled, rent.contributions_and_rents.compiled
 
 
 @structref.register
@@ -76,10 +76,10 @@ class CompiledStep:
         self._constants = _bundle(
             (
                 (batch.seats, simulator.wanted, bool(simulator.monitoring), scenario.discount),
-                batch.observer._scales,
+                batch.observer.scales,
                 (tables.reportable, tables.experience, tables.public),
                 (solver.bandit.packed, tables.first_state, tables.public_start),
-                simulator._chains,
+                simulator.chains,
             )
         )
 
@@ -106,7 +106,7 @@ class CompiledStep:
 
     def _open(self, episodes: Episodes, actions: Floats32) -> None:
         if self._opening is None:
-            self._simulator._open(
+            self._simulator.open(
                 episodes, None, decode(self._simulator, episodes, self._seats, actions)
             )
             return
@@ -131,22 +131,21 @@ def _opening_constants(batch: AuctionBatch) -> Any:
     return _bundle(
         (
             (scenario.low, scenario.high, scenario.tables.reportable, batch.seats),
-            (mechanism._multiplicative, batch.simulator.wanted, solver._rent_tolerance[False]),
-            (solver.bandit.packed, solver._starts_and_lines, solver._space),
+            (mechanism.multiplicative, batch.simulator.wanted, solver.rent_tolerances[False]),
+            (solver.bandit.packed, solver.starts_and_lines, solver.space),
         )
     )
 
 
 @allocating_kernel
 def _open(constants: Any, changing: Any, actions: Floats32) -> None:
-    """Do what `Rules._open` does under `VirtualIndex`."""
+    """Do what `Simulator.open` does under `VirtualIndex`."""
     decoding, (multiplicative, wanted, tolerance), (packed, plain, space) = constants.parts
     low, high, reportable, seats = decoding
     e = Episodes(*changing.parts[:-1])
-    theta, hazard_term = e.theta.copy(), np.empty((1, len(low), 1))
-    _decode(low, high, reportable, e.state, seats, actions, theta, e.state.copy())
-    for i in range(len(low)):
-        hazard_term[0, i, 0] = high[i] - theta[0, i]  # That of a uniform prior.
+    theta = e.theta.copy()
+    write_reports(low, high, reportable, e.state, seats, actions, theta, e.state.copy())
+    hazard_term = uniform_inverse_hazard(theta, high).reshape(1, -1, 1)  # A′ is 1.
     terms = _terms(theta.reshape(hazard_term.shape), hazard_term, multiplicative)
     contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
     _rents(packed, plain, (theta, theta, terms), wanted, tolerance, space, (contributions, rents))
@@ -164,15 +163,14 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> b
     _, low, high, _ = scales
     reportable, true_experience, true_public = by_state
     e, rewards = Episodes(*changing.parts[:-1]), changing.parts[-1]
-    rewards[:] = 0
 
     theta, experience, public = e.theta.copy(), e.state.copy(), e.state.copy()
     for bidder, state in enumerate(e.state[0]):
         experience[0, bidder], public[0, bidder] = true_experience[state], true_public[state]
     reported = experience.copy() if monitoring else experience
-    _decode(low, high, reportable, e.state, seats, actions, theta, reported)
+    write_reports(low, high, reportable, e.state, seats, actions, theta, reported)
 
-    winner, payments, flag = np.empty(1, np.int64), np.zeros(theta.shape), np.empty(1, np.bool_)
+    winner, payments, flag = np.full(1, -1), np.zeros(theta.shape), np.empty(1, np.bool_)
     settlement = winner, payments, np.empty(theta.shape)
     by_index = len(winner) > 0  # A literal True would have `_settle` compiled once more.
     packed, first_state, public_start = bandit
@@ -180,9 +178,10 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> b
     if e.step[0]:
         _settle(packed, first_state, public_start, e.terms, reports, wanted, by_index, settlement)
 
-    play = e.key, e.step, e.type_value, e.state, e.wins, e.owed, e.winner, e.paid
-    _advance(chains, play, winner, payments, rewards, flag)
-    visible = e.step, e.theta, e.type_value, e.state, e.wins, e.first_reports, e.winner, e.paid
-    _observe(scales, visible, seats, seen)
-    _draw_ends(e.key, e.step, discount, flag)
+    values, arrays = np.zeros(theta.shape), changing.parts[:-1]
+    advance(chains, arrays, shares_of(winner, len(low)), payments, values, flag)
+    for bidder in range(len(low)):
+        rewards[0, bidder] = values[0, bidder] - e.paid[0, bidder]
+    write_observations(scales, arrays, seats, seen)
+    draw_ends(e.key, e.step, discount, flag)
     return flag[0]

@@ -135,7 +135,7 @@ class AuctionEnv(ParallelEnv, BatchView):
         self._auction.require_running()
         seen, rewards, ended, cut = self._auction.step(self._stack(actions))
         episodes, earned = self._batch.episodes, rewards.tolist()[0]
-        winner, paid = episodes.winner.item(), episodes.paid.tolist()[0]
+        shares, paid = episodes.shares.tolist()[0], episodes.paid.tolist()[0]
         bootstrap = cut and self._batch.truncation_has_future
         observations, by_agent, terminations, truncations, infos = {}, {}, {}, {}, {}
         for at, agent in enumerate(self.possible_agents):  # One pass is much the fastest.
@@ -143,7 +143,7 @@ class AuctionEnv(ParallelEnv, BatchView):
             by_agent[agent] = earned[at]
             terminations[agent] = ended
             truncations[agent] = cut
-            infos[agent] = {"won": at == winner, "payment": paid[at], _BOOTSTRAP: bootstrap}
+            infos[agent] = {"won": shares[at] > 0, "payment": paid[at], _BOOTSTRAP: bootstrap}
         if ended or cut:
             self.agents, self._last_info = [], infos[agent]
         return observations, by_agent, terminations, truncations, infos

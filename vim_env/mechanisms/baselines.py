@@ -5,13 +5,8 @@ import numpy as np
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.index.type_value_line import type_value_line
-from vim_env.mechanisms.interface import (
-    Mechanism,
-    Round,
-    highest_positive,
-    runner_up,
-    winners_mask,
-)
+from vim_env.mechanisms.interface import Mechanism, Round
+from vim_env.mechanisms.ranking import highest_positive, runner_up, winners_mask
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
-from vim_env.mechanisms.guard.known import Uses
+from vim_env.mechanisms.guard.known import DRAWS, Uses
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 
@@ -36,7 +36,8 @@ class RandomStream:
         counters = self._steps * _DRAWS_PER_STEP + self.drawn
         columns = count_of_draws(count)
         self.drawn += columns
-        self.uses.draws |= columns > 0
+        if columns:
+            self.uses.names.add(DRAWS)
         numbers = streams.uniforms(self._keys, streams.MECHANISM, counters, columns)
         return numbers[:, 0] if count is None else numbers
 
@@ -62,11 +63,14 @@ def count_of_draws(count: object) -> int:
     return int(count)
 
 
-class Counts(NamedTuple):
-    """The round's number and the wins so far. `Round` notes in `uses` when they are read."""
+PAST = ("wins",)
+"""The arrays of `Episodes` that a round shows of its past, beside its number."""
 
-    number: Ints
-    wins: Ints
+
+class Counts(NamedTuple):
+    """The round's `number` and its `PAST`, by name. `Round` notes in `uses` when one is read."""
+
+    arrays: dict[str, np.ndarray]
     uses: Uses
 
 
@@ -131,16 +135,12 @@ class Round(Opening):
     @property
     def number(self) -> Ints:
         """(n,): the round's number, from 1."""
-        counts = _given(self.counts, "number")
-        counts.uses.number = True
-        return counts.number.copy()
+        return self._counted("number")
 
     @property
     def wins(self) -> Ints:
         """(n, k): how often each bidder has won before this round."""
-        counts = _given(self.counts, "wins")
-        counts.uses.wins = True
-        return counts.wins.copy()
+        return self._counted("wins")
 
     @property
     def bids(self) -> Floats:
@@ -156,6 +156,11 @@ class Round(Opening):
     def click_rate(self) -> Floats:
         """(n, k): the posterior mean of each advertiser's clicks per impression."""
         return _given(self.scenario, "click_rate").click_rates(self.public)
+
+    def _counted(self, name: str) -> np.ndarray:
+        counts = _given(self.counts, name)
+        counts.uses.names.add(name)
+        return _given(counts.arrays.get(name), name).copy()
 
 
 def _given(part: Part | None, name: str) -> Part:
@@ -179,7 +184,7 @@ def select(step: Step, rows: Ints, uses: Uses | None = None) -> Step:
         if isinstance(value, np.ndarray) and field.name != "wanted":
             changes[field.name] = value.take(rows, axis=0)
         elif isinstance(value, Counts):
-            changes[field.name] = Counts(value.number[rows], value.wins[rows], uses)
+            changes[field.name] = Counts({x: y[rows] for x, y in value.arrays.items()}, uses)
     return replace(step, **changes)
 
 
@@ -233,18 +238,3 @@ class Mechanism(ABC):
 
 MechanismFactory: TypeAlias = Callable[[Scenario], Mechanism]
 MechanismLike: TypeAlias = str | MechanismFactory
-
-
-def highest_positive(scores: Floats) -> Ints:
-    """Return who has each row's highest score if that is above 0, else −1. Ties go to the first."""
-    winner = scores.argmax(axis=1)
-    return np.where(scores[np.arange(len(scores)), winner] > 0, winner, -1)
-
-
-def winners_mask(winner: Ints, bidders: int) -> Bools:
-    return winner[:, None] == np.arange(bidders)
-
-
-def runner_up(scores: Floats, won: Bools) -> Floats:
-    """Return the best score among those who did not win, at least 0, as a column (n, 1)."""
-    return np.where(won, 0.0, scores).max(axis=1, initial=0.0, keepdims=True)

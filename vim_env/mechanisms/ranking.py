@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import ArrayLike
 
-from vim_env.base.arrays import Floats, Ints
+from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel, kernel
 
@@ -110,6 +110,21 @@ def second_price(bids: ArrayLike, reserve: ArrayLike = 0.0, draw: ArrayLike = 0.
     reserves, draws = _spread("reserve", reserve, rows.shape), _spread("draw", draw, rows.shape[:1])
     winners, payments = _second_price_of_rows(rows, reserves, draws)
     return (winners, payments) if np.ndim(bids) == 2 else (int(winners[0]), float(payments.sum()))
+
+
+def highest_positive(scores: Floats) -> Ints:
+    """Return who has each row's highest score if that is above 0, else −1. Ties go to the first."""
+    winner = scores.argmax(axis=1)
+    return np.where(scores[np.arange(len(scores)), winner] > 0, winner, -1)
+
+
+def winners_mask(winner: Ints, bidders: int) -> Bools:
+    return winner[:, None] == np.arange(bidders)
+
+
+def runner_up(scores: Floats, won: Bools) -> Floats:
+    """Return the best score among those who did not win, at least 0, as a column (n, 1)."""
+    return np.where(won, 0.0, scores).max(axis=1, initial=0.0, keepdims=True)
 
 
 def _rows(name: str, numbers: ArrayLike) -> Floats:

@@ -12,6 +12,7 @@ from scipy import special
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
+from vim_env.base.subroutines import macro
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,13 @@ class Uniform(Prior):
         return self.low + self.width * share
 
     def _inverse_hazard(self, theta: Floats) -> Floats:
-        return self.high - theta
+        return uniform_inverse_hazard(theta, self.high)
+
+
+@macro
+def uniform_inverse_hazard(theta: Floats, high: Any) -> Floats:
+    """Compiled code may call this one."""
+    return high - theta
 
 
 @dataclass(frozen=True)

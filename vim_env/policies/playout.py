@@ -18,6 +18,7 @@ from vim_env.auction.observations import Observer
 from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel
+from vim_env.mechanisms.interface import PAST
 from vim_env.policies.deviations import Deviation, start_of
 
 Until: TypeAlias = Literal["end", "pairs end", "pairs meet", "pairs diverge"]
@@ -136,7 +137,7 @@ def play_out(
     - "pairs end": both runs end in the same round.
     - "pairs meet": once both runs are in the same state and everyone is truthful, all later
       rewards cancel, so the pair is dropped (coupling). Only the pair's difference is then right.
-    - "pairs diverge": a pair stops before the first round that has different winners in its two
+    - "pairs diverge": a pair stops before the first round that has different shares in its two
       runs. That round and the rest are left to the caller.
     """
     discount = simulator.scenario.discount
@@ -159,8 +160,8 @@ def play_out(
         episodes = now.episodes
         before = Position(episodes.snapshot(), now.state) if until == "pairs diverge" else None
         reports, state = next_reports(simulator, now, deviation, seen)
-        rewards, settled = simulator.step(episodes, reports)
-        rounds, paid = rounds + now.size, episodes.paid
+        outcome, rounds = simulator.step(episodes, reports), rounds + now.size
+        rewards, paid, settled = outcome.rewards, outcome.payments, outcome.frozen
         if fees is not None:
             rewards, paid, fees = rewards + fees, paid - fees, None
         if deviation and seen is not None:
@@ -170,9 +171,12 @@ def play_out(
             _keep_if_equal(settled, now.state, state)
         now, over = Position(episodes, state), settled
         if until != "end":
-            over = _pair_up(settled, until == "pairs meet" and not deviation, episodes)
+            may_meet = until == "pairs meet" and not deviation
+            over = _pair_up(settled, np.full(now.size // 2, may_meet), episodes)
         if before is not None:
-            apart = np.flatnonzero((episodes.winner[::2] != episodes.winner[1::2]).repeat(2))
+            alike = np.ones(now.size // 2, np.bool_)
+            _keep_if_equal(alike, episodes.shares[::2], episodes.shares[1::2])
+            apart = np.flatnonzero(~alike.repeat(2))
             if len(apart):
                 divergences.append(Divergence(rows.take(apart), before.take(apart), weight))
                 rewards[apart], paid[apart], over[apart] = 0.0, 0.0, True
@@ -190,27 +194,19 @@ def play_out(
 
 
 @allocating_kernel
-def _keep_if_equal(settled: Bools, before: Floats32, after: Floats32) -> None:
+def _keep_if_equal(settled: Bools, before: np.ndarray, after: np.ndarray) -> None:
     for row in range(len(settled)):
         if settled[row]:
             for column in range(before.shape[1]):
                 settled[row] &= before[row, column] == after[row, column]
 
 
-@allocating_kernel
-def _pair_up(settled: Bools, may_meet: bool, episodes: Episodes) -> Bools:
+def _pair_up(settled: Bools, met: Bools, episodes: Episodes) -> Bools:
     """Count a run as settled only with its partner, and return the runs that need not go on."""
-    over = np.empty_like(settled)
-    for one in range(0, len(settled), 2):
-        other, met = one + 1, may_meet
-        for bidder in range(episodes.state.shape[1]):
-            met &= episodes.state[one, bidder] == episodes.state[other, bidder]
-            met &= episodes.wins[one, bidder] == episodes.wins[other, bidder]
-        for cell in range(episodes.memory.shape[1]):
-            met &= episodes.memory[one, cell] == episodes.memory[other, cell]
-        settled[one] = settled[other] = settled[one] and settled[other]
-        over[one] = over[other] = settled[one] or met
-    return over
+    for name in ("state", "memory", *PAST) if met.any() else ():
+        _keep_if_equal(met, getattr(episodes, name)[::2], getattr(episodes, name)[1::2])
+    settled[:] = (settled[::2] & settled[1::2]).repeat(2)
+    return settled | met.repeat(2)
 
 
 @allocating_kernel

@@ -42,7 +42,7 @@ class Target:
     precision: float = 0.0
     """A first estimate of what a pass needs, for planning the tests."""
     sampler: TypeSampler | None = None
-    known: Known = field(default_factory=Known)
+    known: Known = Known()
 
 
 @dataclass(frozen=True)

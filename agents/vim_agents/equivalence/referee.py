@@ -76,7 +76,7 @@ class Recording:
             simulator.step(episodes, told)
             amounts = episodes.paid - fees if step else episodes.owed.copy()
             self.questions.append(RoundColumns(asked, Layout((), 0), simulator.scenario))
-            self._steps.append((*told, bids, episodes.winner.copy(), amounts))
+            self._steps.append((*told, bids, episodes.winner, amounts))
 
     def answer(self, step: int, row: int) -> Answer:
         return int(self._steps[step][3][row]), self._steps[step][4][row]

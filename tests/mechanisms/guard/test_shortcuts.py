@@ -63,7 +63,7 @@ def test_a_copy_of_a_round_hides_no_use_of_its_number(copier):
 def test_nor_of_its_wins_or_draws(copier):
     def claims(reserve):
         found = examine(vim_env.make_mechanism(with_reserve(reserve, copier), STATIC))
-        return found.ignores_wins, found.draws_nothing
+        return found.ignores("wins"), found.draws_nothing
 
     assert claims(lambda round: 0.5 * (round.wins[:, 0] > 20)) == (False, True)
     assert claims(lambda round: round.random.uniform()) == (True, False)
@@ -92,7 +92,11 @@ def test_first_reports_are_examined_for_the_seats_alone():
             return vim_env.second_price(round.bids, round.first_reports[:, 1:])
 
     built = vim_env.make_mechanism(Handicap, STATIC)
-    assert [examine(built, seats).ignores_first_reports for seats in ([0], [1], [])] == [1, 0, 0]
+    assert [examine(built, seats).ignores(known.FIRST_REPORTS) for seats in ([0], [1], [])] == [
+        1,
+        0,
+        0,
+    ]
 
 
 class Highest(vim_env.Mechanism):

@@ -8,7 +8,6 @@ import pytest
 
 import vim_env
 from tests.helpers import start
-from vim_env.mechanisms.guard.known import Known
 from vim_env.mechanisms.portable import portable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # A rule that does not compile.
@@ -71,7 +70,7 @@ def test_a_rule_pays_as_its_batched_form_compiled_or_not():
     expected = play(Everything)[1]
     simulator, rewards = play(made(everything)(fee=0.3, tip=0.2))
     assert rewards == pytest.approx(expected)
-    assert simulator.known == Known()
+    assert simulator.known.used >= {"number", "wins", "draws"}
 
     with pytest.warns(RuntimeWarning) as caught:
         runs = [play(made(uncompilable)(fee=0.3, tip=0.2))[1] for _ in range(2)]

@@ -90,8 +90,8 @@ class Checker:
             )
             try:
                 return self._attempt(problem, search), search.effort.points
-            except DisprovedError:
-                continue
+            except DisprovedError as error:
+                (known,) = error.args
             except (TooManyStatesError, TooMuchWorkError) as error:
                 del searches[0]
                 if isinstance(error, TooManyStatesError):
@@ -168,7 +168,7 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
     shares = qmc.Sobol(len(scenario.bidders), seed=key).random(_MOST_PROFILES)
     count = _OWN_TYPES if problem.has_type else 1
     small = problem.space.size <= _FEW_STATES and problem.allowance.steps >= _AMPLE_STEPS
-    if small and problem.known.ignores_wins and not problem.walks_each_first_report:
+    if small and problem.known.ignores("wins") and not problem.walks_each_first_report:
         count = _OWN_TYPES_IF_CHEAP
     strata = (np.arange(count) - 7 * np.arange(len(shares))[:, None]) % count  # Each leads in turn.
     own_shares = [(strata + shares[:, seats[0], None]) / count]

@@ -14,6 +14,7 @@ import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError, UnsoundError
+from vim_env.mechanisms.guard.known import DRAWS
 from vim_env.mechanisms.guard.probes import Answer, LeakTest, same, unnoted_uses
 from vim_env.mechanisms.interface import (
     Mechanism,
@@ -97,10 +98,10 @@ class Guarded(Mechanism):
                 ask, horizon = functools.partial(self._answer, method), self.scenario.horizon
                 self._unnoted[method] |= unnoted_uses(ask, question, uses, horizon, calls)
         if uses.went_elsewhere:  # No test could try every round.
-            self._sends_rounds_away = uses.number = True
-        for name in self._unnoted[method]:
-            setattr(uses, name, True)
-        if self.memoryless and uses.draws:
+            self._sends_rounds_away = True
+            uses.names.add("number")
+        uses.names |= self._unnoted[method]
+        if self.memoryless and DRAWS in uses.names:
             self._fail("it draws random numbers, so it must set memoryless = False")
         return answer
 

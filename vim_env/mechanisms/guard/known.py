@@ -5,22 +5,22 @@ out, and any later step that goes against one withdraws it, before its own answe
 """
 
 import uuid
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-USES = ("number", "wins", "draws")
+DRAWS, ROUND_DRAWS, FIRST_REPORTS = "draws", "draws in a round", "first reports"
 _PICKLED: WeakValueDictionary[str, "Uses"] = WeakValueDictionary()
 
 
 class Uses:
     """What a mechanism used of one step. All copies of the step write to the same notes."""
 
-    number = wins = draws = False
     went_elsewhere = False
     """The step was pickled and not loaded here, so the notes may lack something."""
 
     def __init__(self, are_relied_on: bool = False) -> None:
+        self.names: set[str] = set()
+        """Of the counts that it read, and `DRAWS` if it drew."""
         self.are_relied_on = are_relied_on
         """Whether a shortcut rests on the notes. The guard then tests them."""
 
@@ -38,28 +38,29 @@ def _loaded(token: str) -> Uses:
     return uses
 
 
-@dataclass
-class Known:
-    ignores_number: bool = False
-    ignores_wins: bool = False
-    ignores_first_reports: bool = False
-    """Those of the seats for which it was examined change no fee, term, memory or round."""
-    draws_nothing: bool = False
-    rounds_draw_nothing: bool = False
+class Known(NamedTuple):
+    is_examined: bool = False
+    """Until it is, the mechanism is taken to use everything."""
+    used: frozenset[str] = frozenset()
+    """Names of counts, and those above. `FIRST_REPORTS` are those of the examined seats."""
+
+    def ignores(self, *names: str) -> bool:
+        return self.is_examined and self.used.isdisjoint(names)
+
+    @property
+    def draws_nothing(self) -> bool:
+        return self.ignores(DRAWS)
 
     @property
     def ignores_counts(self) -> bool:
-        return self.ignores_number and self.ignores_wins
+        return self.is_examined and self.used <= {DRAWS, ROUND_DRAWS, FIRST_REPORTS}
 
     @property
     def rounds_repeat(self) -> bool:
         """Whether the same reports, states and memory always get the same answer."""
-        return self.ignores_number and self.ignores_wins and self.rounds_draw_nothing
+        return self.is_examined and self.used <= {DRAWS, FIRST_REPORTS}
 
-    def note(self, uses: Uses, in_round: bool) -> None:
-        """Withdraw the claims that a step has disproved."""
-        if uses.number or uses.wins or uses.draws:
-            self.ignores_number &= not uses.number
-            self.ignores_wins &= not uses.wins
-            self.draws_nothing &= not uses.draws
-            self.rounds_draw_nothing &= not (uses.draws and in_round)
+    def after(self, names: set[str], in_round: bool = False) -> "Known":
+        """Return what is known once a step has used these."""
+        names = names | {ROUND_DRAWS} if in_round and DRAWS in names else names
+        return self if names <= self.used else self._replace(used=self.used | names)

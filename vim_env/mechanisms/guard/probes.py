@@ -13,7 +13,7 @@ import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError
-from vim_env.mechanisms.guard.known import USES, Uses
+from vim_env.mechanisms.guard.known import DRAWS, Uses
 from vim_env.mechanisms.interface import Opening, RandomStream, Round, select
 from vim_env.model.scenario import Scenario
 
@@ -122,12 +122,13 @@ def unnoted_uses(
 
     def asked(changed: Collection[str]) -> Answer | None:
         question = select(step, rows)
-        if "draws" in changed:
+        if DRAWS in changed:
             question.random = other_draws(choices, len(rows))
-        if isinstance(question, Round) and (counts := question.counts):
-            wins = choices.integers(late[:, None] + 1, size=counts.wins.shape)
-            counts.number[:] = late if "number" in changed else counts.number
-            counts.wins[:] = wins if "wins" in changed else counts.wins
+        for name, array in _counts(question).items():
+            if name in changed:  # No count is above the round's number.
+                array.T[:] = (
+                    late if name == "number" else choices.integers(late + 1, size=array.T.shape)
+                )
         with suppress(MechanismError):  # It may make no sense of what it was not meant to read.
             return answer(question)
         return None
@@ -136,10 +137,14 @@ def unnoted_uses(
         other = asked(names) or asked(names)  # A warning that is raised comes only once.
         return usual is not None and (other is None or not same(usual, other))
 
-    usual, unnoted = asked(()), {name for name in USES if not getattr(uses, name)}
+    usual, unnoted = asked(()), {DRAWS, *_counts(step)} - uses.names
     if not (unnoted and matter(unnoted)):
         return set()
     return {name for name in sorted(unnoted) if matter({name})} or unnoted
+
+
+def _counts(step: Opening) -> dict[str, np.ndarray]:
+    return step.counts.arrays if isinstance(step, Round) and step.counts else {}
 
 
 def other_draws(

@@ -5,7 +5,8 @@ import numpy as np
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.index import weights
 from vim_env.mechanisms.index.virtual_index import VirtualIndex
-from vim_env.mechanisms.interface import Opening, Round, highest_positive, runner_up, winners_mask
+from vim_env.mechanisms.interface import Opening, Round
+from vim_env.mechanisms.ranking import highest_positive, runner_up, winners_mask
 from vim_env.model.scenario import Scenario
 
 

@@ -40,13 +40,13 @@ class VirtualIndex(DynamicPivot):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._multiplicative = np.array([bidder.multiplicative for bidder in scenario.bidders])
+        self.multiplicative = np.array([bidder.multiplicative for bidder in scenario.bidders])
 
     def terms(self, first_reports: Floats) -> Floats:
         """Return α and the hazard terms, (n, k, 1 + curves). α is NaN for whoever is out."""
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         hazard_term = self.scenario.by_curve(Bidder.hazard_term, first_reports)
-        return _terms.for_work(3 * hazard_term.size)(type_value, hazard_term, self._multiplicative)
+        return terms_of.for_work(3 * hazard_term.size)(type_value, hazard_term, self.multiplicative)
 
     def entry_fees(self, opening: Opening) -> Floats:
         """Return (W − W₋ᵢ) / α − R, (n, k), for the `wanted` bidders."""
@@ -73,7 +73,7 @@ def entry_fee(contribution: Any, alpha: Any, rent: Any) -> Any:
 
 @Tiered
 @allocating_kernel
-def _terms(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> Floats:
+def terms_of(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> Floats:
     rows, bidders, curves = hazard_term.shape
     terms = np.zeros((rows, bidders, 1 + curves))
     for row in range(rows):

@@ -13,7 +13,8 @@ import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.subroutines import inline_subroutine
-from vim_env.mechanisms.interface import Round, winners_mask
+from vim_env.mechanisms.interface import Round
+from vim_env.mechanisms.ranking import winners_mask
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 

@@ -91,9 +91,9 @@ class AgreementTest:
         step.experience[rows] = choices.integers(scenario.tables.reportable[states])
         if step.counts:
             later = later_rounds(choices, len(rows), scenario.horizon) - 1
-            step.counts.number[rows] += later
+            step.counts.arrays["number"][rows] += later
             sales = choices.dirichlet(np.full(shape[1] + 1, 0.5), len(rows))[:, 1:]
-            step.counts.wins[rows] += (later[:, None] * sales).astype(np.int64)
+            step.counts.arrays["wins"][rows] += (later[:, None] * sales).astype(np.int64)
 
     def _close(self, one: Floats, other: Floats) -> bool:
         if (one == other).all():

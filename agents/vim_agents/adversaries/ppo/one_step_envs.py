@@ -149,7 +149,7 @@ class RoundEnv(OneStepEnv):
         wins_matter = (
             self.arena.game.wins_move_states or not self.arena.simulator.known.ignores_counts
         )
-        differ = (one.episodes.winner != other.episodes.winner) & wins_matter
+        differ = (one.episodes.shares != other.episodes.shares).any(axis=1) & wins_matter
         differ |= (one.episodes.memory != other.episodes.memory).any(axis=1)
         return differ | (one.state != other.state).any(axis=1)
 

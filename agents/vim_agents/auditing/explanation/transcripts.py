@@ -69,5 +69,5 @@ def transcribe(
         matters = (now.winner != honest.winner) | (paid != arena.summed(honest.paid)) | (step == 0)
         matters |= (now.memory != honest.memory).any(axis=1) | bool(position.state.size)
         told = shown, errors, theta, experience * (step > 0), bids
-        rows.append((*told, now.winner.copy(), paid, reward, fee, rival, matters))
+        rows.append((*told, now.winner, paid, reward, fee, rival, matters))
     return Transcript(*map(np.array, zip(*rows, strict=True)))

@@ -8,7 +8,7 @@ from vim_env.analysis.check.best_response.allowance import Allowance
 from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.analysis.check.best_response.reports import ReportGrid, reports_at, ring_reports
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.guard.known import Known
+from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, Known
 from vim_env.mechanisms.interface import Mechanism
 
 
@@ -21,7 +21,7 @@ class Effort(NamedTuple):
 
 
 class DisprovedError(Exception):
-    """The mechanism uses something that was left out, and `Known` now says so. Start again."""
+    """The mechanism uses something that was left out, as its argument says. Start again."""
 
 
 @dataclass
@@ -34,6 +34,11 @@ class Problem:
     types_given: bool
     walk_bytes: dict[bool, float] = field(default_factory=dict)
     """The most storage that one first report has needed, by whether the members lied."""
+
+    def note(self, used: set[str]) -> None:
+        """Stop if the mechanism has used something that it was taken to ignore."""
+        if not used - {DRAWS} <= self.known.used:
+            raise DisprovedError(self.known.after(used))
 
     @property
     def has_history(self) -> bool:
@@ -48,7 +53,7 @@ class Problem:
     def walks_each_first_report(self) -> bool:
         """If not, one walk stands for all first reports, which are seen not to matter."""
         cheap = self.types_given and not (self.has_history or self.is_ring)
-        return not self.known.ignores_first_reports or cheap or not self.has_type
+        return not self.known.ignores(FIRST_REPORTS) or cheap or not self.has_type
 
     @property
     def has_type(self) -> bool:

@@ -11,11 +11,12 @@ import numpy as np
 
 from vim_env.analysis.check.best_response.allowance import DeclinedError
 from vim_env.analysis.check.best_response.numbering import Numbering
-from vim_env.analysis.check.best_response.problem import DisprovedError, Problem
+from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError
-from vim_env.mechanisms.guard.known import Uses
-from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round, winners_mask
+from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, Uses
+from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round
+from vim_env.mechanisms.ranking import winners_mask
 
 _NUMBERS_AT_ONCE = 60_000
 _STEPS_PER_CALL = 700
@@ -112,8 +113,8 @@ class Questions:
             rows = self._histories.rows.take(histories, axis=0)
             after_memory = 1 + self.problem.mechanism.memory_size
             memory = rows[:, 1:after_memory].view(np.float64)
-            number = number if known.ignores_number else rows[:, after_memory]
-            wins = wins if known.ignores_wins else rows[:, -wins.shape[1] :]
+            number = number if known.ignores("number") else rows[:, after_memory]
+            wins = wins if known.ignores("wins") else rows[:, -wins.shape[1] :]
         first, terms = self._first.take(opening, axis=0), self.terms.take(opening, axis=0)
         states = space.experience.take(joints, axis=0), space.public.take(joints, axis=0)
         return _Nodes(opening, first, terms, memory, *states, number, wins)
@@ -125,7 +126,7 @@ class Questions:
         if not self._histories:
             return Answers(winner, nodes.opening, paid)
         wins = nodes.wins
-        if not self.problem.known.ignores_wins:
+        if not self.problem.known.ignores("wins"):
             wins = wins + winners_mask(winner, len(self._wanted))
         rows = self._history_rows(nodes.opening, memory, nodes.number + 1, wins)
         return Answers(winner, self._histories.add(rows), paid)
@@ -136,7 +137,7 @@ class Questions:
         for member, seat in enumerate(self._seats):
             theta[:, seat] = reports[:, member]
         random = _unused(len(theta))
-        counts = Counts(nodes.number, nodes.wins, random.uses)
+        counts = Counts({"number": nodes.number, "wins": nodes.wins}, random.uses)
         round = Round(
             nodes.first, nodes.terms, nodes.memory.copy(), random, self._wanted,
             theta, nodes.experience, nodes.public, counts, problem.space.scenario,
@@ -144,18 +145,13 @@ class Questions:
         try:
             winner, payments = problem.mechanism.allocate(round)
         except MechanismError:
-            self._note(random.uses)  # Counts that were not kept may have made no sense to it.
+            problem.note(
+                random.uses.names
+            )  # Counts that were not kept may have made no sense to it.
             raise
         _require_no_draw(round)
-        self._note(random.uses)
+        problem.note(random.uses.names)
         return winner, self._shares(payments), round.memory
-
-    def _note(self, uses: Uses) -> None:
-        known = self.problem.known
-        is_news = (uses.number and known.ignores_number) or (uses.wins and known.ignores_wins)
-        known.note(uses, in_round=True)
-        if is_news:
-            raise DisprovedError
 
     def _retest(
         self,
@@ -176,13 +172,12 @@ class Questions:
             nodes.first[:, seat] = random.choice(grid.points, len(rows))
         for again, answer in zip(self._play(nodes, reports[rows]), answers, strict=True):
             if not np.array_equal(again, answer.take(rows, axis=0), equal_nan=True):
-                self.problem.known.ignores_first_reports = False
-                raise DisprovedError
+                self.problem.note({FIRST_REPORTS})
 
     def _history_rows(self, opening: Ints, memory: Floats, number: Ints, wins: Ints) -> Ints:
         known, columns = self.problem.known, [opening[:, None], memory.view(np.int64)]
-        columns += [] if known.ignores_number else [number[:, None]]
-        return np.hstack(columns if known.ignores_wins else [*columns, wins])
+        columns += [] if known.ignores("number") else [number[:, None]]
+        return np.hstack(columns if known.ignores("wins") else [*columns, wins])
 
     def _shares(self, payments: Floats) -> Floats:
         if not self.problem.is_ring:
@@ -209,5 +204,5 @@ def _unused(size: int) -> RandomStream:
 
 
 def _require_no_draw(step: Opening) -> None:
-    if step.random.uses.draws:
+    if DRAWS in step.random.uses.names:
         raise DeclinedError("draws random numbers")

@@ -10,7 +10,7 @@ import numpy as np
 
 from vim_env.analysis import verdicts
 from vim_env.analysis.check.best_response.decision import solve
-from vim_env.analysis.check.best_response.problem import DisprovedError, Problem
+from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Questions
 from vim_env.analysis.check.best_response.reports import (
     combinations,
@@ -21,6 +21,7 @@ from vim_env.analysis.check.best_response.reports import (
 )
 from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Plays, Walk, walk
 from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.mechanisms.guard.known import FIRST_REPORTS
 
 _IDLE_GUIDES = 2
 _BYTES_AT_ONCE = 12_000_000
@@ -96,8 +97,7 @@ class BestResponses:
             opened = Questions(problem, np.tile(types, (len(first), 1)), first)
             for each in opened.fees, opened.terms, opened.first_memory:
                 if not ((each == each[0]) | (np.isnan(each) & np.isnan(each[0]))).all():
-                    problem.known.ignores_first_reports = False
-                    raise DisprovedError
+                    problem.note({FIRST_REPORTS})
 
     def _search(self, coarse: Ints) -> None:
         """Try a coarse grid, and then ever nearer points about each type's best first report."""

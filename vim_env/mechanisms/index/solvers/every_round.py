@@ -29,7 +29,8 @@ from vim_env.mechanisms.index.type_value_line import (
     rise_above,
     type_value_line,
 )
-from vim_env.mechanisms.interface import Round, highest_positive, runner_up, winners_mask
+from vim_env.mechanisms.interface import Round
+from vim_env.mechanisms.ranking import highest_positive, runner_up, winners_mask
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 

@@ -66,7 +66,7 @@ class ManyCurvesSolver(OneCurveSolver):
         s = weights.coefficients(self.scenario, terms, first_reports)
         return _contributions_and_rents(
             self.bandit.packed, self._values, self.lines, self._pieces,
-            (first_reports, type_value, s), wanted, self._rent_tolerance[thorough],
+            (first_reports, type_value, s), wanted, self.rent_tolerances[thorough],
         )  # fmt: skip
 
     def surplus(self, s: Floats) -> Floats:

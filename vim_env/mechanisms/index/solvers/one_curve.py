@@ -32,9 +32,9 @@ class OneCurveSolver(Solver):
         super().__init__(scenario)
         self.bandit = bandit_of(scenario)
         self.lines = _lines(scenario) if with_rents else no_lines(len(scenario.bidders))
-        self._starts_and_lines = tuple(start_laws(self.bandit.arms)), tuple(self.lines)
-        self._space = np.empty(STACK_SHAPE), np.empty((len(scenario.bidders), 2))
-        self._rent_tolerance = {
+        self.starts_and_lines = tuple(start_laws(self.bandit.arms)), tuple(self.lines)
+        self.space = np.empty(STACK_SHAPE), np.empty((len(scenario.bidders), 2))
+        self.rent_tolerances = {
             thorough: error_bounds.rent_tolerance(scenario, self.lines, thorough)
             for thorough in (False, True)
         }
@@ -44,7 +44,7 @@ class OneCurveSolver(Solver):
         chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
         settlement = chosen, np.zeros(shape), np.empty(shape)
         reports = self.scenario.type_value(round.theta), round.experience, round.public
-        _settle.for_work(10 * shape[0] * self.bandit.work)(
+        settle_rounds.for_work(10 * shape[0] * self.bandit.work)(
             self.bandit.packed, tables.first_state, tables.public_start, round.terms, reports,
             round.wanted, winner is None, settlement,
         )  # fmt: skip
@@ -57,8 +57,8 @@ class OneCurveSolver(Solver):
         results = np.zeros(first_reports.shape), np.zeros(first_reports.shape)
         # A rent takes a pass over the atoms for each of its many steps.
         contributions_and_rents.for_work(50 * len(terms) * self.bandit.work)(
-            self.bandit.packed, self._starts_and_lines, reports, wanted,
-            self._rent_tolerance[thorough], self._space, results,
+            self.bandit.packed, self.starts_and_lines, reports, wanted,
+            self.rent_tolerances[thorough], self.space, results,
         )  # fmt: skip
         return results
 
@@ -132,7 +132,7 @@ def _lines(scenario: Scenario) -> Lines:
 
 @Tiered
 @kernel
-def _settle(
+def settle_rounds(
     packed: Packed,
     first_state: Ints,
     public_start: Ints,
