@@ -1,7 +1,7 @@
 """A policy turns a batch of observations, (n, size), into a batch of actions, (n, 2)."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,18 +30,26 @@ class SeatedPolicy:
     """
 
     def __init__(
-        self, policy: Any, scenario: Scenario, bidder: int, information: str, history: bool = False
+        self,
+        policy: Any,
+        scenario: Scenario,
+        seats: int | Sequence[int],
+        information: str,
+        history: bool = False,
     ) -> None:
-        self.policy, self.seats = policy, (bidder,)
-        self._name = f"bidder_{bidder}'s policy"
+        self.policy, self.seats = policy, tuple(np.atleast_1d(seats).tolist())
+        self._is_ring = len(self.seats) > 1
+        self._name = f"{'the coalition' if self._is_ring else f'bidder_{self.seats[0]}'}'s policy"
         if hasattr(policy, "require_fit"):
-            policy.require_fit(scenario, bidder)
-        self._player = player = _player(policy, scenario, bidder)
+            policy.require_fit(scenario, *self.seats)
+        self._player = player = _player(policy, scenario, self.seats)
         self._has_state = _has_state(player)
         self.traits = traits_of(player)
         self.information: str = getattr(player, "information", information)
         by_default = history and not hasattr(player, "information")
-        self._reads_history = bool(getattr(player, "reads_history", by_default))
+        self._reads_history = (
+            bool(getattr(player, "reads_history", by_default)) and not self._is_ring
+        )
         self._size = observation_size(len(scenario.bidders), self.information)
         self._reads_memory = self.traits.reads_memory and self.information == "full"
 
@@ -60,17 +68,17 @@ class SeatedPolicy:
         return np.hstack([state, records.new_records(count)]) if self._reads_history else state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        """Act on observations, (n, 1, size), and return actions, (n, 1, 2), and the next state.
+        """Act on observations, (n, seats, size), and return actions, (n, seats, 2), and a new state.
 
         The observations may be full ones, and may go on with the mechanism's memory. The policy
         is shown no more than it reads, and the memory only with full information.
         """
         if not len(observations):
-            return np.empty((0, 1, 2), np.float32), state
+            return np.empty((0, len(self.seats), 2), np.float32), state
         if not self._reads_history:
-            shown = observations[:, 0, : None if self._reads_memory else self._size]
-            actions, state = self._ask(np.array(shown), state)
-            return actions[:, None], state
+            shown = observations[:, :, : None if self._reads_memory else self._size]
+            actions, state = self._ask(np.array(shown if self._is_ring else shown[:, 0]), state)
+            return actions.reshape(len(shown), -1, 2), state
         seen, memory = map(np.ascontiguousarray, np.hsplit(observations[:, 0], [self._size]))
         own, past = map(np.ascontiguousarray, np.hsplit(state, [-records.HISTORY_SIZE]))
         parts = [seen, records.show(past, seen), memory]
@@ -82,7 +90,6 @@ class SeatedPolicy:
         return self.act(observations[:, None], self.start(len(observations)))[0][:, 0]
 
     def _ask(self, shown: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        count = len(shown)
         if self._has_state:
             answer = self._player.act(shown, state.copy())
             if not isinstance(answer, tuple | list) or len(answer) != 2:
@@ -91,7 +98,7 @@ class SeatedPolicy:
         else:
             actions = self._player(shown)
         owner = f"{self._name}, given a batch of observations,"
-        return require_actions(actions, (count, 2), owner), state
+        return require_actions(actions, (*shown.shape[:-1], 2), owner), state
 
     def _require_state(self, state: Any, method: str, count: int, width: int | None) -> Floats32:
         is_table = isinstance(state, np.ndarray) and state.dtype.kind in "biuf" and state.ndim == 2
@@ -108,11 +115,16 @@ def _has_state(policy: object) -> bool:
     return hasattr(policy, "start") and hasattr(policy, "act")
 
 
-def _player(policy: Any, scenario: Scenario, bidder: int) -> Any:
+def _player(policy: Any, scenario: Scenario, seats: tuple[int, ...]) -> Any:
     if _has_state(policy):
         return policy
+    if len(seats) > 1 and (is_model(policy) or not callable(policy)):
+        raise InputError(
+            f"{policy!r:.60} is no policy for a coalition; give a function from observations "
+            "(n, members, size) to actions (n, members, 2), or one that a ring's audit saved."
+        )
     if is_model(policy):
-        return ModelPlayer(policy, scenario, bidder)
+        return ModelPlayer(policy, scenario, seats[0])
     if not callable(policy):
         raise InputError(
             f"{policy!r:.60} is no policy; give a function from observations to actions, an object "

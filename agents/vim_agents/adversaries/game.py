@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from vim_agents.adversaries.strata import TypeSampler
-from vim_agents.learning.rings import SeatedRing
 from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
@@ -113,11 +112,7 @@ def seat_adversary(
     policy: Any, scenario: Scenario, seats: tuple[int, ...], information: str
 ) -> Deviation:
     """Refuse a policy that does not fit the seats, or that would see more than it may."""
-    seated: Deviation
-    if len(seats) > 1:
-        seated = SeatedRing(policy, scenario, seats, information)
-    else:
-        seated = SeatedPolicy(policy, scenario, seats[0], information)
+    seated = SeatedPolicy(policy, scenario, seats, information)
     if (information, seated.information) == ("private", "full"):
         raise InputError("An adversary's policy needs information 'full', and not 'private'.")
     return seated
