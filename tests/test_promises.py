@@ -17,14 +17,14 @@ import typer
 import vim_agents
 import vim_env
 from tests.helpers import DATA, ROOT, TINY
-from vim_agents.auditing import results
+from vim_agents.auditing import results, verdict
 from vim_agents.comparing import results as comparing
 from vim_agents.sweeping.sweep import Sweep
 from vim_agents.sweeping.table import Row
 from vim_agents.training.evaluation import BidderFigures
 from vim_agents.training.train import Training
 from vim_cli.app import app
-from vim_env.analysis import simulate, solve
+from vim_env.analysis import by_type, simulate, solve
 from vim_env.analysis.check import results as checking
 from vim_env.analysis.check import run
 from vim_env.probability.intervals import Estimate
@@ -33,8 +33,8 @@ FORMATS = DATA / "formats"
 RESULTS = [
     *(solve.Solution, solve.BidderSolution, run.Check, run.BidderCheck, Estimate),
     *(simulate.Simulation, simulate.MechanismFigures, Training, BidderFigures, Sweep, Row),
-    *(results.Audit, results.BidderAudit, results.AdversaryResult, results.Explanation),
-    *(results.WorstType, results.WeakestType, comparing.Comparison, comparing.Compared),
+    *(verdict.Audit, results.BidderAudit, results.AdversaryResult, results.Explanation),
+    *(by_type.WorstType, by_type.WeakestType, comparing.Comparison, comparing.Compared),
     *(comparing.BestGain, comparing.LowestUtility, checking.MemberCheck),
     *(results.ExampleStep, results.Play, vim_env.calibration.Calibration),
 ]

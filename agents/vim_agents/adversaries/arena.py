@@ -1,33 +1,11 @@
-"""Where an adversary tries policies: a stream of fresh episodes, with a meter of their cost."""
+"""What an adversary is, and the arena in which it searches."""
 
-import math
-from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
-import numpy as np
-
 from vim_agents.adversaries.estimator import paired_gain
-from vim_agents.adversaries.game import Game
-from vim_env.analysis import verdicts
-from vim_env.auction.actions import decode
-from vim_env.auction.episodes import Episodes
-from vim_env.auction.simulator import Reports, Simulator
-from vim_env.base.arrays import Floats, Floats32, Keys
-from vim_env.policies.deviations import Deviation, start_of, together
-from vim_env.policies.playout import (
-    SURE_HORIZONS,
-    Position,
-    Totals,
-    Until,
-    observe,
-    play_out,
-    view_of,
-)
+from vim_agents.adversaries.rollouts import Rollouts
+from vim_env.base.arrays import Floats
 from vim_env.policies.seating import Policy
-from vim_env.probability import streams
-
-_OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.
-_SHORTEST_HORIZON = 4  # Under a steeper discount, a large prize can still be worth a few rounds.
 
 
 class SearchQuality(NamedTuple):
@@ -36,34 +14,16 @@ class SearchQuality(NamedTuple):
     """By how much its last policy surely ended below its twin, though it was meant to gain."""
 
 
-class Arena:
-    """The positions that it starts and steps carry the state of the rivals' policies."""
+class Arena(Rollouts):
+    """Rollouts, with what a search tells the audit and is told by it."""
 
-    def __init__(
-        self,
-        game: Game,
-        seed: int,
-        allowance: float,
-        on_progress: Callable[[float], None] = lambda _: None,
-    ) -> None:
-        self.game, self.simulator, self.scenario = game, game.simulator, game.scenario
-        self.seats, self.bidder, self.seed = list(game.seats), game.seats[0], seed
-        self.batch_size = max(24_576 // self.simulator.bidders, 2048)
-        self.rounding = verdicts.rounding(self.scenario)
-        self.sure_horizons = SURE_HORIZONS
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
         self.quality: SearchQuality | None = None
         """A search sets it, if a pass is to depend on how well the search went."""
         self.enough: float | None = None
         """If it is set, a search may end as soon as it surely gains more than this."""
         self.curve: list[tuple[float, float]] = []
-        self.allowance, self.spent, self._on_progress = allowance, 0.0, on_progress
-        self.round_steps = round_steps(self.simulator)
-        self._root, self._drawn = streams.root_key(seed), 0
-
-    @property
-    def progress(self) -> float:
-        """The share of the budget that is spent. A search should end when this reaches 1."""
-        return self.spent / self.allowance
 
     def gains(self, policy: Any, episodes: int) -> Floats:
         """Play fresh episodes, and return the policy's utility in each less its twin's.
@@ -72,107 +32,6 @@ class Arena:
         """
         fresh = self.start(episodes)
         return paired_gain(self, self.game.seat(policy), fresh).gain * self.weights(fresh)
-
-    def rounds(self, horizons: float) -> int:
-        """Return the length of so many horizons. Every length in a search is set by this."""
-        return max(math.ceil(horizons * max(self.scenario.horizon, _SHORTEST_HORIZON) - 1e-9), 1)
-
-    def keys(self, count: int) -> Keys:
-        self._drawn += count
-        return streams.first_keys(self._root, self._drawn - count, count)
-
-    def start(self, count: int) -> Position:
-        keys, sampler = self.keys(count), self.game.sampler
-        if sampler is None:
-            return self.start_from(keys)
-        counters = np.zeros(count, np.int64)
-        shares = streams.uniforms(keys, streams.TYPES, counters, self.simulator.bidders)
-        theta = self.scenario.types_at(shares)
-        theta[:, self.bidder] = sampler.types_at(shares[:, self.bidder])
-        return self.start_from(keys, theta)
-
-    def start_from(self, keys: Keys, theta: Floats | None = None) -> Position:
-        return Position(self.simulator.start(keys, theta), start_of(self.game.rivals, len(keys)))
-
-    def weights(self, position: Position) -> Floats:
-        """Return the importance weights of episodes that `start` drew."""
-        theta = position.episodes.theta[:, self.bidder]
-        return self.game.sampler.weights(theta) if self.game.sampler else np.ones(len(theta))
-
-    def observe(self, position: Position, memory: bool = False) -> Floats32:
-        """Return the seats' observations, (n, seats, size)."""
-        return observe(self.simulator, position.episodes, self.seats, self.game.information, memory)
-
-    def act(
-        self, position: Position, deviation: Deviation | None, state: Floats32
-    ) -> Floats32 | None:
-        """Return the deviation's actions, or None for the truth, and move `state` on in place."""
-        if deviation is None:
-            return None
-        actions, state[:] = deviation.act(
-            view_of(self.simulator, position.episodes, deviation), state
-        )
-        self.charge(position.size * deviation.traits.steps)
-        return actions
-
-    def reports(self, position: Position, actions: Floats32 | None = None) -> Reports:
-        """Return everyone's reports, given the seats' actions, (n, seats, 2), or their truth.
-
-        The rivals' policies move on by a step.
-        """
-        rivals, seats, moves = self.game.rivals, list[int](), []
-        if actions is not None:
-            seats, moves = self.seats.copy(), [actions]
-        if (theirs := self.act(position, rivals, position.state)) is not None and rivals:
-            seats, moves = [*seats, *rivals.seats], [*moves, theirs]
-        if not seats:
-            return self.simulator.truth(position.episodes)
-        joined = np.ascontiguousarray(np.hstack(moves), np.float32)
-        return decode(self.simulator, position.episodes, np.array(seats), joined)
-
-    def step(self, position: Position, actions: Floats32 | None = None) -> Floats:
-        """Take one step in place, and return the seats' summed rewards."""
-        episodes = position.episodes
-        openings = episodes.size - int(np.count_nonzero(episodes.step))
-        self.charge_rounds(episodes.size + (_OPENING_ROUNDS - 1) * openings)
-        return self.summed(self.simulator.step(episodes, self.reports(position, actions)).rewards)
-
-    def summed(self, amounts: Floats) -> Floats:
-        """Sum (n, k) over the seats."""
-        return amounts[:, self.seats].sum(axis=1) if self.game.is_ring else amounts[:, self.bidder]
-
-    def play_out(
-        self, position: Position, deviation: Deviation | None, until: Until = "end"
-    ) -> Totals:
-        """Start the deviation's state here, and play on. The position is used up."""
-        state = np.hstack([start_of(deviation, position.size), position.state])
-        return self.resume(position.episodes, deviation, state, until)
-
-    def resume(
-        self, episodes: Episodes, deviation: Deviation | None, state: Floats32, until: Until
-    ) -> Totals:
-        """Play on with a `state` that holds the deviation's columns, and then the rivals'."""
-        everyone = together(deviation, self.game.rivals)
-        openings = episodes.size - int(np.count_nonzero(episodes.step))
-        totals = play_out(self.simulator, episodes, everyone, state, until, self.sure_horizons)
-        self.charge_rounds(totals.rounds + _OPENING_ROUNDS * openings)
-        if everyone and everyone.traits.lies_in_rounds:
-            self.charge(totals.rounds * everyone.traits.steps)
-        return totals
-
-    def futures(self, pairs: Position, times: int) -> Position:
-        """Repeat each pair of rows, and give each copy of a pair new random numbers in common."""
-        rows = np.arange(pairs.size).reshape(-1, 1, 2).repeat(times, axis=1).ravel()
-        copies = pairs.take(rows)
-        copies.episodes.key[:] = self.keys(len(rows) // 2).repeat(2)
-        return copies
-
-    def charge_rounds(self, rounds: float) -> None:
-        self.charge(rounds * self.round_steps)
-
-    def charge(self, steps: float) -> None:
-        self.spent += float(steps)
-        self._on_progress(min(self.progress, 1.0))
 
 
 @runtime_checkable
@@ -198,17 +57,3 @@ class Adversary(Protocol):
         `arena.gains(policy, episodes)` tries one, and `arena.progress` is 1 when the budget is
         spent. Anything but a list of policies is an `InputError`.
         """
-
-
-def round_steps(simulator: Simulator) -> float:
-    """Return how many steps of a budget one round costs, so that budgets take like times.
-
-    A round of two bidders with small tables is one step. The cost follows from the scenario
-    alone and never from a clock, so a seed repeats its result.
-    """
-    steps = 0.0
-    for bidder in simulator.scenario.bidders:
-        size = bidder.chain.size
-        varies = np.ptp(bidder.slope) > 0 and np.ptp(bidder.intercept) > 0
-        steps += 0.5 + (size / 5 if varies else min(size // 200, 1) / 3)
-    return steps

@@ -9,17 +9,15 @@ runs diverge: conditional Monte Carlo by splitting. Both methods are in Asmussen
 *Stochastic Simulation* (2007), chapter V.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from vim_agents.adversaries.rollouts import Rollouts
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.policies.deviations import Deviation, combined_traits, start_of
 from vim_env.policies.playout import Position
-
-if TYPE_CHECKING:
-    from vim_agents.adversaries.arena import Arena
 
 _SELDOM = 0.12  # Above this chance of diverging, more episodes are the better buy.
 _MOST_FUTURES = 24
@@ -61,7 +59,7 @@ class Amounts(NamedTuple):
         return own - twins
 
 
-def amounts(arena: "Arena", episodes: Position, deviation: Deviation | None) -> Amounts:
+def amounts(arena: Rollouts, episodes: Position, deviation: Deviation | None) -> Amounts:
     """Play a copy of the episodes."""
     totals = arena.play_out(episodes.copy(), deviation)
     tail = totals.tail
@@ -69,7 +67,7 @@ def amounts(arena: "Arena", episodes: Position, deviation: Deviation | None) -> 
 
 
 def paired_gain(
-    arena: "Arena",
+    arena: Rollouts,
     deviation: Deviation,
     episodes: Position,
     twin: Amounts | None = None,
@@ -86,7 +84,7 @@ def paired_gain(
     return _gains(arena, amounts(arena, episodes, deviation).less(twin))
 
 
-def can_split(arena: "Arena", deviation: Deviation) -> bool:
+def can_split(arena: Rollouts, deviation: Deviation) -> bool:
     """The round of a divergence is played again, so nothing in it may depend on a draw."""
     game = arena.game
     players = [each for each in (deviation, game.baseline, game.rivals) if each]
@@ -96,7 +94,7 @@ def can_split(arena: "Arena", deviation: Deviation) -> bool:
 class GainEstimator:
     """`paired_gain` for one deviation, split as far as its earlier batches showed to pay."""
 
-    def __init__(self, arena: "Arena", deviation: Deviation) -> None:
+    def __init__(self, arena: Rollouts, deviation: Deviation) -> None:
         self._arena, self.deviation = arena, deviation
         self._played, self._diverged = 0, 0
         if arena.game.is_stochastic and arena.game.wins_move_states and can_split(arena, deviation):
@@ -121,17 +119,17 @@ class GainEstimator:
         return gains
 
 
-def _columns(arena: "Arena", utility: Floats, payment: Floats) -> Floats:
+def _columns(arena: Rollouts, utility: Floats, payment: Floats) -> Floats:
     return np.column_stack([utility[:, arena.seats], payment @ np.ones(arena.simulator.bidders)])
 
 
-def _gains(arena: "Arena", difference: Floats, diverged: int = 0) -> Gains:
+def _gains(arena: Rollouts, difference: Floats, diverged: int = 0) -> Gains:
     """A series and a sum of its terms round differently, and the truth must gain exactly 0."""
     difference[np.abs(difference) <= arena.rounding] = 0.0
     return Gains(difference[:, :-1], difference[:, -1], diverged)
 
 
-def _split_gain(arena: "Arena", deviation: Deviation, episodes: Position, futures: int) -> Gains:
+def _split_gain(arena: Rollouts, deviation: Deviation, episodes: Position, futures: int) -> Gains:
     both = _BesideTwin(deviation, arena.game.baseline)
     totals = arena.play_out(
         episodes.take(np.arange(episodes.size).repeat(2)), both, "pairs diverge"

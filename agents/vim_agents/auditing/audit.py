@@ -11,8 +11,9 @@ from vim_agents.auditing.pipeline.jobs import count_processes
 from vim_agents.auditing.pipeline.run import Run, count_intervals
 from vim_agents.auditing.profiles import ProfileLike, load_profile
 from vim_agents.auditing.report import folder
-from vim_agents.auditing.results import FORMAT, Audit, BidderAudit
+from vim_agents.auditing.results import BidderAudit
 from vim_agents.auditing.setting import CONFIDENCE, Setting
+from vim_agents.auditing.verdict import FORMAT, Audit
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import seats_to_try
 from vim_env.auction.observations import INFORMATION

@@ -1,34 +1,13 @@
-"""What an audit finds. `Audit.to_dict()` is the command's JSON, and format 3 of `result.json`.
-
-Format 1 lacks the fields that have a default here, but for the exact gain and its error. Format 2
-lacks an explanation's `effect`. The audits that wrote them had no planner.
-"""
+"""What an audit finds for one bidder or ring."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
-from vim_agents.auditing.report.summary import summary
 from vim_env.analysis import verdicts
+from vim_env.analysis.by_type import WeakestType, WorstType
+from vim_env.analysis.check.results import STANDARD_ERRORS
 from vim_env.base.records import Record
 from vim_env.probability.intervals import Estimate
-
-FORMAT = 3
-
-_SINCE_FORMAT_3 = {"effect"}
-_SINCE_FORMAT_2 = {
-    *_SINCE_FORMAT_3,
-    *(
-        "members",
-        "bids",
-        "smallest_lie",
-        "coalition",
-        "member_gains",
-        "revenue_lost",
-        "baseline_utility",
-    ),
-    *("precision", "worst_type", "weakest_type", "by_type", "exact_by_type", "exact_lie"),
-    *("against", "nash_conv", "fail_fast"),
-}
 
 
 @dataclass(frozen=True)
@@ -89,26 +68,6 @@ class Explanation(Record):
 
 
 @dataclass(frozen=True)
-class WorstType(Record):
-    """The type that gains most by the best adversary's lie, averaged over its rivals."""
-
-    theta: float
-    gain: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class WeakestType(Record):
-    """The type with the lowest truthful utility, averaged over its rivals."""
-
-    theta: float
-    utility: float
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
 class BidderAudit(Record):
     bidder: int
     label: str
@@ -149,7 +108,7 @@ class BidderAudit(Record):
         best, worst = self.best, self.worst_type
         if self.verdict == verdicts.VIOLATION and not best.violation:
             if self.exact_gain is not None and self.exact_gain > tolerance:
-                gain, margin = self.exact_gain, 3 * (self.exact_gain_error or 0.0)
+                gain, margin = self.exact_gain, STANDARD_ERRORS * (self.exact_gain_error or 0.0)
                 return "exact check", Estimate(gain, max(gain - margin, 0.0), gain + margin)
             of_a_type = max((gain for _, gain, _ in self.exact_by_type or []), default=0.0)
             if worst and worst.low <= tolerance < of_a_type:
@@ -157,52 +116,6 @@ class BidderAudit(Record):
             if worst:
                 return "worst type", Estimate(worst.gain, worst.low, worst.high)
         return best.kind, Estimate(best.gain, best.low, best.high)
-
-
-@dataclass(frozen=True)
-class Audit(Record):
-    format: int
-    scenario: str
-    mechanism: str
-    budget: str
-    seed: int
-    information: str
-    monitoring: bool
-    replay: bool
-    """Whether saved lies alone were tested, with no search."""
-    verdict: str
-    tolerance: float
-    confidence: float
-    welfare: float
-    resolution: float
-    command: str
-    bidders: list[BidderAudit]
-    against: list[int] | None = None
-    """The bidders who follow a policy in the baseline, and not the truth."""
-    nash_conv: Estimate | None = None
-    """The sum of all bidders' best gains over that profile, each at least 0: a lower bound."""
-    fail_fast: bool = False
-    profile: Any = field(default=None, repr=False, compare=False)
-
-    def summary(self) -> str:
-        """Return the verdict and its grounds, in a few sentences."""
-        return summary(self)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the command's JSON. An older audit has the fields that it was saved with."""
-        later = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3}.get(self.format)
-        return _without(later, super().to_dict()) if later else super().to_dict()
-
-
-def is_reusable(format: int, verdict: str) -> bool:
-    """A saved violation stands for ever. An older audit missed lies that today's finds."""
-    return format == FORMAT or verdict == verdicts.VIOLATION
-
-
-def _without(names: set[str], value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without(names, x) for key, x in value.items() if key not in names}
-    return [_without(names, item) for item in value] if isinstance(value, list) else value
 
 
 def best_of(results: list[AdversaryResult]) -> AdversaryResult:

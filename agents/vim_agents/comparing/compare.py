@@ -12,7 +12,7 @@ from vim_agents.auditing.audit import audit
 from vim_agents.auditing.budgets import choose_budget
 from vim_agents.auditing.pipeline.jobs import count_processes
 from vim_agents.auditing.pipeline.participation import weakest_types
-from vim_agents.auditing.results import Audit
+from vim_agents.auditing.verdict import Audit
 from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
 from vim_agents.execution.store import FORMAT, Shelf
 from vim_env.analysis import verdicts

@@ -12,7 +12,7 @@ from typing import Any
 import loky
 
 from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.results import FORMAT, is_reusable
+from vim_agents.auditing.verdict import FORMAT, is_reusable
 from vim_agents.execution import cluster as run
 from vim_agents.formats import is_of, require_known_format
 from vim_agents.sweeping.cell import Cell, pack_mechanism

@@ -10,8 +10,6 @@ if TYPE_CHECKING:
     from vim_env import Scenario
     from vim_env.analysis.check.results import BidderCheck, Check
 
-_STANDARD_ERRORS = 3  # by which a sampled utility must be negative to be warned of
-
 
 def check(
     scenario: options.ScenarioArgument,
@@ -44,7 +42,7 @@ def check(
         _Printer(result, market).show()
     for row in result.bidders:
         weakest = row.weakest_type
-        if weakest and weakest.utility + _STANDARD_ERRORS * weakest.error < -result.tolerance:
+        if weakest and weakest.stays_away(result.tolerance):
             output.note(
                 f"Warning: not individually rational. With θ = {output.number(weakest.theta)}, "
                 f"{market.label(row.bidder)} expects {output.number(weakest.utility)} from telling "
@@ -129,10 +127,10 @@ class _Printer:
 
         return label_of(self._market, row.coalition or [row.bidder])
 
-    def _figure(self, value: float, error: float = 0.0) -> str:
+    def _figure(self, value: float, error: float | None = None) -> str:
         noise = self._result.tolerance / 1000
         if abs(value) <= noise:
             return "0"
         return output.number(value) + (
-            f" ± {output.number(error, digits=1)}" if error > noise else ""
+            f" ± {output.number(error, digits=1)}" if error and error > noise else ""
         )

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from vim_env.analysis.by_type import WeakestType, WorstType
 from vim_env.analysis.verdicts import Gain, judge
 from vim_env.base.records import Record
 
-_STANDARD_ERRORS = 3  # They err on the high side, so this is as sure as an audit's interval.
+STANDARD_ERRORS = 3  # They err on the high side, so this is as sure as an audit's interval.
 
 
 class TypeCheck(NamedTuple):
@@ -15,24 +16,6 @@ class TypeCheck(NamedTuple):
     theta: float
     gain: float
     truthful_utility: float
-
-
-@dataclass(frozen=True)
-class WorstType(Record):
-    """The type that gains most by lying. `error` is the standard error from sampling rivals."""
-
-    theta: float
-    gain: float
-    error: float
-
-
-@dataclass(frozen=True)
-class WeakestType(Record):
-    """The type with the lowest truthful utility. `error` is as in `WorstType`."""
-
-    theta: float
-    utility: float
-    error: float
 
 
 @dataclass(frozen=True)
@@ -78,7 +61,7 @@ class BidderCheck(Record):
 
     def verdict(self, tolerance: float, is_given: bool) -> str:
         """Every sampled gain is that of a real lie. Only their mean has an error, from sampling."""
-        margin = _STANDARD_ERRORS * self.gain_error if is_given else 0.0
+        margin = STANDARD_ERRORS * self.gain_error if is_given else 0.0
         mean, of_a_type = Gain(self.gain - margin, self.gain + margin), self.largest_gain_of_a_type
         return judge([mean], [Gain(of_a_type, of_a_type)], tolerance, is_given)
 

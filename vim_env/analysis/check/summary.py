@@ -5,17 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from vim_env.analysis.by_type import WeakestType, WorstType
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.search import BestResponses, truthful_outcomes
 from vim_env.analysis.check.explanation import describe_lie
 from vim_env.analysis.check.extremes import highest_type
-from vim_env.analysis.check.results import (
-    BidderCheck,
-    MemberCheck,
-    TypeCheck,
-    WeakestType,
-    WorstType,
-)
+from vim_env.analysis.check.results import STANDARD_ERRORS, BidderCheck, MemberCheck, TypeCheck
 from vim_env.base.arrays import Floats
 from vim_env.probability.intervals import Sample
 
@@ -102,10 +97,15 @@ class Summary:
             worst, gains = highest_type(theta, gain, gain_at, self._tolerance)
         rows = np.column_stack([theta, gain.mean(axis=0), utility.mean(axis=0)]).tolist()
         return {
-            "worst_type": WorstType(worst, *_mean_and_error(gains)),
-            "weakest_type": WeakestType(weakest, *_mean_and_error(-losses)),
+            "worst_type": WorstType(worst, *_with_interval(gains)),
+            "weakest_type": WeakestType(weakest, *_with_interval(-losses)),
             "by_type": [TypeCheck(*row) for row in rows],
         }
+
+
+def _with_interval(samples: Floats) -> tuple[float, float, float, float]:
+    mean, error = _mean_and_error(samples)
+    return mean, mean - STANDARD_ERRORS * error, mean + STANDARD_ERRORS * error, error
 
 
 def _mean_and_error(samples: Floats) -> tuple[float, float]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.pipeline.jobs import Stages
-from vim_agents.auditing.results import WeakestType
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.by_type import weakest_type
 from vim_agents.auditing.statistics.doubts import Stake
 from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, ByStratum
+from vim_env.analysis.by_type import WeakestType
 from vim_env.base.arrays import Floats
 from vim_env.base.records import Progress
 from vim_env.probability.intervals import Sample

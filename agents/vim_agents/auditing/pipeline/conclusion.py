@@ -10,12 +10,13 @@ from vim_agents.auditing.explanation.explain import explain, sample_reports
 from vim_agents.auditing.pipeline.adversary_job import Finding
 from vim_agents.auditing.pipeline.baseline import BaselineFigures
 from vim_agents.auditing.pipeline.jobs import Stages
-from vim_agents.auditing.results import AdversaryResult, BidderAudit, WorstType, best_of
+from vim_agents.auditing.results import AdversaryResult, BidderAudit, best_of
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type
 from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
+from vim_env.analysis.by_type import WorstType
 from vim_env.analysis.check.run import BidderCheck
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress

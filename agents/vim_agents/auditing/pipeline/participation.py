@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from vim_agents.auditing.pipeline.baseline import Baseline
 from vim_agents.auditing.pipeline.jobs import single_threaded
-from vim_agents.auditing.results import WeakestType
 from vim_agents.auditing.setting import Setting
+from vim_env.analysis.by_type import WeakestType
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try
 from vim_env.model.scenario import Scenario
@@ -35,5 +35,5 @@ def weakest_types(
         for each in bidders:
             weakest = Baseline(setting, setting.pilot((each,))[0])(lambda *_: None).weakest_type
             assert weakest is not None  # Only a ring has none.
-            found.append(Participation(each, weakest, weakest.high < -setting.tolerance))
+            found.append(Participation(each, weakest, weakest.stays_away(setting.tolerance)))
     return found

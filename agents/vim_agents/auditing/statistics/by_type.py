@@ -11,11 +11,11 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import amounts, paired_gain
 from vim_agents.adversaries.strata import STRATA
-from vim_agents.auditing.results import WeakestType, WorstType
 from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_agents.auditing.statistics import rare_draws
 from vim_agents.auditing.statistics.doubts import FEWEST_CHANGES
 from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, value_at_stake
+from vim_env.analysis.by_type import WeakestType, WorstType
 from vim_env.base.arrays import Floats
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
@@ -35,21 +35,21 @@ def worst_type(
     def gains(played: Arena, episodes: Position) -> Floats:
         return paired_gain(played, deviation, episodes).gain
 
-    theta, gain, proven = _highest(setting, arena, gains, by_stratum)
-    return WorstType(theta, gain.mean, gain.low, gain.high), proven
+    theta, gain, error, proven = _highest(setting, arena, gains, by_stratum)
+    return WorstType(theta, gain.mean, gain.low, gain.high, error), proven
 
 
 def weakest_type(setting: Setting, arena: Arena, by_stratum: Floats) -> WeakestType:
     def losses(played: Arena, episodes: Position) -> Floats:
         return -amounts(played, episodes, None).total[:, 0]
 
-    theta, loss, _ = _highest(setting, arena, losses, -by_stratum)
-    return WeakestType(theta, 0.0 - loss.mean, 0.0 - loss.high, 0.0 - loss.low)
+    theta, loss, error, _ = _highest(setting, arena, losses, -by_stratum)
+    return WeakestType(theta, 0.0 - loss.mean, 0.0 - loss.high, 0.0 - loss.low, error)
 
 
 def _highest(
     setting: Setting, arena: Arena, figure: Figure, by_stratum: Floats
-) -> tuple[float, Estimate, bool]:
+) -> tuple[float, Estimate, float, bool]:
     """Try the ends and insides of the best strata and the prior's own ends, on common episodes."""
     strata = np.argsort(-by_stratum, kind="stable")[:_STRATA_TRIED]
     shares = np.unique(np.r_[0, 1, np.add.outer(strata, [0, 0.1, 0.5, 0.9, 1]).ravel() / STRATA])
@@ -74,7 +74,7 @@ def _highest(
     estimate = sample.estimate(CONFIDENCE, setting.intervals, at_stake)
     estimate = rare_draws.widened(estimate, arena, lambda a: measure(a).mean(), sample.count)
     proven = promising and estimate.low > setting.tolerance and changes >= FEWEST_CHANGES
-    return float(types[best]), estimate, bool(proven)
+    return float(types[best]), estimate, sample.standard_error, bool(proven)
 
 
 def _at_types(arena: Arena, figure: Figure, types: Floats, count: int) -> Floats:

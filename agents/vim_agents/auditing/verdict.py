@@ -1,18 +1,81 @@
-"""An audit's verdict and its grounds, in a few sentences."""
+"""An audit's result as a whole, and its verdict in words.
+
+`Audit.to_dict()` is the command's JSON, and format 3 of `result.json`. Format 1 lacks the fields
+that have a default, but for the exact gain and its error. Format 2 lacks an explanation's `effect`
+and a type's `error`. The audits that wrote them had no planner.
+"""
 
 import dataclasses
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import Any
 
+from vim_agents.auditing.results import BidderAudit
 from vim_env.analysis import verdicts
+from vim_env.analysis.by_type import WeakestType
 from vim_env.analysis.seats import COALITION_NOTE
+from vim_env.base.records import Record
 from vim_env.base.wording import with_interval, written
+from vim_env.probability.intervals import Estimate
 
-if TYPE_CHECKING:
-    from vim_agents.auditing.results import Audit, BidderAudit, WeakestType
+FORMAT = 3
+
+_SINCE_FORMAT_3 = {"effect", "error"}
+_SINCE_FORMAT_2 = {
+    *_SINCE_FORMAT_3,
+    *("members", "bids", "smallest_lie", "coalition", "member_gains", "revenue_lost", "precision"),
+    *("baseline_utility", "worst_type", "weakest_type", "by_type", "exact_by_type", "exact_lie"),
+    *("against", "nash_conv", "fail_fast"),
+}
 
 
-def summary(audit: "Audit") -> str:
+@dataclass(frozen=True)
+class Audit(Record):
+    format: int
+    scenario: str
+    mechanism: str
+    budget: str
+    seed: int
+    information: str
+    monitoring: bool
+    replay: bool
+    """Whether saved lies alone were tested, with no search."""
+    verdict: str
+    tolerance: float
+    confidence: float
+    welfare: float
+    resolution: float
+    command: str
+    bidders: list[BidderAudit]
+    against: list[int] | None = None
+    """The bidders who follow a policy in the baseline, and not the truth."""
+    nash_conv: Estimate | None = None
+    """The sum of all bidders' best gains over that profile, each at least 0: a lower bound."""
+    fail_fast: bool = False
+    profile: Any = field(default=None, repr=False, compare=False)
+
+    def summary(self) -> str:
+        """Return the verdict and its grounds, in a few sentences."""
+        return _summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the command's JSON. An older audit has the fields that it was saved with."""
+        later = {1: _SINCE_FORMAT_2, 2: _SINCE_FORMAT_3}.get(self.format)
+        return _without(later, super().to_dict()) if later else super().to_dict()
+
+
+def is_reusable(format: int, verdict: str) -> bool:
+    """A saved violation stands for ever. An older audit missed lies that today's finds."""
+    return format == FORMAT or verdict == verdicts.VIOLATION
+
+
+def _without(names: set[str], value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without(names, x) for key, x in value.items() if key not in names}
+    return [_without(names, item) for item in value] if isinstance(value, list) else value
+
+
+def _summary(audit: Audit) -> str:
     lines = [f"{audit.verdict}: {audit.mechanism} on {audit.scenario}."]
     if audit.verdict == verdicts.INCONCLUSIVE:
         lines += [f"For {each.label}, {doubt}." for each in audit.bidders for doubt in each.doubts]
@@ -37,15 +100,15 @@ def summary(audit: "Audit") -> str:
     return "\n".join(lines)
 
 
-def stays_away(audit: "Audit", bidder: "BidderAudit") -> str | None:
+def stays_away(audit: Audit, bidder: BidderAudit) -> str | None:
     """Say so if some type is shown to lose by taking part."""
     weakest = bidder.weakest_type
-    if weakest is None or weakest.high >= -audit.tolerance:
+    if not (weakest and weakest.stays_away(audit.tolerance)):
         return None
     return losing_type(bidder.label, weakest)
 
 
-def losing_type(label: str, weakest: "WeakestType", has_type: bool = True) -> str:
+def losing_type(label: str, weakest: WeakestType, has_type: bool = True) -> str:
     utility = with_interval(weakest.utility, weakest.low, weakest.high)
     who = f"with type {written(weakest.theta)}, {label}" if has_type else label
     return (
@@ -54,7 +117,7 @@ def losing_type(label: str, weakest: "WeakestType", has_type: bool = True) -> st
     )
 
 
-def _pass(audit: "Audit") -> str:
+def _pass(audit: Audit) -> str:
     tried = "The saved lies do not pay" if audit.replay else "No lie that was tried paid"
     if any(result.low > 0 for each in audit.bidders for result in each.adversaries):
         tried = f"A lie pays, but not surely more than the tolerance, {written(audit.tolerance, 2)}"
@@ -65,7 +128,7 @@ def _pass(audit: "Audit") -> str:
     )
 
 
-def _findings(audit: "Audit", bidder: "BidderAudit") -> Iterator[str]:
+def _findings(audit: Audit, bidder: BidderAudit) -> Iterator[str]:
     worst = bidder.worst_type
     if bidder.explanation:
         yield bidder.explanation.sentence
