@@ -9,6 +9,7 @@ import itertools
 import numpy as np
 
 from vim_agents.equivalence.referee import Answer, Difference, Referee, ReportSequence
+from vim_env.analysis.lie_words import rounds_in_words
 from vim_env.base.arrays import Floats
 from vim_env.model.scenario import Scenario
 
@@ -58,7 +59,7 @@ def in_words(found: Difference, name: str, scenario: Scenario) -> str:
     number = 1
     for text, run in itertools.groupby(texts):
         length = len(list(run))
-        when = f"round {number}" if length == 1 else f"rounds {number} to {number + length - 1}"
+        when = rounds_in_words(range(number, number + length), False).removeprefix("in ")
         lines.append(f"{when}: {text}")
         number += length
     if len(lines) > _MOST_LINES:

@@ -10,11 +10,12 @@ from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Answers, Questions
 from vim_env.analysis.check.best_response.reports import near_rivals, one_bids, reports_at
 from vim_env.analysis.check.best_response.walk import Lies, Plays, walk
+from vim_env.analysis.lie_words import listed, rounds_in_words, sentence
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.wording import written
 
-_MOST_ROUNDS, _MOST_PHASES, _MOST_LISTED = 100, 4, 8
+_MOST_ROUNDS, _MOST_PHASES = 100, 4
 _TRUTH = "it tells the truth"
 
 
@@ -28,11 +29,11 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     later = _Narrator(problem, types, first_report, least=1e-6 * gain).describe()
     has_types = space.scenario.has_type.any()
     gains = f"{label_of(space.scenario, space.seats)} gains {written(gain, 4)}"
-    sentences = [f"with types {_listed(types)}, {gains}" if has_types else gains]
+    sentences = [f"with types {listed(types, 4)}, {gains}" if has_types else gains]
     if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
         later[0] = f"for example, {later[0]}"
     sentences += [opening] * problem.has_type + (later or [f"after that {_TRUTH}"])
-    return " ".join(f"{each[0].upper()}{each[1:]}." for each in sentences)
+    return " ".join(map(sentence, sentences))
 
 
 class _Narrator:
@@ -61,19 +62,16 @@ class _Narrator:
         # A count never repeats, so there a phase that has gone on for long is taken to last.
         lasts = bool(rounds) and (rounds[-1][1] or phases[-1][1] > _MOST_ROUNDS / 2)
         for text, length in phases[:_MOST_PHASES]:
-            when = f"in round {number}"
-            if lasts and len(sentences) == len(phases) - 1:
-                when = f"from round {number} on"
-            elif length > 1:
-                when = f"in rounds {number} {'and' if length == 2 else 'to'} {number + length - 1}"
+            is_last = lasts and len(sentences) == len(phases) - 1
+            when = rounds_in_words(range(number, number + length), is_last)
             if not sentences and space.size > 1 and (number > 1 or space.chance_states):
                 publics, privates = (
                     a[self._joints[state]] for a in (space.public, space.experience)
                 )
-                public = f"public states are [{_listed(publics)}] and the " * bool(
+                public = f"public states are [{listed(publics)}] and the " * bool(
                     space.public.any()
                 )
-                when += f", if the {public}private states are [{_listed(privates)}],"
+                when += f", if the {public}private states are [{listed(privates)}],"
             elif sentences and space.size > 1:
                 when += ", on the likeliest path,"
             sentences.append(f"{when} {text}")
@@ -112,7 +110,7 @@ class _Narrator:
             after, chances = self._past_chance(after[[chances.argmax()]])
             state = int(after[chances.argmax()])
             remembers = self._problem.has_history
-            lasts = remembers and self._space.size == 1 and state in seen
+            lasts = self._space.size == 1 and state in seen
             yield text, lasts and len(set(texts[seen[state] :])) == 1
             if not remembers:
                 return
@@ -225,8 +223,3 @@ def _who_reports(problem: Problem, lies: list[list[str]], verb: str) -> str:
         for name, told in zip(names, lies, strict=True)
         if any(told)
     )
-
-
-def _listed(numbers: Floats | Ints) -> str:
-    more = ["…"] * (len(numbers) > _MOST_LISTED)
-    return ", ".join([written(each, 4) for each in numbers[:_MOST_LISTED]] + more)

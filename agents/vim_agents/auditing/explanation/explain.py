@@ -14,6 +14,7 @@ from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, 
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
 from vim_agents.auditing.explanation.words import departure, recipe
 from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
+from vim_env.analysis.lie_words import listed, sentence
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats
 from vim_env.base.wording import spanned, written
@@ -63,25 +64,24 @@ def explain(
     label = label_of(arena.scenario, arena.seats)
     typed = not arena.game.is_ring and low < high
     who = f", mostly with types from {spanned(low, high)}" if typed else ""
-    listed = ", ".join(written(each) for each in types[:8]) + (", …" if len(types) > 8 else "")
-    where = f", with types {listed}" if arena.scenario.has_type.any() else ""
-    sentence = (
-        f"{label[0].upper()}{label[1:]} gains {written(result.gain)} an episode "
+    where = f", with types {listed(types)}" if arena.scenario.has_type.any() else ""
+    words = sentence(
+        f"{label} gains {written(result.gain)} an episode "
         f"({spanned(result.low, result.high)}){who}: it "
-        f"{_departures(arena, deviation, episodes.take(rows), shares, lie)}."
+        f"{_departures(arena, deviation, episodes.take(rows), shares, lie)}"
     )
     if lie.tactics and lie.gains.mean() > 0:
-        sentence += f" The smallest lie that pays{where}: {smallest}."
+        words += f" The smallest lie that pays{where}: {smallest}."
     if effect := effect_of(
         arena, lie.deviation, lie.futures.take(np.arange(min(lie.futures.size, 256)))
     ):
-        sentence += f" What it changes: {effect}."
+        words += f" What it changes: {effect}."
     # Show a future in which the lie pays clearly, yet no freak.
     shown = np.argsort(-lie.gains)[np.count_nonzero(lie.gains > 0) // 2]
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
     return Explanation(
         kind=result.kind,
-        sentence=sentence,
+        sentence=words,
         types=(low, high),
         from_first_report=first,
         from_later_theta=later,

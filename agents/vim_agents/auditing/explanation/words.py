@@ -1,17 +1,16 @@
 """Lies in words."""
 
-from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
 from vim_agents.adversaries.game import Game
 from vim_agents.auditing.explanation.smallest_lie import Tactic
+from vim_env.analysis.lie_words import rounds_in_words
 from vim_env.base.arrays import Floats
-from vim_env.base.wording import spanned, written
+from vim_env.base.wording import written
 from vim_env.model.bidder import Bidder
 
-_RUNS_LISTED = 3
 _NEAR = 0.01  # of the range; a bid so close to a rival's is aimed at it
 
 
@@ -105,23 +104,3 @@ def _span(bidder: Bidder, low: float, high: float) -> str:
     if bidder.has_type:
         return f"under {end}" if low <= -1 else f"over {start}"
     return f"at most {end}" if low <= -1 else f"at least {start}"
-
-
-def rounds_in_words(steps: list[int], for_ever: bool) -> str:
-    runs = [
-        [step for _, step in run]
-        for _, run in groupby(enumerate(steps), key=lambda pair: pair[1] - pair[0])
-    ]
-    if for_ever and len(runs) == 1:
-        return "in every round" if steps[0] == 1 else f"from round {steps[0]} on"
-    words = [spanned(run[0], run[-1]) if len(run) > 1 else written(run[0]) for run in runs]
-    periods = {(b[0] - a[0], len(b) - len(a)) for a, b in pairwise(runs[:-1])}
-    if len(periods) == 1 and (period := periods.pop()) == (runs[-1][0] - runs[-2][0], 0):
-        until = "" if for_ever else f", up to round {steps[-1]}"
-        first = f"in round{'s' * (len(runs[0]) > 1)} {words[0]}"
-        return f"{first} and again every {period[0]} rounds{until}"
-    if len(runs) > _RUNS_LISTED + 1 or for_ever:
-        often = "most" if 2 * len(steps) > steps[-1] - steps[0] else "some"
-        return f"in {often} rounds from {steps[0]} {'on' if for_ever else f'to {steps[-1]}'}"
-    listed = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-    return f"in round{'s' * (len(steps) > 1)} {listed}"

@@ -3,6 +3,7 @@
 from itertools import groupby
 
 from vim_agents.auditing.results import ExampleStep, Explanation, Play
+from vim_env.analysis.lie_words import listed
 from vim_env.base.wording import written
 
 _OUTCOME = ("winner", "pays", "reward")
@@ -48,7 +49,7 @@ def example_rows(explanation: Explanation) -> list[list[str]]:
 
 
 def example_caption(explanation: Explanation) -> str:
-    types = ", ".join(written(theta) for theta in explanation.example_types)
+    types = listed(explanation.example_types)
     where = "" if explanation.example[0].liar.bids else f" with types {types}"
     return (
         f"The start of one episode{where}, beside its twin. The liar gains "
