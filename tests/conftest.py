@@ -33,4 +33,4 @@ def without_ppo(monkeypatch):
     monkeypatch.setattr(
         "vim_agents.auditing.pipeline.adversary_job.AdversaryJob._controls", lambda *_: {}
     )
-    monkeypatch.setattr("vim_agents.auditing.pipeline.jobs._WORTH_A_PROCESS", float("inf"))
+    monkeypatch.setattr("vim_agents.execution.processes._WORTH_A_PROCESS", 1e99)

@@ -14,7 +14,6 @@ from pydantic import ValidationError
 
 from vim_env.base.errors import InputError
 from vim_env.base.files import write_whole
-from vim_env.mechanisms.identity import Identity
 
 _LARGEST_ARCHIVE = 2**28  # bytes, unpacked
 
@@ -49,14 +48,6 @@ def require_known_format(path: Path, found: object, newest: int) -> None:
             f"{path} has format {found!r}, and this version of vim-env reads up to format "
             f"{newest}; upgrade vim-env."
         )
-
-
-def is_of(identity: Identity, saved: dict[str, Any], path: Path) -> bool:
-    """Whether a saved result is this mechanism's. An earlier release's becomes so from now on."""
-    if "identity" not in saved:
-        saved["identity"] = identity.to_dict()
-        write_whole(path, json.dumps(saved, indent=1))
-    return identity.matches(saved["identity"])
 
 
 def write_archive(path: Path, about: dict[str, Any], arrays: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ from first_sight import SIBLINGS, case_of, generated
 from runs import parser_for, run_all
 
 from vim_agents.auditing.pipeline.forecast import seconds_for
-from vim_agents.auditing.pipeline.jobs import single_threaded
+from vim_agents.auditing.pipeline.parts import single_threaded
 from vim_agents.auditing.setting import Setting
 
 

@@ -19,12 +19,13 @@ Policy: TypeAlias = Callable[[Floats32], Any]
 
 
 class SeatedPolicy:
-    """A user's policy as the `Deviation` of one seat, with its actions checked.
+    """A user's policy as the `Deviation` of one seat or a ring, with its actions checked.
 
     The policy is an object with `start(n)` and `act(observations, state)`, a stable-baselines3
     model, or a function. A model gets the observations that it was trained on. Another policy may
     ask for its own, with the attributes `information` and `reads_history`; else it gets those of
     the arguments `information` and `history`. If it has `require_fit`, that may refuse the seat.
+    A ring's policy maps (n, members, size) to (n, members, 2), and is no model.
 
     A row of the state is the policy's own state, then the record of its history if it reads one.
     """

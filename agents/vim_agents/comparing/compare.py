@@ -1,20 +1,27 @@
-"""`compare`: revenue and welfare beside what lies, rings and staying away could do to them."""
+"""`compare`: revenue and welfare beside what lies, rings and staying away could do to them.
+
+Each finished part is a JSON file in `parts/`, with `format` and `value`. From format 2 on it also
+has the `audit_format` of the release that saved it, and the `identity` of its mechanism.
+"""
 
 import itertools
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from pydantic import TypeAdapter
 
 from vim_agents.auditing.audit import audit
 from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.pipeline.jobs import count_processes
 from vim_agents.auditing.pipeline.participation import weakest_types
-from vim_agents.auditing.verdict import Audit
+from vim_agents.auditing.verdict import FORMAT as AUDIT_FORMAT
+from vim_agents.auditing.verdict import Audit, is_reusable
 from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
-from vim_agents.execution.store import FORMAT, Shelf
+from vim_agents.execution.processes import count_processes
+from vim_agents.execution.store import Store, digest_of
 from vim_env.analysis import verdicts
 from vim_env.analysis.simulate import default_mechanisms, simulate
 from vim_env.auction.examination import examine
@@ -29,6 +36,8 @@ from vim_env.model.scenario import Scenario
 
 RESULT, PAGE = "comparison.json", "comparison.html"
 
+FORMAT, PARTS = 2, "parts"
+Value = TypeVar("Value")
 _MOST_PAIRS = 3
 
 
@@ -79,7 +88,7 @@ def compare(
     verdicts.require_tolerance(tolerance)
     if mechanisms is not None and (not isinstance(mechanisms, list | tuple) or not mechanisms):
         raise InputError(f"mechanisms is {mechanisms!r}; it must be a list of at least one.")
-    shelf = Shelf(folder)
+    store = Store(folder, PARTS, "comparison", FORMAT) if folder else None
     chosen = mechanisms or default_mechanisms(market)
     identities = [Identity.of(each) for each in chosen]
     for mechanism, identity in zip(chosen, identities, strict=True):
@@ -102,7 +111,7 @@ def compare(
             if progress:
                 progress(f"{name}: {stage}", (done + share) / len(chosen))
 
-        parts = _Parts(market, mechanism, identities[done], options, workers, shelf, report)
+        parts = _Parts(market, mechanism, identities[done], options, workers, store, report)
         lone, lowest = parts.lone(), parts.lowest_utility()
         pairs = _pairs(market, mechanism, lone.utilities)
         gains = [parts.ring(pair, at / len(pairs), len(pairs)) for at, pair in enumerate(pairs)]
@@ -120,7 +129,7 @@ def compare(
         )
     result = Comparison(
         FORMAT, market.name, str(budget), seed, simulated.episodes, simulated.revenue_bound,
-        rows, shelf.reused,
+        rows, store.reused if store else 0,
     )  # fmt: skip
     if folder is not None:
         from vim_agents.comparing.page import render_page  # It loads matplotlib.
@@ -138,14 +147,14 @@ class _Lone:
 
 @dataclass(frozen=True)
 class _Parts:
-    """The parts of one mechanism's row, each taken from the shelf if it is there."""
+    """The parts of one mechanism's row, each taken from the store if it is there."""
 
     scenario: Scenario
     mechanism: MechanismLike
     identity: Identity
     options: dict[str, Any]
     workers: int | None
-    shelf: Shelf
+    store: Store | None
     progress: Progress
 
     def lone(self) -> _Lone:
@@ -154,17 +163,13 @@ class _Parts:
             utilities = {each.bidder: each.truthful_utility for each in found.bidders}
             return _Lone(_best_in(found), utilities)
 
-        return self.shelf.get(
-            self._inputs("lone"), self.identity, _Lone, work, lambda lone: lone.gain.verdict
-        )
+        return self._kept("lone", _Lone, work, lambda lone: lone.gain.verdict)
 
     def ring(self, pair: list[int], done: float, pairs: int) -> BestGain:
         def work() -> BestGain:
             return _best_in(self._audit(pair, start=0.5 + done / 2, share=0.5 / pairs))
 
-        return self.shelf.get(
-            self._inputs(pair), self.identity, BestGain, work, lambda gain: gain.verdict
-        )
+        return self._kept(pair, BestGain, work, lambda gain: gain.verdict)
 
     def lowest_utility(self) -> LowestUtility:
         def work() -> LowestUtility:
@@ -175,7 +180,7 @@ class _Parts:
             theta = weakest.theta if self.scenario.bidders[bidder].has_type else None
             return LowestUtility(weakest.utility, weakest.low, weakest.high, bidder, theta, loses)
 
-        return self.shelf.get(self._inputs("lowest utility"), self.identity, LowestUtility, work)
+        return self._kept("lowest utility", LowestUtility, work)
 
     def _audit(self, coalition: list[int] | None, start: float, share: float) -> Audit:
         return audit(
@@ -187,9 +192,34 @@ class _Parts:
             **self.options,
         )
 
-    def _inputs(self, part: object) -> list[Any]:
+    def _kept(
+        self,
+        part: object,
+        kind: type[Value],
+        work: Callable[[], Value],
+        verdict: Callable[[Value], str] = lambda _: verdicts.VIOLATION,
+    ) -> Value:
+        """Return the saved part, if its `verdict` still stands. Else do the work, and save it."""
         market = [self.scenario.discount, [bidder.kind for bidder in self.scenario.bidders]]
-        return [part, market, self.identity.earlier_code, sorted(self.options.items())]
+        inputs = [part, market, self.identity.earlier_code, sorted(self.options.items())]
+        key, adapter = digest_of(json.dumps(inputs, default=repr)), TypeAdapter(kind)
+
+        def read(saved: dict[str, Any]) -> Value | None:
+            value = adapter.validate_python(saved["value"])
+            return value if is_reusable(saved.get("audit_format", 2), verdict(value)) else None
+
+        if self.store and (value := self.store.load(key, self.identity, read)):
+            return value
+        with self.identity.noting_data():
+            value = work()
+        about = {
+            "format": FORMAT,
+            "audit_format": AUDIT_FORMAT,
+            "identity": self.identity.to_dict(),
+        }
+        if self.store:
+            self.store.save(key, about | {"value": adapter.dump_python(value)})
+        return value
 
 
 def _pairs(

@@ -1,8 +1,4 @@
-"""The finished parts of a comparison: one JSON file each in `parts/`, with `format` and `value`.
-
-From format 2 on, a part also has `audit_format`: that of the audit of the release that saved it,
-and the `identity` of its mechanism.
-"""
+"""Results that let a run resume: one JSON file each, named by a digest of its inputs."""
 
 import hashlib
 import json
@@ -10,64 +6,50 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import TypeAdapter
-
-from vim_agents.auditing import results
-from vim_agents.formats import is_of, require_known_format
+from vim_agents.formats import require_known_format
 from vim_env.base.errors import InputError
 from vim_env.base.files import require_free_folder, write_whole
 from vim_env.mechanisms.identity import Identity
 
-FORMAT = 2
-PARTS = "parts"
-
 Value = TypeVar("Value")
+Saved = dict[str, Any]
 
 
-class Shelf:
-    """Without a folder it keeps nothing."""
+def digest_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder, self.reused = folder, 0
-        if folder is not None:
-            require_free_folder(folder, overwrite=True)
-            if folder.is_dir() and any(folder.iterdir()) and not (folder / PARTS).is_dir():
-                raise InputError(
-                    f"{folder} already exists, and holds no comparison; choose another folder."
-                )
 
-    def get(
-        self,
-        inputs: list[Any],
-        identity: Identity,
-        kind: type[Value],
-        work: Callable[[], Value],
-        verdict: Callable[[Value], str] | None = None,
-    ) -> Value:
-        """Return the part that was saved for these inputs; else do the work, and save it.
+class Store:
+    """The folder `name` in `out`, which is a `kind` of run. It reads up to format `newest`."""
 
-        A part that has a `verdict` is used only if that still stands.
+    def __init__(self, out: Path, name: str, kind: str, newest: int) -> None:
+        self._folder, self._newest, self.reused = out / name, newest, 0
+        require_free_folder(out, overwrite=True)
+        if out.is_dir() and any(out.iterdir()) and not self._folder.is_dir():
+            raise InputError(f"{out} already exists, and holds no {kind}; choose another folder.")
+
+    def load(
+        self, key: str, identity: Identity | None, read: Callable[[Saved], Value | None]
+    ) -> Value | None:
+        """Return None if the result is missing, damaged or another mechanism's, or if `read` does.
+
+        One from an earlier release has no identity. It is taken for this mechanism's from now on.
         """
-        if self._folder is None:
-            return work()
-        digest = hashlib.sha256(json.dumps(inputs, default=repr).encode()).hexdigest()[:24]
-        path, adapter = self._folder / PARTS / f"{digest}.json", TypeAdapter(kind)
+        path = self._folder / f"{key}.json"
         try:
             saved = json.loads(path.read_bytes())
-            require_known_format(path, saved["format"], FORMAT)
-            value = adapter.validate_python(saved["value"])
-            stands = not verdict or results.is_reusable(
-                saved.get("audit_format", 2), verdict(value)
-            )
-            if stands and is_of(identity, saved, path):
-                self.reused += 1
-                return value
+            require_known_format(path, saved["format"], self._newest)
+            value, known = read(saved), saved.get("identity")
+            if value is None or (identity and known and not identity.matches(known)):
+                return None
         except InputError:
             raise
-        except (OSError, ValueError, LookupError, TypeError):  # It is missing or damaged.
-            pass
-        with identity.noting_data():
-            value = work()
-        formats = {"format": FORMAT, "audit_format": results.FORMAT, "identity": identity.to_dict()}
-        write_whole(path, json.dumps({**formats, "value": adapter.dump_python(value)}))
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+        if identity and not known:
+            self.save(key, saved | {"identity": identity.to_dict()})
+        self.reused += 1
         return value
+
+    def save(self, key: str, result: Saved) -> None:
+        write_whole(self._folder / f"{key}.json", json.dumps(result, indent=1))

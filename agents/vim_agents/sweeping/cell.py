@@ -1,7 +1,6 @@
 """One audit of a sweep, packed with all that a worker needs, as it may not share our files."""
 
 import dataclasses
-import hashlib
 import json
 import sys
 import tempfile
@@ -12,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from vim_agents.auditing.audit import audit
+from vim_agents.execution.store import digest_of
 from vim_agents.learning.sb3 import ONE_AT_A_TIME
 from vim_env.base.errors import InputError, MechanismError
+from vim_env.base.records import Progress
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.loading.fingerprint import Fingerprint
@@ -47,8 +48,7 @@ class Cell:
         """Names its file. An upgrade of vim-env leaves that as it is."""
         inputs = dataclasses.asdict(self)
         del inputs["mechanism"]["identity"]
-        text = json.dumps(inputs, sort_keys=True, default=bytes.hex)
-        return hashlib.sha256(text.encode()).hexdigest()[:24]
+        return digest_of(json.dumps(inputs, sort_keys=True, default=bytes.hex))
 
 
 def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
@@ -108,7 +108,7 @@ def _contents(paths: set[Path], folder: Path) -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
-def run_cell(cell: Cell) -> dict[str, Any]:
+def run_cell(cell: Cell, _: Progress) -> dict[str, Any]:
     """Return {"audit": …} or {"error": …}."""
     name, identity = cell.mechanism.name, cell.mechanism.identity or Identity.of("")
     with ONE_AT_A_TIME, tempfile.TemporaryDirectory() as temporary:

@@ -1,11 +1,11 @@
 """`sweep`. Its folder holds `table.csv`, and in `cells/` one JSON file per finished audit."""
 
 import itertools
-import json
 import os
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,15 @@ import loky
 
 from vim_agents.auditing.budgets import choose_budget
 from vim_agents.auditing.verdict import FORMAT, is_reusable
-from vim_agents.execution import cluster as run
-from vim_agents.formats import is_of, require_known_format
-from vim_agents.sweeping.cell import Cell, pack_mechanism
+from vim_agents.execution.cluster import Cluster
+from vim_agents.execution.pool import Job, Lost, run_jobs
+from vim_agents.execution.processes import Processes
+from vim_agents.execution.store import Store
+from vim_agents.sweeping.cell import Cell, pack_mechanism, run_cell
 from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
 from vim_env.analysis import verdicts
 from vim_env.base.errors import InputError, require_integer
-from vim_env.base.files import require_free_folder, write_whole
+from vim_env.base.files import write_whole
 from vim_env.base.records import Progress, Record
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.model.files.loading import ScenarioLike, load_scenario
@@ -87,40 +89,40 @@ def sweep(
     count = loky.cpu_count() if workers is None else require_integer("workers", workers, 0)
     options = {"budget": str(budget), "bidder": bidder, "tolerance": tolerance}
     cells = _grid(scenarios, mechanisms, seeds, {**options, "monitoring": bool(monitoring)})
-    folder = Path(out)
-    require_free_folder(folder, overwrite=True)
-    if folder.is_dir() and any(folder.iterdir()) and not (folder / CELLS).is_dir():
-        raise InputError(f"{folder} already exists, and holds no sweep; choose another folder.")
-    (folder / CELLS).mkdir(parents=True, exist_ok=True)
+    store, table_file = Store(Path(out), CELLS, "sweep", FORMAT), Path(out, TABLE)
+    Path(out, CELLS).mkdir(parents=True, exist_ok=True)
+    rows = {
+        key: store.load(key, cell.mechanism.identity, partial(_rows_if_standing, cell)) or []
+        for key, cell in cells.items()
+    }
+    missing = [cells[key] for key, saved in rows.items() if not saved]
 
-    rows = {digest: _saved_rows(folder, cell) for digest, cell in cells.items()}
-    missing = [cells[digest] for digest, saved in rows.items() if not saved]
-    if scheduler is not None and missing:
-        reached = 1 - len(missing) / len(cells)
-        finished = run.run_on_dask(
-            missing, scheduler, progress and (lambda why: progress(why, reached))
-        )
-    else:
-        finished = run.run_on_processes(missing, count) if count else run.run_here(missing)
-
-    def publish() -> list[Row]:
-        table, done = list(itertools.chain(*rows.values())), sum(map(bool, rows.values()))
-        write_whole(folder / TABLE, as_csv(table))
+    def publish(text: str = "") -> None:
+        write_whole(table_file, as_csv(list(itertools.chain(*rows.values()))))
         if progress:
-            progress(f"{done} of {len(cells)} cells done", done / len(cells))
-        return table
+            done = sum(map(bool, rows.values()))
+            progress(text or f"{done} of {len(cells)} cells done", done / len(cells))
 
-    table = publish()
-    with closing(finished):
-        for cell, outcome in finished:
-            if "audit" in outcome:
-                write_whole(_path(folder, cell), json.dumps(outcome["audit"], indent=1))
-            rows[cell.digest] = rows_of(cell, outcome)
-            table = publish()
+    def finish(at: int, outcome: Any) -> None:
+        cell, outcome = (
+            missing[at],
+            {"error": outcome.cause} if isinstance(outcome, Lost) else outcome,
+        )
+        if "audit" in outcome:
+            store.save(cell.digest, outcome["audit"])
+        rows[cell.digest] = rows_of(cell, outcome)
+        publish()
+
+    publish()
+    pool = Cluster(scheduler, publish) if scheduler is not None and missing else Processes(count)
+    with closing(pool):
+        run_jobs([Job(partial(run_cell, cell)) for cell in missing], pool, finish)
+    table = list(itertools.chain(*rows.values()))
     found = [verdicts.INCONCLUSIVE if row.verdict == FAILED else row.verdict for row in table]
     failed = sum(row.verdict == FAILED for row in table)
-    reused = len(cells) - len(missing)
-    return Sweep(verdicts.gravest(found), len(missing), reused, failed, str(folder / TABLE), table)
+    return Sweep(
+        verdicts.gravest(found), len(missing), store.reused, failed, str(table_file), table
+    )
 
 
 def _grid(
@@ -147,26 +149,7 @@ def _grid(
     return {cell.digest: cell for cell in cells}
 
 
-def _path(folder: Path, cell: Cell) -> Path:
-    return folder / CELLS / f"{cell.digest}.json"
-
-
-def _saved_rows(folder: Path, cell: Cell) -> list[Row]:
-    """A cell whose file is missing or damaged has no rows, and is run.
-
-    So is one of another version of the mechanism, or where an earlier release found no violation.
-    """
-    try:
-        audit = json.loads(_path(folder, cell).read_bytes())
-        require_known_format(_path(folder, cell), audit["format"], FORMAT)
-        if not is_reusable(audit["format"], audit["verdict"]):
-            return []
-        if (identity := cell.mechanism.identity) and not is_of(
-            identity, audit, _path(folder, cell)
-        ):
-            return []
-        return rows_of(cell, {"audit": audit})
-    except InputError:
-        raise
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
+def _rows_if_standing(cell: Cell, audit: dict[str, Any]) -> list[Row] | None:
+    return (
+        rows_of(cell, {"audit": audit}) if is_reusable(audit["format"], audit["verdict"]) else None
+    )

@@ -12,7 +12,7 @@ from vim_agents.adversaries.menus.schedules import FREE, Schedules
 from vim_agents.adversaries.planner.adversary import PlannerAdversary
 from vim_agents.adversaries.planner.critic import Critic, within_groups
 from vim_agents.adversaries.planner.tree_fitting import fit_tree
-from vim_agents.auditing.pipeline.jobs import single_threaded
+from vim_agents.auditing.pipeline.parts import single_threaded
 from vim_env.policies.seating import SeatedPolicy
 
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"

@@ -8,9 +8,9 @@ from tests.helpers import ROOT, start
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.auditing.explanation.explain import explain
-from vim_agents.auditing.explanation.words import rounds_in_words
 from vim_agents.auditing.report.example_table import example_rows
 from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
+from vim_env.analysis.lie_words import rounds_in_words
 from vim_env.policies.deviations import Traits
 
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"

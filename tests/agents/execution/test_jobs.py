@@ -4,13 +4,15 @@ import errno
 import multiprocessing
 import os
 import time
+from contextlib import closing
 from dataclasses import dataclass
 
 import pytest
 
 import vim_agents
 from tests.helpers import TINY
-from vim_agents.auditing.pipeline import jobs
+from vim_agents.auditing.pipeline.parts import Part, PartRunner
+from vim_agents.execution import processes
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,13 @@ class Nap:
 
 
 def run(naps, enough=lambda _: False, progress=None):
-    with jobs.Crew(2, 0, 1e10, progress) as crew:
-        return crew.run([jobs.Job("a job", nap, True) for nap in naps], enough)
+    with closing(processes.Processes(1)) as workers:
+        runner = PartRunner(workers, 0, 1e10, progress)
+        return runner.run([Part("a part", nap, True) for nap in naps], enough)
 
 
 def test_a_seed_gives_the_same_audit_on_any_number_of_processes(monkeypatch):
-    monkeypatch.setattr(jobs, "_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(processes, "_WORTH_A_PROCESS", 0)
     alone, shared = (vim_agents.audit("static", "scaled-fee=0.5", TINY, workers=n) for n in (0, 2))
     assert alone.to_dict() == shared.to_dict()
 
@@ -81,7 +84,7 @@ def test_where_no_worker_can_start_the_caller_does_the_work(monkeypatch, tmp_pat
         monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
     else:
         monkeypatch.setattr(target, value)
-    monkeypatch.setattr(jobs, "_WORTH_A_PROCESS", 0)
+    monkeypatch.setattr(processes, "_WORTH_A_PROCESS", 0)
     assert [pid for _, pid in run([Nap("a", 0.1), Nap("b")])] == [os.getpid()] * 2
     swept = vim_agents.sweep(["static"], ["first-price"], out=tmp_path / "a", budget=TINY)
     assert swept.verdict == "violation"
@@ -90,7 +93,7 @@ def test_where_no_worker_can_start_the_caller_does_the_work(monkeypatch, tmp_pat
 def test_cores_are_shared_with_the_other_test_processes(monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 6)
     monkeypatch.setenv("PYTEST_XDIST_WORKER_COUNT", "3")
-    assert (jobs.count_processes(None), jobs.count_processes(0)) == (2, 1)
+    assert (processes.count_processes(None), processes.count_processes(0)) == (2, 1)
 
 
 def test_fail_fast_ends_before_any_training(monkeypatch):

@@ -1,12 +1,15 @@
-"""Cells here are plain functions, so that a worker need not load torch whenever it restarts."""
+"""Jobs here are plain functions, so that a worker need not load torch whenever it restarts."""
 
 import os
 import time
+from contextlib import closing
 
 import pytest
 from distributed import LocalCluster
 
-from vim_agents.execution import cluster as workers
+from vim_agents.execution.cluster import Cluster
+from vim_agents.execution.pool import Job, Lost, run_jobs
+from vim_agents.execution.processes import Processes
 
 LOOPBACK = {
     "host": "127.0.0.1",
@@ -16,15 +19,12 @@ LOOPBACK = {
 }
 
 
-@pytest.fixture(autouse=True)
-def light_cells(monkeypatch):
-    def run_cell(cell):
-        time.sleep(0.2 if cell == "deadly" else 1)
-        if cell == "deadly":
-            os._exit(9)
-        return {"audit": cell}
+def job(name):
+    def work(progress):
+        time.sleep(0.2 if name == "deadly" else 1)
+        return os._exit(9) if name == "deadly" else name
 
-    monkeypatch.setattr(workers, "run_cell", run_cell)
+    return Job(work)
 
 
 def test_an_empty_cluster_is_announced_and_only_the_deadly_cell_fails():
@@ -42,8 +42,18 @@ def test_an_empty_cluster_is_announced_and_only_the_deadly_cell_fails():
                 cluster.scale(1)
             said.append(sentence)
 
-        with pytest.warns(UserWarning, match="Waiting for workers.*dask worker tcp://127.0.0.1"):
-            outcomes = dict(workers.run_on_dask(["sound", "deadly"], address, waiting))
+        outcomes = {}
+        with (
+            pytest.warns(UserWarning, match="Waiting for workers.*dask worker tcp://127.0.0.1"),
+            closing(Cluster(address, waiting)) as workers,
+        ):
+            run_jobs([job("sound"), job("deadly")], workers, outcomes.__setitem__)
     assert address in said[0]
-    assert outcomes["sound"] == {"audit": "sound"}
-    assert "worker died" in outcomes["deadly"]["error"]
+    assert outcomes == {0: "sound", 1: Lost()}
+
+
+def test_on_processes_too_only_the_deadly_job_is_lost():
+    outcomes = {}
+    with closing(Processes(2)) as workers:
+        run_jobs([job("deadly"), job("sound")], workers, outcomes.__setitem__)
+    assert outcomes == {0: Lost(), 1: "sound"}

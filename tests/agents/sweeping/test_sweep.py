@@ -187,6 +187,6 @@ def test_parameters_reach_the_audit_and_its_record(files, tmp_path):
 def test_only_a_violation_of_format_1_is_reused(tmp_path, monkeypatch, verdict, ran):
     old = json.loads(next(DATA.glob("formats/sweep_v1/cells/*.json")).read_text())
     outcome = {"audit": old | {"verdict": verdict}}
-    monkeypatch.setattr("vim_agents.execution.cluster.run_cell", lambda cell: outcome)
+    monkeypatch.setattr("vim_agents.sweeping.sweep.run_cell", lambda *_: outcome)
     runs = [vim_agents.sweep(["static"], out=tmp_path / "out", workers=0).ran for _ in range(2)]
     assert runs == [1, ran]

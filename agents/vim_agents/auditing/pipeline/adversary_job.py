@@ -12,7 +12,7 @@ from vim_agents.adversaries.race import Contender, changes_nothing, race
 from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
 from vim_agents.auditing.lineup import NamedAdversary
 from vim_agents.auditing.pipeline import control
-from vim_agents.auditing.pipeline.jobs import Stages
+from vim_agents.auditing.pipeline.parts import Stages
 from vim_agents.auditing.results import AdversaryResult
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.doubts import Control

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.auditing.pipeline.jobs import Stages
+from vim_agents.auditing.pipeline.parts import Stages
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.by_type import weakest_type
 from vim_agents.auditing.statistics.doubts import Stake

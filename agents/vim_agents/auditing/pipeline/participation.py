@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from vim_agents.auditing.pipeline.baseline import Baseline
-from vim_agents.auditing.pipeline.jobs import single_threaded
+from vim_agents.auditing.pipeline.parts import single_threaded
 from vim_agents.auditing.setting import Setting
 from vim_env.analysis.by_type import WeakestType
 from vim_env.mechanisms.interface import MechanismLike

@@ -1,6 +1,7 @@
-"""Lay an audit out as jobs, and gather their results."""
+"""Lay an audit out as parts, and gather their results."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 from vim_agents.auditing.lineup import NamedAdversary, Seats
@@ -9,9 +10,10 @@ from vim_agents.auditing.pipeline.baseline import Baseline
 from vim_agents.auditing.pipeline.conclusion import Conclusion, convicts
 from vim_agents.auditing.pipeline.exact import Exact
 from vim_agents.auditing.pipeline.forecast import forecast
-from vim_agents.auditing.pipeline.jobs import Crew, Job, single_threaded
+from vim_agents.auditing.pipeline.parts import Part, PartRunner, single_threaded
 from vim_agents.auditing.results import BidderAudit
 from vim_agents.auditing.setting import Setting, Target
+from vim_agents.execution.processes import Processes
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress
 
@@ -61,30 +63,31 @@ class Run:
             targets, welfare = [target for target, _ in pilots], pilots[0][1]
             if progress and not self._replay:
                 progress(forecast(setting, targets, fail_fast), 0.0)
-        jobs = [job for target in targets for job in self._searches(target, fail_fast)]
-        # The longest jobs go first, to end together; or else the likeliest to convict soon.
-        jobs.sort(key=lambda job: _slowness(job.work) if fail_fast else -job.work.steps)
-        baselines = [self._job(each, Baseline(setting, each)) for each in targets]
-        total = sum(job.work.steps for job in [*jobs, *baselines, *baselines])
+        parts = [part for target in targets for part in self._searches(target, fail_fast)]
+        # The longest parts go first, to end together; or else the likeliest to convict soon.
+        parts.sort(key=lambda part: _slowness(part.work) if fail_fast else -part.work.steps)
+        baselines = [self._part(each, Baseline(setting, each)) for each in targets]
+        total = sum(part.work.steps for part in [*parts, *baselines, *baselines])
 
         def enough(outcome: Any) -> bool:
             return fail_fast and convicts(outcome, setting)
 
-        with Crew(processes, setting.seed, total, progress) as crew:
-            for batch in [self._screens(targets)] * fail_fast + [jobs + baselines]:
-                outcomes = crew.run(batch, enough)
-                done = [(job.work, each) for job, each in zip(batch, outcomes, strict=False)]
+        with closing(Processes(processes - 1)) as workers:
+            runner = PartRunner(workers, setting.seed, total, progress)
+            for batch in [self._screens(targets)] * fail_fast + [parts + baselines]:
+                outcomes = runner.run(batch, enough)
+                done = [(part.work, each) for part, each in zip(batch, outcomes, strict=False)]
                 if outcomes and enough(outcomes[-1]):
-                    return [self._conclude_early(crew, done)], welfare
-            return crew.run([self._conclusion(setting, each, done) for each in targets]), welfare
+                    return [self._conclude_early(runner, done)], welfare
+            return runner.run([self._conclusion(setting, each, done) for each in targets]), welfare
 
-    def _job(self, target: Target, work: Any, portable: bool = True) -> Job:
-        return Job(label_of(self._setting.scenario, target.seats), work, portable)
+    def _part(self, target: Target, work: Any, portable: bool = True) -> Part:
+        return Part(label_of(self._setting.scenario, target.seats), work, portable)
 
-    def _searches(self, target: Target, fail_fast: bool) -> list[Job]:
+    def _searches(self, target: Target, fail_fast: bool) -> list[Part]:
         setting, team = self._setting, self._teams[target.seats]
-        jobs = [
-            self._job(
+        parts = [
+            self._part(
                 target,
                 AdversaryJob(setting, target, each, self._replay, stops_early=fail_fast),
                 each.is_portable,
@@ -92,28 +95,28 @@ class Run:
             for each in team
         ]
         if self._checks and target.known.draws_nothing:
-            jobs.append(self._job(target, Exact(setting, target)))
-        return jobs
+            parts.append(self._part(target, Exact(setting, target)))
+        return parts
 
-    def _screens(self, targets: Sequence[Target]) -> list[Job]:
+    def _screens(self, targets: Sequence[Target]) -> list[Part]:
         brief = self._setting.with_budget(_SCREEN_SHARE)
         return [
-            self._job(target, AdversaryJob(brief, target, each, screen=True), portable=False)
+            self._part(target, AdversaryJob(brief, target, each, screen=True), portable=False)
             for target in targets
             for each in self._teams[target.seats]
             if each.is_builtin and each.name == "scripted"
         ]
 
-    def _conclude_early(self, crew: Crew, done: list[tuple[Any, Any]]) -> BidderAudit:
+    def _conclude_early(self, runner: PartRunner, done: list[tuple[Any, Any]]) -> BidderAudit:
         """Report the seats that were convicted, and spend little more on them."""
         brief, target = self._setting.with_budget(_SCREEN_SHARE), done[-1][0].target
-        missing = [self._job(target, Baseline(brief, target), portable=False)]
+        missing = [self._part(target, Baseline(brief, target), portable=False)]
         if not any(isinstance(x, Finding) and work.target is target for work, x in done):
             missing += self._searches(target, fail_fast=True)[1:2]
-        done = [*done, *zip((job.work for job in missing), crew.run(missing), strict=True)]
-        return crew.run([self._conclusion(brief, target, done)])[0]
+        done = [*done, *zip((part.work for part in missing), runner.run(missing), strict=True)]
+        return runner.run([self._conclusion(brief, target, done)])[0]
 
-    def _conclusion(self, setting: Setting, target: Target, done: list[tuple[Any, Any]]) -> Job:
+    def _conclusion(self, setting: Setting, target: Target, done: list[tuple[Any, Any]]) -> Part:
         def outcomes(kind: type[AdversaryJob | Exact | Baseline]) -> list[Any]:
             return [x for work, x in done if isinstance(work, kind) and work.target is target]
 
@@ -122,4 +125,4 @@ class Run:
         findings = sorted(outcomes(AdversaryJob), key=lambda each: names.index(each.result.kind))
         exact = next(iter(outcomes(Exact)), None)
         work = Conclusion(setting, target, names, findings, exact, outcomes(Baseline)[0])
-        return self._job(target, work, all(each.is_portable for each in team))
+        return self._part(target, work, all(each.is_portable for each in team))

@@ -1,0 +1,113 @@
+"""Run an audit's parts side by side.
+
+Each part has its own seeds and its own rules, so it gives the same result in any process.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from vim_agents.execution.pool import Job, ignore_progress, run_jobs
+from vim_agents.execution.processes import Processes
+from vim_env.base.records import Progress
+
+
+class Work(Protocol):
+    @property
+    def steps(self) -> float: ...
+
+    @property
+    def needs_torch(self) -> bool: ...
+
+    def __call__(self, progress: Progress) -> Any: ...
+
+
+class Part(NamedTuple):
+    label: str
+    work: Work
+    portable: bool  # Another process may run it.
+
+
+class Stages:
+    """Turns the progress of each stage of a job into the job's own."""
+
+    def __init__(self, steps: Mapping[str, float], progress: Progress) -> None:
+        self._steps, self._progress = steps, progress
+
+    def enter(self, stage: str, text: str | None = None) -> tuple[float, Callable[[float], None]]:
+        """Return the stage's steps, and what to call with the share of them that is spent."""
+        sizes, at = list(self._steps.values()), list(self._steps).index(stage)
+        before, own, total = sum(sizes[:at]), sizes[at], sum(sizes)
+        return own, lambda done: self._progress(text or stage, (before + done * own) / total)
+
+
+@contextmanager
+def single_threaded(seed: int, with_torch: bool = False) -> Iterator[None]:
+    """Use one thread and NumPy's usual error handling; with torch, seed the global generators."""
+    with ExitStack() as stack:
+        stack.enter_context(np.errstate(all="warn", under="ignore"))
+        stack.enter_context(threadpool_limits(1))
+        if with_torch:
+            from stable_baselines3.common.utils import set_random_seed
+
+            from vim_agents.learning.sb3 import repeatable
+
+            stack.enter_context(repeatable())
+            set_random_seed(seed % 2**32)
+        yield
+
+
+def _run(work: Work, seed: int, progress: Progress) -> Any:
+    with single_threaded(seed, work.needs_torch):
+        if progress is ignore_progress:  # The caller builds the same mechanism, and has warned.
+            warnings.simplefilter("ignore")
+        return work(progress)
+
+
+class _EnoughError(Exception):
+    """An earlier part has settled the question."""
+
+
+@dataclass
+class PartRunner:
+    """Turns the progress of its parts into the audit's, which has `total_steps`."""
+
+    workers: Processes
+    seed: int
+    total_steps: float
+    progress: Progress | None
+    _done: float = 0.0
+    _shown: float = 0.0
+
+    def run(
+        self, parts: Sequence[Part], enough: Callable[[Any], bool] = lambda _: False
+    ) -> list[Any]:
+        """Return the results in order, up to the first that is `enough`."""
+        results, in_order = dict[int, Any](), list[Any]()
+
+        def finish(at: int, result: Any) -> None:
+            results[at], self._done = result, self._done + parts[at].work.steps
+            while len(in_order) in results:
+                in_order.append(results[len(in_order)])
+                if enough(in_order[-1]):
+                    raise _EnoughError
+
+        def report(at: int | None, stage: str, done: float) -> None:
+            part = parts[min(len(in_order), len(parts) - 1) if at is None else at]
+            share = (self._done + done * part.work.steps) / self.total_steps
+            self._shown = max(self._shown, min(share, 1.0))
+            if self.progress:
+                self.progress(f"{part.label}: {stage}" if stage else part.label, self._shown)
+
+        jobs = [Job(partial(_run, x.work, self.seed), x.work.steps, x.portable) for x in parts]
+        try:
+            run_jobs(jobs, self.workers, finish, report, caller_works=True)
+        except _EnoughError:
+            self.workers.abandon()
+        return in_order
