@@ -87,7 +87,10 @@ def test_what_makes_an_audit_inconclusive():
     assert "only 40%" in next(judging.control_doubts({judging.Control("PPO", 1): 0.4}))
     assert "0.03 below" in next(judging.loss_doubts("a", 0.03, limit))
     assert "resolves only 0.03" in next(judging.resolution_doubts("a", 0.03, limit))
-    assert "needs 200" in next(judging.rarity_doubts("a", rare, 0.005, 0.0, limit))
+    assert "needs 200" in next(judging.rarity_doubts("a", rare, True, 0.0, limit))
+    unproven = AdversaryResult("a", 0.01, -0.001, 0.021, 9000, 900, False, [])
+    assert "seems to gain 0.01" in next(judging.rarity_doubts("a", unproven, True, 0.0, limit))
+    assert not [*judging.rarity_doubts("a", unproven, False, 0.0, limit)]
     assert not [*judging.footing_doubts("a", Footing(100, 0.01), 0.09, limit)]
     noisy, misled = judging.footing_doubts("a", Footing(100, 0.04), 0.15, limit)
     assert "under 0.03 from the a's search" in noisy

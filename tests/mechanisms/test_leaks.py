@@ -110,4 +110,4 @@ def test_probes_leave_no_trace():
     round = rules.next_round(episodes, Reports(episodes.theta, 0 * episodes.state))
     rules.mechanism.allocate(round)
     assert round.random.drawn == 2
-    assert (round.counts.wins_read, round.counts.number_read) == (True, False)
+    assert (round.counts.uses.wins, round.counts.uses.number) == (True, False)

@@ -101,7 +101,7 @@ class Conclusion:
             name, tested = _lie_of(each.result.kind), each.evaluation
             yield from judging.control_doubts(each.control_shares)
             rare = [
-                *judging.rarity_doubts(name, each.result, tested.sampled_low, tested.unseen, limit)
+                *judging.rarity_doubts(name, each.result, tested.seems_to_pay, tested.unseen, limit)
             ]
             yield from rare
             # A lie that surely pays, and surely less than the tolerance, needs no finer measure.

@@ -26,6 +26,9 @@ _OF_THE_TRUTH = 256
 _RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
 _OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
 _PRECISION_MARGIN = 0.75
+# Standard errors above the tolerance, short of a proof. Fewer would waste time on luck, or leave a
+# truthful mechanism inconclusive more often; more would pass a lie that all but surely pays.
+_WORTH_A_LOOK, _NO_PASS = 2.5, 3.0
 
 
 @dataclass
@@ -53,8 +56,8 @@ class Evaluation:
     """The standard deviation of one episode's gain."""
     episodes: int
     changed_episodes: int
-    sampled_low: float
-    """The interval's lower end, before any allowance for what no sample meets."""
+    seems_to_pay: bool
+    """Whether the sample's mean is well above the tolerance, proven or not."""
     unseen: float
     """By how much rare draws widened the interval."""
     by_type: Floats  # by stratum
@@ -107,7 +110,6 @@ def evaluate(
             by_type.add(arena, episodes, found.gain)
             by_seat += weights @ found.by_seat
             changes += int(np.count_nonzero(np.abs(found.gain) > arena.rounding))
-        sampled = gains.estimate(CONFIDENCE, setting.intervals)
         bounded = gains.estimate(CONFIDENCE, setting.intervals, at_stake if changes else 0.0)
         gain = rare_draws.widened(bounded, arena, mean, gains.count) if chosen_on else bounded
         unseen = max(bounded.low - gain.low, gain.high - bounded.high)
@@ -116,8 +118,9 @@ def evaluate(
         counted = gains.count
         if gains.resolution(CONFIDENCE, setting.intervals) + unseen > precision:
             to_pass = _to_resolve(setting, gains, max(precision - unseen, precision / 2))
-        if sampled.low > setting.tolerance:
-            to_pass = max(to_pass, _to_outweigh(setting, at_stake, gains.mean - setting.tolerance))
+        if (excess := gains.mean - setting.tolerance) > _WORTH_A_LOOK * gains.standard_error:
+            to_prove = _to_resolve(setting, gains, excess), _to_outweigh(setting, at_stake, excess)
+            to_pass = max(to_pass, *to_prove)
         # More episodes leave less of the draws' tails unmet.
         if 1 < (excess := RARE_DRAWS_MARGIN * unseen / precision) <= _OVERRUN:
             fewest = int(counted * excess / _PRECISION_MARGIN)
@@ -129,7 +132,7 @@ def evaluate(
         spread=gains.standard_error * gains.count**0.5,
         episodes=gains.count,
         changed_episodes=changes,
-        sampled_low=sampled.low,
+        seems_to_pay=gains.mean - _NO_PASS * gains.standard_error > setting.tolerance,
         unseen=unseen,
         by_type=by_type.means,
         by_seat=(by_seat / gains.count).tolist(),

@@ -54,12 +54,9 @@ def control_doubts(shares: Mapping[Control, float]) -> Iterator[str]:
 
 
 def rarity_doubts(
-    name: str, result: AdversaryResult, sampled_low: float, unseen: float, limit: Limit
+    name: str, result: AdversaryResult, seems_to_pay: bool, unseen: float, limit: Limit
 ) -> Iterator[str]:
-    """`sampled_low` is the interval's lower end before any allowance for what no sample meets.
-
-    `unseen` is by how much the mechanism's rare draws widened it.
-    """
+    """`unseen` is by how much the mechanism's rare draws widened the interval."""
     if result.low > limit.tolerance:
         yield (
             f"{name} seems to gain, but in {result.changed_episodes} episodes alone, and a "
@@ -70,10 +67,10 @@ def rarity_doubts(
             f"rare payments at the extremes of the mechanism's draws could move the gain of {name} "
             f"by {written(unseen)}, and no sample is large enough to meet them"
         )
-    elif sampled_low > limit.tolerance:
+    elif seems_to_pay:
         yield (
-            f"{name} seems to gain {written(result.gain)}, but a loss too rare for "
-            f"{result.episodes:,} episodes to meet could cancel that"
+            f"{name} seems to gain {written(result.gain)}, but luck, or a loss too rare for "
+            f"{result.episodes:,} episodes to meet, could account for that"
         )
 
 
