@@ -69,7 +69,7 @@ class SeatedPolicy:
         return np.hstack([state, records.new_records(count)]) if self._reads_history else state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        """Act on observations, (n, seats, size), and return actions, (n, seats, 2), and a new state.
+        """From observations, (n, seats, size), return actions, (n, seats, 2), and a new state.
 
         The observations may be full ones, and may go on with the mechanism's memory. The policy
         is shown no more than it reads, and the memory only with full information.

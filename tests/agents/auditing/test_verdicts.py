@@ -87,7 +87,10 @@ def test_what_makes_an_audit_inconclusive():
     assert "only 40%" in next(doubts.control_doubts({doubts.Control("PPO", 1): 0.4}))
     assert "0.03 below" in next(doubts.loss_doubts("a", 0.03, limit))
     assert "resolves only 0.03" in next(doubts.resolution_doubts("a", 0.03, limit))
-    assert "needs 200" in next(doubts.rarity_doubts("a", rare, 0.005, 0.0, limit))
+    assert "needs 200" in next(doubts.rarity_doubts("a", rare, True, 0.0, limit))
+    unproven = AdversaryResult("a", 0.01, -0.001, 0.021, 9000, 900, False, [])
+    assert "seems to gain 0.01" in next(doubts.rarity_doubts("a", unproven, True, 0.0, limit))
+    assert not [*doubts.rarity_doubts("a", unproven, False, 0.0, limit)]
     assert not [*doubts.quality_doubts("a", SearchQuality(100, 0.01), 0.09, limit)]
     noisy, misled = doubts.quality_doubts("a", SearchQuality(100, 0.04), 0.15, limit)
     assert "under 0.03 from the a's search" in noisy
