@@ -1,10 +1,8 @@
 PYTHON ?= python3
 TORCH := torch==2.13.0
 RELEASE := 3645467
-FAST_TESTS := tests/base tests/calibration tests/cli tests/environments tests/model \
-	$(addprefix tests/agents/test_,models_as_policies.py train.py vec_env.py workers.py)
 
-.PHONY: install audit test lint bench interop lowest
+.PHONY: install audit quick test lint bench interop lowest
 .PRECIOUS: .venv%/.installed
 
 # Each environment gets the project and one set of extras.
@@ -25,6 +23,9 @@ install: .venv/.installed
 
 audit: install
 	.venv/bin/vim-env audit keywords --budget quick
+
+quick: install
+	.venv/bin/pytest -n 2 --dist worksteal -m "not slow"
 
 test: install
 	.venv/bin/pytest -n 2 --dist worksteal
@@ -57,4 +58,4 @@ interop: .venv-interop/.installed
 	$(call make_environment,dev,--constraint $(@D)/lowest.txt)
 
 lowest: .venv-lowest/.installed
-	NUMBA_CACHE_DIR=.venv-lowest/numba .venv-lowest/bin/pytest $(FAST_TESTS)
+	NUMBA_CACHE_DIR=.venv-lowest/numba .venv-lowest/bin/pytest -m "not slow"

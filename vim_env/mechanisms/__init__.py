@@ -1,1 +1,1 @@
-"""The mechanism interface, the Virtual Index Mechanism, baselines and planted flaws."""
+"""The seller's side of the auction. The paper's mechanism is in `index`."""

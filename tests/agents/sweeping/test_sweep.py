@@ -79,13 +79,14 @@ def test_the_same_numbers_serially_on_processes_and_on_dask_despite_a_lost_worke
     assert (first["scenario"], float(first["gain"])) == ("'=1+1.toml", serial.rows[0].gain)
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_a_rerun_does_only_what_has_changed(files, tmp_path):
     first, again = (sweep(tmp_path / "out", ["mine.py:cheap"], workers=0) for _ in range(2))
     assert (first.ran, again.ran, again.reused, again.rows) == (1, 0, 1, first.rows)
     (files / "settings.py").write_text("FACTOR = 1.0  # Repaired.")
     changed = sweep(tmp_path / "out", ["mine.py:cheap"], workers=0)
     assert (first.verdict, changed.ran) == ("violation", 1)
-    assert changed.verdict != "violation"
+    assert changed.verdict == "no-violation-found"
 
 
 READERS = {
@@ -123,9 +124,8 @@ def test_a_cell_is_run_again_when_its_data_changes(files, monkeypatch, when):
         (files / "share.txt").write_text(share)
         monkeypatch.setenv("SHARE", share)
         runs.append(sweep("out", ["priced.py:auction"], workers=0))
-    assert [(each.ran, each.verdict == "violation") for each in runs] == [
-        (1, False), (0, False), (1, True)
-    ]  # fmt: skip
+    assert [each.ran for each in runs] == [1, 0, 1]
+    assert [each.verdict for each in runs] == ["no-violation-found"] * 2 + ["violation"]
 
 
 def test_training_and_comparing_notice_changed_data_too(files, without_ppo):
@@ -174,10 +174,11 @@ def test_a_class_that_differs_from_its_file_is_refused(files, tmp_path):
         sweep(tmp_path / "out", [mine])
 
 
+@pytest.mark.usefixtures("without_ppo")
 def test_parameters_reach_the_audit_and_its_record(files, tmp_path):
     repaired = functools.partial(load_factory("mine.py:cheap"), more=1.0)
     result = sweep(tmp_path / "out", [repaired], workers=0)
-    assert result.rows[0].verdict not in ("violation", "failed")
+    assert result.rows[0].verdict == "no-violation-found"
     saved = json.loads(next(tmp_path.glob("out/cells/*.json")).read_text())
     assert saved["mechanism"] == result.rows[0].mechanism == "mine.py:cheap(more=1.0)"
     assert "'mine.py:cheap(more=1.0)'" in saved["command"]

@@ -16,8 +16,8 @@ from vim_env.model.scenario import Scenario
 
 OPENING_FIELDS = ("first_reports", "memory", "random", "discount")
 FIELDS = (
-    *("bids", "number", "wins", "theta", "experience", "public", "clicks", "click_rate"),
-    *OPENING_FIELDS,
+    *(name for name, member in vars(Round).items() if isinstance(member, property)),
+    *("theta", "experience", "public", *OPENING_FIELDS),
 )
 
 
