@@ -7,7 +7,7 @@ chance, but then the other rows with its date or its device are not.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -105,7 +105,9 @@ class _SubtotalSearch:
         # Small figures often agree by chance, and round ones are small figures in a larger unit.
         self.few = _FEW_IMPRESSIONS * np.gcd.reduce(self.impressions.astype(np.int64))
         self.by = next((n for n, each in enumerate(self.columns) if each.at == pivot.by), None)
-        self.says_total, self.says_all = (self._rows_with(code) for code in (TOTAL, ALL))
+        self.says_total, self.says_all = (
+            self._rows_with(dict.fromkeys(range(len(self.codes)), (code,))) for code in (TOTAL, ALL)
+        )
         # A grand total has no group's name, as a subtotal or a row of "Total Care" has.
         alone = np.bincount(self.groups + 1)[self.groups + 1] == 1
         self.groupless = (self.groups < 0) | (self.labelled & alone)
@@ -115,7 +117,7 @@ class _SubtotalSearch:
 
     def markers(self) -> Iterator[_Marker]:
         """Yield the likely markers, the surest first."""
-        known = [n for n, codes in enumerate(self.codes) if _among(codes, [ALL, TOTAL]).any()]
+        known = [n for n, codes in enumerate(self.codes) if np.isin(codes, [ALL, TOTAL]).any()]
         if len(known) > 1:  # A cross table has margins in each breakdown, not just the innermost.
             yield _Marker(_Kind.KNOWN, {column: [ALL, TOTAL] for column in known})
         for column, codes in enumerate(self.codes):
@@ -136,10 +138,8 @@ class _SubtotalSearch:
 
     def test(self, marker: _Marker) -> _Finding:
         """Are the rows with this marker the sums of the others?"""
-        marked, void = np.zeros((2, len(self.rows)), dtype=np.bool_)
-        for column, codes in marker.codes.items():
-            marked |= _among(self.codes[column], codes)
-            void |= _among(self.codes[column], [BLANK, TOTAL])
+        marked = self._rows_with(marker.codes)
+        void = self._rows_with(dict.fromkeys(marker.codes, (BLANK, TOTAL)))
         # The totals that open or close the table may include ads that it leaves out.
         rim = _at_either_end(self.groupless & (marked | void))
         marked |= rim
@@ -150,7 +150,7 @@ class _SubtotalSearch:
         # "All" or "Shoes Total" names no group, so such a row may sum the leaves of any.
         general = self.labelled.copy()
         if self.by is not None:
-            general |= _among(self.codes[self.by], [ALL, *self._same_word(marker, self.by)])
+            general |= np.isin(self.codes[self.by], [ALL, *self._same_word(marker, self.by)])
         sums = self._sums(marker, marked, rim)
         if marker.kind in (_Kind.KNOWN, _Kind.BLANK):  # A group with no breakdown is its own leaf.
             rows = np.flatnonzero(marked)
@@ -226,7 +226,7 @@ class _SubtotalSearch:
         if marker.kind == _Kind.KNOWN or self._holds_whole_levels(rows, rim[rows]):
             # Other columns, such as a period's start, may differ by level. They stand to one
             # side of the breakdowns, and have no marker in them.
-            marking = [codes for codes in self.codes if _among(codes[rows], [BLANK, ALL]).any()]
+            marking = [codes for codes in self.codes if np.isin(codes[rows], [BLANK, ALL]).any()]
             first, last = min(marker.codes), max(marker.codes)
             for keys in self.codes, self.codes[: last + 1], self.codes[first:], marking:
                 if not (sums.leaves > 0)[self.impressions[rows] > 0].all():
@@ -269,10 +269,12 @@ class _SubtotalSearch:
             f"rows may be missing. {_REMEDY}"
         )
 
-    def _rows_with(self, code: int) -> Bools:
-        return np.any([codes == code for codes in self.codes], axis=0) | np.zeros_like(
-            self.labelled
-        )
+    def _rows_with(self, codes: Mapping[int, Sequence[int]]) -> Bools:
+        """Which rows have, in any of these text columns, one of the codes given for it?"""
+        rows = np.zeros(len(self.rows), dtype=np.bool_)
+        for column, wanted in codes.items():
+            rows |= np.isin(self.codes[column], wanted)
+        return rows
 
     def _same_word(self, marker: _Marker, column: int) -> list[int]:
         """Return the codes that the marker's word has in another column."""
@@ -295,11 +297,6 @@ class _SubtotalSearch:
                 yield _Kind.KNOWN, code
             elif not digits[code] and texts[code].strip().casefold() not in words("never_all"):
                 yield _Kind.NAME if column == self.by else _Kind.OTHER, code
-
-
-def _among(codes: Ints, few: Sequence[int]) -> Bools:
-    """Do as `np.isin` does, which is slow for two or three codes."""
-    return np.isin(codes, few) if len(few) > 3 else np.any([codes == code for code in few], axis=0)
 
 
 def _at_either_end(rows: Bools) -> Bools:
