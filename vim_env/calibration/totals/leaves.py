@@ -34,10 +34,11 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
     if unique and any(ALL in column.codes for column in reader.texts):
         # Unique clicks do not add up, so impressions alone must prove a row with "All" a subtotal.
         additive = table[:, [0, 0, *range(2, table.shape[1])]]
-    subtotals = find_subtotals(Pivot(lines, additive, groups, labelled, reader.texts, reader.by))
-    used, notes = ~subtotals.rows, subtotals.notes
-    if subtotals.rows.any():
-        reader.skipped["subtotals"] = Tally.of(lines[subtotals.rows])
+    pivot = Pivot(lines, additive, groups, labelled, reader.texts, reader.by)
+    is_subtotal, doubtful_subtotals, notes = find_subtotals(pivot)
+    used = ~is_subtotal
+    if is_subtotal.any():
+        reader.skipped["subtotals"] = Tally.of(lines[is_subtotal])
         if len(renamed := _carry_names_down(reader, groups, suspects, used)):
             notes.append(f"No name, so given that of the row above: {Tally.of(lines[renamed])}.")
             named = set(renamed.tolist())
@@ -49,7 +50,7 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
     used[rest[is_total]] = False
     if is_total.any():
         reader.skipped["totals"] = Tally.of(lines[rest[is_total]])
-    doubtful = np.union1d(rest[doubts], subtotals.doubtful)
+    doubtful = np.union1d(rest[doubts], doubtful_subtotals)
     if len(doubtful := doubtful[used[doubtful]]):
         notes.append(
             f"Looks like a total but was read as data: {Tally.of(lines[doubtful])}. Delete any "

@@ -40,12 +40,6 @@ class Pivot(NamedTuple):
     by: int | None  # The position in the header of the groups' names.
 
 
-class Subtotals(NamedTuple):
-    rows: Bools
-    doubtful: Ints  # Rows that look like subtotals, but are taken as data.
-    notes: list[str]
-
-
 class _Kind(Enum):
     KNOWN = auto()  # "All" or "Total", or the one word in a column of dates.
     BLANK = auto()
@@ -67,10 +61,11 @@ class _Finding(NamedTuple):
     problem: str = ""
 
 
-def find_subtotals(pivot: Pivot) -> Subtotals:
-    """Return the subtotals. Raise `InputError` if there seem to be some that do not add up.
+def find_subtotals(pivot: Pivot) -> tuple[Bools, Ints, list[str]]:
+    """Return which rows are subtotals, which look so but were kept, and notes.
 
-    Totals that only open or close the table are left to `totals.py`, as they need not add up.
+    Raise `InputError` if there seem to be some that do not add up. Totals that only open or close
+    the table are left to `total_rows.py`, as they need not add up.
     """
     found, notes = np.zeros(len(pivot.lines), dtype=np.bool_), []
     while True:
@@ -89,7 +84,7 @@ def find_subtotals(pivot: Pivot) -> Subtotals:
         if finding.problem:
             raise InputError(finding.problem)
     doubtful = np.concatenate([search.unmarked_sums(), *(each.doubtful for each in findings)])
-    return Subtotals(found, search.rows[doubtful], notes)
+    return found, search.rows[doubtful], notes
 
 
 class _SubtotalSearch:
