@@ -33,16 +33,17 @@ def test_many_small_groups_share_their_concentration():
     clicks = random.binomial(2000, random.beta(80 * means, 80 * (1 - means)))
     clicks, groups = np.append(clicks, 500.0), np.append(groups, 1500)
     (one_row,) = fit_rates(clicks, np.full(len(groups), 2000.0), groups, [1500])
-    assert one_row.concentration == pytest.approx(80, rel=0.15)
+    assert sum(one_row) == pytest.approx(80, rel=0.15)
 
 
 def test_a_thin_group_leans_on_the_market_and_a_large_one_does_not():
     clicks = np.array([900.0, 1100, 1300, 700, 1000, 3, 0])
     trials = np.array([10_000.0] * 5 + [4, 0])
-    large, thin, unseen = fit_rates(clicks, trials, np.array([0] * 5 + [1, 2]), [0, 1, 2])
-    assert large.mean == pytest.approx(0.1, rel=0.001)
-    assert 0.1 < thin.mean < 0.2
-    assert unseen.mean == pytest.approx(5003 / 50_004, rel=0.001)
+    priors = fit_rates(clicks, trials, np.array([0] * 5 + [1, 2]), [0, 1, 2])
+    large, thin, unseen = (a / (a + b) for a, b in priors)
+    assert large == pytest.approx(0.1, rel=0.001)
+    assert 0.1 < thin < 0.2
+    assert unseen == pytest.approx(5003 / 50_004, rel=0.001)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,6 @@ row says nothing of κ, and takes the shared one.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,19 +22,10 @@ _MARKET_SPREAD, _GROUP_SPREAD = 1.5, 1.0  # Standard deviations of log κ around
 _CONCENTRATIONS = (0.1, 1e8)
 
 
-class BetaFit(NamedTuple):
-    mean: float
-    concentration: float
-
-    @property
-    def parameters(self) -> tuple[float, float]:
-        return self.mean * self.concentration, (1 - self.mean) * self.concentration
-
-
 def fit_rates(
     successes: Floats, trials: Floats, groups: Ints, wanted: Sequence[int]
-) -> list[BetaFit]:
-    """Return the prior of each wanted group. Successes beyond a row's trials are left out."""
+) -> list[tuple[float, float]]:
+    """Return each wanted group's Beta(a, b). Successes beyond a row's trials are left out."""
     count = int(groups.max()) + 1
     tried = trials > 0
     successes, trials, groups = np.minimum(successes, trials)[tried], trials[tried], groups[tried]
@@ -54,10 +44,11 @@ def fit_rates(
         return _concentration(successes[rows], trials[rows], groups[rows], means, centre, spread)
 
     shared = fitted(several, market, _MARKET_SPREAD)
-    return [
-        BetaFit(float(means[group]), fitted(several & (groups == group), shared, _GROUP_SPREAD))
-        for group in wanted
-    ]
+    priors = []
+    for group in wanted:
+        mean, own = float(means[group]), fitted(several & (groups == group), shared, _GROUP_SPREAD)
+        priors.append((mean * own, (1 - mean) * own))
+    return priors
 
 
 def _concentration(

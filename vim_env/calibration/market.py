@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_env.calibration.fit import BetaFit, fit_rates
+from vim_env.calibration.fit import fit_rates
 from vim_env.calibration.reading.columns import COUNTS
 from vim_env.calibration.reading.report import Report
 from vim_env.calibration.values import conversion_values
@@ -49,8 +49,8 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
         key=lambda group: (-sums["impressions"][group], report.names[group]),
     )
     kept = ranked[:top]
-    click_fits = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
-    purchase_fits = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
+    click_priors = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
+    purchase_priors = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
     values = conversion_values(report, kept, mean_theta)
     rows = np.bincount(groups)
     bidders = [
@@ -60,12 +60,12 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
             float(sums["impressions"][group]),
             float(sums["clicks"][group]),
             float(sums["conversions"][group]),
-            _rounded_prior(click),
-            _rounded_prior(purchase),
+            (_rounded(click[0]), _rounded(click[1])),
+            (_rounded(purchase[0]), _rounded(purchase[1])),
             _rounded(2 * mean),
         )
         for group, click, purchase, mean in zip(
-            kept, click_fits, purchase_fits, values.means, strict=True
+            kept, click_priors, purchase_priors, values.means, strict=True
         )
     ]
 
@@ -110,8 +110,3 @@ def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
 
 def _rounded(number: float) -> float:
     return float(f"{number:.4g}")
-
-
-def _rounded_prior(fit: BetaFit) -> tuple[float, float]:
-    a, b = fit.parameters
-    return _rounded(a), _rounded(b)
