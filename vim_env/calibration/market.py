@@ -51,7 +51,7 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
     kept = ranked[:top]
     click_priors = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
     purchase_priors = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
-    values = conversion_values(report, kept, mean_theta)
+    means, theta_source, notes = conversion_values(report, kept, mean_theta)
     rows = np.bincount(groups)
     bidders = [
         FittedBidder(
@@ -65,11 +65,10 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
             _rounded(2 * mean),
         )
         for group, click, purchase, mean in zip(
-            kept, click_priors, purchase_priors, values.means, strict=True
+            kept, click_priors, purchase_priors, means, strict=True
         )
     ]
 
-    notes = values.notes
     if len(kept) < len(report.names):
         share = sums["impressions"][kept].sum() / sums["impressions"].sum()
         notes.append(
@@ -84,7 +83,7 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
         notes.append(
             "There are no conversions, so the purchase rates rest on an assumed half of one."
         )
-    return Market(bidders, _impressions_per_round(bidders), values.source, notes)
+    return Market(bidders, _impressions_per_round(bidders), theta_source, notes)
 
 
 def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
