@@ -14,8 +14,13 @@ from vim_env.calibration.reading.account import Tally
 from vim_env.calibration.reading.columns import COUNTS, choose_columns, header_score
 from vim_env.calibration.reading.figures import Entry, marks_proved, settle
 from vim_env.calibration.reading.groups import form_groups
-from vim_env.calibration.reading.meanings import mixed_counts, money_passed_over
-from vim_env.calibration.reading.oddities import odd_figures, odd_rows, require_plausible
+from vim_env.calibration.reading.oddities import (
+    mixed_counts,
+    money_passed_over,
+    odd_figures,
+    odd_rows,
+    require_plausible,
+)
 from vim_env.calibration.reading.rows import NO_NAME, RowReader
 from vim_env.calibration.reading.tables import Table, open_tables
 from vim_env.calibration.totals.leaves import find_leaves
