@@ -10,6 +10,11 @@ from vim_env.base.arrays import Ints
 _LINES_SHOWN = 5
 
 
+def listed(items: Sequence[str], most: int) -> str:
+    """Join the first `most` items with commas, and show with dots that there are more."""
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
+
+
 @dataclass
 class Tally:
     """How many rows something holds for, and the first few of their lines."""

@@ -6,6 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from vim_env.base.errors import InputError, nearest_hint
+from vim_env.calibration.reading.account import listed
 from vim_env.calibration.reading.events import Events
 from vim_env.calibration.reading.names import key, roles_of, spelled
 from vim_env.calibration.reading.tables import Row
@@ -14,6 +15,7 @@ from vim_env.model.files.syntax import shown
 COUNTS = ("impressions", "clicks", "conversions")
 NO_COLUMN = "none"
 
+_COLUMNS_SHOWN = 60
 _COSTS = ("cost", "cost_per_conversion")  # Either will do.
 _ROLES = ("by", *COUNTS, "value", *_COSTS)
 
@@ -75,13 +77,13 @@ def choose_columns(
         if tiers and len(tiers[0]) == 1:
             columns.at[role] = tiers[0][0]
             if len(tiers) > 1:
-                others = _listed(header, list(chain(*tiers[1:])))
+                others = _either(header, list(chain(*tiers[1:])))
                 columns.notes.append(
                     f"{shown(columns.name(role))} was chosen over {others}; "
                     f"{flag(role)} changes that."
                 )
         elif tiers and not (role in _COSTS and "value" in columns.at):
-            problems.append(f"{flag(role)} could be {_listed(header, tiers[0])}; say which.")
+            problems.append(f"{flag(role)} could be {_either(header, tiers[0])}; say which.")
         elif role in COUNTS:
             problems.append(f"No column has a usual name for {role}; name it with {flag(role)}.")
         elif role == "by":
@@ -103,7 +105,7 @@ def _money_for_conversions(
     if not fitting:
         columns.notes.append(
             f"Left out, as it is for other conversions than {counted}: "
-            f"{_listed(columns.header, tiers[0])}. {flag(role)} uses it all the same."
+            f"{_either(columns.header, tiers[0])}. {flag(role)} uses it all the same."
         )
     elif events.differences(fitting[0][0], at):
         columns.notes.append(
@@ -124,7 +126,7 @@ def _assign_asked(columns: Columns, role: str, name: str) -> None:
             f"{flag(role)} is {shown(name)}, which is no column.{hint} {_inventory(header)}"
         )
     if len(found) > 1:
-        raise InputError(f"{flag(role)} could be {_listed(header, found)}; give its number.")
+        raise InputError(f"{flag(role)} could be {_either(header, found)}; give its number.")
     for other, position in columns.at.items():
         if position == found[0]:
             raise InputError(
@@ -152,10 +154,9 @@ def _usual(cells: Sequence[str], role: str, taken: Sequence[int] = ()) -> list[l
     return [tiers[tier] for tier in sorted(tiers)]
 
 
-def _listed(header: Sequence[str], positions: Sequence[int]) -> str:
+def _either(header: Sequence[str], positions: Sequence[int]) -> str:
     return " or ".join(f"{shown(header[at])} (column {at + 1})" for at in positions)
 
 
 def _inventory(header: Sequence[str]) -> str:
-    names = [shown(name) for name in header if name]
-    return f"The columns are {', '.join(names[:60])}{', ...' * (len(names) > 60)}."
+    return f"The columns are {listed([shown(name) for name in header if name], _COLUMNS_SHOWN)}."

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vim_env.base.arrays import Bools, Ints
+from vim_env.calibration.reading.account import listed
 from vim_env.calibration.reading.rows import RowReader
 from vim_env.model.files.syntax import shown
 
@@ -26,9 +27,8 @@ def form_groups(reader: RowReader, used: Bools, merge: bool) -> tuple[list[str],
         shared = np.bincount(children) > 1
         if not shared.any():
             continue
-        listed = [shown(names[group]) for group in np.flatnonzero(shared)]
         what = f"Names found under more than one {shown(reader.columns.header[at])}"
-        which = ", ".join(listed[:_NAMES_SHOWN]) + ", ..." * (len(listed) > _NAMES_SHOWN)
+        which = listed([shown(names[group]) for group in np.flatnonzero(shared)], _NAMES_SHOWN)
         if merge:
             return names, groups, [f"{what} were merged, as --by names their column: {which}."]
         by = shown(reader.columns.name("by"))

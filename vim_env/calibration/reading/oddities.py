@@ -7,7 +7,7 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
-from vim_env.calibration.reading.account import Tally
+from vim_env.calibration.reading.account import Tally, listed
 from vim_env.calibration.reading.columns import COUNTS, Columns, flag
 from vim_env.calibration.reading.names import is_not_money, names_a_currency, roles_of
 from vim_env.calibration.reading.numerals import is_blank, read_numeral
@@ -103,7 +103,6 @@ def mixed_counts(
         if all(_is_plainly(role, teller.texts[code]) for code in kinds):
             continue
         parts = [f"{shown(teller.texts[code])} {counts[code]:,.0f}" for code in kinds]
-        listed = ", ".join(parts[:_KINDS_SHOWN]) + ", ..." * (len(parts) > _KINDS_SHOWN)
         if len(kinds) == 1:
             yield (
                 f"{shown(name)} was counted as {role}, and {shown(teller.name)} says that all are "
@@ -112,9 +111,9 @@ def mixed_counts(
             )
         else:
             yield (
-                f"{shown(name)} mixes unlike things, as {shown(teller.name)} shows: {listed}. All "
-                f"were counted as {role}, so the groups' rates cannot be compared. Export "
-                f"campaigns of one kind, {fix}."
+                f"{shown(name)} mixes unlike things, as {shown(teller.name)} shows: "
+                f"{listed(parts, _KINDS_SHOWN)}. All were counted as {role}, so the groups' rates "
+                f"cannot be compared. Export campaigns of one kind, {fix}."
             )
 
 
@@ -140,13 +139,12 @@ def money_passed_over(columns: Columns, sample: Sequence[Row]) -> Iterator[str]:
         if not numbers or 2 * sum(read_numeral(cell) is None for cell in cells) > len(cells):
             continue
         if names_a_currency(name) or any(number.currency for number in numbers):
-            marked.append(name)
+            marked.append(shown(name))
         elif any_number or any(number.mark for number in numbers):
-            unmarked.append(name)
+            unmarked.append(shown(name))
     if names := [*marked, *unmarked]:
-        listed = ", ".join(map(shown, names[:_COLUMNS_SHOWN]))
         yield (
-            f"Passed over, as their names are not known, though they may hold money: {listed}"
-            f"{', ...' * (len(names) > _COLUMNS_SHOWN)}. Name what conversions earned with "
-            "--value, or what was spent with --cost."
+            "Passed over, as their names are not known, though they may hold money: "
+            f"{listed(names, _COLUMNS_SHOWN)}. Name what conversions earned with --value, or what "
+            "was spent with --cost."
         )
