@@ -9,8 +9,8 @@ from typing import Any
 from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.files import require_free, write_whole
 from vim_env.calibration.market import FittedBidder, fit_market
-from vim_env.calibration.reading.columns import COUNTS, flag
-from vim_env.calibration.reading.numerals import MARKS
+from vim_env.calibration.reading.columns import COUNTS, ROLES, flag
+from vim_env.calibration.reading.numerals import MARK_NAMES, MARKS
 from vim_env.calibration.reading.oddities import MAX_FIGURE
 from vim_env.calibration.reading.report import Report, read_report
 from vim_env.calibration.scenario_text import amount, scenario_text
@@ -102,13 +102,12 @@ def calibrate(
     top = require_integer("top", top, 1, MAX_BIDDERS)
     mean_theta = _require_mean_theta(value_per_conversion)
     if decimal is not None:
-        decimal = {mark: name for name, mark in MARKS.items()}.get(decimal, str(decimal).lower())
+        decimal = MARK_NAMES.get(decimal, str(decimal).lower())
         require_choice("decimal", decimal, MARKS)
     if target is not None:
         _require_target(target, path, overwrite)
-    roles = ("by", *COUNTS, "value", "cost", "cost_per_conversion")
     names = (by, impressions, clicks, conversions, value, cost, cost_per_conversion)
-    asked = {role: str(name) for role, name in zip(roles, names, strict=True) if name is not None}
+    asked = {role: str(name) for role, name in zip(ROLES, names, strict=True) if name is not None}
 
     with prefixed(f"{report}: "):
         read = read_report(path, asked, decimal=decimal, encoding=encoding, sheet=sheet)

@@ -13,11 +13,11 @@ from vim_env.calibration.reading.tables import Row
 from vim_env.model.files.syntax import shown
 
 COUNTS = ("impressions", "clicks", "conversions")
+COSTS = ("cost", "cost_per_conversion")  # Either will do.
+ROLES = ("by", *COUNTS, "value", *COSTS)
 NO_COLUMN = "none"
 
 _COLUMNS_SHOWN = 60
-_COSTS = ("cost", "cost_per_conversion")  # Either will do.
-_ROLES = ("by", *COUNTS, "value", *_COSTS)
 
 
 class Columns(NamedTuple):
@@ -51,7 +51,7 @@ def header_score(cells: Sequence[str], asked: Mapping[str, str]) -> int:
     """Return the number of roles for which this row has a name."""
     return sum(
         bool(role in asked and _named(cells, asked[role])) or bool(_usual(cells, role))
-        for role in _ROLES
+        for role in ROLES
     )
 
 
@@ -65,9 +65,9 @@ def choose_columns(
         if role in COUNTS or name.lower() != NO_COLUMN or _named(header, name):
             _assign_asked(columns, role, name)
     problems, events = [], Events(header, sample)
-    for role in (role for role in _ROLES if role not in asked):
+    for role in (role for role in ROLES if role not in asked):
         tiers = _usual(header, role, taken=list(columns.at.values()))
-        if role in _COSTS and any(cost in asked or cost in columns.at for cost in _COSTS):
+        if role in COSTS and any(cost in asked or cost in columns.at for cost in COSTS):
             continue
         if role == "conversions" and tiers:
             tiers = events.filled_first(tiers)
@@ -82,7 +82,7 @@ def choose_columns(
                     f"{shown(columns.name(role))} was chosen over {others}; "
                     f"{flag(role)} changes that."
                 )
-        elif tiers and not (role in _COSTS and "value" in columns.at):
+        elif tiers and not (role in COSTS and "value" in columns.at):
             problems.append(f"{flag(role)} could be {_either(header, tiers[0])}; say which.")
         elif role in COUNTS:
             problems.append(f"No column has a usual name for {role}; name it with {flag(role)}.")

@@ -8,12 +8,17 @@ import numpy as np
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
-from vim_env.calibration.reading.numerals import MARKS, OTHER_MARK, Numeral, read_numeral
+from vim_env.calibration.reading.numerals import (
+    MARK_NAMES,
+    MARKS,
+    OTHER_MARK,
+    Numeral,
+    read_numeral,
+)
 from vim_env.calibration.reading.tables import Stored
 from vim_env.model.files.syntax import shown
 
 _WHOLE = ("impressions", "clicks")
-_MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 
 
 class Entry(NamedTuple):
@@ -105,7 +110,7 @@ def settle(
             reason = "clicks and impressions are whole" if proof == doubt else f"{proof} shows"
             note = f"{doubt} was read as {_reading(doubt, mark):g}, and others like it likewise"
             notes.setdefault(
-                mark, f"{note}: the decimal mark is a {_MARK_NAMES[mark]}, as {reason}."
+                mark, f"{note}: the decimal mark is a {MARK_NAMES[mark]}, as {reason}."
             )
         numbers[role] = column.read_with(mark)
     return numbers, list(notes.values())

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 MARKS = {"point": ".", "comma": ","}
+MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 OTHER_MARK = {".": ",", ",": "."}
 
 _BLANKS = {"", "-", "--", "---", "n/a", "na", "#n/a", "nan", "null", "none"}

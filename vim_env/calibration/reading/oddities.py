@@ -8,7 +8,7 @@ import numpy as np
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.calibration.reading.account import Tally, listed
-from vim_env.calibration.reading.columns import COUNTS, Columns, flag
+from vim_env.calibration.reading.columns import COSTS, COUNTS, Columns, flag
 from vim_env.calibration.reading.names import is_not_money, names_a_currency, roles_of
 from vim_env.calibration.reading.numerals import is_blank, read_numeral
 from vim_env.calibration.reading.rows import NO_NAME, RowReader
@@ -129,7 +129,7 @@ def money_passed_over(columns: Columns, sample: Sequence[Row]) -> Iterator[str]:
     Where the cost is missing too, any unknown column of numbers may. Otherwise it takes a currency
     or a fraction to suggest money.
     """
-    any_number = not {"cost", "cost_per_conversion"} & set(columns.at)
+    any_number = columns.at.keys().isdisjoint(COSTS)
     marked, unmarked = [], []
     for at, name in enumerate(columns.header):
         if at in columns.at.values() or roles_of(name) or is_not_money(name):
