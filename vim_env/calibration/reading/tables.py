@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -43,12 +44,13 @@ class Table(NamedTuple):
     notes: list[str]
 
 
-class _Header(NamedTuple):
+@dataclass(order=True)
+class _Header:
     """A row that may be the header. The best has most known names, then most words."""
 
     score: int = 0
     words: int = 0
-    rows_above: int = 0
+    rows_above: int = field(default=0, compare=False)
 
 
 @contextmanager
@@ -89,8 +91,7 @@ def _best_header(rows: Iterable[Row], score: Score) -> _Header:
         figures = sum(bool(cell.strip()) for cell in cells) - len(words)
         known = score(words[:1000]) if len(words) > 1 else 0
         found = _Header(known * (known > 1), len(words) * (not figures or known > 1), above)
-        if found[:2] > best[:2]:
-            best = found
+        best = max(best, found)
     return best
 
 
@@ -130,7 +131,7 @@ def _text_table(text: TextIO, encoding: Encoding, score: Score) -> Table:
     if not any(line.strip() for line in head):
         raise InputError("the file is empty. Export the report again.")
     headers = {each: _best_header(_records(head, each, False), score) for each in _DELIMITERS}
-    delimiter = max(headers, key=lambda each: headers[each][:2])
+    delimiter = max(headers, key=headers.__getitem__)
     text.seek(0)
     notes = []
     if encoding.guessed:
@@ -191,7 +192,7 @@ def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table
     if not sheets:
         raise InputError(f"--sheet is {shown(wanted)}; the sheets are {shown(book.sheet_names)}.")
     headers = {name: _best_header(_sheet_rows(sheet), score) for name, sheet in sheets.items()}
-    best = max(headers, key=lambda name: headers[name][:2])
+    best = max(headers, key=headers.__getitem__)
     reports = [name for name in headers if headers[name].score >= 3] or [best]
     others = [name for name in names if name not in reports]
     notes = [f"The other sheets, {shown(others)}, were not read."] if others else []
