@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple, TextIO, TypeAlias
+from typing import Any, NamedTuple, TextIO, TypeAlias
 
 from vim_env.base.errors import InputError
 from vim_env.calibration.reading.numerals import read_numeral
@@ -73,8 +73,10 @@ def open_tables(
                 found = detect_encoding(file, partial(_most_names, score))
             else:
                 found = _known_encoding(encoding)
+            file.seek(0)
+            codec = "utf-8-sig" if found.name == "utf-8" else found.name
             try:
-                with _as_text(file, found.name) as text:
+                with io.TextIOWrapper(file, codec, newline=None) as text:
                     yield [_text_table(text, found, score)]
             except UnicodeError:
                 raise InputError(
@@ -119,10 +121,6 @@ def _known_encoding(name: str) -> Encoding:
         raise InputError(
             f"--encoding is {shown(name)}; give a known one, such as utf-8, cp1252 or shift_jis."
         ) from None
-
-
-def _as_text(file: BinaryIO, encoding: str) -> TextIO:
-    return io.TextIOWrapper(file, "utf-8-sig" if encoding == "utf-8" else encoding, newline=None)
 
 
 def _text_table(text: TextIO, encoding: Encoding, score: Score) -> Table:

@@ -48,15 +48,8 @@ def detect_encoding(file: BinaryIO, score: Callable[[str], int] | None = None) -
     """Return the encoding that a file marks, else UTF-8 if it is that, else a likely code page.
 
     `score` counts the expected words in the start of a text. A code page that brings out more of
-    them is preferred to any guess from the frequencies of bytes.
+    them is preferred to any guess from the frequencies of bytes. The caller must rewind the file.
     """
-    try:
-        return _detect(file, score)
-    finally:
-        file.seek(0)
-
-
-def _detect(file: BinaryIO, score: Callable[[str], int] | None) -> Encoding:
     chunk = file.read(_CHUNK)
     head = chunk[:_HEAD]
     for mark, name in _MARKS:

@@ -93,6 +93,7 @@ def _read(path: Path) -> str:
         raise InputError(NOT_A_SCENARIO)
     with open_bytes(path, limits.FILE_BYTES) as file:
         encoding = detect_encoding(file)
+        file.seek(0)
         try:
             text = file.read().decode(encoding.name)
         except UnicodeDecodeError as error:
