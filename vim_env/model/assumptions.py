@@ -16,17 +16,13 @@ _ROUNDING = 1e-9
 
 def broken_assumptions(bidder: Bidder) -> Iterator[str]:
     """Yield, for each broken assumption, its name and the place where it breaks."""
-    yield from _broken_by_types(bidder)
-    yield from _broken_by_states(bidder)
-
-
-def _broken_by_types(bidder: Bidder) -> Iterator[str]:
     types = bidder.type_grid
     if where := _first_rise(types, bidder.prior.inverse_hazard(types)):
         yield f"a monotone hazard rate: (1 - F)/f rises {where}"
     for public in range(len(bidder.curves)):
         place = f" in public state {public}" if bidder.curves_vary else ""
         yield from (broken + place for broken in _broken_by_curve(bidder, public))
+    yield from _broken_by_states(bidder)
 
 
 def _broken_by_curve(bidder: Bidder, public: int) -> Iterator[str]:
