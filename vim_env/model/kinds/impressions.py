@@ -39,7 +39,7 @@ class Lattice(NamedTuple):
     wins: Ints
     clicks: Ints
     private_counts: Ints
-    moves: sparse.csr_array
+    moves: sparse.sparray
 
 
 def lattice_size(learner: Advertiser, limit: Size) -> Size:

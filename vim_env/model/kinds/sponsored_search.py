@@ -16,7 +16,7 @@ from vim_env.base.errors import InputError
 from vim_env.model.bidder import Bidder, Clicks
 from vim_env.model.chain import Chain
 from vim_env.model.kinds import limits
-from vim_env.model.kinds.impressions import Advertiser, build_lattice, lattice_size
+from vim_env.model.kinds.impressions import Advertiser, Lattice, build_lattice, lattice_size
 from vim_env.model.kinds.spec import Positive, TypedBidderSpec, Whole
 
 BetaPrior = Annotated[list[Positive], Field(min_length=2, max_length=2)]
@@ -38,8 +38,9 @@ class SponsoredSearchSpec(TypedBidderSpec):
     def build(self) -> Bidder:
         shown = self.impressions_per_round
         if shown == 1:
-            return self._build_single_impression()
-        lattice = build_lattice(self._learner, self._merged_size)
+            lattice = self._single_impression_lattice()
+        else:
+            lattice = build_lattice(self._learner, self._merged_size)
         chain = Chain(lattice.moves, lattice.private_counts)
         click, purchase = self._rates(
             shown * lattice.wins[chain.public], lattice.clicks[chain.public], chain.experience
@@ -77,7 +78,7 @@ class SponsoredSearchSpec(TypedBidderSpec):
             )
         return size
 
-    def _build_single_impression(self) -> Bidder:
+    def _single_impression_lattice(self) -> Lattice:
         public_wins, public_clicks = np.tril_indices(self.depth + 1)
         counts = public_clicks + 1
         first = np.cumsum(counts) - counts
@@ -96,9 +97,7 @@ class SponsoredSearchSpec(TypedBidderSpec):
         moves = sparse.coo_array(
             (np.concatenate([*chances, np.ones(len(frozen))]), (sources, targets))
         )
-        bidder = self._bidder(Chain(moves, counts), click * purchase, c=self.cost)
-        bidder.clicks = Clicks(public_clicks, click[first])
-        return bidder
+        return Lattice(public_wins, public_clicks, counts, moves)
 
 
 def _single_impression_size(depth: int) -> limits.Size:
