@@ -99,8 +99,8 @@ def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
     for bidder in bidders:
 
         def too_large(impressions: int, bidder: FittedBidder = bidder) -> bool:
-            learner = Advertiser(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
-            return lattice_size(learner, QUICK_CHAIN).excess(QUICK_CHAIN) is not None
+            advertiser = Advertiser(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
+            return lattice_size(advertiser, QUICK_CHAIN).excess(QUICK_CHAIN) is not None
 
         if most > 1 and too_large(most):
             most = 1 + bisect_left(range(2, most), True, key=too_large)

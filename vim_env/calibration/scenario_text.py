@@ -36,15 +36,15 @@ def _bidder_table(bidder: FittedBidder, impressions: int) -> Iterator[str]:
     click_rate, purchase_rate = (
         prior[0] / sum(prior) for prior in (bidder.click_prior, bidder.purchase_prior)
     )
-    shown = DEPTH * impressions
-    clicks = shown * click_rate
+    total = DEPTH * impressions
+    clicks = total * click_rate
     yield "[[bidders]]"
     yield from _comment(
         f"Rows: {bidder.rows:,}. Impressions: {amount(bidder.impressions)}. "
         f"Clicks: {amount(bidder.clicks)}. Conversions: {amount(bidder.conversions)}."
     )
     yield from _comment(
-        f"After {DEPTH} wins, experience makes up {shown / (shown + sum(bidder.click_prior)):.0%} "
+        f"After {DEPTH} wins, experience makes up {total / (total + sum(bidder.click_prior)):.0%} "
         f"of its click estimate and about {clicks / (clicks + sum(bidder.purchase_prior)):.0%} of "
         "its purchase estimate."
     )

@@ -42,43 +42,47 @@ class Lattice(NamedTuple):
     moves: sparse.sparray
 
 
-def lattice_size(learner: Advertiser, limit: Size) -> Size:
+def lattice_size(advertiser: Advertiser, limit: Size) -> Size:
     """Count without building. The count stops soon after it passes the limit."""
-    most_clicks, most_purchases, states = _outline(learner, limit.states)
+    most_clicks, most_purchases, states = _outline(advertiser, limit.states)
     if states > limit.states:
         return Size(states, 0)
     none = np.empty(0, dtype=np.int64)
-    outline = learner, _unlikely(learner), most_clicks, most_purchases
+    outline = advertiser, _unlikely(advertiser), most_clicks, most_purchases
     return Size(states, _walk(*outline, limit.transitions, none, none, np.empty(0)))
 
 
-def build_lattice(learner: Advertiser, size: Size) -> Lattice:
-    most_clicks, most_purchases, states = _outline(learner, size.states)
+def build_lattice(advertiser: Advertiser, size: Size) -> Lattice:
+    most_clicks, most_purchases, states = _outline(advertiser, size.states)
     start = np.zeros(states + 1, dtype=np.int64)
     successor, chance = np.empty(size.transitions, dtype=np.int64), np.empty(size.transitions)
-    outline = learner, _unlikely(learner), most_clicks, most_purchases
+    outline = advertiser, _unlikely(advertiser), most_clicks, most_purchases
     _walk(*outline, size.transitions, start, successor, chance)
-    wins = np.repeat(np.arange(learner.depth + 1), most_clicks + 1)
+    wins = np.repeat(np.arange(advertiser.depth + 1), most_clicks + 1)
     clicks = np.concatenate([np.arange(most + 1) for most in most_clicks])
     moves = sparse.csr_array((chance, successor, start), shape=(states, states))
     return Lattice(wins, clicks, most_purchases[clicks] + 1, moves)
 
 
-def _unlikely(learner: Advertiser) -> float:
-    return UNLIKELY if learner.impressions * learner.depth > _NEVER_MERGED else 0.0
+def _unlikely(advertiser: Advertiser) -> float:
+    return UNLIKELY if advertiser.impressions * advertiser.depth > _NEVER_MERGED else 0.0
 
 
-def _outline(learner: Advertiser, most_states: int) -> tuple[Ints, Ints, int]:
+def _outline(advertiser: Advertiser, most_states: int) -> tuple[Ints, Ints, int]:
     """Return the most clicks by wins, the most purchases by clicks, and the number of states."""
-    unlikely = _unlikely(learner)
+    unlikely = _unlikely(advertiser)
     most_clicks, most_purchases = [0], [0]
     states = level = 1
-    while len(most_clicks) <= learner.depth and states <= most_states:
-        shown = learner.impressions * len(most_clicks)
-        clicks = _ceiling(shown, learner.click_a, learner.click_b, unlikely, most_states)
+    while len(most_clicks) <= advertiser.depth and states <= most_states:
+        impressions = advertiser.impressions * len(most_clicks)
+        clicks = _ceiling(
+            impressions, advertiser.click_a, advertiser.click_b, unlikely, most_states
+        )
         while len(most_purchases) <= clicks and level <= most_states:
             trials = len(most_purchases)
-            purchases = _ceiling(trials, learner.purchase_a, learner.purchase_b, unlikely, trials)
+            purchases = _ceiling(
+                trials, advertiser.purchase_a, advertiser.purchase_b, unlikely, trials
+            )
             most_purchases.append(max(purchases, most_purchases[-1]))
             level += most_purchases[-1] + 1
         most_clicks.append(len(most_purchases) - 1)
@@ -115,7 +119,7 @@ def _ceiling(trials: int, a: float, b: float, unlikely: float, most: int) -> int
 
 @kernel
 def _walk(
-    learner: Advertiser,
+    advertiser: Advertiser,
     unlikely: float,
     most_clicks: Ints,
     most_purchases: Ints,
@@ -125,28 +129,28 @@ def _walk(
     chance: Floats,
 ) -> int:
     """Count the moves of every state in order, and write them if the arrays are not empty."""
-    shown, writing = learner.impressions, len(start) > 0
+    impressions, writing = advertiser.impressions, len(start) > 0
     state = moves = 0
-    for wins in range(learner.depth + 1):
+    for wins in range(advertiser.depth + 1):
         ahead = state  # The state (wins + 1, clicks, no purchases).
         for clicks in range(most_clicks[wins] + 1):
             ahead += most_purchases[clicks] + 1
         for clicks in range(most_clicks[wins] + 1):
-            a, b = learner.click_a + clicks, learner.click_b + (wins * shown - clicks)
-            room = most_clicks[min(wins + 1, learner.depth)] - clicks
-            most_new = _ceiling(shown, a, b, unlikely, room)
+            a, b = advertiser.click_a + clicks, advertiser.click_b + (wins * impressions - clicks)
+            room = most_clicks[min(wins + 1, advertiser.depth)] - clicks
+            most_new = _ceiling(impressions, a, b, unlikely, room)
             for purchases in range(most_purchases[clicks] + 1):
-                if wins == learner.depth:
+                if wins == advertiser.depth:
                     if writing:
                         successor[moves], chance[moves] = state, 1.0
                     moves += 1
                 else:
-                    log_share, left, target = _log_none(shown, a, b), 1.0, ahead + purchases
+                    log_share, left, target = _log_none(impressions, a, b), 1.0, ahead + purchases
                     for new in range(most_new + 1):
                         share = left if new == most_new else min(left, math.exp(log_share))
                         moves = _spread_purchases(
-                            learner.purchase_a + purchases,
-                            learner.purchase_b + (clicks - purchases),
+                            advertiser.purchase_a + purchases,
+                            advertiser.purchase_b + (clicks - purchases),
                             new,
                             min(new, most_purchases[clicks + new] - purchases),
                             share,
@@ -159,7 +163,7 @@ def _walk(
                         if moves > most_moves:
                             return moves
                         left -= share
-                        log_share += _log_step(new, shown, a, b) if new < most_new else 0.0
+                        log_share += _log_step(new, impressions, a, b) if new < most_new else 0.0
                         target += most_purchases[clicks + new] + 1
                 state += 1
                 if writing:

@@ -36,16 +36,16 @@ class SponsoredSearchSpec(TypedBidderSpec):
         return limits.require_depth(self.depth, _single_impression_size)
 
     def build(self) -> Bidder:
-        shown = self.impressions_per_round
-        if shown == 1:
+        impressions = self.impressions_per_round
+        if impressions == 1:
             lattice = self._single_impression_lattice()
         else:
-            lattice = build_lattice(self._learner, self._merged_size)
+            lattice = build_lattice(self._advertiser, self._merged_size)
         chain = Chain(lattice.moves, lattice.private_counts)
         click, purchase = self._rates(
-            shown * lattice.wins[chain.public], lattice.clicks[chain.public], chain.experience
+            impressions * lattice.wins[chain.public], lattice.clicks[chain.public], chain.experience
         )
-        bidder = self._bidder(chain, shown * click * purchase, c=shown * self.cost)
+        bidder = self._bidder(chain, impressions * click * purchase, c=impressions * self.cost)
         bidder.clicks = Clicks(lattice.clicks, click[chain.first_state])
         return bidder
 
@@ -57,7 +57,7 @@ class SponsoredSearchSpec(TypedBidderSpec):
         )
 
     @property
-    def _learner(self) -> Advertiser:
+    def _advertiser(self) -> Advertiser:
         (a, b), (c, d) = self.click_prior, self.purchase_prior
         return Advertiser(a, b, c, d, self.impressions_per_round, self.depth)
 
@@ -70,7 +70,7 @@ class SponsoredSearchSpec(TypedBidderSpec):
                     f"{key} is {prior}; with impressions_per_round above 1 the limit is "
                     f"{limits.PRIOR_WEIGHT:,} for each number. Scale both down."
                 )
-        size = lattice_size(self._learner, limits.PER_BIDDER)
+        size = lattice_size(self._advertiser, limits.PER_BIDDER)
         if excess := size.excess(limits.PER_BIDDER):
             raise InputError(
                 f"impressions_per_round is {self.impressions_per_round} and depth is {self.depth}, "
