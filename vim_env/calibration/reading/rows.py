@@ -23,7 +23,6 @@ NO_NAME, ALL_ROWS = "(no name)", "all rows"
 
 _BATCH_ROWS = 256
 _NO_FIGURE = {None, math.nan}  # Text, and a blank, as `_number` gives them.
-_NO_LABEL = Label.NONE  # Looking it up in the enum for every row is slow.
 _TELLERS = {"clicks_kind", "conversions_kind"}
 
 
@@ -73,6 +72,9 @@ class RowReader:
             if len(self._batch) == _BATCH_ROWS:
                 self._store_batch()
         self._store_batch()
+        last = len(self.lines) - 1
+        if self.suspects and self.suspects[-1].row != last:  # The last row is always a suspect.
+            self.suspects.append(self._suspect(last, Label.NONE, self.last_cells))
 
     def _store_batch(self) -> None:
         """Move the rows taken into the arrays, a column at a time, as that is faster."""
@@ -109,13 +111,6 @@ class RowReader:
             self._take_figures(line, cells, numbers)
             if found != self.usual_width:
                 self.ragged.add(line)
-
-    def all_suspects(self) -> list[Suspect]:
-        """Return the suspects, of which the last row is always one."""
-        last = len(self.lines) - 1
-        if self.suspects[-1].row == last:
-            return self.suspects
-        return [*self.suspects, self._suspect(last, Label.NONE, self.last_cells)]
 
     def _suspect(self, row: int, label: Label, cells: Sequence[str]) -> Suspect:
         """A total is nameless even if `--by` is none, or a column that it fills, such as a date."""
@@ -162,9 +157,7 @@ class RowReader:
     def _take_wordy(self, line: int, cells: Sequence[str], numbers: Sequence[object]) -> None:
         if not any(cell.strip() for cell in cells):
             self.skipped["empty"].add(line)
-        elif None not in numbers:
-            self.skipped["no figures"].add(line)
-        elif all(
+        elif None in numbers and all(
             cells[at].replace("\ufeff", "").strip('" ').split() == self.columns.header[at].split()
             for at in self.places
         ):
@@ -182,10 +175,7 @@ class RowReader:
         self, line: int, cells: list[str], numbers: Sequence[Numeral | float | None]
     ) -> None:
         name, row = self._name(cells), len(self.lines)
-        label = _NO_LABEL
-        for at in self.worded:
-            if found := label_of(cells[at]):
-                label = max(label, found)
+        label = max([label_of(cells[at]) for at in self.worded], default=Label.NONE)
         if self.footer and label != Label.STRONG:
             raise InputError(f"{self.footer}. Correct or delete that row.")
         if None in numbers:
@@ -195,7 +185,7 @@ class RowReader:
             return
         if row == MAX_ROWS:
             raise InputError(f"there are too many rows; the limit is {MAX_ROWS:,}. Export fewer.")
-        if label and label == Label.WEAK and name != NO_NAME:
+        if label == Label.WEAK and name != NO_NAME:
             label = label_of(name)  # Elsewhere it is nothing, as in the keyword "total gym".
             previous = self._name(self.last_cells) if row else name
             if label and previous != name and previous in name:

@@ -21,7 +21,7 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
 
     Subtotals go first, as they would hide that a grand total is the sum of the rest.
     """
-    lines, suspects = np.array(reader.lines), reader.all_suspects()
+    lines, suspects = np.array(reader.lines), reader.suspects
     groups = np.array(reader.groups)
     groups[groups == reader.names.get(NO_NAME, -1)] = -1
     labelled = np.zeros(len(lines), dtype=np.bool_)
