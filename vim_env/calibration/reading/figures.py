@@ -1,7 +1,7 @@
 """The figures of a report's columns, and the decimal mark that settles the doubtful ones."""
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -41,17 +41,11 @@ class Figures:
         self.doubts: dict[str, Entry] = {}
         self.currencies: set[str] = set()
 
-    def extend(
-        self, numbers: Sequence[Numeral | float], lines: Sequence[int], texts: Iterable[str]
-    ) -> None:
-        """Add numbers, given with the lines and the cells that they came from."""
-        for number, line, text in zip(numbers, lines, texts, strict=True):
-            if isinstance(number, float):
-                self.values.append(number)
-            else:
-                self._add(number, line, text)
-
-    def _add(self, number: Numeral, line: int, text: str) -> None:
+    def add(self, number: Numeral | float, line: int, text: str) -> None:
+        """Add a number, given with the line and the cell that it came from."""
+        if isinstance(number, float):
+            self.values.append(number)
+            return
         if number.mark and number.mark not in self.proofs:
             self.proofs[number.mark] = Entry(line, self.name, text)
         if number.doubt:

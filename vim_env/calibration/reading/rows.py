@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from operator import itemgetter
+from typing import Any
 
 from vim_env.base.errors import InputError
 from vim_env.calibration.reading.account import Tally
@@ -21,7 +22,6 @@ from vim_env.calibration.totals.total_rows import Shape, Suspect
 MAX_ROWS = 10_000_000
 NO_NAME, ALL_ROWS = "(no name)", "all rows"
 
-_BATCH_ROWS = 256
 _NO_FIGURE = {None, math.nan}  # Text, and a blank, as `_number` gives them.
 _TELLERS = {"clicks_kind", "conversions_kind"}
 
@@ -61,7 +61,6 @@ class RowReader:
         self.currencies: set[str] = set()
         self.suspects: list[Suspect] = []
         self.skipped: dict[str, Tally] = defaultdict(Tally)
-        self._batch: list[tuple[list[str], Sequence[Numeral | float | None]]] = []
         self.last_cells: list[str] = []
         self.footer: str | None = None  # What is wrong with a row, should data follow it.
 
@@ -69,31 +68,9 @@ class RowReader:
         """Sort all the rows. Raise `InputError` for one that is neither data nor to be skipped."""
         for line, cells in rows:
             self._take(line, cells)
-            if len(self._batch) == _BATCH_ROWS:
-                self._store_batch()
-        self._store_batch()
         last = len(self.lines) - 1
         if self.suspects and self.suspects[-1].row != last:  # The last row is always a suspect.
             self.suspects.append(self._suspect(last, Label.NONE, self.last_cells))
-
-    def _store_batch(self) -> None:
-        """Move the rows taken into the arrays, a column at a time, as that is faster."""
-        if not self._batch:
-            return
-        rows, numbers = zip(*self._batch, strict=True)
-        lines = self.lines[-len(rows) :]
-        for column, at, values in zip(
-            self.figures.values(), self.places, zip(*numbers, strict=True), strict=True
-        ):
-            column.extend(values, lines, map(itemgetter(at), rows))
-        for texts in self.texts:
-            texts.extend(map(itemgetter(texts.at), rows))
-        for at, (known, codes) in self.parents.items():
-            codes.extend(known.setdefault(_group_name(row[at]), len(known) - 1) for row in rows)
-        for at in self.currency_at:
-            self.currencies.update(cells[at].strip().upper() for cells in rows)
-        self.digests.extend(map(hash, map(tuple, rows)))
-        self._batch.clear()
 
     def _take(self, line: int, cells: list[str]) -> None:
         found = len(cells)
@@ -192,9 +169,20 @@ class RowReader:
                 label = Label.ECHO
         if label or name == NO_NAME or not row:
             self.suspects.append(self._suspect(row, label, cells))
+        self._keep(line, name, cells, numbers)
+
+    def _keep(self, line: int, name: str, cells: list[str], numbers: Sequence[Any]) -> None:
         self.lines.append(line)
         self.groups.append(self.names.setdefault(name, len(self.names)))
-        self._batch.append((cells, numbers))
+        self.digests.append(hash(tuple(cells)))
+        for column, at, number in zip(self.figures.values(), self.places, numbers, strict=True):
+            column.add(number, line, cells[at])
+        for texts in self.texts:
+            texts.add(cells[texts.at])
+        for at, (known, codes) in self.parents.items():
+            codes.append(known.setdefault(_group_name(cells[at]), len(known) - 1))
+        for at in self.currency_at:
+            self.currencies.add(cells[at].strip().upper())
         self.last_cells = cells
 
     def _not_a_number(self, line: int, cells: Sequence[str], numbers: Sequence[object]) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from array import array
-from collections.abc import Iterable
 from enum import IntEnum
 from functools import cache, lru_cache
 
@@ -57,11 +56,8 @@ class TextColumn:
         self.texts = ["", "All", "Total"]
         self._known: dict[str, int] = {}
 
-    def extend(self, cells: Iterable[str]) -> None:
-        known = self._known
-        self.codes.extend(
-            [known[text] if text in known else self._new_code(text) for text in cells]
-        )
+    def add(self, text: str) -> None:
+        self.codes.append(self._known[text] if text in self._known else self._new_code(text))
 
     def _new_code(self, text: str) -> int:
         room = len(self._known) < _TEXTS_KEPT
