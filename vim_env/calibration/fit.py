@@ -18,8 +18,9 @@ from scipy import special
 from vim_env.base.arrays import Bools, Floats, Ints
 
 _DEFAULT_SUCCESSES = 4.0  # With no evidence, a rate's standard deviation is about half its mean.
-_MARKET_SPREAD, _GROUP_SPREAD = 1.5, 1.0  # Standard deviations of log κ around its centre.
-_CONCENTRATIONS = (0.1, 1e8)
+# Standard deviations of log κ around its centre. Wider ones trust a few noisy rows more.
+_MARKET_SPREAD, _GROUP_SPREAD = 1.5, 1.0
+_CONCENTRATIONS = (0.1, 1e8)  # From rates that are all near 0 or 1, to rates that never vary.
 
 
 def fit_rates(

@@ -14,7 +14,7 @@ from vim_env.calibration.values import conversion_values
 from vim_env.model.kinds import limits
 from vim_env.model.kinds.impressions import Advertiser, lattice_size
 
-DISCOUNT, DEPTH = 0.95, 20
+DISCOUNT, DEPTH = 0.95, 20  # Learning spans the expected 20 rounds; deeper chains are slower.
 QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.
 
 

@@ -10,7 +10,7 @@ from vim_env.calibration.reading.report import Report
 from vim_env.model.files.syntax import shown
 
 DEFAULT_VALUE = 1.0
-FEW_CONVERSIONS = 5
+FEW_CONVERSIONS = 5  # More would cap real high values; fewer would let bad luck pass for one.
 
 _SOURCES = {
     "value": "the value per conversion in {} (measured)",

@@ -16,7 +16,7 @@ from vim_env.calibration.reading.tables import Row
 from vim_env.calibration.totals.labels import BLANK, TextColumn
 from vim_env.model.files.syntax import shown
 
-MAX_FIGURE = 1e15
+MAX_FIGURE = 1e15  # Not far beyond it, floats no longer hold every whole number.
 
 _KINDS_SHOWN, _COLUMNS_SHOWN = 4, 12
 _MIXTURES = {"clicks": "video views and engagements", "conversions": "reach, clicks or engagements"}

@@ -27,7 +27,7 @@ from vim_env.calibration.totals.leaves import find_leaves
 from vim_env.model.files.loading import prefixed
 from vim_env.model.files.syntax import shown
 
-_SAMPLE_ROWS = 1000
+_SAMPLE_ROWS = 1000  # These show what each column holds. More would catch rarer cells, slowly.
 _ROUNDING = 0.001  # The share by which a sum of money may move when its rows are rounded.
 
 

@@ -20,7 +20,7 @@ from vim_env.model.files.syntax import shown
 TEXT_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 100_000_000
 LINE_LENGTH = 100_000
-HEADER_WITHIN = 100
+HEADER_WITHIN = 100  # Rows. More would allow longer titles, and each is scored many times.
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

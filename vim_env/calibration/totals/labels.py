@@ -9,7 +9,7 @@ from vim_env.calibration.reading.names import words
 from vim_env.calibration.reading.numerals import is_blank
 
 BLANK, ALL, TOTAL = 0, 1, 2  # The codes of an empty cell, of "All" and of "Total" in any language.
-_TEXTS_KEPT = 10_000
+_TEXTS_KEPT = 10_000  # In each column. More cost memory, and could find a marker that comes late.
 
 
 class Label(IntEnum):

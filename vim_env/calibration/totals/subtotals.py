@@ -22,8 +22,8 @@ from vim_env.calibration.totals.sums import Sums, adjacent_sums, keyed_sums
 from vim_env.calibration.totals.total_rows import NEARLY, ROWS_BEYOND_CHANCE
 from vim_env.model.files.syntax import shown
 
-_WORDS_TRIED = 3  # In each column, those with most impressions.
-_FEW_IMPRESSIONS = 10
+_WORDS_TRIED = 3  # In each column, those with most impressions. Each costs a pass over the table.
+_FEW_IMPRESSIONS = 10  # Smaller sums agree by chance too often; more would miss small subtotals.
 _PERIOD = 1.8  # A range of dates has about twice the digits of a date.
 _FIRST_ROWS = 10_000  # A large table shows its layout in these.
 _REMEDY = "Export the report without subtotals, or delete them."

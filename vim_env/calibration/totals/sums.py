@@ -11,7 +11,7 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats, Ints
 
-_MOST_PATTERNS = 64
+_MOST_PATTERNS = 64  # Enough for all margins of six columns. Each costs a sort of the leaves.
 
 
 class Sums(NamedTuple):

@@ -9,7 +9,7 @@ from typing import BinaryIO, NamedTuple
 
 from vim_env.base.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,7 +20,7 @@ _NOT_TEXT = (b"PK\x03\x04", b"\x1f\x8b", b"%PDF", b"\xd0\xcf\x11\xe0", b"{\\rtf"
 _CODE_PAGES = "cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp874 cp932 cp949 cp950 gb18030"
 # Where words can be recognised, rarer code pages are safe to try too. The first wins a tie.
 _BY_WORDS = "cp1252 cp1251 cp932 gb18030 cp949 cp950 euc_jp koi8-r cp866 cp850 mac-roman"
-_HEAD = 1 << 15
+_HEAD = 1 << 15  # Bytes searched for words: enough to reach a header, and quick in each code page.
 _CHUNK = 1 << 20
 
 
@@ -52,7 +52,7 @@ def detect_encoding(file: BinaryIO, score: Callable[[str], int] | None = None) -
     """
     chunk = file.read(_CHUNK)
     head = chunk[:_HEAD]
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if chunk.startswith(mark):
             return Encoding(name)
     even, odd = chunk[0:4096:2].count(0), chunk[1:4096:2].count(0)

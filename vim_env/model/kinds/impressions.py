@@ -20,7 +20,7 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.base.jit import kernel
 from vim_env.model.kinds.limits import Size
 
-UNLIKELY = 1e-4
+UNLIKELY = 1e-4  # Lower keeps more of each tail, in a larger chain.
 _NEVER_MERGED = 24  # Impressions in all: a chain this short is small as it is.
 
 
