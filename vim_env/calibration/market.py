@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vim_env.calibration.fit import BetaFit, fit_rates
+from vim_env.calibration.fit import fit_rates
 from vim_env.calibration.reading.columns import COUNTS
 from vim_env.calibration.reading.report import Report
 from vim_env.calibration.values import conversion_values
 from vim_env.model.kinds import limits
 from vim_env.model.kinds.impressions import Advertiser, lattice_size
 
-DISCOUNT, DEPTH = 0.95, 20
+DISCOUNT, DEPTH = 0.95, 20  # Learning spans the expected 20 rounds; deeper chains are slower.
 QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.
 
 
@@ -49,9 +49,9 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
         key=lambda group: (-sums["impressions"][group], report.names[group]),
     )
     kept = ranked[:top]
-    click_fits = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
-    purchase_fits = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
-    values = conversion_values(report, kept, mean_theta)
+    click_priors = fit_rates(figures["clicks"], figures["impressions"], groups, kept)
+    purchase_priors = fit_rates(figures["conversions"], figures["clicks"], groups, kept)
+    means, theta_source, notes = conversion_values(report, kept, mean_theta)
     rows = np.bincount(groups)
     bidders = [
         FittedBidder(
@@ -60,16 +60,15 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
             float(sums["impressions"][group]),
             float(sums["clicks"][group]),
             float(sums["conversions"][group]),
-            _rounded_prior(click),
-            _rounded_prior(purchase),
+            (_rounded(click[0]), _rounded(click[1])),
+            (_rounded(purchase[0]), _rounded(purchase[1])),
             _rounded(2 * mean),
         )
         for group, click, purchase, mean in zip(
-            kept, click_fits, purchase_fits, values.means, strict=True
+            kept, click_priors, purchase_priors, means, strict=True
         )
     ]
 
-    notes = values.notes
     if len(kept) < len(report.names):
         share = sums["impressions"][kept].sum() / sums["impressions"].sum()
         notes.append(
@@ -84,7 +83,7 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
         notes.append(
             "There are no conversions, so the purchase rates rest on an assumed half of one."
         )
-    return Market(bidders, _impressions_per_round(bidders), values.source, notes)
+    return Market(bidders, _impressions_per_round(bidders), theta_source, notes)
 
 
 def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
@@ -100,8 +99,8 @@ def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
     for bidder in bidders:
 
         def too_large(impressions: int, bidder: FittedBidder = bidder) -> bool:
-            learner = Advertiser(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
-            return lattice_size(learner, QUICK_CHAIN).excess(QUICK_CHAIN) is not None
+            advertiser = Advertiser(*bidder.click_prior, *bidder.purchase_prior, impressions, DEPTH)
+            return lattice_size(advertiser, QUICK_CHAIN).excess(QUICK_CHAIN) is not None
 
         if most > 1 and too_large(most):
             most = 1 + bisect_left(range(2, most), True, key=too_large)
@@ -110,8 +109,3 @@ def _impressions_per_round(bidders: Sequence[FittedBidder]) -> int:
 
 def _rounded(number: float) -> float:
     return float(f"{number:.4g}")
-
-
-def _rounded_prior(fit: BetaFit) -> tuple[float, float]:
-    a, b = fit.parameters
-    return _rounded(a), _rounded(b)

@@ -1,19 +1,24 @@
 """The figures of a report's columns, and the decimal mark that settles the doubtful ones."""
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
-from vim_env.calibration.reading.numerals import MARKS, OTHER_MARK, Numeral, read_numeral
+from vim_env.calibration.reading.numerals import (
+    MARK_NAMES,
+    MARKS,
+    OTHER_MARK,
+    Numeral,
+    read_numeral,
+)
 from vim_env.calibration.reading.tables import Stored
 from vim_env.model.files.syntax import shown
 
 _WHOLE = ("impressions", "clicks")
-_MARK_NAMES = {mark: name for name, mark in MARKS.items()}
 
 
 class Entry(NamedTuple):
@@ -36,17 +41,11 @@ class Figures:
         self.doubts: dict[str, Entry] = {}
         self.currencies: set[str] = set()
 
-    def extend(
-        self, numbers: Sequence[Numeral | float], lines: Sequence[int], texts: Iterable[str]
-    ) -> None:
-        """Add numbers, given with the lines and the cells that they came from."""
-        for number, line, text in zip(numbers, lines, texts, strict=True):
-            if isinstance(number, float):
-                self.values.append(number)
-            else:
-                self._add(number, line, text)
-
-    def _add(self, number: Numeral, line: int, text: str) -> None:
+    def add(self, number: Numeral | float, line: int, text: str) -> None:
+        """Add a number, given with the line and the cell that it came from."""
+        if isinstance(number, float):
+            self.values.append(number)
+            return
         if number.mark and number.mark not in self.proofs:
             self.proofs[number.mark] = Entry(line, self.name, text)
         if number.doubt:
@@ -105,7 +104,7 @@ def settle(
             reason = "clicks and impressions are whole" if proof == doubt else f"{proof} shows"
             note = f"{doubt} was read as {_reading(doubt, mark):g}, and others like it likewise"
             notes.setdefault(
-                mark, f"{note}: the decimal mark is a {_MARK_NAMES[mark]}, as {reason}."
+                mark, f"{note}: the decimal mark is a {MARK_NAMES[mark]}, as {reason}."
             )
         numbers[role] = column.read_with(mark)
     return numbers, list(notes.values())

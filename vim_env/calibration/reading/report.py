@@ -14,15 +14,20 @@ from vim_env.calibration.reading.account import Tally
 from vim_env.calibration.reading.columns import COUNTS, choose_columns, header_score
 from vim_env.calibration.reading.figures import Entry, marks_proved, settle
 from vim_env.calibration.reading.groups import form_groups
-from vim_env.calibration.reading.meanings import mixed_counts, money_passed_over
-from vim_env.calibration.reading.oddities import odd_figures, odd_rows, require_plausible
+from vim_env.calibration.reading.oddities import (
+    mixed_counts,
+    money_passed_over,
+    odd_figures,
+    odd_rows,
+    require_plausible,
+)
 from vim_env.calibration.reading.rows import NO_NAME, RowReader
 from vim_env.calibration.reading.tables import Table, open_tables
 from vim_env.calibration.totals.leaves import find_leaves
 from vim_env.model.files.loading import prefixed
 from vim_env.model.files.syntax import shown
 
-_SAMPLE_ROWS = 1000
+_SAMPLE_ROWS = 1000  # These show what each column holds. More would catch rarer cells, slowly.
 _ROUNDING = 0.001  # The share by which a sum of money may move when its rows are rounded.
 
 

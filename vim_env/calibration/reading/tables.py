@@ -6,10 +6,11 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple, TextIO, TypeAlias
+from typing import Any, NamedTuple, TextIO, TypeAlias
 
 from vim_env.base.errors import InputError
 from vim_env.calibration.reading.numerals import read_numeral
@@ -19,7 +20,7 @@ from vim_env.model.files.syntax import shown
 TEXT_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 100_000_000
 LINE_LENGTH = 100_000
-HEADER_WITHIN = 100
+HEADER_WITHIN = 100  # Rows. More would allow longer titles, and each is scored many times.
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -43,12 +44,13 @@ class Table(NamedTuple):
     notes: list[str]
 
 
-class _Header(NamedTuple):
+@dataclass(order=True)
+class _Header:
     """A row that may be the header. The best has most known names, then most words."""
 
     score: int = 0
     words: int = 0
-    rows_above: int = 0
+    rows_above: int = field(default=0, compare=False)
 
 
 @contextmanager
@@ -71,8 +73,10 @@ def open_tables(
                 found = detect_encoding(file, partial(_most_names, score))
             else:
                 found = _known_encoding(encoding)
+            file.seek(0)
+            codec = "utf-8-sig" if found.name == "utf-8" else found.name
             try:
-                with _as_text(file, found.name) as text:
+                with io.TextIOWrapper(file, codec, newline=None) as text:
                     yield [_text_table(text, found, score)]
             except UnicodeError:
                 raise InputError(
@@ -89,8 +93,7 @@ def _best_header(rows: Iterable[Row], score: Score) -> _Header:
         figures = sum(bool(cell.strip()) for cell in cells) - len(words)
         known = score(words[:1000]) if len(words) > 1 else 0
         found = _Header(known * (known > 1), len(words) * (not figures or known > 1), above)
-        if found[:2] > best[:2]:
-            best = found
+        best = max(best, found)
     return best
 
 
@@ -120,17 +123,13 @@ def _known_encoding(name: str) -> Encoding:
         ) from None
 
 
-def _as_text(file: BinaryIO, encoding: str) -> TextIO:
-    return io.TextIOWrapper(file, "utf-8-sig" if encoding == "utf-8" else encoding, newline=None)
-
-
 def _text_table(text: TextIO, encoding: Encoding, score: Score) -> Table:
     """Take the delimiter that shows the best header, as title rows mislead a look at the shape."""
     head = list(islice(_lines(text), HEADER_WITHIN))
     if not any(line.strip() for line in head):
         raise InputError("the file is empty. Export the report again.")
     headers = {each: _best_header(_records(head, each, False), score) for each in _DELIMITERS}
-    delimiter = max(headers, key=lambda each: headers[each][:2])
+    delimiter = max(headers, key=headers.__getitem__)
     text.seek(0)
     notes = []
     if encoding.guessed:
@@ -191,7 +190,7 @@ def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table
     if not sheets:
         raise InputError(f"--sheet is {shown(wanted)}; the sheets are {shown(book.sheet_names)}.")
     headers = {name: _best_header(_sheet_rows(sheet), score) for name, sheet in sheets.items()}
-    best = max(headers, key=lambda name: headers[name][:2])
+    best = max(headers, key=headers.__getitem__)
     reports = [name for name in headers if headers[name].score >= 3] or [best]
     others = [name for name in names if name not in reports]
     notes = [f"The other sheets, {shown(others)}, were not read."] if others else []

@@ -7,7 +7,7 @@ chance, but then the other rows with its date or its device are not.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -22,8 +22,8 @@ from vim_env.calibration.totals.sums import Sums, adjacent_sums, keyed_sums
 from vim_env.calibration.totals.total_rows import NEARLY, ROWS_BEYOND_CHANCE
 from vim_env.model.files.syntax import shown
 
-_WORDS_TRIED = 3  # In each column, those with most impressions.
-_FEW_IMPRESSIONS = 10
+_WORDS_TRIED = 3  # In each column, those with most impressions. Each costs a pass over the table.
+_FEW_IMPRESSIONS = 10  # Smaller sums agree by chance too often; more would miss small subtotals.
 _PERIOD = 1.8  # A range of dates has about twice the digits of a date.
 _FIRST_ROWS = 10_000  # A large table shows its layout in these.
 _REMEDY = "Export the report without subtotals, or delete them."
@@ -38,12 +38,6 @@ class Pivot(NamedTuple):
     labelled: Bools  # The row has no name, or a word such as "Total" in it.
     columns: Sequence[TextColumn]
     by: int | None  # The position in the header of the groups' names.
-
-
-class Subtotals(NamedTuple):
-    rows: Bools
-    doubtful: Ints  # Rows that look like subtotals, but are taken as data.
-    notes: list[str]
 
 
 class _Kind(Enum):
@@ -67,10 +61,11 @@ class _Finding(NamedTuple):
     problem: str = ""
 
 
-def find_subtotals(pivot: Pivot) -> Subtotals:
-    """Return the subtotals. Raise `InputError` if there seem to be some that do not add up.
+def find_subtotals(pivot: Pivot) -> tuple[Bools, Ints, list[str]]:
+    """Return which rows are subtotals, which look so but were kept, and notes.
 
-    Totals that only open or close the table are left to `totals.py`, as they need not add up.
+    Raise `InputError` if there seem to be some that do not add up. Totals that only open or close
+    the table are left to `total_rows.py`, as they need not add up.
     """
     found, notes = np.zeros(len(pivot.lines), dtype=np.bool_), []
     while True:
@@ -89,7 +84,7 @@ def find_subtotals(pivot: Pivot) -> Subtotals:
         if finding.problem:
             raise InputError(finding.problem)
     doubtful = np.concatenate([search.unmarked_sums(), *(each.doubtful for each in findings)])
-    return Subtotals(found, search.rows[doubtful], notes)
+    return found, search.rows[doubtful], notes
 
 
 class _SubtotalSearch:
@@ -105,7 +100,9 @@ class _SubtotalSearch:
         # Small figures often agree by chance, and round ones are small figures in a larger unit.
         self.few = _FEW_IMPRESSIONS * np.gcd.reduce(self.impressions.astype(np.int64))
         self.by = next((n for n, each in enumerate(self.columns) if each.at == pivot.by), None)
-        self.says_total, self.says_all = (self._rows_with(code) for code in (TOTAL, ALL))
+        self.says_total, self.says_all = (
+            self._rows_with(dict.fromkeys(range(len(self.codes)), (code,))) for code in (TOTAL, ALL)
+        )
         # A grand total has no group's name, as a subtotal or a row of "Total Care" has.
         alone = np.bincount(self.groups + 1)[self.groups + 1] == 1
         self.groupless = (self.groups < 0) | (self.labelled & alone)
@@ -115,7 +112,7 @@ class _SubtotalSearch:
 
     def markers(self) -> Iterator[_Marker]:
         """Yield the likely markers, the surest first."""
-        known = [n for n, codes in enumerate(self.codes) if _among(codes, [ALL, TOTAL]).any()]
+        known = [n for n, codes in enumerate(self.codes) if np.isin(codes, [ALL, TOTAL]).any()]
         if len(known) > 1:  # A cross table has margins in each breakdown, not just the innermost.
             yield _Marker(_Kind.KNOWN, {column: [ALL, TOTAL] for column in known})
         for column, codes in enumerate(self.codes):
@@ -136,10 +133,8 @@ class _SubtotalSearch:
 
     def test(self, marker: _Marker) -> _Finding:
         """Are the rows with this marker the sums of the others?"""
-        marked, void = np.zeros((2, len(self.rows)), dtype=np.bool_)
-        for column, codes in marker.codes.items():
-            marked |= _among(self.codes[column], codes)
-            void |= _among(self.codes[column], [BLANK, TOTAL])
+        marked = self._rows_with(marker.codes)
+        void = self._rows_with(dict.fromkeys(marker.codes, (BLANK, TOTAL)))
         # The totals that open or close the table may include ads that it leaves out.
         rim = _at_either_end(self.groupless & (marked | void))
         marked |= rim
@@ -150,7 +145,7 @@ class _SubtotalSearch:
         # "All" or "Shoes Total" names no group, so such a row may sum the leaves of any.
         general = self.labelled.copy()
         if self.by is not None:
-            general |= _among(self.codes[self.by], [ALL, *self._same_word(marker, self.by)])
+            general |= np.isin(self.codes[self.by], [ALL, *self._same_word(marker, self.by)])
         sums = self._sums(marker, marked, rim)
         if marker.kind in (_Kind.KNOWN, _Kind.BLANK):  # A group with no breakdown is its own leaf.
             rows = np.flatnonzero(marked)
@@ -226,7 +221,7 @@ class _SubtotalSearch:
         if marker.kind == _Kind.KNOWN or self._holds_whole_levels(rows, rim[rows]):
             # Other columns, such as a period's start, may differ by level. They stand to one
             # side of the breakdowns, and have no marker in them.
-            marking = [codes for codes in self.codes if _among(codes[rows], [BLANK, ALL]).any()]
+            marking = [codes for codes in self.codes if np.isin(codes[rows], [BLANK, ALL]).any()]
             first, last = min(marker.codes), max(marker.codes)
             for keys in self.codes, self.codes[: last + 1], self.codes[first:], marking:
                 if not (sums.leaves > 0)[self.impressions[rows] > 0].all():
@@ -269,10 +264,12 @@ class _SubtotalSearch:
             f"rows may be missing. {_REMEDY}"
         )
 
-    def _rows_with(self, code: int) -> Bools:
-        return np.any([codes == code for codes in self.codes], axis=0) | np.zeros_like(
-            self.labelled
-        )
+    def _rows_with(self, codes: Mapping[int, Sequence[int]]) -> Bools:
+        """Which rows have, in any of these text columns, one of the codes given for it?"""
+        rows = np.zeros(len(self.rows), dtype=np.bool_)
+        for column, wanted in codes.items():
+            rows |= np.isin(self.codes[column], wanted)
+        return rows
 
     def _same_word(self, marker: _Marker, column: int) -> list[int]:
         """Return the codes that the marker's word has in another column."""
@@ -295,11 +292,6 @@ class _SubtotalSearch:
                 yield _Kind.KNOWN, code
             elif not digits[code] and texts[code].strip().casefold() not in words("never_all"):
                 yield _Kind.NAME if column == self.by else _Kind.OTHER, code
-
-
-def _among(codes: Ints, few: Sequence[int]) -> Bools:
-    """Do as `np.isin` does, which is slow for two or three codes."""
-    return np.isin(codes, few) if len(few) > 3 else np.any([codes == code for code in few], axis=0)
 
 
 def _at_either_end(rows: Bools) -> Bools:
