@@ -6,22 +6,21 @@ torch and stable-baselines3 take seconds to load, so each name is imported when 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from vim_agents import testing
-    from vim_agents.adversaries.arena import Adversary
-    from vim_agents.adversaries.ppo.adversary import PPOAdversary
-    from vim_agents.auditing.audit import audit, replay
-    from vim_agents.auditing.report.folder import load_audit
-    from vim_agents.comparing.compare import compare
-    from vim_agents.learning.vec_env import (
-        DiscreteReports,
-        GainOverTwin,
-        OffsetFromTruth,
-        make_vec_env,
-    )
-    from vim_agents.saved_policies.frozen import load_policy
-    from vim_agents.sweeping.sweep import sweep
-    from vim_agents.training.train import train
+if TYPE_CHECKING:  # "as" tells a type checker that the name is public.
+    from vim_agents import testing as testing
+    from vim_agents.adversaries.arena import Adversary as Adversary
+    from vim_agents.adversaries.ppo.adversary import PPOAdversary as PPOAdversary
+    from vim_agents.auditing.audit import audit as audit
+    from vim_agents.auditing.audit import replay as replay
+    from vim_agents.auditing.report.folder import load_audit as load_audit
+    from vim_agents.comparing.compare import compare as compare
+    from vim_agents.learning.vec_env import DiscreteReports as DiscreteReports
+    from vim_agents.learning.vec_env import GainOverTwin as GainOverTwin
+    from vim_agents.learning.vec_env import OffsetFromTruth as OffsetFromTruth
+    from vim_agents.learning.vec_env import make_vec_env as make_vec_env
+    from vim_agents.saved_policies.frozen import load_policy as load_policy
+    from vim_agents.sweeping.sweep import sweep as sweep
+    from vim_agents.training.train import train as train
 
 _MODULES = {
     "Adversary": "adversaries.arena",
@@ -40,22 +39,7 @@ _MODULES = {
     "train": "training.train",
 }
 
-__all__ = [
-    "Adversary",
-    "DiscreteReports",
-    "GainOverTwin",
-    "OffsetFromTruth",
-    "PPOAdversary",
-    "audit",
-    "compare",
-    "load_audit",
-    "load_policy",
-    "make_vec_env",
-    "replay",
-    "sweep",
-    "testing",
-    "train",
-]
+__all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
