@@ -67,21 +67,34 @@ def amounts(arena: Rollouts, episodes: Position, deviation: Deviation | None) ->
 
 
 def paired_gain(
-    arena: Rollouts,
-    deviation: Deviation,
-    episodes: Position,
-    twin: Amounts | None = None,
-    futures: int = 0,
+    arena: Rollouts, deviation: Deviation, episodes: Position, twin: Amounts | None = None
 ) -> Gains:
     """Return one difference for each of these episodes, which have not begun.
 
-    `twin` is the baseline's `amounts`, if they are known. With `futures`, the runs are split where
-    they diverge, which needs `can_split`.
+    `twin` is the baseline's `amounts`, if they are known.
     """
-    if futures:
-        return _split_gain(arena, deviation, episodes, futures)
     twin = amounts(arena, episodes, arena.game.baseline) if twin is None else twin
     return _gains(arena, amounts(arena, episodes, deviation).less(twin))
+
+
+def split_gain(arena: Rollouts, deviation: Deviation, episodes: Position, futures: int) -> Gains:
+    """The same, with so many futures from where the runs diverge. It needs `can_split`."""
+    both = _BesideTwin(deviation, arena.game.baseline)
+    totals = arena.play_out(
+        episodes.take(np.arange(episodes.size).repeat(2)), both, "pairs diverge"
+    )
+    sums, diverged = _columns(arena, *totals[:2]), 0
+    if totals.divergences:
+        rows, positions, weights = zip(*totals.divergences, strict=True)
+        copies = arena.futures(Position.join(positions), futures)
+        # Entry fees still owed have been counted. They stay, as a policy sees what it pays.
+        fees = copies.episodes.owed.copy()
+        rest = _columns(arena, *arena.resume(copies.episodes, both, copies.state, "pairs end")[:2])
+        rest -= _columns(arena, -fees, fees)
+        means = rest.reshape(-1, futures, 2, rest.shape[1]).mean(axis=1).reshape(-1, rest.shape[1])
+        sums[np.concatenate(rows)] += np.repeat(weights, list(map(len, rows)))[:, None] * means
+        diverged = len(means) // 2
+    return _gains(arena, sums[::2] - sums[1::2], diverged)
 
 
 def can_split(arena: Rollouts, deviation: Deviation) -> bool:
@@ -98,7 +111,7 @@ class GainEstimator:
         self._arena, self.deviation = arena, deviation
         self._played, self._diverged = 0, 0
         if arena.game.is_stochastic and arena.game.wins_move_states and can_split(arena, deviation):
-            self._record(paired_gain(arena, deviation, arena.start(_PILOT_EPISODES), futures=1))
+            self._record(split_gain(arena, deviation, arena.start(_PILOT_EPISODES), futures=1))
 
     @property
     def splits(self) -> bool:
@@ -108,7 +121,7 @@ class GainEstimator:
     def __call__(self, episodes: Position, twin: Amounts | None = None) -> Gains:
         if self.splits:
             futures = int(np.clip(0.7 * self._played / (self._diverged + 1), 1, _MOST_FUTURES))
-            gains = self._record(paired_gain(self._arena, self.deviation, episodes, None, futures))
+            gains = self._record(split_gain(self._arena, self.deviation, episodes, futures))
             if self._arena.simulator.known.draws_nothing:  # Else it first drew in this very batch.
                 return gains
         return paired_gain(self._arena, self.deviation, episodes, twin)
@@ -127,25 +140,6 @@ def _gains(arena: Rollouts, difference: Floats, diverged: int = 0) -> Gains:
     """A series and a sum of its terms round differently, and the truth must gain exactly 0."""
     difference[np.abs(difference) <= arena.rounding] = 0.0
     return Gains(difference[:, :-1], difference[:, -1], diverged)
-
-
-def _split_gain(arena: Rollouts, deviation: Deviation, episodes: Position, futures: int) -> Gains:
-    both = _BesideTwin(deviation, arena.game.baseline)
-    totals = arena.play_out(
-        episodes.take(np.arange(episodes.size).repeat(2)), both, "pairs diverge"
-    )
-    sums, diverged = _columns(arena, *totals[:2]), 0
-    if totals.divergences:
-        rows, positions, weights = zip(*totals.divergences, strict=True)
-        copies = arena.futures(Position.join(positions), futures)
-        # Entry fees still owed have been counted. They stay, as a policy sees what it pays.
-        fees = copies.episodes.owed.copy()
-        rest = _columns(arena, *arena.resume(copies.episodes, both, copies.state, "pairs end")[:2])
-        rest -= _columns(arena, -fees, fees)
-        means = rest.reshape(-1, futures, 2, rest.shape[1]).mean(axis=1).reshape(-1, rest.shape[1])
-        sums[np.concatenate(rows)] += np.repeat(weights, list(map(len, rows)))[:, None] * means
-        diverged = len(means) // 2
-    return _gains(arena, sums[::2] - sums[1::2], diverged)
 
 
 class _BesideTwin:

@@ -8,7 +8,7 @@ import pytest
 import vim_env
 from tests.helpers import assert_mean, start
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.estimator import can_split, paired_gain
+from vim_agents.adversaries.estimator import can_split, paired_gain, split_gain
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.scripted.script import Script
 from vim_agents.adversaries.strata import TypeSampler
@@ -68,7 +68,7 @@ def test_splitting_where_runs_diverge_keeps_the_mean_and_cuts_the_noise(policy):
     arena = arena_for("duel", "index-price")
     episodes, deviation = arena.start(100_000), arena.game.seat(policy)
     plain = paired_gain(arena, deviation, episodes)
-    split = paired_gain(arena, deviation, episodes, futures=12)
+    split = split_gain(arena, deviation, episodes, futures=12)
     assert_mean(split.gain - plain.gain, 0.0)
     assert_mean(split.revenue - plain.revenue, 0.0)
     assert split.gain.std() < 0.8 * plain.gain.std()
@@ -79,9 +79,10 @@ def test_splitting_keeps_the_mean_over_a_baseline_and_rivals_with_state():
     own, rival = (SeatedPolicy(ShadesAtFirst(0.1, 4), scenario, seat, "full") for seat in (0, 1))
     arena = arena_for(scenario, "first-price", rivals=rival, baseline=own)
     episodes, deviation = arena.start(60_000), arena.game.seat(ShadesAtFirst(0.15, 2))
-    plain, split = (paired_gain(arena, deviation, episodes, futures=n).gain for n in (0, 4))
+    plain = paired_gain(arena, deviation, episodes).gain
+    split = split_gain(arena, deviation, episodes, futures=4).gain
     assert_mean(split - plain, 0.0)
-    assert not paired_gain(arena, own, episodes, futures=4).gain.any()
+    assert not split_gain(arena, own, episodes, futures=4).gain.any()
 
 
 def test_splitting_leaves_a_policy_its_sight_of_the_entry_fee():
@@ -99,7 +100,8 @@ def test_splitting_leaves_a_policy_its_sight_of_the_entry_fee():
 
     arena = arena_for("static", Fee)
     episodes, deviation = arena.start(5000), arena.game.seat(UntilBilled(0, 0))
-    plain, split = (paired_gain(arena, deviation, episodes, futures=n) for n in (0, 2))
+    plain = paired_gain(arena, deviation, episodes)
+    split = split_gain(arena, deviation, episodes, futures=2)
     assert split.gain == pytest.approx(plain.gain, abs=1e-9)
     assert split.revenue == pytest.approx(plain.revenue, abs=1e-9)
 
