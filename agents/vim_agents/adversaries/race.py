@@ -1,38 +1,40 @@
-"""Find the best of many deviations by successive halving (Karnin, Koren and Somekh, 2013)."""
+"""Find the best of many policies by successive halving (Karnin, Koren and Somekh, 2013)."""
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import GainEstimator, amounts, paired_gain
 from vim_env.base.arrays import Floats
-from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Sample
 
 _FEWEST_EPISODES = 256  # at a time; fewer of a long horizon, down to an eighth of this
 
-Several = Callable[[Sequence[int]], Deviation]
-"""Returns one deviation that plays the lies in these places, each in an equal run of rows."""
+Join = Callable[[list[Any]], Any]
+"""Returns one policy that plays all of these, each in an equal run of rows."""
 
 
-class Contender(NamedTuple):
-    position: int  # in the list of lies
+@dataclass(frozen=True, eq=False)
+class Contender:
+    policy: Any
     gains: Sample
 
 
 def race(
-    arena: Arena, lies: Sequence[Deviation], until: float, several: Several | None = None
+    arena: Arena, policies: Sequence[Any], until: float, join: Join | None = None
 ) -> list[Contender]:
-    """Return the lies, best first, once the arena's progress has reached `until`.
+    """Return the policies, best first, once the arena's progress has reached `until`.
 
     Each heat gets an equal part of the budget and common episodes, and its worse half drops out.
+    The winner's gain goes on the arena's curve.
     """
-    running = [Contender(position, Sample()) for position in range(len(lies))]
-    estimator = functools.cache(lambda position: GainEstimator(arena, lies[position]))
+    running = [Contender(policy, Sample()) for policy in policies]
+    estimator = functools.cache(lambda each: GainEstimator(arena, arena.game.seat(each.policy)))
     dropped: list[Contender] = []
     heats = max(int(np.ceil(np.log2(len(running)))), 1)
     fewest = int(_FEWEST_EPISODES * np.clip(10 / arena.scenario.horizon, 1 / 8, 1))
@@ -43,11 +45,10 @@ def race(
             before, plays = arena.progress, len(running) + 1
             fitting = (goal - before) / (cost * plays) if cost else 0
             episodes = arena.start(int(np.clip(fitting, fewest, arena.batch_size)))
-            positions = [each.position for each in running]
-            if several:
-                gains = _together(arena, several, positions, episodes)
+            if join:
+                gains = _together(arena, join, [each.policy for each in running], episodes)
             else:
-                gains = _apart(arena, [estimator(at) for at in positions], episodes)
+                gains = _apart(arena, [estimator(each) for each in running], episodes)
             for contender, each in zip(running, gains, strict=True):
                 contender.gains.add(each * arena.weights(episodes))
             cost = (arena.progress - before) / (episodes.size * plays)
@@ -56,6 +57,7 @@ def race(
         running.sort(key=functools.partial(_promise, arena, heat > 3), reverse=True)
         keep = (len(running) + 1) // 2
         running, dropped = running[:keep], running[keep:] + dropped
+    arena.curve.append((arena.spent, running[0].gains.mean))
     return running + dropped
 
 
@@ -70,15 +72,16 @@ def _apart(
 
 
 def _together(
-    arena: Arena, several: Several, positions: list[int], episodes: Position
+    arena: Arena, join: Join, policies: list[Any], episodes: Position
 ) -> Iterator[Floats]:
     """A long episode takes hundreds of steps, and a small batch costs little less than a large."""
     twin, at_once = amounts(arena, episodes, arena.game.baseline), arena.batch_size // episodes.size
-    for start in range(0, len(positions), at_once):
-        some = positions[start : start + at_once]
+    for start in range(0, len(policies), at_once):
+        some = policies[start : start + at_once]
         rows = np.tile(np.arange(episodes.size), len(some))
-        gains = paired_gain(arena, several(some), episodes.take(rows), twin.take(rows)).gain
-        yield from gains.reshape(len(some), -1)
+        joined = arena.game.seat(join(some))
+        found = paired_gain(arena, joined, episodes.take(rows), twin.take(rows))
+        yield from found.gain.reshape(len(some), -1)
 
 
 def _promise(arena: Arena, early: bool, contender: Contender) -> float:

@@ -31,6 +31,4 @@ def _collusion(arena: Arena, until: float) -> list[Plan]:
     first = [TRUTH, (highest, highest), (moves.TRUTH, lowest)]
     player = player_for(arena)
     plans = [Plan.steady(player, *lines) for lines in itertools.product(first, later)][1:]
-    ranking = race(arena, [arena.game.seat(each) for each in plans], until)
-    arena.curve.append((arena.spent, ranking[0].gains.mean))
-    return [plans[each.position] for each in ranking[:2]]
+    return [each.policy for each in race(arena, plans, until)[:2]]

@@ -2,14 +2,11 @@
 changes to the winner. Such lies can be very small, so they find the subtlest flaws.
 """
 
-import functools
-from collections.abc import Sequence
 from dataclasses import replace
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.race import race
 from vim_agents.adversaries.scripted.script import Script, Scripts
-from vim_env.policies.deviations import Deviation
 
 _SIZES = {
     "first_shift": (0.008, 0.025, 0.07, 0.2, 0.6, 2.0),
@@ -29,21 +26,14 @@ def search_shadings(arena: Arena, until: float) -> list[Script]:
     lies, partners, leaders = _simple_lies(arena), list[Script](), list[Script]()
     start = arena.progress
     for stage in _STAGES:
-        seated = [arena.game.seat(lie) for lie in lies]
         # Splitting, which needs each played alone, pays only where wins alone carry the past.
         splits = arena.game.wins_move_states and not arena.game.has_memory
-        several = None if splits else functools.partial(_several, arena, lies)
-        ranking = race(arena, seated, start + stage * (until - start), several)
-        ranked = [lies[contender.position] for contender in ranking]
-        arena.curve.append((arena.spent, ranking[0].gains.mean))
+        ranking = race(arena, lies, start + stage * (until - start), None if splits else Scripts)
+        ranked = [contender.policy for contender in ranking]
         partners = partners or ranked[1 : 1 + _PARTNERS]
         leaders += ranked[:2]
         lies = _changes(ranked[0], partners)
     return list(dict.fromkeys(leaders))
-
-
-def _several(arena: Arena, scripts: list[Script], places: Sequence[int]) -> Deviation:
-    return arena.game.seat(Scripts([scripts[at] for at in places]))
 
 
 def _simple_lies(arena: Arena) -> list[Script]:

@@ -69,15 +69,14 @@ class AdversaryJob:
         searched = arena("search")
         searched.enough = setting.tolerance if self.stops_early else None
         policies = self._search(searched)
-        seated = [game.seat(each) for each in policies]
         must_be_precise = (self.named.is_builtin or self.replay) and not self.screen
         precision = self.target.precision if must_be_precise else None
         choosing = arena("choice")
-        ranked = race(choosing, seated, 1.0)
-        if precision and len(seated) > 1 and _is_blurred(ranked[0].gains, precision):
-            ranked = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
-        position, chosen_on = self._choose(choosing, ranked)
-        policy = policies[position]
+        ranked = race(choosing, policies, 1.0)
+        if precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision):
+            ranked = race(choosing, policies, 1 + setting.budget.test / choosing.allowance)
+        best = self._choose(choosing, ranked)
+        policy, chosen_on = best.policy, best.gains
         if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
             return None
         abstains = self._may_abstain(game) and chosen_on.mean + 3 * chosen_on.standard_error < 0
