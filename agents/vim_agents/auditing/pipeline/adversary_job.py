@@ -8,8 +8,7 @@ from vim_agents.adversaries.arena import Arena, SearchQuality
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
-from vim_agents.adversaries.race import Contender, changes_nothing, race
-from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
+from vim_agents.adversaries.race import changes_nothing, race
 from vim_agents.auditing.lineup import NamedAdversary
 from vim_agents.auditing.pipeline import control
 from vim_agents.auditing.pipeline.parts import Stages
@@ -71,19 +70,11 @@ class AdversaryJob:
         policies = self._search(searched)
         must_be_precise = (self.named.is_builtin or self.replay) and not self.screen
         precision = self.target.precision if must_be_precise else None
-        choosing = arena("choice")
-        ranked = race(choosing, policies, 1.0)
-        if precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision):
-            ranked = race(choosing, policies, 1 + setting.budget.test / choosing.allowance)
-        best = self._choose(choosing, ranked)
-        policy, chosen_on = best.policy, best.gains
-        if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
+        policy, chosen_on = self._choose(arena("choice"), policies, precision)
+        promising = chosen_on and chosen_on.mean - 2 * chosen_on.standard_error > setting.tolerance
+        if self.screen and not promising:
             return None
-        abstains = self._may_abstain(game) and chosen_on.mean + 3 * chosen_on.standard_error < 0
-        policy = truthful_plan(choosing) if abstains else policy
-        tested = evaluate(
-            setting, arena("test"), game.seat(policy), None if abstains else chosen_on, precision
-        )
+        tested = evaluate(setting, arena("test"), game.seat(policy), chosen_on, precision)
         proven = tested.proves(setting.tolerance)
         shares = {} if proven and self.stops_early else self._controls(game, arena)
 
@@ -124,17 +115,20 @@ class AdversaryJob:
         beats_a_profile = self.named.is_builtin and arena.game.baseline
         return [*policies, truthful_plan(arena)] if beats_a_profile else list(policies)
 
-    def _choose(self, arena: Arena, ranked: list[Contender]) -> Contender:
-        """A race ranks last a policy that changes nothing, but it beats one of PPO's that loses."""
-        best = ranked[0]
-        if best.gains.mean < 0 and isinstance(self.named.adversary, PPOAdversary):
-            return next((each for each in ranked if changes_nothing(arena, each.gains)), best)
-        return best
-
-    def _may_abstain(self, game: Game) -> bool:
-        """Where every script or plan surely loses, the best of them is to tell the truth."""
-        tries_only_lies = isinstance(self.named.adversary, ScriptedAdversary | PlannerAdversary)
-        return tries_only_lies and not game.baseline
+    def _choose(
+        self, arena: Arena, policies: list[Any], precision: float | None
+    ) -> tuple[Any, Sample | None]:
+        """Return the policy to test, with its gains so far; or the truth, with None."""
+        ranked = race(arena, policies, 1.0)
+        if precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision):
+            ranked = race(arena, policies, 1 + self.setting.budget.test / arena.allowance)
+        best, is_ppo = ranked[0], isinstance(self.named.adversary, PPOAdversary)
+        tries_only_lies = self.named.is_builtin and not is_ppo and not arena.game.baseline
+        if tries_only_lies and best.gains.mean + 3 * best.gains.standard_error < 0:
+            return truthful_plan(arena), None  # Every script or plan surely loses.
+        if is_ppo and best.gains.mean < 0:  # One that changes nothing is ranked last, yet beats it.
+            best = next((each for each in ranked if changes_nothing(arena, each.gains)), best)
+        return best.policy, best.gains
 
     def _controls(self, game: Game, arena: Callable[[str, Game], Arena]) -> dict[Control, float]:
         """Return the share of each planted bonus that the adversary finds."""
