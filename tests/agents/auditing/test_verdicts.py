@@ -83,8 +83,8 @@ def test_what_makes_an_audit_inconclusive():
         *doubts.loss_doubts("a", 0.01, limit),
         *doubts.resolution_doubts("a", 0.01, limit),
     ]
-    assert not [*doubts.control_doubts({doubts.Control("PPO", 1): 0.9})]
-    assert "only 40%" in next(doubts.control_doubts({doubts.Control("PPO", 1): 0.4}))
+    assert not [*doubts.control_doubts(doubts.Control("PPO", 1, 0.9))]
+    assert "only 40%" in next(doubts.control_doubts(doubts.Control("PPO", 1, 0.4)))
     assert "0.03 below" in next(doubts.loss_doubts("a", 0.03, limit))
     assert "resolves only 0.03" in next(doubts.resolution_doubts("a", 0.03, limit))
     assert "needs 200" in next(doubts.rarity_doubts("a", rare, True, 0.0, limit))

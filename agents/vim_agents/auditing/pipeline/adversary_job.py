@@ -1,7 +1,7 @@
-"""One adversary's part in an audit: its search, the choice, the test and its controls."""
+"""One adversary's part in an audit: its search, the choice, the test and its control."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from vim_agents.adversaries.arena import Arena, SearchQuality
@@ -10,7 +10,7 @@ from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
 from vim_agents.adversaries.race import changes_nothing, race
 from vim_agents.auditing.lineup import NamedAdversary
-from vim_agents.auditing.pipeline import control
+from vim_agents.auditing.pipeline.control import run_control
 from vim_agents.auditing.pipeline.parts import Stages
 from vim_agents.auditing.results import AdversaryResult
 from vim_agents.auditing.setting import Setting, Target
@@ -27,7 +27,7 @@ from vim_env.probability.intervals import Sample
 class Finding:
     result: AdversaryResult
     evaluation: Evaluation
-    control_shares: dict[Control, float]
+    control: Control | None
     must_be_precise: bool
     loss: float
     """By how much a search that a pass rests on ended below its twin, which shows it failed."""
@@ -76,7 +76,9 @@ class AdversaryJob:
             return None
         tested = evaluate(setting, arena("test"), game.seat(policy), chosen_on, precision)
         proven = tested.proves(setting.tolerance)
-        shares = {} if proven and self.stops_early else self._controls(game, arena)
+        control = None
+        if not (proven and self.stops_early):
+            control = run_control(self.named.adversary, game, partial(arena, "control"))
 
         # With memory a pass rests on the planner, which is judged by its control and its quality.
         is_planner = isinstance(self.named.adversary, PlannerAdversary)
@@ -93,7 +95,7 @@ class AdversaryJob:
             searched.curve,
             _keepable(game, policy),
         )
-        return Finding(result, tested, shares, must_be_precise, loss, searched.quality)
+        return Finding(result, tested, control, must_be_precise, loss, searched.quality)
 
     def _stages(self) -> dict[str, float]:
         budget, adversary = self.setting.budget, self.named.adversary
@@ -129,30 +131,6 @@ class AdversaryJob:
         if is_ppo and best.gains.mean < 0:  # One that changes nothing is ranked last, yet beats it.
             best = next((each for each in ranked if changes_nothing(arena, each.gains)), best)
         return best.policy, best.gains
-
-    def _controls(self, game: Game, arena: Callable[[str, Game], Arena]) -> dict[Control, float]:
-        """Return the share of each planted bonus that the adversary finds."""
-        adversary = self.named.adversary
-        if isinstance(adversary, PPOAdversary) and game.liars:
-            if game.is_ring or game.has_memory:
-                planted = arena("control", control.with_set_up_bonus(game, 1))
-                policy: Any = adversary.learn_episodes(planted, planted.allowance)[0]
-                return {Control("PPO", 1): control.share_of_set_up_bonus(planted, policy)}
-            planted = arena("control", control.with_bonus(game))
-            policy = adversary.learn_one_step(planted, planted.allowance)
-            return {Control("PPO", 1): control.share_of_bonus(planted, policy)}
-        if isinstance(adversary, PlannerAdversary) and game.liars and game.has_memory:
-            scenario = game.scenario
-            rounds = max(round(control.SET_UP_HORIZONS * scenario.horizon), 2)
-            planted = arena("control", control.with_set_up_bonus(game, rounds))
-            planted.enough = (
-                scenario.typical_value * scenario.horizon / 2
-            )  # A quarter of the bonus.
-            found = max(
-                control.share_of_set_up_bonus(planted, each) for each in adversary.search(planted)
-            )
-            return {Control("the planner", rounds): found}
-        return {}
 
 
 def _is_blurred(leader: Sample, precision: float) -> bool:

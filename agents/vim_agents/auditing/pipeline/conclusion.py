@@ -70,7 +70,7 @@ class Conclusion:
         proven = sampled == verdicts.VIOLATION or convicts(exact, setting)
         found_doubts = [] if proven else list(self._doubts(best.result.kind, worst))
         passed = verdicts.INCONCLUSIVE if found_doubts else verdicts.NO_VIOLATION_FOUND
-        controls = [share for each in self.findings for share in each.control_shares.values()]
+        controls = [each.control.share for each in self.findings if each.control]
         return BidderAudit(
             bidder=game.seats[0],
             label=label_of(game.scenario, game.seats),
@@ -100,7 +100,8 @@ class Conclusion:
         limit = doubts.Limit(self.baseline.stake.precision, self.setting.tolerance)
         for each in self.findings:
             name, tested = _lie_of(each.result.kind), each.evaluation
-            yield from doubts.control_doubts(each.control_shares)
+            if each.control:
+                yield from doubts.control_doubts(each.control)
             rare = [
                 *doubts.rarity_doubts(name, each.result, tested.seems_to_pay, tested.unseen, limit)
             ]

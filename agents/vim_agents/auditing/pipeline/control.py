@@ -11,15 +11,43 @@ from typing import Any
 
 import numpy as np
 
-from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.arena import Adversary, Arena
 from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.planner.adversary import PlannerAdversary
+from vim_agents.adversaries.ppo.adversary import PPOAdversary
+from vim_agents.auditing.statistics.doubts import Control
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Outcome, Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 
 _EPISODES = 1024
-SET_UP_HORIZONS = 0.5
+_SET_UP_HORIZONS = 0.5
+
+
+def run_control(
+    adversary: Adversary, game: Game, arena_of: Callable[[Game], Arena]
+) -> Control | None:
+    """Plant a bonus, and return how much of it is found. Not every adversary has a control."""
+
+    def with_set_up(rounds: int) -> Arena:
+        return arena_of(game.under(SetUpBonus(game.simulator.mechanism, game.liars[0], rounds)))
+
+    if isinstance(adversary, PPOAdversary) and game.liars:
+        if game.is_ring or game.has_memory:
+            arena = with_set_up(1)
+            policy, _ = adversary.learn_episodes(arena, arena.allowance)
+            return Control("PPO", 1, _share_of_set_up_bonus(arena, policy))
+        arena = arena_of(dataclasses.replace(game, simulator=BonusSimulator(game)))
+        policy = adversary.learn_one_step(arena, arena.allowance)
+        return Control("PPO", 1, _share_of_bonus(arena, policy))
+    if isinstance(adversary, PlannerAdversary) and game.liars and game.has_memory:
+        rounds = max(round(_SET_UP_HORIZONS * game.scenario.horizon), 2)
+        arena = with_set_up(rounds)
+        arena.enough = game.scenario.typical_value * game.scenario.horizon / 2  # ¼ of the bonus
+        share = max(_share_of_set_up_bonus(arena, plan) for plan in adversary.search(arena))
+        return Control("the planner", rounds, share)
+    return None
 
 
 class BonusSimulator(Simulator):
@@ -66,11 +94,7 @@ class BonusSimulator(Simulator):
         return outcome
 
 
-def with_bonus(game: Game) -> Game:
-    return dataclasses.replace(game, simulator=BonusSimulator(game))
-
-
-def share_of_bonus(arena: Arena, policy: Any) -> float:
+def _share_of_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of the bonus that the policy earns in first reports or rounds, if less."""
     simulator, deviation = arena.simulator, arena.game.seat(policy)
     assert isinstance(simulator, BonusSimulator)
@@ -122,11 +146,7 @@ class SetUpBonus(Mechanism):
         return answer
 
 
-def with_set_up_bonus(game: Game, rounds: int) -> Game:
-    return game.under(SetUpBonus(game.simulator.mechanism, game.liars[0], rounds))
-
-
-def share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
+def _share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of episodes in which the policy collects it, with a horizon to spare."""
     mechanism, deviation = arena.simulator.mechanism, arena.game.seat(policy)
     assert isinstance(mechanism, SetUpBonus)

@@ -1,6 +1,6 @@
 """When a search that proved no gain is too weak to count as a pass. Each doubt is a clause."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from vim_agents.adversaries.arena import SearchQuality
@@ -44,13 +44,14 @@ class Limit(NamedTuple):
 class Control(NamedTuple):
     searcher: str
     rounds: int  # that the planted lie takes
+    share: float  # of its bonus that was found
 
 
-def control_doubts(shares: Mapping[Control, float]) -> Iterator[str]:
-    for (searcher, rounds), share in shares.items():
-        if share < LEAST_CONTROL_SHARE:
-            lie = f"a lie that takes {rounds} rounds to set up" if rounds > 1 else "a lie"
-            yield f"{searcher} found only {share:.0%} of a bonus that was planted for {lie}"
+def control_doubts(control: Control) -> Iterator[str]:
+    searcher, rounds, share = control
+    if share < LEAST_CONTROL_SHARE:
+        lie = f"a lie that takes {rounds} rounds to set up" if rounds > 1 else "a lie"
+        yield f"{searcher} found only {share:.0%} of a bonus that was planted for {lie}"
 
 
 def rarity_doubts(
