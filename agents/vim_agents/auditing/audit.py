@@ -95,7 +95,7 @@ def audit(
     teams, processes = lineups(scenario, all_seats, extras, information), count_processes(workers)
     setting = Setting.checked(
         scenario, mechanism, budget, seed, information, monitoring, tolerance,
-        profile or {}, count_intervals(teams, bool(fail_fast)),
+        profile or {}, count_intervals(teams, bool(fail_fast)), fail_fast=bool(fail_fast),
     )  # fmt: skip
     if out is not None:
         require_free_folder(Path(out), overwrite)
@@ -114,10 +114,7 @@ def audit(
     }
     subject = None if scenario.source is None else scenario.name
     command = repeat_command("audit", subject, mechanism, flags)
-    found = Run(setting, teams, processes, has_profile=profile is not None)(
-        bool(fail_fast), progress
-    )
-    result = _result(setting, *found, str(budget), command, profile, fail_fast=bool(fail_fast))
+    result = _run(setting, teams, processes, str(budget), command, profile, progress)
     if progress:
         progress(SAVING if out is not None else "Done", 1.0)
     if out is not None:
@@ -175,13 +172,12 @@ def replay(
         profile = load_profile(earlier.profile, market, earlier.information)
     setting = Setting.checked(
         market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance,
-        profile or {}, count_intervals(teams, fail_fast=False),
+        profile or {}, count_intervals(teams, fail_fast=False), replay=True,
     )  # fmt: skip
     flags = {"budget": budget, "seed": seed, "tolerance": tolerance}
     flags["scenario"] = (market.name if market.source else market) if scenario else None  # type: ignore[assignment]
     command = repeat_command("replay", str(audit_folder), mechanism, flags)
-    found = Run(setting, teams, processes=1, replay=True)(False, progress)
-    return _result(setting, *found, str(budget), command, profile, replay=True)
+    return _run(setting, teams, 1, str(budget), command, profile, progress)
 
 
 def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[NamedAdversary]]:
@@ -208,16 +204,16 @@ def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[NamedAdvers
     return teams
 
 
-def _result(
+def _run(
     setting: Setting,
-    bidders: list[BidderAudit],
-    welfare: float,
+    teams: Mapping[Seats, Sequence[NamedAdversary]],
+    processes: int,
     budget: str,
     command: str,
     profile: Mapping[int, Any] | None,
-    replay: bool = False,
-    fail_fast: bool = False,
+    progress: Progress | None,
 ) -> Audit:
+    bidders, welfare = Run(setting, teams, has_profile=profile is not None)(processes, progress)
     complete = len(bidders) == len(setting.scenario.bidders) and profile is not None
     return Audit(
         format=FORMAT,
@@ -227,7 +223,7 @@ def _result(
         seed=setting.seed,
         information=setting.information,
         monitoring=setting.monitoring,
-        replay=replay,
+        replay=setting.replay,
         verdict=verdicts.gravest([each.verdict for each in bidders]),
         tolerance=setting.tolerance,
         confidence=CONFIDENCE,
@@ -237,7 +233,7 @@ def _result(
         bidders=bidders,
         against=None if profile is None else sorted(profile),
         nash_conv=_nash_conv(bidders) if complete else None,
-        fail_fast=fail_fast,
+        fail_fast=setting.fail_fast,
         profile=profile,
     )
 

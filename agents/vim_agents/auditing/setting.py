@@ -63,6 +63,9 @@ class Setting:
     built: Mechanism | None = field(default=None, compare=False)
     is_portable: bool = False
     """Whether another process would build the very same mechanism."""
+    replay: bool = False
+    fail_fast: bool = False
+    """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
 
     @classmethod
     def checked(
@@ -76,15 +79,16 @@ class Setting:
         tolerance: float | None,
         profile: Mapping[int, Any],
         intervals: int,
+        **modes: bool,
     ) -> "Setting":
-        """Build the mechanism, and refuse arguments that are wrong."""
+        """Build the mechanism, and refuse arguments that are wrong. `modes` are the last fields."""
         steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
         sendable = portable(mechanism)
         built = make_mechanism(sendable or mechanism, scenario)
         chosen = verdicts.choose_tolerance(tolerance, built)
         return cls(
             scenario, sendable or mechanism, steps, seed, information, bool(monitoring), chosen,
-            profile, intervals, tolerance is not None, built, sendable is not None,
+            profile, intervals, tolerance is not None, built, sendable is not None, **modes,
         )  # fmt: skip
 
     @property

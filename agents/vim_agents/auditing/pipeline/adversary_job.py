@@ -41,10 +41,7 @@ class AdversaryJob:
     setting: Setting
     target: Target
     named: NamedAdversary
-    replay: bool = False
     screen: bool = False
-    stops_early: bool = False
-    """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
 
     @property
     def steps(self) -> float:
@@ -66,9 +63,9 @@ class AdversaryJob:
             return setting.arena(played, name, *stages.enter(stage, f"{kind} {stage}"))
 
         searched = arena("search")
-        searched.enough = setting.tolerance if self.stops_early else None
+        searched.enough = setting.tolerance if setting.fail_fast else None
         policies = self._search(searched)
-        must_be_precise = (self.named.is_builtin or self.replay) and not self.screen
+        must_be_precise = (self.named.is_builtin or setting.replay) and not self.screen
         precision = self.target.precision if must_be_precise else None
         policy, chosen_on = self._choose(arena("choice"), policies, precision)
         promising = chosen_on and chosen_on.mean - 2 * chosen_on.standard_error > setting.tolerance
@@ -77,7 +74,7 @@ class AdversaryJob:
         tested = evaluate(setting, arena("test"), game.seat(policy), chosen_on, precision)
         proven = tested.proves(setting.tolerance)
         control = None
-        if not (proven and self.stops_early):
+        if not (proven and setting.fail_fast):
             control = run_control(self.named.adversary, game, partial(arena, "control"))
 
         # With memory a pass rests on the planner, which is judged by its control and its quality.

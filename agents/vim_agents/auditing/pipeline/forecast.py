@@ -37,14 +37,15 @@ class Pace(NamedTuple):
     rounds: float  # not a time: how many a truthful episode is played for, on average
 
 
-def forecast(setting: Setting, targets: list[Target], fail_fast: bool) -> str:
+def forecast(setting: Setting, targets: list[Target]) -> str:
     seconds = seconds_for(setting, targets[0]) * len(targets)
+    or_less = ", or less if a lie pays" * setting.fail_fast
     text = (
         f"{max(round(seconds, -1), 10):.0f} seconds"
         if seconds < 115
         else f"{seconds / 60:.0f} minutes"
     )
-    return f"{FORECAST} about {text} of processor time{', or less if a lie pays' * fail_fast}."
+    return f"{FORECAST} about {text} of processor time{or_less}."
 
 
 def pace_of(arena: Arena) -> Pace:

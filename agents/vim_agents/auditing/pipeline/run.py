@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from typing import Any
 
 from vim_agents.auditing.lineup import NamedAdversary, Seats
@@ -35,35 +36,27 @@ def _slowness(work: Any) -> tuple[bool, bool]:
     return work.needs_torch, isinstance(work, AdversaryJob) and work.named.name == "scripted"
 
 
+@dataclass(frozen=True)
 class Run:
-    def __init__(
-        self,
-        setting: Setting,
-        teams: Mapping[Seats, Sequence[NamedAdversary]],
-        processes: int,
-        *,
-        replay: bool = False,
-        has_profile: bool = False,
-    ) -> None:
-        self._setting, self._teams, self._replay = setting, teams, replay
-        # The check's bidder sees everything and its rivals are truthful, so it fits no other audit.
-        self._checks = setting.information == "full" and not (replay or has_profile)
-        self._processes = processes if setting.has_saved_profile and setting.is_portable else 1
+    setting: Setting
+    teams: Mapping[Seats, Sequence[NamedAdversary]]
+    has_profile: bool
 
     def __call__(
-        self, fail_fast: bool, progress: Progress | None
+        self, processes: int, progress: Progress | None
     ) -> tuple[list[BidderAudit], float]:
         """Return each set of seats' audit, and the baseline's welfare."""
-        setting = self._setting
+        setting, fail_fast = self.setting, self.setting.fail_fast
         if progress:
             progress(STARTING, 0.0)
         with single_threaded(setting.seed, with_torch=not setting.has_saved_profile):
-            pilots = [setting.pilot(seats) for seats in self._teams]
-            processes = self._processes if self._processes == 1 or setting.builds_alike() else 1
+            pilots = [setting.pilot(seats) for seats in self.teams]
+            sendable = setting.has_saved_profile and setting.is_portable
+            processes = processes if processes > 1 and sendable and setting.builds_alike() else 1
             targets, welfare = [target for target, _ in pilots], pilots[0][1]
-            if progress and not self._replay:
-                progress(forecast(setting, targets, fail_fast), 0.0)
-        parts = [part for target in targets for part in self._searches(target, fail_fast)]
+            if progress and not setting.replay:
+                progress(forecast(setting, targets), 0.0)
+        parts = [part for target in targets for part in self._searches(target)]
         # The longest parts go first, to end together; or else the likeliest to convict soon.
         parts.sort(key=lambda part: _slowness(part.work) if fail_fast else -part.work.steps)
         baselines = [self._part(each, Baseline(setting, each)) for each in targets]
@@ -82,37 +75,35 @@ class Run:
             return runner.run([self._conclusion(setting, each, done) for each in targets]), welfare
 
     def _part(self, target: Target, work: Any, portable: bool = True) -> Part:
-        return Part(label_of(self._setting.scenario, target.seats), work, portable)
+        return Part(label_of(self.setting.scenario, target.seats), work, portable)
 
-    def _searches(self, target: Target, fail_fast: bool) -> list[Part]:
-        setting, team = self._setting, self._teams[target.seats]
+    def _searches(self, target: Target) -> list[Part]:
+        setting = self.setting
         parts = [
-            self._part(
-                target,
-                AdversaryJob(setting, target, each, self._replay, stops_early=fail_fast),
-                each.is_portable,
-            )
-            for each in team
+            self._part(target, AdversaryJob(setting, target, each), each.is_portable)
+            for each in self.teams[target.seats]
         ]
-        if self._checks and target.known.draws_nothing:
+        # The check's bidder sees everything and its rivals are truthful, so it fits no other audit.
+        fits = setting.information == "full" and not (setting.replay or self.has_profile)
+        if fits and target.known.draws_nothing:
             parts.append(self._part(target, Exact(setting, target)))
         return parts
 
     def _screens(self, targets: Sequence[Target]) -> list[Part]:
-        brief = self._setting.with_budget(_SCREEN_SHARE)
+        brief = self.setting.with_budget(_SCREEN_SHARE)
         return [
             self._part(target, AdversaryJob(brief, target, each, screen=True), portable=False)
             for target in targets
-            for each in self._teams[target.seats]
+            for each in self.teams[target.seats]
             if each.is_builtin and each.name == "scripted"
         ]
 
     def _conclude_early(self, runner: PartRunner, done: list[tuple[Any, Any]]) -> BidderAudit:
         """Report the seats that were convicted, and spend little more on them."""
-        brief, target = self._setting.with_budget(_SCREEN_SHARE), done[-1][0].target
+        brief, target = self.setting.with_budget(_SCREEN_SHARE), done[-1][0].target
         missing = [self._part(target, Baseline(brief, target), portable=False)]
         if not any(isinstance(x, Finding) and work.target is target for work, x in done):
-            missing += self._searches(target, fail_fast=True)[1:2]
+            missing += self._searches(target)[1:2]  # The scripts, which are the quickest.
         done = [*done, *zip((part.work for part in missing), runner.run(missing), strict=True)]
         return runner.run([self._conclusion(brief, target, done)])[0]
 
@@ -120,7 +111,7 @@ class Run:
         def outcomes(kind: type[AdversaryJob | Exact | Baseline]) -> list[Any]:
             return [x for work, x in done if isinstance(work, kind) and work.target is target]
 
-        team = self._teams[target.seats]
+        team = self.teams[target.seats]
         names = [each.name for each in team]
         findings = sorted(outcomes(AdversaryJob), key=lambda each: names.index(each.result.kind))
         exact = next(iter(outcomes(Exact)), None)
