@@ -112,7 +112,7 @@ class Rollouts:
         """Take one step in place, and return the seats' summed rewards."""
         episodes = position.episodes
         openings = episodes.size - int(np.count_nonzero(episodes.step))
-        self.charge_rounds(episodes.size + (_OPENING_ROUNDS - 1) * openings)
+        self.charge((episodes.size + (_OPENING_ROUNDS - 1) * openings) * self.round_steps)
         return self.summed(self.simulator.step(episodes, self.reports(position, actions)).rewards)
 
     def summed(self, amounts: Floats) -> Floats:
@@ -133,7 +133,7 @@ class Rollouts:
         everyone = together(deviation, self.game.rivals)
         openings = episodes.size - int(np.count_nonzero(episodes.step))
         totals = play_out(self.simulator, episodes, everyone, state, until, self.sure_horizons)
-        self.charge_rounds(totals.rounds + _OPENING_ROUNDS * openings)
+        self.charge((totals.rounds + _OPENING_ROUNDS * openings) * self.round_steps)
         if everyone and everyone.traits.lies_in_rounds:
             self.charge(totals.rounds * everyone.traits.steps)
         return totals
@@ -144,9 +144,6 @@ class Rollouts:
         copies = pairs.take(rows)
         copies.episodes.key[:] = self.keys(len(rows) // 2).repeat(2)
         return copies
-
-    def charge_rounds(self, rounds: float) -> None:
-        self.charge(rounds * self.round_steps)
 
     def charge(self, steps: float) -> None:
         self.spent += float(steps)

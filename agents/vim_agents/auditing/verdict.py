@@ -96,16 +96,10 @@ def _summary(audit: Audit) -> str:
         lines.append(COALITION_NOTE)
     if audit.fail_fast and audit.verdict == verdicts.VIOLATION:
         lines.append("The audit ended at the first proven lie, so a better one may exist.")
-    lines += [f"Warning: {line}" for each in audit.bidders if (line := stays_away(audit, each))]
+    for bidder in audit.bidders:
+        if bidder.weakest_type and bidder.weakest_type.stays_away(audit.tolerance):
+            lines.append(f"Warning: {losing_type(bidder.label, bidder.weakest_type)}")
     return "\n".join(lines)
-
-
-def stays_away(audit: Audit, bidder: BidderAudit) -> str | None:
-    """Say so if some type is shown to lose by taking part."""
-    weakest = bidder.weakest_type
-    if not (weakest and weakest.stays_away(audit.tolerance)):
-        return None
-    return losing_type(bidder.label, weakest)
 
 
 def losing_type(label: str, weakest: WeakestType, has_type: bool = True) -> str:

@@ -40,7 +40,8 @@ class PPOAdversary:
     def search(self, arena: Arena) -> list[Any]:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
         game, steps = arena.game, arena.allowance
-        if not self.learns_one_step(arena):
+        # With memory, one step adds to whole episodes only by its fine choice of a first report.
+        if game.is_ring or (game.has_memory and not first_report_matters(arena)):
             return _forms(self.learn_episodes(arena, _episode_steps(arena))[0])
         if game.has_memory:
             near = self.learn_one_step(arena, _ONE_STEP_SHARE * game.effort * steps)
@@ -52,12 +53,6 @@ class PPOAdversary:
         if steps >= _SEQUEL_FROM:
             far = self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(arena))[0]
         return _forms(near, far)
-
-    @staticmethod
-    def learns_one_step(arena: Arena) -> bool:
-        """With memory, it adds to the other learner only by its fine choice of a first report."""
-        game = arena.game
-        return not game.is_ring and (not game.has_memory or first_report_matters(arena))
 
     def learn_one_step(self, arena: Arena, steps: float) -> NetworkPolicy:
         from vim_agents.adversaries.ppo.one_step import learn_one_step  # It loads torch.

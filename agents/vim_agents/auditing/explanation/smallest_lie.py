@@ -87,7 +87,7 @@ class _Shrinker:
     def run(self) -> None:
         if not self._arena.game.is_stochastic:  # Then a list of actions is the whole lie.
             told = transcribe(self._arena, self._episodes, self._whole, len(self.edit) - 1)
-            self.edit[:-1] = np.where(told.lies[:, 0], told.actions[:, 0], TRUTH)
+            self.edit[:-1] = np.where(told.errors[:, 0] != 0, told.actions[:, 0], TRUTH)
         self._drop_noise()
         for seat in range(self.edit.shape[1]):
             for part in np.s_[:, seat, 1], np.s_[0, seat], np.s_[1:, seat, 0]:

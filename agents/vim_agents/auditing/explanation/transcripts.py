@@ -29,10 +29,6 @@ class Transcript(NamedTuple):
     """Whether the truth in this step would have changed the winner, a payment or the memory."""
 
     @property
-    def lies(self) -> Bools:
-        return self.errors != 0
-
-    @property
     def telling_errors(self) -> Floats:
         """A policy may make many harmless misreports, whose sizes would say nothing."""
         return self.errors * self.matters[:, :, None, None]
