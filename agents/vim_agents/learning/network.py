@@ -36,24 +36,6 @@ def varied_columns(sample: np.ndarray) -> Ints:
     )
 
 
-class Features(NamedTuple):
-    """A linear map from raw inputs to a learner's."""
-
-    matrix: Floats32
-    shift: Floats32
-
-    @classmethod
-    def standardising(cls, sample: Floats32) -> "Features":
-        """Give each column of a sample mean 0 and spread 1. Constant and repeated ones go."""
-        mean, spread = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0, dtype=np.float64)
-        used = [at for at in varied_columns(sample) if spread[at] > 1e-6] or [0]
-        matrix = np.eye(len(mean))[:, used] / np.maximum(spread[used], 1e-3)
-        return cls(matrix.astype(np.float32), -(mean @ matrix).astype(np.float32))
-
-    def __call__(self, raw: Floats32) -> Floats32:
-        return raw @ self.matrix + self.shift
-
-
 class Scale(NamedTuple):
     """Standardises some columns, and bounds them: a count or a memory can leave any known range."""
 

@@ -79,4 +79,4 @@ def _update(model: PPO, env: OneStepEnv, rate: float, spread: np.ndarray) -> Net
     learn_once(model)
     batches = model.n_epochs * env.num_envs / model.batch_size
     env.arena.charge(_SAMPLE_STEPS * (model.n_epochs * env.num_envs + 256 * batches))
-    return Network.from_model(model).after(*env.features).before(env.to_outputs)
+    return Network.from_model(model).after(env.matrix, env.shift).before(env.to_outputs)

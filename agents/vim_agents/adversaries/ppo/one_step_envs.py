@@ -16,10 +16,10 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_agents.learning.network import (
     OFFSETS_ONLY,
-    Features,
     NetworkPolicy,
     deviate,
     strongest_rivals,
+    varied_columns,
 )
 from vim_env.auction import observations as layout
 from vim_env.base.arrays import Bools, Floats, Floats32
@@ -30,13 +30,20 @@ _PULL = 0.15  # towards the truth in a crowd, in units of the rewards' spread
 _IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
 
 
-def _features(seen: Floats32) -> Features:
-    """Show the first report as its distance from θ, and leave out the last payment."""
-    matrix = np.eye(seen.shape[1], dtype=np.float32)
-    matrix[layout.THETA, layout.FIRST_REPORT] = seen[0, layout.PHASE] - 1
-    matrix[:, layout.PAID] = 0.0
-    plain = Features.standardising(seen @ matrix)
-    return Features(matrix @ plain.matrix, plain.shift)
+def _standardising(seen: Floats32) -> tuple[Floats32, Floats32]:
+    """Return the matrix and the shift that give each column of a sample mean 0 and spread 1.
+
+    The first report is shown as its distance from θ. The last payment is left out, as are constant
+    and repeated columns. Unlike a `Scale` this is linear, so a network's first layer can absorb it.
+    """
+    shown = np.eye(seen.shape[1], dtype=np.float32)
+    shown[layout.THETA, layout.FIRST_REPORT] = seen[0, layout.PHASE] - 1
+    shown[:, layout.PAID] = 0.0
+    sample = seen @ shown
+    mean, spread = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0, dtype=np.float64)
+    used = [at for at in varied_columns(sample) if spread[at] > 1e-6] or [0]
+    matrix = np.eye(len(mean))[:, used] / np.maximum(spread[used], 1e-3)
+    return shown @ matrix.astype(np.float32), -(mean @ matrix).astype(np.float32)
 
 
 class OneStepEnv(ArrayVecEnv):
@@ -51,8 +58,8 @@ class OneStepEnv(ArrayVecEnv):
         )
         self.random = np.random.default_rng(arena.keys(1))
         self._unit, self.to_outputs = 0.0, np.float32(arena.game.lie_scale) * self.to_outputs
-        self.features = _features(self._narrowed(self._sample_observations(size)))
-        observation_space = spaces.Box(-np.inf, np.inf, self.features.shift.shape, np.float32)
+        self.matrix, self.shift = _standardising(self._narrowed(self._sample_observations(size)))
+        observation_space = spaces.Box(-np.inf, np.inf, self.shift.shape, np.float32)
         super().__init__(size, observation_space, spaces.Box(-100, 100, (2,), np.float32))
 
     @abstractmethod
@@ -67,7 +74,7 @@ class OneStepEnv(ArrayVecEnv):
 
     def _show(self, position: Position) -> Floats32:
         self._position, self._seen = position, self._observe(position)
-        return self.features(self._narrowed(self._seen))
+        return self._narrowed(self._seen) @ self.matrix + self.shift
 
     def _with_antithetic(self, actions: Floats32) -> Floats32:
         """Return each action beside its antithetic one, (n, 2, 2)."""
