@@ -16,7 +16,6 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.hindsight import true_state
 from vim_agents.adversaries.menus.knowledge import Situation
 from vim_agents.adversaries.menus.moves import moves_of
@@ -70,7 +69,7 @@ class EpisodeEnv(ArrayVecEnv):
         self.held_share = _HELD_SHARE if arena.game.has_memory else 0.0
         self.worth_of_truth: list[Floats32] = []
         """For each step since it was cleared, what the truth in it would have been worth."""
-        self._stock, self._used = self._new_batch(0), 0
+        self._stock, self._used = self._new_batch(1), 0
         self._fit_scales()
         shape = self._show(self._stock, self._look(self._stock)).shape[1:]
         super().__init__(
@@ -91,8 +90,8 @@ class EpisodeEnv(ArrayVecEnv):
     def _step(self, actions: np.ndarray) -> VecEnvStepReturn:
         batch, discount = self._batch, self.arena.scenario.discount
         honest = batch._replace(played=batch.played.copy(), diaries=batch.diaries.copy())
-        reward = self._play(batch, self._situation, moves_of(self._menus, actions))
-        instead = self._play(honest, self._situation, moves_of(self._menus, 0 * actions))
+        reward = self._play(batch, self._situation, actions)
+        instead = self._play(honest, self._situation, 0 * actions)
         twin = self._play_twin(batch)
         rewards, truthful = self._in_units(reward - twin), self._in_units(instead - twin)
         later = self.critic(self._show(honest, self._look(honest)))
@@ -121,20 +120,19 @@ class EpisodeEnv(ArrayVecEnv):
         played, twin = (true_state(self.arena, each, self._opens) for each in batch[:2])
         return np.hstack([played, played - twin])
 
-    def _play(self, batch: _Batch, situation: Situation, chosen: Floats32) -> Floats:
-        actions, batch.diaries[:] = self._player.play(situation, chosen)
+    def _play(self, batch: _Batch, situation: Situation, chosen: Ints) -> Floats:
+        actions, batch.diaries[:] = self._player.play(situation, moves_of(self._menus, chosen))
         return self.arena.step(batch.played, actions)
 
     def _play_twin(self, batch: _Batch) -> Floats:
         baseline = self.arena.act(batch.twin, self.arena.game.baseline, batch.twin_state)
         return self.arena.step(batch.twin, baseline)
 
-    def _advance(self, batch: _Batch, situation: Situation, chosen: Floats32) -> Floats:
+    def _advance(self, batch: _Batch, situation: Situation, chosen: Ints) -> Floats:
         return self._play(batch, situation, chosen) - self._play_twin(batch)
 
     def _new_batch(self, count: int) -> _Batch:
-        arena, played = self.arena, self.arena.start(max(count, 1))
-        count = played.size
+        arena, played = self.arena, self.arena.start(count)
         batch = _Batch(
             played,
             played.copy(),
@@ -143,7 +141,7 @@ class EpisodeEnv(ArrayVecEnv):
             self._random.random(count) < _BLIND_SHARE,
         )
         if not self._opens:
-            truth = np.tile(np.array(moves.TRUTH, np.float32), (count, len(self._menus), 1))
+            truth = np.zeros((count, len(self._choices)), np.int64)
             self._advance(batch, self._look(batch), truth)
         return batch
 
@@ -174,7 +172,7 @@ class EpisodeEnv(ArrayVecEnv):
         last = (lying * self._random.random(lying.shape)).argmax(axis=0)
         held, going = batch.take(rows), np.arange(len(rows))
         for played, chosen in enumerate(choices[: last.max(initial=-1) + 1]):
-            self._advance(held, self._look(held), moves_of(self._menus, chosen[going].clip(0)))
+            self._advance(held, self._look(held), chosen[going].clip(0))
             ending = last[going] == played
             batch.put(rows[going[ending]], held.take(np.flatnonzero(ending)))
             held, going = held.take(np.flatnonzero(~ending)), going[~ending]
@@ -187,7 +185,7 @@ class EpisodeEnv(ArrayVecEnv):
             samples.append((known(situation), situation.memory, self._hindsight(batch)))
             anything = self._random.integers(self._choices, size=chosen.shape)
             chosen = np.where(chosen == FREE, anything, chosen)
-            gains.append(self._advance(batch, situation, moves_of(self._menus, chosen)))
+            gains.append(self._advance(batch, situation, chosen))
         cells = min(memory.shape[1] for _, memory, _ in samples)  # A first draw hides the memory.
         own, memory, hindsight = (
             np.concatenate([sample[part][:, :width] for sample in samples])
