@@ -9,6 +9,7 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,10 +21,11 @@ from vim_agents.auditing.pipeline.participation import weakest_types
 from vim_agents.auditing.verdict import FORMAT as AUDIT_FORMAT
 from vim_agents.auditing.verdict import Audit, is_reusable
 from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
+from vim_agents.execution.pool import ignore_progress
 from vim_agents.execution.processes import count_processes
 from vim_agents.execution.store import Store, digest_of
 from vim_env.analysis import verdicts
-from vim_env.analysis.simulate import default_mechanisms, simulate
+from vim_env.analysis.simulate import MechanismFigures, default_mechanisms, simulate
 from vim_env.auction.examination import examine
 from vim_env.base.errors import InputError, require_integer
 from vim_env.base.files import write_whole
@@ -103,30 +105,10 @@ def compare(
     }
 
     rows = []
-    for done, (mechanism, figures) in enumerate(zip(chosen, simulated.mechanisms, strict=True)):
-
-        def report(
-            stage: str, share: float, name: str = figures.mechanism, done: int = done
-        ) -> None:
-            if progress:
-                progress(f"{name}: {stage}", (done + share) / len(chosen))
-
-        parts = _Parts(market, mechanism, identities[done], options, workers, store, report)
-        lone, lowest = parts.lone(), parts.lowest_utility()
-        pairs = _pairs(market, mechanism, lone.utilities)
-        gains = [parts.ring(pair, at / len(pairs), len(pairs)) for at, pair in enumerate(pairs)]
-        best_pair = _best(gains) if gains else None
-        rows.append(
-            Compared(
-                figures.mechanism,
-                figures.revenue,
-                figures.welfare,
-                lone.gain,
-                best_pair,
-                lowest,
-                pairs,
-            )
-        )
+    for at, (mechanism, figures) in enumerate(zip(chosen, simulated.mechanisms, strict=True)):
+        report = _portion(progress or ignore_progress, at, len(chosen), f"{figures.mechanism}: ")
+        parts = _Parts(market, mechanism, identities[at], options, workers, store, report)
+        rows.append(parts.row(figures))
     result = Comparison(
         FORMAT, market.name, str(budget), seed, simulated.episodes, simulated.revenue_bound,
         rows, store.reused if store else 0,
@@ -157,38 +139,41 @@ class _Parts:
     store: Store | None
     progress: Progress
 
-    def lone(self) -> _Lone:
-        def work() -> _Lone:
-            found = self._audit(None, start=0.0, share=0.5)
-            utilities = {each.bidder: each.truthful_utility for each in found.bidders}
-            return _Lone(_best_in(found), utilities)
+    def row(self, figures: MechanismFigures) -> Compared:
+        """Lone bidders take the first half of the progress, and pairs share the second."""
+        lone = self._kept("lone", _Lone, self._lone, lambda lone: lone.gain.verdict)
+        lowest = self._kept("lowest utility", LowestUtility, self._lowest_utility)
+        pairs, gains = _pairs(self.scenario, self.mechanism, lone.utilities), []
+        for at, pair in enumerate(pairs):
+            report = _portion(self.progress, len(pairs) + at, 2 * len(pairs))
+            work = partial(self._ring, pair, report)
+            gains.append(self._kept(pair, BestGain, work, lambda gain: gain.verdict))
+        best_pair = _best(gains) if gains else None
+        return Compared(
+            figures.mechanism, figures.revenue, figures.welfare, lone.gain, best_pair, lowest, pairs
+        )
 
-        return self._kept("lone", _Lone, work, lambda lone: lone.gain.verdict)
+    def _lone(self) -> _Lone:
+        found = self._audit(None, _portion(self.progress, 0, 2))
+        utilities = {each.bidder: each.truthful_utility for each in found.bidders}
+        return _Lone(_best_in(found), utilities)
 
-    def ring(self, pair: list[int], done: float, pairs: int) -> BestGain:
-        def work() -> BestGain:
-            return _best_in(self._audit(pair, start=0.5 + done / 2, share=0.5 / pairs))
+    def _ring(self, pair: list[int], progress: Progress) -> BestGain:
+        return _best_in(self._audit(pair, progress))
 
-        return self._kept(pair, BestGain, work, lambda gain: gain.verdict)
+    def _lowest_utility(self) -> LowestUtility:
+        found = weakest_types(self.scenario, self.mechanism, bidder=None, **self.options)
+        bidder, weakest, loses = min(found, key=lambda each: (not each.loses, each.type.utility))
+        theta = weakest.theta if self.scenario.bidders[bidder].has_type else None
+        return LowestUtility(weakest.utility, weakest.low, weakest.high, bidder, theta, loses)
 
-    def lowest_utility(self) -> LowestUtility:
-        def work() -> LowestUtility:
-            found = weakest_types(self.scenario, self.mechanism, bidder=None, **self.options)
-            bidder, weakest, loses = min(
-                found, key=lambda each: (not each.loses, each.type.utility)
-            )
-            theta = weakest.theta if self.scenario.bidders[bidder].has_type else None
-            return LowestUtility(weakest.utility, weakest.low, weakest.high, bidder, theta, loses)
-
-        return self._kept("lowest utility", LowestUtility, work)
-
-    def _audit(self, coalition: list[int] | None, start: float, share: float) -> Audit:
+    def _audit(self, coalition: list[int] | None, progress: Progress) -> Audit:
         return audit(
             self.scenario,
             self.mechanism,
             coalition=coalition,
             workers=self.workers,
-            progress=lambda stage, done: self.progress(stage, start + share * done),
+            progress=progress,
             **self.options,
         )
 
@@ -220,6 +205,11 @@ class _Parts:
         if self.store:
             self.store.save(key, about | {"value": adapter.dump_python(value)})
         return value
+
+
+def _portion(progress: Progress, at: int, count: int, prefix: str = "") -> Progress:
+    """Return what to tell of the progress of one among so many equal parts."""
+    return lambda stage, done: progress(prefix + stage, (at + done) / count)
 
 
 def _pairs(
