@@ -32,14 +32,11 @@ class Forest(NamedTuple):
         ]
         return cls(*map(np.concatenate, zip(*moved, strict=True)))
 
-    def leaves(self, features: Floats32, trees: Ints | None = None) -> Ints:
-        """Return each row's leaf in its own tree, which is by default the first."""
+    def choose(self, features: Floats32, trees: Ints | None = None) -> Ints:
+        """Return each row's choice by its own tree, which is by default the first."""
         nodes = self.roots.take(np.zeros(len(features), np.int64) if trees is None else trees)
         _descend(self.feature, self.threshold, self.below, np.ascontiguousarray(features), nodes)
-        return nodes
-
-    def choose(self, features: Floats32, trees: Ints | None = None) -> Ints:
-        return self.choice.take(self.leaves(features, trees))
+        return self.choice.take(nodes)
 
 
 @allocating_kernel

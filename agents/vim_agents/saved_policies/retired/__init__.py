@@ -1,1 +1,1 @@
-"""Policies that no search makes any more. This code only plays the files of format 2."""
+"""Policies that no search makes any more. This code only reads and plays the files of format 2."""

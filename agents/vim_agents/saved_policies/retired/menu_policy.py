@@ -13,6 +13,14 @@ import numpy as np
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.moves import Menu, MoveDecoder, moves_of
 from vim_agents.learning.network import Network, strongest_rivals
+from vim_agents.saved_policies.reading import (
+    Arrays,
+    require,
+    take,
+    take_chooser,
+    take_menus,
+    take_record,
+)
 from vim_env.auction.observations import PHASE, THETA
 from vim_env.base.arrays import Floats32
 from vim_env.policies import history
@@ -39,48 +47,6 @@ class MemoryScale(NamedTuple):
         return shown
 
 
-class OldSituation(NamedTuple):
-    """All that the seats know before a step."""
-
-    seen: Floats32  # (n, seats, size): plain observations
-    margins: Floats32
-    records: Floats32  # (n, seats × HISTORY_SIZE)
-    memory: Floats32  # (n, cells), with no cells if it is hidden
-
-    @classmethod
-    def of(cls, decoder: MoveDecoder, observations: Floats32, records: Floats32) -> "OldSituation":
-        whole = decoder.by_seat(observations)
-        seen = np.ascontiguousarray(whole[:, :, : decoder.size])
-        return cls(seen, decoder.margins(seen), records, whole[:, 0, decoder.size :])
-
-    def inputs(self, scale: MemoryScale) -> Floats32:
-        """Return a network's inputs, with the memory's last."""
-        count, flat = len(self.seen), self.seen.reshape(-1, self.seen.shape[2])
-        margins = self.margins.reshape(len(flat), -1)
-        past = history.show(self.records.reshape(len(flat), HISTORY_SIZE), flat)
-        leads = [
-            margins[:, moves.OWN_VALUE] - margins[:, moves.RIVAL_VALUE],
-            flat[:, THETA] - margins[:, moves.RIVAL_THETA],
-        ]
-        own = np.column_stack([strongest_rivals(flat, _RIVALS_SHOWN), margins, *leads, past])
-        return np.hstack([own.reshape(count, -1), scale(self.memory)])
-
-    def play(self, decoder: MoveDecoder, chosen: Floats32) -> tuple[Floats32, Floats32]:
-        """Return the actions of these moves, (n, seats, 3), and the records after them."""
-        records = self.records.reshape(*self.seen.shape[:2], HISTORY_SIZE)
-        past = np.ascontiguousarray(records[:, :, history.LAST : history.LOWEST])
-        # Before round 2 there is no past report to repeat.
-        unknown = (chosen[:, :, moves.KIND] >= moves.AS_LAST) & (records[:, :, history.ROUND] < 2)
-        chosen[unknown, moves.KIND] = moves.SHIFT
-        actions = decoder.actions(self.seen, self.margins, chosen, past)
-        flat = (each.reshape(-1, each.shape[2]) for each in (records, self.seen, actions))
-        return actions, history.advance(*flat).reshape(self.records.shape)
-
-
-def new_records(count: int, seats: int) -> Floats32:
-    return history.new_records(count * seats).reshape(count, seats * HISTORY_SIZE)
-
-
 @dataclass(frozen=True, eq=False)
 class MenuPolicy:
     """It takes the likeliest choices. Unless it `opens`, its first report is true."""
@@ -91,24 +57,62 @@ class MenuPolicy:
     network: Network
     opens: bool
     reads_memory: bool
+    stored: Arrays  # Its whole file, so that it can be saved again.
 
     @property
     def traits(self) -> Traits:
         return Traits(True, reads_memory=self.reads_memory, steps=5 * len(self.menus))
 
     def without_memory(self) -> "MenuPolicy":
-        return replace(self, reads_memory=False)
+        stored = self.stored | {"flags": np.array([self.opens, False])}
+        return replace(self, reads_memory=False, stored=stored)
 
     def start(self, count: int) -> Floats32:
-        return new_records(count, len(self.menus))
+        seats = len(self.menus)
+        return history.new_records(count * seats).reshape(count, seats * HISTORY_SIZE)
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        situation = OldSituation.of(self.decoder, observations, np.ascontiguousarray(state))
-        scores = self.network(situation.inputs(self.scale))
+        whole, size = self.decoder.by_seat(observations), self.decoder.size
+        seen, memory = np.ascontiguousarray(whole[:, :, :size]), whole[:, 0, size:]
+        margins = self.decoder.margins(seen)
+        records = np.ascontiguousarray(state).reshape(*seen.shape[:2], HISTORY_SIZE)
+        scores = self.network(np.hstack([_known(seen, margins, records), self.scale(memory)]))
         ends = np.cumsum([len(part) for menu in self.menus for part in menu])
         choices = [part.argmax(axis=1) for part in np.split(scores, ends[:-1], axis=1)]
         chosen = moves_of(self.menus, np.column_stack(choices))
         if not self.opens:
-            chosen[situation.seen[:, 0, PHASE] > 0] = moves.TRUTH
-        actions, state = situation.play(self.decoder, chosen)
-        return actions.reshape(*observations.shape[:-1], 2), state
+            chosen[seen[:, 0, PHASE] > 0] = moves.TRUTH
+        # Before round 2 there is no past report to repeat.
+        unknown = (chosen[:, :, moves.KIND] >= moves.AS_LAST) & (records[:, :, history.ROUND] < 2)
+        chosen[unknown, moves.KIND] = moves.SHIFT
+        past = np.ascontiguousarray(records[:, :, history.LAST : history.LOWEST])
+        actions = self.decoder.actions(seen, margins, chosen, past)
+        after = history.advance(*map(_by_row, (records, seen, actions)))
+        return actions.reshape(*observations.shape[:-1], 2), after.reshape(state.shape)
+
+
+def read_menu_policy(decoder: MoveDecoder, arrays: Arrays, stored: Arrays) -> MenuPolicy:
+    menus = take_menus(arrays, len(decoder.seats), moves.BETWEEN)
+    scale = take_record(arrays, "memory", MemoryScale)
+    require(len(scale.centre) == len(scale.weight), "its memory's scales")
+    blank = np.zeros((1, len(menus), decoder.size), np.float32)
+    known = _known(blank, decoder.margins(blank), history.new_records(len(menus)))
+    network = take_chooser(arrays, known.shape[1] + 1 + int(np.count_nonzero(scale.weight)), menus)
+    opens, reads_memory = take(arrays, "flags", 1, bool).tolist()
+    return MenuPolicy(decoder, menus, scale, network, opens, reads_memory, stored)
+
+
+def _known(seen: Floats32, margins: Floats32, records: Floats32) -> Floats32:
+    """Return the network's inputs, but for the memory. The arguments are (n, seats, …)."""
+    flat, margins = _by_row(seen), _by_row(margins)
+    past = history.show(_by_row(records), flat)
+    leads = [
+        margins[:, moves.OWN_VALUE] - margins[:, moves.RIVAL_VALUE],
+        flat[:, THETA] - margins[:, moves.RIVAL_THETA],
+    ]
+    own = np.column_stack([strongest_rivals(flat, _RIVALS_SHOWN), margins, *leads, past])
+    return own.reshape(len(seen), -1)
+
+
+def _by_row(by_seat: Floats32) -> Floats32:
+    return by_seat.reshape(-1, by_seat.shape[-1])

@@ -4,6 +4,7 @@ A script is one row of numbers. A playbook is a decision tree over the types, wi
 leaf, since a lie that takes setting up seldom pays for every type.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.moves import AHEAD, MoveDecoder
 from vim_agents.adversaries.planner.trees import Forest
+from vim_agents.saved_policies.reading import Arrays, require, require_tree, take_record
 from vim_env.auction.observations import PHASE, THETA, WON
 from vim_env.base.arrays import Floats32, Ints
 from vim_env.base.jit import allocating_kernel
@@ -22,6 +24,7 @@ FIRST, EARLY_AHEAD, EARLY_BEHIND, LATE_AHEAD, LATE_BEHIND = MOVES = range(0, 15,
 EVENT, COUNT = 15, 16  # The early phase lasts until COUNT such events.
 AGAIN_AFTER = 17  # The late phase gives way to the early one after this many rounds; 0 is never.
 SCRIPT_SIZE = 18
+TYPE_FEATURES = 7
 ROUNDS, WINS, LOSSES = range(3)  # The events.
 
 _IS_LATE, _COUNTED, _PLAYED = range(SCRIPT_SIZE, SCRIPT_SIZE + 3)  # The rest of the state.
@@ -35,20 +38,19 @@ class Tree(NamedTuple):
     below: Ints
     scripts: Floats32  # (nodes, SCRIPT_SIZE), read in the leaves
 
-    @property
-    def forest(self) -> Forest:
-        return Forest(np.zeros(1, np.int64), *self[:3], np.zeros_like(self.below))
 
-
+@dataclass(frozen=True, eq=False)
 class Playbook:
-    traits = Traits(deterministic=True, steps=1.5)
+    decoder: MoveDecoder
+    forest: Forest  # Its one tree chooses a row of the scripts.
+    scripts: Floats32
+    stored: Arrays  # Its whole file, so that it can be saved again.
 
-    def __init__(self, decoder: MoveDecoder, tree: Tree) -> None:
-        self.decoder, self.tree = decoder, tree
+    traits = Traits(deterministic=True, steps=1.5)
 
     def start(self, count: int) -> Floats32:
         state = np.zeros((count, SCRIPT_SIZE + 3), np.float32)
-        state[:, :SCRIPT_SIZE] = self.tree.scripts[0]
+        state[:, :SCRIPT_SIZE] = self.scripts[0]
         return state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
@@ -57,10 +59,19 @@ class Playbook:
         if len(opening := np.flatnonzero(seen[:, 0, PHASE])):
             features = type_features(seen[opening], margins[opening])
             state[opening] = 0.0
-            state[opening, :SCRIPT_SIZE] = self.tree.scripts[self.tree.forest.leaves(features)]
+            state[opening, :SCRIPT_SIZE] = self.scripts[self.forest.choose(features)]
         chosen = _next_moves(seen, margins, state)
         actions = self.decoder.actions(seen, margins, chosen, margins)  # No move reads the past.
         return actions.reshape(*observations.shape[:-1], 2), state
+
+
+def read_playbook(decoder: MoveDecoder, arrays: Arrays, stored: Arrays) -> Playbook:
+    feature, threshold, below, scripts = take_record(arrays, "tree", Tree)
+    require(scripts.shape == (len(feature), SCRIPT_SIZE), "its nodes")
+    forest = Forest(np.zeros(1, np.int64), feature, threshold, below, np.arange(len(feature)))
+    require_tree(forest, TYPE_FEATURES)
+    require(np.isin(scripts[:, MOVES], range(moves.AS_LAST)).all(), "its moves")
+    return Playbook(decoder, forest, scripts, stored)
 
 
 def type_features(seen: Floats32, margins: Floats32) -> Floats32:
@@ -70,9 +81,6 @@ def type_features(seen: Floats32, margins: Floats32) -> Floats32:
     lead = theta - margins[:, 0, moves.RIVAL_THETA]
     ratio = top / np.maximum(top + rival, np.float32(1e-9))
     return np.column_stack([theta, rival, top - rival, lead, ratio, bottom, top - bottom])
-
-
-TYPE_FEATURES = 7
 
 
 @allocating_kernel
