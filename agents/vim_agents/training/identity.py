@@ -25,7 +25,8 @@ from vim_env.mechanisms.loading.references import load_factory
 from vim_env.mechanisms.registry import is_builtin
 from vim_env.model.scenario import Scenario
 
-_SOURCE, _FINGERPRINT = "version of the mechanism", "fingerprint"
+_SOURCE = "version of the mechanism"  # Compared only with an old checkpoint or another Python's.
+_FINGERPRINT = "fingerprint"  # It matters only to old checkpoints, which have no identity.
 _IDENTITY, _PYTHON = "identity", "python"
 
 # Stored digests cover these tables, in this order.
@@ -68,6 +69,7 @@ def require_same_run(folder: Path, saved: dict[str, Any], settings: dict[str, An
             refuse(f"{name}: {saved.get(name)!r}, not {value!r}")
     if _IDENTITY not in settings:
         return
+    # An old checkpoint has no identity, and is judged by its fingerprint alone.
     then, now = saved.get(_IDENTITY, settings[_IDENTITY]), settings[_IDENTITY]
     if not has_fingerprints:
         warnings.warn(
@@ -105,7 +107,7 @@ def scenario_digest(scenario: Scenario) -> str:
 
 
 def _is_short_name(saved: object, name: str) -> bool:
-    """Checkpoints without a fingerprint call any `partial` of F by the name "F(…)"."""
+    """Only old checkpoints, with no fingerprint, call any `partial` of F by the name "F(…)"."""
     short = re.fullmatch(r"(.+)\(…\)", str(saved))
     return bool(short and re.search(rf"(^|:){re.escape(short[1])}(\(|$)", name))
 
