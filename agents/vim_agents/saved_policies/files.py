@@ -173,18 +173,14 @@ def _scale(arrays: Arrays, name: str, columns: int) -> Scale:
 
 def _menu_network(decoder: MoveDecoder, arrays: Arrays) -> MenuNetwork:
     horizon, cells, opens = take(arrays, "sizes", 1, np.float64).tolist()
-    player, menus = (
-        _player(decoder, horizon, cells),
-        take_menus(arrays, len(decoder.seats), moves.KINDS),
-    )
+    player = _player(decoder, horizon, cells)
+    menus = take_menus(arrays, len(decoder.seats), moves.KINDS)
     blank = player.look(
         np.zeros((1, len(decoder.seats), decoder.size), np.float32), player.start(1)
     )
     own = _scale(arrays, "own", known(blank).shape[1])
     inputs = Inputs(own, _scale(arrays, "memory", int(cells) or sys.maxsize), int(cells))
-    network, calendar = (
-        take_chooser(arrays, inputs(blank).shape[1], menus),
-        take(arrays, "calendar", 2),
-    )
+    network = take_chooser(arrays, inputs(blank).shape[1], menus)
+    calendar = take(arrays, "calendar", 2)
     require(len(calendar) and calendar.shape[1] == len(network.biases[0]), "its rounds")
     return MenuNetwork(player, menus, inputs, network, calendar, bool(opens))

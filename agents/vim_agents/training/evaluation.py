@@ -42,10 +42,8 @@ def evaluate(
             for seat, policy in policies.items()
         ]
     )
-    size, root = (
-        max(_BIDDER_EPISODES // _BATCHES // simulator.bidders, 32),
-        streams.root_key(seed, _LABEL),
-    )
+    size = max(_BIDDER_EPISODES // _BATCHES // simulator.bidders, 32)
+    root = streams.root_key(seed, _LABEL)
     batches = [streams.first_keys(root, at * size, size) for at in range(_BATCHES)]
     utilities, revenues = [], []
     for profile in learned, None:

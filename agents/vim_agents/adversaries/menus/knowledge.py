@@ -159,17 +159,13 @@ def _features(seen: Floats32, margins: Floats32, diaries: Floats32) -> Floats32:
     for row in range(len(seen)):
         for at in range(seen.shape[1]):
             out, own, diary = features[row, at], seen[row, at], diaries[row, at]
-            value, rival = (
-                margins[row, at, moves.OWN_VALUE],
-                margins[row, at, moves.RIVAL_VALUE],
-            )
+            value = margins[row, at, moves.OWN_VALUE]
+            rival = margins[row, at, moves.RIVAL_VALUE]
             theta, rival_theta = own[layout.THETA], margins[row, at, moves.RIVAL_THETA]
-            out[0], out[1], out[2], out[3] = (
-                value,
-                theta,
-                own[layout.EXPERIENCE],
-                own[layout.PUBLIC],
-            )
+            out[0] = value
+            out[1] = theta
+            out[2] = own[layout.EXPERIENCE]
+            out[3] = own[layout.PUBLIC]
             out[4], out[5] = rival, value - rival
             out[6] = value / max(abs(value) + rival, 1e-9)
             out[7], out[8] = rival_theta, theta - rival_theta

@@ -145,15 +145,11 @@ def _margins(seen: Floats32, outsiders: np.ndarray) -> Floats32:
             for rival in range(outsiders.shape[1]):
                 base = layout.PRIVATE_SIZE + layout.RIVAL_SIZE * rival - layout.THETA
                 if outsiders[at, rival] and seen[row, at, base + layout.VALUE] >= value:
-                    value, theta = (
-                        seen[row, at, base + layout.VALUE],
-                        seen[row, at, base + layout.THETA],
-                    )
+                    value = seen[row, at, base + layout.VALUE]
+                    theta = seen[row, at, base + layout.THETA]
             margins[row, at, OWN_VALUE] = _unsquash(seen[row, at, layout.VALUE])
-            margins[row, at, RIVAL_VALUE], margins[row, at, RIVAL_THETA] = (
-                _unsquash(value),
-                theta,
-            )
+            margins[row, at, RIVAL_VALUE] = _unsquash(value)
+            margins[row, at, RIVAL_THETA] = theta
             if margins[row, at, OWN_VALUE] > margins[row, strongest, OWN_VALUE]:
                 strongest = at
         leads = margins[row, 0, OWN_VALUE] >= margins[row, 0, RIVAL_VALUE]

@@ -177,10 +177,8 @@ def _outcomes(
     """Return the reward and the memory after each bid, (figures, episodes, bids)."""
     rows = np.arange(position.size).repeat(len(bids))
     scanned, seen = position.take(rows), arena.observe(position)
-    chosen, margins = (
-        np.zeros((len(rows), len(arena.seats), 3), np.float32),
-        decoder.margins(seen),
-    )
+    chosen = np.zeros((len(rows), len(arena.seats), 3), np.float32)
+    margins = decoder.margins(seen)
     chosen[:, at, moves.KIND], chosen[:, at, moves.AMOUNT] = moves.BID, np.resize(bids, len(rows))
     margins = margins[rows]
     rewards = arena.step(scanned, decoder.actions(seen[rows], margins, chosen, margins))

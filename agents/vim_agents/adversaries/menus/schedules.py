@@ -58,10 +58,8 @@ class Scheduler(NamedTuple):
     def draw(self, count: int) -> Schedules:
         random, shape = self.random, (count, 1 + _STRETCHES)
         lengths = np.ceil(_LONGEST * self.horizon * random.random(shape) ** 2).astype(np.int64)
-        extreme, anything = (
-            random.choice(self.extremes, shape),
-            random.integers(self.choices, size=shape),
-        )
+        extreme = random.choice(self.extremes, shape)
+        anything = random.integers(self.choices, size=shape)
         kinds = random.choice(3, shape, p=[0.2, 0.5, 0.3])
         moves = np.select([kinds == 1, kinds == 2], [extreme, anything], FREE)
         moves[np.arange(shape[1]) > random.integers(1, shape[1], (count, 1))] = FREE

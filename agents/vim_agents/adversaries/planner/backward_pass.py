@@ -165,10 +165,8 @@ class BackwardPass:
 
     def _fit(self, features: Floats32, gains: Floats) -> tuple[Forest, Forest]:
         """Return a tree that does without the memory, and one that may read it."""
-        own, tree = (
-            self._env.player.features,
-            fit_tree(features, gains, _CAUTION, self._group),
-        )
+        own = self._env.player.features
+        tree = fit_tree(features, gains, _CAUTION, self._group)
         if (tree.feature < own).all():
             return tree, tree
         return fit_tree(features[:, :own], gains, _CAUTION, self._group), tree

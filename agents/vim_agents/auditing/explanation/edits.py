@@ -49,10 +49,8 @@ def gains_of_edits(
     arena: Arena, deviation: Deviation, edits: Floats, episodes: Position, least: float = 0.0
 ) -> Floats:
     """Return each edit's gain in each of the same episodes, (edits, episodes)."""
-    twin, rows = (
-        amounts(arena, episodes, arena.game.baseline),
-        np.tile(np.arange(episodes.size), len(edits)),
-    )
+    twin = amounts(arena, episodes, arena.game.baseline)
+    rows = np.tile(np.arange(episodes.size), len(edits))
     gains = paired_gain(
         arena, Edited(deviation, edits, least), episodes.take(rows), twin.take(rows)
     )

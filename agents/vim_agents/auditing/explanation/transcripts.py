@@ -39,10 +39,8 @@ def transcribe(
 ) -> Transcript:
     position, state, rows = episodes.copy(), start_of(deviation, episodes.size), []
     for step in range(steps):
-        actions, truth = (
-            arena.act(position, deviation, state),
-            arena.simulator.truth(position.episodes),
-        )
+        actions = arena.act(position, deviation, state)
+        truth = arena.simulator.truth(position.episodes)
         shown = arena.observe(position)[:, :, TRUTHFUL_ACTION] if actions is None else actions
         reports = arena.reports(position, actions)
         theta, experience = (each[:, arena.seats] for each in reports)

@@ -57,10 +57,8 @@ def _stake(arena: Arena) -> tuple[Stake, Floats]:
     utility, won, by_type = Sample(), Sample(), ByStratum()
     while utility.count < FEWEST_EPISODES or arena.progress < 1:
         episodes = arena.start(min(arena.batch_size, FEWEST_EPISODES))
-        totals, weights = (
-            arena.play_out(episodes.copy(), arena.game.baseline),
-            arena.weights(episodes),
-        )
+        totals = arena.play_out(episodes.copy(), arena.game.baseline)
+        weights = arena.weights(episodes)
         utility.add(arena.summed(totals.utility) * weights)
         won.add(arena.summed(totals.utility + totals.payment) * weights)
         by_type.add(arena, episodes, arena.summed(totals.utility))

@@ -76,10 +76,8 @@ class BonusSimulator(Simulator):
             most = 0.35
         else:
             states, count = episodes.state[:, seat], tables.reportable[episodes.state[:, seat]]
-            true, told = (
-                (tables.experience[states] + 0.5) / count,
-                (reports.experience[:, seat] + 0.5) / count,
-            )
+            true = (tables.experience[states] + 0.5) / count
+            told = (reports.experience[:, seat] + 0.5) / count
             most = 0.5
         distance = np.where(true < 0.5, 1, -1) * (told - true)
         return (distance >= 0.1 * self._scale) & (distance <= most * self._scale + 1e-9)

@@ -83,12 +83,10 @@ def evaluate(
     fewest = FEWEST_EPISODES if chosen_on else _OF_THE_TRUTH
     to_measure, to_pass = _lengths(setting, chosen_on, at_stake, precision) if chosen_on else (0, 0)
     longest = max(_OVERRUN * arena.allowance, _LEAST_OVERRUN)
-    estimator, gains, revenue, by_type = (
-        GainEstimator(arena, deviation),
-        Sample(),
-        Sample(),
-        ByStratum(),
-    )
+    estimator = GainEstimator(arena, deviation)
+    gains = Sample()
+    revenue = Sample()
+    by_type = ByStratum()
     by_seat, changes = np.zeros(len(arena.seats)), 0
 
     def mean(forced: Arena) -> float:
