@@ -28,7 +28,7 @@ class Gains(NamedTuple):
     """The deviation's discounted amounts less the twin's, for each episode."""
 
     by_seat: Floats  # (n, seats)
-    revenue: Floats  # (n,): from the bidders whose payments the rules work out
+    revenue: Floats  # (n,): from the bidders whose payments the simulator works out
     diverged: int = 0  # how many episodes were split
 
     @property

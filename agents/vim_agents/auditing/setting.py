@@ -103,7 +103,7 @@ class Setting:
         return self.built or make_mechanism(self.mechanism, self.scenario)
 
     def game(self, target: Target) -> Game:
-        """Return a game with rules of its own, so that no part of an audit affects another."""
+        """Return a game with its own simulator, so that no part of an audit affects another."""
         scenario, seats = self.scenario, target.seats
         built = self._built()
         paying = None if len(seats) > 1 else [*seats, *self.profile]  # A ring's costs the seller.
@@ -131,7 +131,7 @@ class Setting:
         return Arena(game, seed, steps, on_progress)
 
     def pilot(self, seats: tuple[int, ...]) -> tuple[Target, float]:
-        """Play the baseline, and random reports. Return the question and the welfare."""
+        """Play the baseline, and random reports. Return the target and the welfare."""
         game = self.game(Target(seats, known=examine(self._built())))
         arena = self.arena(game, "pilot", np.inf)
         episodes = arena.start(_PILOT_EPISODES)

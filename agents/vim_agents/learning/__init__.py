@@ -1,1 +1,1 @@
-"""Networks, saved policies and the stable-baselines3 views of the auction."""
+"""Networks, PPO, and the stable-baselines3 views of the auction."""

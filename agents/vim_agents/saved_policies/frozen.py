@@ -1,4 +1,4 @@
-"""A policy that knows which seats it fits. `policy_files.py` has the format of its file."""
+"""A policy that knows which seats it fits. `files.py` has the format of its file."""
 
 import os
 import warnings

@@ -40,7 +40,7 @@ KIND, AMOUNT, E_SHIFT = range(3)
 TRUTH = (SHIFT, 0.0, 0.0)
 FAR = 1e6  # A shift of e that reaches the first or the last state.
 
-OWN_VALUE, RIVAL_VALUE, RIVAL_THETA, AHEAD = range(4)  # The columns of a standing.
+OWN_VALUE, RIVAL_VALUE, RIVAL_THETA, AHEAD = range(4)  # The columns of `MoveDecoder.margins`.
 
 _CURVED_POINTS = 33
 

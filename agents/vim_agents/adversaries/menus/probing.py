@@ -212,9 +212,7 @@ def _common_jumps(outcomes: Floats) -> list[tuple[int, int]]:
             beside = np.pad(steps, ((0, 0), (1, 1)))
             jumps |= steps > 4 * np.maximum(beside[:, :-2], beside[:, 2:]) + 1e-5 * steps.max()
     counts: Ints = jumps.sum(axis=0)
-    chances = special.pdtrc(
-        np.maximum(counts - 1, 0), counts.mean()
-    )  # Poisson's, of so many or more
+    chances = special.pdtrc(np.maximum(counts - 1, 0), counts.mean())  # Poisson's, of this or more
     common = (counts > 2) & (chances < _CHANCE / len(counts))
     gaps = np.argsort(-counts, kind="stable")[: 2 * _MOST_THRESHOLDS]
     return [(int(gap), int(counts[gap])) for gap in gaps if common[gap]]

@@ -26,9 +26,7 @@ from vim_env.base.jit import allocating_kernel
 from vim_env.policies.playout import Position
 
 _GROUP = 4  # episodes with the same types and luck; more leave the trees fewer types to learn from
-_CAUTION = (
-    2.0  # standard errors by which a move must beat the truth; fewer let in the critic's errors
-)
+_CAUTION = 2.0  # standard errors by which a move must beat the truth; fewer let noise in
 _TRACE = 0.8  # λ: higher carries long chains better, and brings more of the episodes' luck
 _ON_PLAN, _ON_MUTANTS = 0.3, 0.2  # of the episodes; the rest follow new schedules
 _SLIPS = 0.5  # random moves in a horizon, which show the critic the states just off a path

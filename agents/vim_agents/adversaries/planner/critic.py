@@ -22,9 +22,7 @@ _RATE = 0.01
 _UPDATES, _BATCH = 16, 256  # for each 1,024 states of a round; the first fit gets six times as many
 _MOST_INPUTS = 96
 _PENALTIES = 10.0 ** np.arange(-5, 1)
-_SHORTCUT = (
-    30.0  # The network's own output enters the regression this large, so it is hardly shrunk.
-)
+_SHORTCUT = 30.0  # The network's output enters the regression this large, so it is hardly shrunk.
 
 
 class _Fit(NamedTuple):

@@ -91,7 +91,7 @@ def _lines(probe: Probe) -> tuple[Floats32, Ints]:
     """Return a plan's menu, and its lines with the lowest and the highest report.
 
     Not every bid goes with every shift of e, nor with every move of a ring's other members, as a
-    sweep takes time in proportion to the lines.
+    backward pass takes time in proportion to the lines.
     """
     bids = list(dict.fromkeys(tuple(bid) for menu in probe.menus for bid in menu.bids.tolist()))
     truth, lowest, highest = (

@@ -49,9 +49,7 @@ class SmallestLie(NamedTuple):
 
 def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> SmallestLie:
     """If the shrunk lie does not hold up on fresh futures, return the whole one."""
-    if (
-        not arena.game.is_stochastic
-    ):  # One episode stands for all, so it must not end early by chance.
+    if not arena.game.is_stochastic:  # One episode stands for all, so it must not end by chance.
         arena.sure_horizons = 2 * arena.rounds(_HORIZONS) / arena.scenario.horizon
     shrinker = _Shrinker(arena, deviation, at_types(arena, types[None], futures))
     whole, fresh = shrinker.edit.copy(), at_types(arena, types[None], 4 * futures)

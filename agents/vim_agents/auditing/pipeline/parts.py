@@ -1,6 +1,6 @@
 """Run an audit's parts side by side.
 
-Each part has its own seeds and its own rules, so it gives the same result in any process.
+Each part has its own seeds and its own simulator, so it gives the same result in any process.
 """
 
 import warnings
