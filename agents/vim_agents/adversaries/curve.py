@@ -6,7 +6,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import amounts, paired_gain
 from vim_env.probability.intervals import Sample
 
-_POINTS = 8
+_POINTS = 8  # on a curve; each costs a batch of episodes
 _SURE = 6  # standard errors; a search that ends on a fluke wastes its test
 
 

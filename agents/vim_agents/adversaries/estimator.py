@@ -20,8 +20,8 @@ from vim_env.policies.deviations import Deviation, combined_traits, start_of
 from vim_env.policies.playout import Position
 
 _SELDOM = 0.12  # Above this chance of diverging, more episodes are the better buy.
-_MOST_FUTURES = 24
-_PILOT_EPISODES = 256
+_MOST_FUTURES = 24  # More take longer, and the noise of the types remains.
+_PILOT_EPISODES = 256  # Enough to tell whether runs seldom diverge.
 
 
 class Gains(NamedTuple):

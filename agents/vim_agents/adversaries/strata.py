@@ -12,9 +12,9 @@ import numpy as np
 from vim_env.base.arrays import Floats, Ints
 from vim_env.model.priors import Prior
 
-STRATA = 20
+STRATA = 20  # More follow the types more closely, with fewer episodes in each.
 
-_FROM_PRIOR = 0.25
+_FROM_PRIOR = 0.25  # of the draws; no weight is then above 4
 _CROWDED = 0.2  # A bidder who wins in a greater share of episodes is sampled from its prior.
 
 

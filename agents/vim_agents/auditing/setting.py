@@ -31,7 +31,7 @@ from vim_env.probability import streams
 
 CONFIDENCE = 0.999
 
-_PILOT_EPISODES = 2048
+_PILOT_EPISODES = 2048  # Enough for a rough stake, and to see which types win.
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ RESULT, PAGE = "comparison.json", "comparison.html"
 
 FORMAT, PARTS = 2, "parts"
 Value = TypeVar("Value")
-_MOST_PAIRS = 3
+_MOST_PAIRS = 3  # Each costs a whole audit.
 
 
 def compare(

@@ -16,8 +16,8 @@ from vim_env.policies.seating import Policy, SeatedPolicy
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate, Sample
 
-_BIDDER_EPISODES = 120_000
-_BATCHES = 8
+_BIDDER_EPISODES = 120_000  # episodes times bidders, so that a crowd takes no longer
+_BATCHES = 8  # More hold fewer episodes in memory at a time.
 _LABEL = 2**31  # Keeps these episodes apart from those of training.
 
 

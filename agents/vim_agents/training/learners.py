@@ -18,9 +18,9 @@ from vim_env.probability import streams
 
 LEARNERS = ("one", "shared", "separate")
 
-_AUCTIONS, _ROLLOUT = 512, 16
+_AUCTIONS, _ROLLOUT = 512, 16  # More make each update quieter, and the updates fewer.
 STEPS_PER_UPDATE = _AUCTIONS * _ROLLOUT
-_LEARNING_RATE = 1.5e-3
+_LEARNING_RATE = 1.5e-3  # at the start; higher learns sooner, and less steadily
 _SPREAD = 0.8, 0.15  # of the policy's actions, at the start and at the end
 
 

@@ -42,7 +42,7 @@ FAR = 1e6  # A shift of e that reaches the first or the last state.
 
 OWN_VALUE, RIVAL_VALUE, RIVAL_THETA, AHEAD = range(4)  # The columns of `MoveDecoder.margins`.
 
-_CURVED_POINTS = 33
+_CURVED_POINTS = 33  # More aim a bid more exactly, and take longer to search.
 
 
 class Menu(NamedTuple):

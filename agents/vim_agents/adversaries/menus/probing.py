@@ -26,8 +26,8 @@ _SCANS, _FEWEST_AT_ONCE, _MOST_AT_ONCE = 1200, 12, 48  # episodes in all, and in
 _MOST_THRESHOLDS = 3  # Each adds moves, which slow every search.
 _CHANCE = 0.1  # that a scan finds a threshold where there is none
 _MOST_CELLS = 64  # of the memory are watched for jumps
-_LEVELS, _MOST_STATE_LEVELS = 7, 16
-_FACTORS = (0.5, 0.8, 0.93, 1.07, 1.25, 1.5, 2.0)
+_LEVELS, _MOST_STATE_LEVELS = 7, 16  # fixed reports of θ, and of e; each slows every search
+_FACTORS = (0.5, 0.8, 0.93, 1.07, 1.25, 1.5, 2.0)  # of the truth; closest where lies are small
 
 
 class Probe(NamedTuple):

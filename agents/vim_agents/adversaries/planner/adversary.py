@@ -17,7 +17,7 @@ from vim_agents.adversaries.planner.trees import Forest
 
 _HORIZONS = 2.5  # Each round up to here has its own tree. A twelfth of the weight lies beyond.
 _FEWEST_EPISODES = 512  # in a pass; with fewer, a tree mostly fits noise
-_MOST_PASSES = 6
+_MOST_PASSES = 6  # Beyond this, a budget buys larger passes.
 _MOST_BYTES = 250e6  # of the states that a pass keeps
 _BREEDING, _OPENING = 5, 3  # episodes that each plays at a time, for one of a pass's
 

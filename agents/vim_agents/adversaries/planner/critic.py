@@ -17,11 +17,11 @@ from vim_agents.learning.network import Network, Scale, finite, rectify, varied_
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel, kernel
 
-_WIDTH = 32
-_RATE = 0.01
+_WIDTH = 32  # A wider network learns finer shapes, and slows every round.
+_RATE = 0.01  # High, as each round gets only a few updates.
 _UPDATES, _BATCH = 16, 256  # for each 1,024 states of a round; the first fit gets six times as many
-_MOST_INPUTS = 96
-_PENALTIES = 10.0 ** np.arange(-5, 1)
+_MOST_INPUTS = 96  # A large memory would else slow the fits, and add noise.
+_PENALTIES = 10.0 ** np.arange(-5, 1)  # from hardly any shrinking to much
 _SHORTCUT = 30.0  # The network's output enters the regression this large, so it is hardly shrunk.
 
 

@@ -12,8 +12,8 @@ from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel, inline_kernel
 
 _BINS = 32  # More place a threshold more finely, and take longer.
-_FEWEST_IN_LEAF = 8
-_ROWS_IN_LEAF = 32
+_FEWEST_IN_LEAF = 8  # rows; fewer would fit luck
+_ROWS_IN_LEAF = 32  # on average; it sets the depth, and so trades detail against noise
 
 
 def fit_tree(features: Floats32, gains: Floats, caution: float, group: int = 1) -> Forest:

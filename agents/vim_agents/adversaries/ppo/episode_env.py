@@ -33,7 +33,7 @@ _HELD_SHARE = 0.5  # of the episodes begin with a schedule (exploring starts).
 _HELD_HORIZONS = 1.5  # The learner takes over by then.
 _MOST_CELLS = 48  # of the memory are shown to the policy, and twice as many inputs to the critic
 _LARGEST_REWARD = 30.0  # in units of the rewards' spread
-_SAMPLED = 256  # episodes
+_SAMPLED = 256  # episodes, which is enough for rough scales
 
 
 class _Batch(NamedTuple):

@@ -18,7 +18,7 @@ from vim_agents.learning.network import Network, Scale, strongest_rivals
 from vim_env.base.arrays import Floats32, Ints
 from vim_env.policies.deviations import Traits
 
-_RIVALS_SHOWN = 2
+_RIVALS_SHOWN = 2  # The strongest set the price. Saved policies depend on this number.
 
 
 def known(situation: Situation) -> Floats32:

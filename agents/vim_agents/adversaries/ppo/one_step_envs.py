@@ -25,7 +25,7 @@ from vim_env.auction import observations as layout
 from vim_env.base.arrays import Bools, Floats, Floats32
 from vim_env.policies.playout import Position
 
-_RIVALS_SHOWN = 4
+_RIVALS_SHOWN = 4  # In a crowd, more inputs would mostly add noise.
 _PULL = 0.15  # towards the truth in a crowd, in units of the rewards' spread
 _IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
 

@@ -21,12 +21,12 @@ from vim_agents.adversaries.ppo.menu_network import MenuNetwork
 from vim_agents.learning.network import Network
 from vim_agents.learning.sb3 import learn_once, new_ppo
 
-_ROLLOUT, _EPOCHS = 12, 3
+_ROLLOUT, _EPOCHS = 12, 3  # More of either leaves the budget fewer updates.
 _ENTROPY = 0.03  # More keeps rare moves alive for longer, and blurs the policy that is learned.
 _LAMBDA = 0.85  # Less leans on the critic, and more on the episodes' luck.
 _CALENDAR_GAIN = 4.0  # A round's vector meets few samples, so it learns this much faster.
 _HORIZONS = 3  # Each round up to here has its own vector.
-_WIDTH = 64
+_WIDTH = 64  # A wider network learns finer lies, and slows every step.
 _SAMPLE_STEPS = 110  # What PPO's work on one sample costs of the budget.
 
 

@@ -18,7 +18,7 @@ _SIZES = {
     "experience_shift": (0.6, 2.0),
 }
 _STAGES = (0.5, 0.75, 1.0)  # Shares of the budget at which the races end.
-_PARTNERS = 8
+_PARTNERS = 8  # runners-up to mix with the winner; more leave each lie fewer episodes
 
 
 def search_shadings(arena: Arena, until: float) -> list[Script]:

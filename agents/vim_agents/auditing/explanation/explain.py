@@ -22,7 +22,7 @@ from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
 _PARTS = 3  # The first report, later reports of θ, and reports of e.
-_CANDIDATES = 16
+_CANDIDATES = 16  # profiles of types for the example; each costs a batch of futures
 _FEWEST_ROUNDS, _ENDLESS_ROUNDS = 2, 6  # of an example; the latter are shown of an endless lie
 _HORIZONS = 2.5  # the most that an example lasts
 

@@ -18,13 +18,13 @@ from vim_env.base.arrays import Bools, Floats
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
-_KEPT_SHARE = 0.97
+_KEPT_SHARE = 0.97  # of the gain; less gives a simpler lie that is further from the real one
 _NOISE = (0.1, 0.03, 0.01, 0.002)  # Sizes of misreports, as actions.
 _HORIZONS = 2.3  # Each round up to here is edited by itself. A tenth of the weight lies beyond.
 _ENDLESS = 0.7  # A lie that is still told after this share of those rounds counts as told for ever.
 _ENDS = 16  # last rounds are tried at a time
 _PASSES = 6  # of dropping single steps
-_SCANNED, _REFINED = 33, 16
+_SCANNED, _REFINED = 33, 16  # reports at a time; more find narrower ranges, and take longer
 
 
 class Tactic(NamedTuple):

@@ -21,8 +21,8 @@ from vim_env.auction.simulator import Outcome, Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 
-_EPISODES = 1024
-_SET_UP_HORIZONS = 0.5
+_EPISODES = 1024  # These measure a share to within about 0.03.
+_SET_UP_HORIZONS = 0.5  # A longer set-up is a harder test, and needs a larger budget.
 
 
 def run_control(

@@ -20,7 +20,7 @@ from vim_env.base.records import Progress
 
 STARTING = "Starting"
 
-_SCREEN_SHARE = 0.05  # of each part's budget
+_SCREEN_SHARE = 0.05  # of each part's budget; more convicts subtler lies early, and delays a pass
 
 
 def count_intervals(teams: Mapping[Seats, Sequence[NamedAdversary]], fail_fast: bool) -> int:

@@ -23,7 +23,7 @@ from vim_env.probability.intervals import Estimate, Sample
 
 Figure = Callable[[Arena, Position], Floats]
 
-_STRATA_TRIED = 2
+_STRATA_TRIED = 2  # More guard against a noisy ranking, and leave each type fewer episodes.
 _SHORT_TEST = 2000  # episodes, where the pick shows nothing that could be above the tolerance
 
 

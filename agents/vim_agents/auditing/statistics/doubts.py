@@ -8,10 +8,11 @@ from vim_agents.auditing.results import AdversaryResult
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
 
-FEWEST_CHANGES = 200
-LEAST_CONTROL_SHARE = 0.5
+FEWEST_CHANGES = 200  # episodes; with fewer, a mean is too far from normal to trust its interval
+LEAST_CONTROL_SHARE = 0.5  # More would fail sound searches on small budgets.
 RARE_DRAWS_MARGIN = 4  # What they could add is only a first-order estimate.
 
+# What a pass must resolve, as shares of a stake. Half as much takes four times the episodes.
 _OF_UTILITY, _OF_VALUE_WON, _OF_TYPICAL_VALUE = 0.05, 0.0025, 0.0001
 
 

@@ -22,10 +22,10 @@ from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
 FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.
 
-_OF_THE_TRUTH = 256
+_OF_THE_TRUTH = 256  # episodes in a test of the truth, which gains 0 in each
 _RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
 _OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
-_PRECISION_MARGIN = 0.75
+_PRECISION_MARGIN = 0.75  # A test aims this much finer, as its noise is only estimated.
 # Standard errors above the tolerance, short of a proof. Fewer would waste time on luck, or leave a
 # truthful mechanism inconclusive more often; more would pass a lie that all but surely pays.
 _WORTH_A_LOOK, _NO_PASS = 2.5, 3.0

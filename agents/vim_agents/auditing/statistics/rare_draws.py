@@ -17,10 +17,10 @@ from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream, Round
 from vim_env.probability.intervals import Estimate
 
 _MET_EVENTS = 10  # A sample has all but surely met a draw whose chance is this over its size.
-_RAREST = 1e-15
+_RAREST = 1e-15  # A float64 can come hardly any nearer to 1.
 _MOST_DRAWS = 8  # of a step are tried one at a time; any others only all together.
 _MOST_TOGETHER = 32  # and two for each bidder. Later ones are free, so rejection sampling ends.
-EPISODES = 256
+EPISODES = 256  # for each measure; few, as there are many measures
 
 
 def widened(
