@@ -132,3 +132,11 @@ def test_a_damaged_policy_with_state_gets_a_clear_error(kind, name, change, tmp_
         np.savez(tmp_path / "policy.npz", **{**arrays, name: change(arrays[name])})
     with pytest.raises(vim_env.InputError, match="is damaged"):
         vim_agents.load_policy(tmp_path / "policy.npz")
+
+
+@pytest.mark.parametrize("kind", ["scripted", "ppo"])
+def test_a_retired_kind_of_policy_is_saved_again_as_it_now_plays(kind, tmp_path):
+    loaded = vim_agents.load_policy(DATA / "formats" / "audit_v2" / f"bidder_0.{kind}.npz")
+    for policy in loaded, loaded.without_memory():
+        policy.save(tmp_path / "policy.npz", overwrite=True)
+        assert vim_agents.load_policy(tmp_path / "policy.npz").traits == policy.traits
