@@ -31,7 +31,7 @@ from vim_env.probability import streams
 
 CONFIDENCE = 0.999
 
-_PILOT_EPISODES = 2048
+_PILOT_EPISODES = 2048  # Enough for a rough stake, and to see which types win.
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,9 @@ class Setting:
     built: Mechanism | None = field(default=None, compare=False)
     is_portable: bool = False
     """Whether another process would build the very same mechanism."""
+    replay: bool = False
+    fail_fast: bool = False
+    """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
 
     @classmethod
     def checked(
@@ -76,15 +79,16 @@ class Setting:
         tolerance: float | None,
         profile: Mapping[int, Any],
         intervals: int,
+        **modes: bool,
     ) -> "Setting":
-        """Build the mechanism, and refuse arguments that are wrong."""
+        """Build the mechanism, and refuse arguments that are wrong. `modes` are the last fields."""
         steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
         sendable = portable(mechanism)
         built = make_mechanism(sendable or mechanism, scenario)
         chosen = verdicts.choose_tolerance(tolerance, built)
         return cls(
             scenario, sendable or mechanism, steps, seed, information, bool(monitoring), chosen,
-            profile, intervals, tolerance is not None, built, sendable is not None,
+            profile, intervals, tolerance is not None, built, sendable is not None, **modes,
         )  # fmt: skip
 
     @property
@@ -99,7 +103,7 @@ class Setting:
         return self.built or make_mechanism(self.mechanism, self.scenario)
 
     def game(self, target: Target) -> Game:
-        """Return a game with rules of its own, so that no part of an audit affects another."""
+        """Return a game with its own simulator, so that no part of an audit affects another."""
         scenario, seats = self.scenario, target.seats
         built = self._built()
         paying = None if len(seats) > 1 else [*seats, *self.profile]  # A ring's costs the seller.
@@ -127,7 +131,7 @@ class Setting:
         return Arena(game, seed, steps, on_progress)
 
     def pilot(self, seats: tuple[int, ...]) -> tuple[Target, float]:
-        """Play the baseline, and random reports. Return the question and the welfare."""
+        """Play the baseline, and random reports. Return the target and the welfare."""
         game = self.game(Target(seats, known=examine(self._built())))
         arena = self.arena(game, "pilot", np.inf)
         episodes = arena.start(_PILOT_EPISODES)

@@ -26,8 +26,8 @@ _SCANS, _FEWEST_AT_ONCE, _MOST_AT_ONCE = 1200, 12, 48  # episodes in all, and in
 _MOST_THRESHOLDS = 3  # Each adds moves, which slow every search.
 _CHANCE = 0.1  # that a scan finds a threshold where there is none
 _MOST_CELLS = 64  # of the memory are watched for jumps
-_LEVELS, _MOST_STATE_LEVELS = 7, 16
-_FACTORS = (0.5, 0.8, 0.93, 1.07, 1.25, 1.5, 2.0)
+_LEVELS, _MOST_STATE_LEVELS = 7, 16  # fixed reports of θ, and of e; each slows every search
+_FACTORS = (0.5, 0.8, 0.93, 1.07, 1.25, 1.5, 2.0)  # of the truth; closest where lies are small
 
 
 class Probe(NamedTuple):
@@ -177,10 +177,8 @@ def _outcomes(
     """Return the reward and the memory after each bid, (figures, episodes, bids)."""
     rows = np.arange(position.size).repeat(len(bids))
     scanned, seen = position.take(rows), arena.observe(position)
-    chosen, margins = (
-        np.zeros((len(rows), len(arena.seats), 3), np.float32),
-        decoder.margins(seen),
-    )
+    chosen = np.zeros((len(rows), len(arena.seats), 3), np.float32)
+    margins = decoder.margins(seen)
     chosen[:, at, moves.KIND], chosen[:, at, moves.AMOUNT] = moves.BID, np.resize(bids, len(rows))
     margins = margins[rows]
     rewards = arena.step(scanned, decoder.actions(seen[rows], margins, chosen, margins))
@@ -214,9 +212,7 @@ def _common_jumps(outcomes: Floats) -> list[tuple[int, int]]:
             beside = np.pad(steps, ((0, 0), (1, 1)))
             jumps |= steps > 4 * np.maximum(beside[:, :-2], beside[:, 2:]) + 1e-5 * steps.max()
     counts: Ints = jumps.sum(axis=0)
-    chances = special.pdtrc(
-        np.maximum(counts - 1, 0), counts.mean()
-    )  # Poisson's, of so many or more
+    chances = special.pdtrc(np.maximum(counts - 1, 0), counts.mean())  # Poisson's, of this or more
     common = (counts > 2) & (chances < _CHANCE / len(counts))
     gaps = np.argsort(-counts, kind="stable")[: 2 * _MOST_THRESHOLDS]
     return [(int(gap), int(counts[gap])) for gap in gaps if common[gap]]

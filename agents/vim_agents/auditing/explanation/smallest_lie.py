@@ -18,13 +18,13 @@ from vim_env.base.arrays import Bools, Floats
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
-_KEPT_SHARE = 0.97
+_KEPT_SHARE = 0.97  # of the gain; less gives a simpler lie that is further from the real one
 _NOISE = (0.1, 0.03, 0.01, 0.002)  # Sizes of misreports, as actions.
 _HORIZONS = 2.3  # Each round up to here is edited by itself. A tenth of the weight lies beyond.
 _ENDLESS = 0.7  # A lie that is still told after this share of those rounds counts as told for ever.
 _ENDS = 16  # last rounds are tried at a time
 _PASSES = 6  # of dropping single steps
-_SCANNED, _REFINED = 33, 16
+_SCANNED, _REFINED = 33, 16  # reports at a time; more find narrower ranges, and take longer
 
 
 class Tactic(NamedTuple):
@@ -49,9 +49,7 @@ class SmallestLie(NamedTuple):
 
 def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> SmallestLie:
     """If the shrunk lie does not hold up on fresh futures, return the whole one."""
-    if (
-        not arena.game.is_stochastic
-    ):  # One episode stands for all, so it must not end early by chance.
+    if not arena.game.is_stochastic:  # One episode stands for all, so it must not end by chance.
         arena.sure_horizons = 2 * arena.rounds(_HORIZONS) / arena.scenario.horizon
     shrinker = _Shrinker(arena, deviation, at_types(arena, types[None], futures))
     whole, fresh = shrinker.edit.copy(), at_types(arena, types[None], 4 * futures)
@@ -87,7 +85,7 @@ class _Shrinker:
     def run(self) -> None:
         if not self._arena.game.is_stochastic:  # Then a list of actions is the whole lie.
             told = transcribe(self._arena, self._episodes, self._whole, len(self.edit) - 1)
-            self.edit[:-1] = np.where(told.lies[:, 0], told.actions[:, 0], TRUTH)
+            self.edit[:-1] = np.where(told.errors[:, 0] != 0, told.actions[:, 0], TRUTH)
         self._drop_noise()
         for seat in range(self.edit.shape[1]):
             for part in np.s_[:, seat, 1], np.s_[0, seat], np.s_[1:, seat, 0]:

@@ -1,17 +1,16 @@
-"""One adversary's part in an audit: its search, the choice, the test and its controls."""
+"""One adversary's part in an audit: its search, the choice, the test and its control."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from vim_agents.adversaries.arena import Arena, SearchQuality
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
-from vim_agents.adversaries.race import Contender, changes_nothing, race
-from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
+from vim_agents.adversaries.race import changes_nothing, race
 from vim_agents.auditing.lineup import NamedAdversary
-from vim_agents.auditing.pipeline import control
+from vim_agents.auditing.pipeline.control import run_control
 from vim_agents.auditing.pipeline.parts import Stages
 from vim_agents.auditing.results import AdversaryResult
 from vim_agents.auditing.setting import Setting, Target
@@ -28,7 +27,7 @@ from vim_env.probability.intervals import Sample
 class Finding:
     result: AdversaryResult
     evaluation: Evaluation
-    control_shares: dict[Control, float]
+    control: Control | None
     must_be_precise: bool
     loss: float
     """By how much a search that a pass rests on ended below its twin, which shows it failed."""
@@ -42,10 +41,7 @@ class AdversaryJob:
     setting: Setting
     target: Target
     named: NamedAdversary
-    replay: bool = False
     screen: bool = False
-    stops_early: bool = False
-    """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
 
     @property
     def steps(self) -> float:
@@ -67,26 +63,19 @@ class AdversaryJob:
             return setting.arena(played, name, *stages.enter(stage, f"{kind} {stage}"))
 
         searched = arena("search")
-        searched.enough = setting.tolerance if self.stops_early else None
+        searched.enough = setting.tolerance if setting.fail_fast else None
         policies = self._search(searched)
-        seated = [game.seat(each) for each in policies]
-        must_be_precise = (self.named.is_builtin or self.replay) and not self.screen
+        must_be_precise = (self.named.is_builtin or setting.replay) and not self.screen
         precision = self.target.precision if must_be_precise else None
-        choosing = arena("choice")
-        ranked = race(choosing, seated, 1.0)
-        if precision and len(seated) > 1 and _is_blurred(ranked[0].gains, precision):
-            ranked = race(choosing, seated, 1 + setting.budget.test / choosing.allowance)
-        position, chosen_on = self._choose(choosing, ranked)
-        policy = policies[position]
-        if self.screen and chosen_on.mean - 2 * chosen_on.standard_error <= setting.tolerance:
+        policy, chosen_on = self._choose(arena("choice"), policies, precision)
+        promising = chosen_on and chosen_on.mean - 2 * chosen_on.standard_error > setting.tolerance
+        if self.screen and not promising:
             return None
-        abstains = self._may_abstain(game) and chosen_on.mean + 3 * chosen_on.standard_error < 0
-        policy = truthful_plan(choosing) if abstains else policy
-        tested = evaluate(
-            setting, arena("test"), game.seat(policy), None if abstains else chosen_on, precision
-        )
+        tested = evaluate(setting, arena("test"), game.seat(policy), chosen_on, precision)
         proven = tested.proves(setting.tolerance)
-        shares = {} if proven and self.stops_early else self._controls(game, arena)
+        control = None
+        if not (proven and setting.fail_fast):
+            control = run_control(self.named.adversary, game, partial(arena, "control"))
 
         # With memory a pass rests on the planner, which is judged by its control and its quality.
         is_planner = isinstance(self.named.adversary, PlannerAdversary)
@@ -103,7 +92,7 @@ class AdversaryJob:
             searched.curve,
             _keepable(game, policy),
         )
-        return Finding(result, tested, shares, must_be_precise, loss, searched.quality)
+        return Finding(result, tested, control, must_be_precise, loss, searched.quality)
 
     def _stages(self) -> dict[str, float]:
         budget, adversary = self.setting.budget, self.named.adversary
@@ -125,41 +114,20 @@ class AdversaryJob:
         beats_a_profile = self.named.is_builtin and arena.game.baseline
         return [*policies, truthful_plan(arena)] if beats_a_profile else list(policies)
 
-    def _choose(self, arena: Arena, ranked: list[Contender]) -> Contender:
-        """A race ranks last a policy that changes nothing, but it beats one of PPO's that loses."""
-        best = ranked[0]
-        if best.gains.mean < 0 and isinstance(self.named.adversary, PPOAdversary):
-            return next((each for each in ranked if changes_nothing(arena, each.gains)), best)
-        return best
-
-    def _may_abstain(self, game: Game) -> bool:
-        """Where every script or plan surely loses, the best of them is to tell the truth."""
-        tries_only_lies = isinstance(self.named.adversary, ScriptedAdversary | PlannerAdversary)
-        return tries_only_lies and not game.baseline
-
-    def _controls(self, game: Game, arena: Callable[[str, Game], Arena]) -> dict[Control, float]:
-        """Return the share of each planted bonus that the adversary finds."""
-        adversary = self.named.adversary
-        if isinstance(adversary, PPOAdversary) and game.liars:
-            if game.is_ring or game.has_memory:
-                planted = arena("control", control.with_set_up_bonus(game, 1))
-                policy: Any = adversary.learn_episodes(planted, planted.allowance)[0]
-                return {Control("PPO", 1): control.share_of_set_up_bonus(planted, policy)}
-            planted = arena("control", control.with_bonus(game))
-            policy = adversary.learn_one_step(planted, planted.allowance)
-            return {Control("PPO", 1): control.share_of_bonus(planted, policy)}
-        if isinstance(adversary, PlannerAdversary) and game.liars and game.has_memory:
-            scenario = game.scenario
-            rounds = max(round(control.SET_UP_HORIZONS * scenario.horizon), 2)
-            planted = arena("control", control.with_set_up_bonus(game, rounds))
-            planted.enough = (
-                scenario.typical_value * scenario.horizon / 2
-            )  # A quarter of the bonus.
-            found = max(
-                control.share_of_set_up_bonus(planted, each) for each in adversary.search(planted)
-            )
-            return {Control("the planner", rounds): found}
-        return {}
+    def _choose(
+        self, arena: Arena, policies: list[Any], precision: float | None
+    ) -> tuple[Any, Sample | None]:
+        """Return the policy to test, with its gains so far; or the truth, with None."""
+        ranked = race(arena, policies, 1.0)
+        if precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision):
+            ranked = race(arena, policies, 1 + self.setting.budget.test / arena.allowance)
+        best, is_ppo = ranked[0], isinstance(self.named.adversary, PPOAdversary)
+        tries_only_lies = self.named.is_builtin and not is_ppo and not arena.game.baseline
+        if tries_only_lies and best.gains.mean + 3 * best.gains.standard_error < 0:
+            return truthful_plan(arena), None  # Every script or plan surely loses.
+        if is_ppo and best.gains.mean < 0:  # One that changes nothing is ranked last, yet beats it.
+            best = next((each for each in ranked if changes_nothing(arena, each.gains)), best)
+        return best.policy, best.gains
 
 
 def _is_blurred(leader: Sample, precision: float) -> bool:

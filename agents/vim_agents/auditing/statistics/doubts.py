@@ -1,6 +1,6 @@
 """When a search that proved no gain is too weak to count as a pass. Each doubt is a clause."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from vim_agents.adversaries.arena import SearchQuality
@@ -8,10 +8,11 @@ from vim_agents.auditing.results import AdversaryResult
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
 
-FEWEST_CHANGES = 200
-LEAST_CONTROL_SHARE = 0.5
+FEWEST_CHANGES = 200  # episodes; with fewer, a mean is too far from normal to trust its interval
+LEAST_CONTROL_SHARE = 0.5  # More would fail sound searches on small budgets.
 RARE_DRAWS_MARGIN = 4  # What they could add is only a first-order estimate.
 
+# What a pass must resolve, as shares of a stake. Half as much takes four times the episodes.
 _OF_UTILITY, _OF_VALUE_WON, _OF_TYPICAL_VALUE = 0.05, 0.0025, 0.0001
 
 
@@ -44,13 +45,14 @@ class Limit(NamedTuple):
 class Control(NamedTuple):
     searcher: str
     rounds: int  # that the planted lie takes
+    share: float  # of its bonus that was found
 
 
-def control_doubts(shares: Mapping[Control, float]) -> Iterator[str]:
-    for (searcher, rounds), share in shares.items():
-        if share < LEAST_CONTROL_SHARE:
-            lie = f"a lie that takes {rounds} rounds to set up" if rounds > 1 else "a lie"
-            yield f"{searcher} found only {share:.0%} of a bonus that was planted for {lie}"
+def control_doubts(control: Control) -> Iterator[str]:
+    searcher, rounds, share = control
+    if share < LEAST_CONTROL_SHARE:
+        lie = f"a lie that takes {rounds} rounds to set up" if rounds > 1 else "a lie"
+        yield f"{searcher} found only {share:.0%} of a bonus that was planted for {lie}"
 
 
 def rarity_doubts(

@@ -22,10 +22,10 @@ from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
 FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.
 
-_OF_THE_TRUTH = 256
+_OF_THE_TRUTH = 256  # episodes in a test of the truth, which gains 0 in each
 _RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
 _OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
-_PRECISION_MARGIN = 0.75
+_PRECISION_MARGIN = 0.75  # A test aims this much finer, as its noise is only estimated.
 # Standard errors above the tolerance, short of a proof. Fewer would waste time on luck, or leave a
 # truthful mechanism inconclusive more often; more would pass a lie that all but surely pays.
 _WORTH_A_LOOK, _NO_PASS = 2.5, 3.0
@@ -83,12 +83,10 @@ def evaluate(
     fewest = FEWEST_EPISODES if chosen_on else _OF_THE_TRUTH
     to_measure, to_pass = _lengths(setting, chosen_on, at_stake, precision) if chosen_on else (0, 0)
     longest = max(_OVERRUN * arena.allowance, _LEAST_OVERRUN)
-    estimator, gains, revenue, by_type = (
-        GainEstimator(arena, deviation),
-        Sample(),
-        Sample(),
-        ByStratum(),
-    )
+    estimator = GainEstimator(arena, deviation)
+    gains = Sample()
+    revenue = Sample()
+    by_type = ByStratum()
     by_seat, changes = np.zeros(len(arena.seats)), 0
 
     def mean(forced: Arena) -> float:
