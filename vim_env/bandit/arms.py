@@ -1,7 +1,8 @@
 """Several arms, each with rewards s × slope(x) + intercept(x) for any number s.
 
 Where s only scales or only shifts an arm's rewards, it scales or shifts its laws too, and one
-table serves every s. Otherwise the law that is asked for is worked out on the spot.
+table serves every s. Otherwise the law that is asked for is worked out on the spot. So it is for a
+free arm, whose states fall into several groups with an s for each.
 """
 
 from collections.abc import Sequence
@@ -42,7 +43,11 @@ class Arm(NamedTuple):
     slope: Floats
     intercept: Floats
     signed: bool  # Whether s can be negative.
-    free: bool = False  # Whether its rewards are any at all; see `hold_free`.
+    group: Ints  # By state, from 0: which of the arm's numbers s holds there.
+
+    @property
+    def free(self) -> bool:
+        return bool(self.group.any())
 
 
 class Arms(NamedTuple):
@@ -162,16 +167,6 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
         else:
             affine[arm, SHIFT] = s * workshop.slope[state]
     return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
-
-
-@inline_subroutine
-def hold_free(arms: Arms, workshop: Workshop, arm: int, state: int) -> float:
-    """Hold a free arm, whose rewards the caller has just written to `workshop.intercept`.
-
-    Its law is always worked out afresh, and then counts as that of s = 0.
-    """
-    arms.affine[arm, HELD_S] = np.nan
-    return hold(arms, workshop, arm, 0.0, state)
 
 
 @subroutine

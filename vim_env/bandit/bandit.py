@@ -23,12 +23,11 @@ from vim_env.bandit.arms import (
     hold,
 )
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
-from vim_env.bandit.maxima import Scan, expected_maximum, new_sweep
+from vim_env.bandit.maxima import NOBODY, Scan, expected_maximum, new_sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import Tiered, inline_subroutine, macro
 
-NOBODY = -1
 BY_INDEX = -2
 
 Packed: TypeAlias = tuple[tuple[Any, ...], ...]
@@ -47,12 +46,27 @@ class SurrogateLaw(NamedTuple):
         return tails[np.searchsorted(-self.values, -levels, side="left" if or_equal else "right")]
 
 
+class Groups(NamedTuple):
+    """What gives a free arm its rewards, which are written over those in the `Workshop`."""
+
+    free: Bools  # by arm
+    group: Ints  # by state, as are the next two
+    slope: Floats
+    intercept: Floats
+
+
 class Bandit:
     """Arm i is of kind `kinds[kind_of[i]]`, and states are numbered kind after kind."""
 
     def __init__(self, kinds: Sequence[Arm], kind_of: Ints, discount: float) -> None:
         self.arms, self.workshop, errors = build_arms(kinds, kind_of, discount)
         self.packed: Packed = tuple(map(tuple, (self.arms, self.workshop, new_sweep(self.arms))))
+        self.groups = Groups(
+            np.array([arm.free for arm in kinds])[kind_of],
+            np.concatenate([arm.group for arm in kinds]),
+            self.workshop.slope.copy(),
+            self.workshop.intercept.copy(),
+        )
         self.errors = [errors[kind] for kind in kind_of]
         self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
         self.work = sum(
@@ -79,9 +93,25 @@ class Bandit:
         self.arms.affine[arm, HELD_S] = np.nan  # Forget the law of the rewards before.
         return self.law(arm, 0.0, start)
 
+    def contests(
+        self, s: Floats, states: Ints, wanted: Bools, pulled: Ints | None
+    ) -> tuple[Ints, Floats, Floats]:
+        """Return the arms pulled, all indices, and (1 − δ) W of the arms that are not pulled.
+
+        `s` is (n, arms, groups). Unless `pulled` is given, the index rule chooses. W is left at 0
+        where the arm pulled is not `wanted`.
+        """
+        chosen = np.full(len(s), BY_INDEX) if pulled is None else pulled.copy()
+        return _contests(self.packed, self.groups, s, states, wanted, chosen)
+
     def best_rewards(self, s: Floats) -> Floats:
-        """Return W from the start states, for each row of s, (n, arms)."""
-        return _best_rewards(self.packed, s)
+        """Return W from the start states, (n,)."""
+        starts, everyone = (
+            np.tile(self.arms.layout[:, START], (len(s), 1)),
+            np.ones(s.shape[1], bool),
+        )
+        per_round = self.contests(s, starts, everyone, np.full(len(s), NOBODY))[2]
+        return per_round / (1 - self.arms.discount)
 
 
 @macro
@@ -97,14 +127,33 @@ def _hold(packed: Packed, arm: int, s: float, state: int) -> None:
 
 
 @allocating_kernel
-def _best_rewards(packed: Packed, s: Floats) -> Floats:
+def _contests(
+    packed: Packed, groups: Groups, s: Floats, states: Ints, wanted: Bools, pulled: Ints
+) -> tuple[Ints, Floats, Floats]:
     arms, workshop, work = unpack(packed)
-    rewards = np.empty(len(s))
+    indices, others = np.empty(states.shape), np.empty(len(s))
     for row in range(len(s)):
-        for arm in range(s.shape[1]):
-            hold(arms, workshop, arm, s[row, arm], arms.layout[arm, START])
-        rewards[row] = expected_maximum(arms, work, NOBODY) / (1 - arms.discount)
-    return rewards
+        write_rewards(arms, workshop, groups, s[row], work.s)
+        pulled[row], others[row] = contest(
+            arms, workshop, work, work.s, states[row], pulled[row], wanted, indices[row]
+        )
+        if pulled[row] == NOBODY:
+            others[row] = expected_maximum(arms, work, NOBODY)
+    return pulled, indices, others
+
+
+@inline_subroutine
+def write_rewards(arms: Arms, workshop: Workshop, groups: Groups, s: Floats, held: Floats) -> None:
+    """Write out the free arms' rewards, from s by group. Note in `held` each arm's s for `hold`."""
+    for arm in range(len(s)):
+        held[arm] = s[arm, 0]
+        if groups.free[arm] and not np.isnan(held[arm]):
+            first = arms.layout[arm, START]
+            for x in range(first, first + arms.layout[arm, SIZE]):
+                reward = s[arm, groups.group[x]] * groups.slope[x] + groups.intercept[x]
+                workshop.intercept[x] = reward
+            # With the whole reward in the intercept, s is 0, and the law held before is stale.
+            held[arm], arms.affine[arm, HELD_S] = 0.0, np.nan
 
 
 @inline_subroutine

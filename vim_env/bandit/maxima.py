@@ -32,7 +32,7 @@ _LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)
 
 ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
 NEGLIGIBLE = 1e-17
-_NO_ARM = -1
+NOBODY = -1
 _MEMO_ROWS, _MEMO_SIZE = 2**14, 2**20  # The most rows, and the most numbers in all.
 
 
@@ -144,7 +144,7 @@ def sweep(arms: Arms, work: Scan, skip: int) -> int:
         before, factor = tree[_FACTORS, first], max(arms.atoms[np.uint64(at), BELOW], ALMOST_ZERO)
         tree[_FACTORS, first] = factor
         product *= factor / before
-        if skip == _NO_ARM:
+        if skip == NOBODY:
             smallest = min(smallest, factor)
         steps[count, LEVEL], steps[count, PRODUCT] = level_of(arms, owner, at), product
         steps[count, OWNER], steps[count, RISE] = np.int64(owner), arms.atoms[np.uint64(at), SLOPE]

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from vim_env.bandit.arms import START, Arms, Workshop, hold
-from vim_env.bandit.bandit import NOBODY, Packed, unpack
-from vim_env.bandit.maxima import all_excesses, excess, leave_out, sweep
+from vim_env.bandit.bandit import Packed, unpack
+from vim_env.bandit.maxima import NOBODY, all_excesses, excess, leave_out, sweep
 from vim_env.bandit.starts import Starts, start_excesses
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.jit import kernel

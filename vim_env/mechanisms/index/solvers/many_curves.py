@@ -5,13 +5,11 @@ of the bandit: its rewards are written out, and its law is worked out, for each 
 comes from `start_surrogates`. The other bidders are treated as ever.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from vim_env.bandit.arms import SIZE, START, Arms, Workshop, hold, hold_free
-from vim_env.bandit.bandit import BY_INDEX, NOBODY, Packed, SurrogateLaw, contest, unpack
-from vim_env.bandit.maxima import CDF, LEVEL, all_excesses, expected_maximum, leave_out, sweep
+from vim_env.bandit.arms import START, hold
+from vim_env.bandit.bandit import Groups, Packed, SurrogateLaw, unpack, write_rewards
+from vim_env.bandit.maxima import CDF, LEVEL, NOBODY, all_excesses, leave_out, sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import subroutine
@@ -26,18 +24,10 @@ from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
 
-class _Values(NamedTuple):
-    varies: Bools  # by bidder: whether it has several curves
-    curve: Ints  # by state, as are the next two
-    slope: Floats
-    intercept: Floats
-
-
 class ManyCurvesSolver(OneCurveSolver):
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario, with_rents)
-        varies, tables = np.array([each.curves_vary for each in scenario.bidders]), scenario.tables
-        self._values = _Values(varies, scenario.curve_of_state, tables.slope, tables.intercept)
+        varies = self.bandit.groups.free
         spans, nothing = np.zeros((len(varies), 2), np.int64), np.empty(0)
         self._pieces = Pieces(spans, nothing, np.empty((0, 0)), nothing, no_lines(0))
         if with_rents:
@@ -52,10 +42,8 @@ class ManyCurvesSolver(OneCurveSolver):
 
     def settle(self, round: Round, winner: Ints | None) -> Settlement:
         s = weights.coefficients(self.scenario, round.terms, round.theta)
-        winner = np.full(len(s), BY_INDEX) if winner is None else winner.copy()
-        indices, delay = _contests(
-            self.bandit.packed, self._values, s, self.reported_states(round), round.wanted, winner
-        )
+        states = self.reported_states(round)
+        winner, indices, delay = self.bandit.contests(s, states, round.wanted, winner)
         payments = weights.payments(self.scenario, round, winner, delay[:, None])
         return Settlement(winner, payments * round.wanted, indices)
 
@@ -65,12 +53,9 @@ class ManyCurvesSolver(OneCurveSolver):
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         s = weights.coefficients(self.scenario, terms, first_reports)
         return _contributions_and_rents(
-            self.bandit.packed, self._values, self.lines, self._pieces,
+            self.bandit.packed, self.bandit.groups, self.lines, self._pieces,
             (first_reports, type_value, s), wanted, self.rent_tolerances[thorough],
         )  # fmt: skip
-
-    def surplus(self, s: Floats) -> Floats:
-        return _surplus(self.bandit.packed, self._values, s)
 
     def _start_law(self, bidder: int, s: Floats, gaps: Floats) -> SurrogateLaw:
         own = self.scenario.bidders[bidder]
@@ -85,53 +70,10 @@ def _pieces(scenario: Scenario) -> Pieces:
     return find_pieces(scenario, bandit_of(scenario))
 
 
-@subroutine
-def _hold_all(
-    arms: Arms, workshop: Workshop, values: _Values, s: Floats, states: Ints, held: Floats
-) -> None:
-    """Hold every bidder's law, from its s by curve. Note in `held` the s that the bandit knows."""
-    for i in range(len(s)):
-        if values.varies[i] and not np.isnan(s[i, 0]):
-            first = arms.layout[i, START]
-            for x in range(first, first + arms.layout[i, SIZE]):
-                reward = s[i, values.curve[x]] * values.slope[x] + values.intercept[x]
-                workshop.intercept[x] = reward
-            held[i] = 0.0
-            hold_free(arms, workshop, i, states[i])
-        else:
-            held[i] = s[i, 0]
-            hold(arms, workshop, i, held[i], states[i])
-
-
-@allocating_kernel
-def _contests(
-    packed: Packed, values: _Values, s: Floats, states: Ints, wanted: Bools, winner: Ints
-) -> tuple[Floats, Floats]:
-    """Fill in `winner` where it is BY_INDEX, and return the indices and (1 − δ) W of its rivals."""
-    arms, workshop, work = unpack(packed)
-    indices, delay, held = np.empty(states.shape), np.empty(len(s)), np.empty(len(wanted))
-    for row in range(len(s)):
-        _hold_all(arms, workshop, values, s[row], states[row], held)
-        winner[row], delay[row] = contest(
-            arms, workshop, work, held, states[row], winner[row], wanted, indices[row]
-        )
-    return indices, delay
-
-
-@allocating_kernel
-def _surplus(packed: Packed, values: _Values, s: Floats) -> Floats:
-    arms, workshop, work = unpack(packed)
-    surplus, held, starts = np.empty(len(s)), np.empty(s.shape[1]), arms.layout[:, START].copy()
-    for row in range(len(s)):
-        _hold_all(arms, workshop, values, s[row], starts, held)
-        surplus[row] = expected_maximum(arms, work, NOBODY) / (1 - arms.discount)
-    return surplus
-
-
 @allocating_kernel
 def _contributions_and_rents(
     packed: Packed,
-    values: _Values,
+    groups: Groups,
     lines: Lines,
     pieces: Pieces,
     reports: tuple[Floats, Floats, Floats],
@@ -141,31 +83,24 @@ def _contributions_and_rents(
     arms, workshop, work = unpack(packed)
     theta, type_value, s = reports
     contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
-    held, excesses = np.empty(len(wanted)), np.empty((len(wanted), 2))
-    starts, stack, per_round = (
-        arms.layout[:, START].copy(),
-        np.empty(STACK_SHAPE),
-        1 - arms.discount,
-    )
+    excesses, stack = np.empty((len(wanted), 2)), np.empty(STACK_SHAPE)
+    per_round = 1 - arms.discount
     for row in range(len(theta)):
-        _hold_all(arms, workshop, values, s[row], starts, held)
+        write_rewards(arms, workshop, groups, s[row], work.s)
+        for i in range(len(wanted)):
+            hold(arms, workshop, i, work.s[i], arms.layout[i, START])
         steps = work.steps[: sweep(arms, work, NOBODY)]
         all_excesses(steps, excesses)
         for i in range(len(wanted)):
-            if not wanted[i] or np.isnan(held[i]):
+            if not wanted[i] or np.isnan(s[row, i, 0]):
                 continue
-            if values.varies[i]:
+            surplus, slope = excesses[i, 0], excesses[i, 1]
+            if groups.free[i]:
                 rent = _rent(pieces, steps, i, theta[row, i], type_value[row, i], s[row, i])
             else:
-                report = (
-                    theta[row, i],
-                    type_value[row, i, 0],
-                    held[i],
-                    excesses[i, 0],
-                    excesses[i, 1],
-                )
+                report = (theta[row, i], type_value[row, i, 0], s[row, i, 0], surplus, slope)
                 rent = integrate_rent(arms, workshop, steps, lines, i, report, tolerance, stack)
-            contributions[row, i], rents[row, i] = excesses[i, 0] / per_round, rent / per_round
+            contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
     return contributions, rents
 
 

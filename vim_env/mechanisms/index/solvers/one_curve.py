@@ -8,7 +8,8 @@ atoms' slopes give its other sums over wins.
 import numpy as np
 
 from vim_env.bandit.arms import SIZE, START, Arm
-from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.bandit import BY_INDEX, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.maxima import NOBODY
 from vim_env.bandit.starts import start_laws
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import kernel
@@ -63,7 +64,7 @@ class OneCurveSolver(Solver):
         return results
 
     def surplus(self, s: Floats) -> Floats:
-        return self.bandit.best_rewards(np.ascontiguousarray(s[:, :, 0]))
+        return self.bandit.best_rewards(s)
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         laws, sums = self._start_laws(s, gaps), np.zeros((2, len(s)))
@@ -115,7 +116,7 @@ def bandit_of(scenario: Scenario) -> Bandit:
     arms = [
         Arm(
             bidder.chain.transitions, bidder.slope, bidder.intercept,
-            signed=not bidder.multiplicative, free=bidder.curves_vary,
+            signed=not bidder.multiplicative, group=bidder.curve_of_state,
         )
         for bidder, _ in scenario.kinds
     ]  # fmt: skip
