@@ -94,7 +94,7 @@ def build_arms(
     kinds: Sequence[Arm], kind_of: Ints, discount: float
 ) -> tuple[Arms, Workshop, list[TableError]]:
     """Lay out the arms, of which number i is `kinds[kind_of[i]]`."""
-    tables, spans, descendants, errors, rows, graphs = [], [], [], [], [], []
+    tables, spans, descendants, errors, rows = [], [], [], [], []
     atoms = states = listed = room = longest = 0
     for arm in kinds:
         graph, size = as_graph(arm.transitions), len(arm.slope)
@@ -119,7 +119,6 @@ def build_arms(
             descendants.append(lists + states)
             listed, room, longest = listed + len(lists), max(room, len(lists)), max(longest, size)
         rows.append((mode, states, size, 0, -1, 0, 0))
-        graphs.append(graph)
         spans.append(span)
         errors.append(error)
         states += size
@@ -131,7 +130,7 @@ def build_arms(
     all_atoms = np.concatenate([*tables, np.zeros((slots.sum(), 3))])
     dense = layout[layout[:, MODE] == CYCLIC, SIZE].max(initial=0)
     bench = _Bench(
-        tuple(_joined(graphs)),
+        tuple(as_graph(sparse.block_diag([arm.transitions for arm in kinds], format="csr"))),
         np.concatenate([*descendants, np.zeros(0, np.int64)]),
         np.empty((room, 3)),
         np.zeros((states, 2), np.int64),
@@ -217,16 +216,6 @@ def _table(arm: Arm, mode: int, graph: Graph, order: Ints, discount: float) -> L
     if len(order) == len(rewards):
         return acyclic.law_table(graph, order, rewards, arm.slope, discount)
     return cyclic.law_table(graph, rewards, arm.slope, discount)
-
-
-def _joined(graphs: Sequence[Graph]) -> Graph:
-    move_start, successor, states = [np.zeros(1, np.int64)], [], 0
-    for graph in graphs:
-        move_start.append(graph.move_start[1:] + move_start[-1][-1])
-        successor.append(graph.successor + states)
-        states += len(graph.move_start) - 1
-    probability = np.concatenate([graph.probability for graph in graphs])
-    return Graph(np.concatenate(move_start), np.concatenate(successor), probability)
 
 
 @allocating_kernel
