@@ -13,6 +13,7 @@ import numpy as np
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.subroutines import inline_subroutine, subroutine
 from vim_env.model.bidder import Bidder, Public
+from vim_env.model.scenario import Scenario
 
 TOLERANCE = 1e-10
 """How far a line may be from A, as a share of the largest A."""
@@ -43,14 +44,6 @@ class Lines(NamedTuple):
     travel: Floats  # the total variation of A
     steepness: Floats  # the most by which an error in W is multiplied in the rent
     tolerance: float
-
-    def take(self, numbers: Ints) -> "Lines":
-        """Return these lines, numbered afresh."""
-        return self._replace(
-            piece_spans=self.piece_spans[numbers],
-            travel=self.travel[numbers],
-            steepness=self.steepness[numbers],
-        )
 
 
 def finite_virtual(bidder: Bidder, theta: Floats, public: Public) -> Floats:
@@ -99,6 +92,20 @@ def broken_line(
     line = np.hstack(found)
     theta, virtual, type_value = line[:, np.argsort(line[0], kind="stable")]
     return TypeValueLine(theta, virtual, type_value, floor, tolerance)
+
+
+def bidders_lines(scenario: Scenario, curves: int) -> Lines:
+    """Return the lines of everyone's first `curves`, numbered bidder × `curves` + curve."""
+    lines: list[TypeValueLine] = []
+    numbers = np.zeros((len(scenario.bidders), curves), np.int64)
+    for bidder, members in scenario.kinds:
+        for curve in range(min(len(bidder.curves), curves)):
+            numbers[members, curve] = len(lines)
+            lines.append(type_value_line(bidder, curve))
+    cut, at = cut_lines(lines), numbers.ravel()
+    return cut._replace(
+        piece_spans=cut.piece_spans[at], travel=cut.travel[at], steepness=cut.steepness[at]
+    )
 
 
 def no_lines(count: int) -> Lines:

@@ -21,14 +21,7 @@ from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms.index import error_bounds, weights
 from vim_env.mechanisms.index.solvers.solver import Settlement, Solver, once_per_scenario
-from vim_env.mechanisms.index.type_value_line import (
-    Lines,
-    TypeValueLine,
-    cut_lines,
-    no_lines,
-    rise_above,
-    type_value_line,
-)
+from vim_env.mechanisms.index.type_value_line import Lines, bidders_lines, no_lines, rise_above
 from vim_env.mechanisms.interface import Round
 from vim_env.mechanisms.ranking import highest_positive, runner_up, winners_mask
 from vim_env.model.bidder import Bidder
@@ -147,14 +140,7 @@ class EveryRoundSolver(Solver):
 
 @once_per_scenario
 def _lines(scenario: Scenario) -> Lines:
-    """Line number bidder × `curve_count` + curve is that curve's."""
-    lines: list[TypeValueLine] = []
-    numbers = np.zeros((len(scenario.bidders), scenario.curve_count), np.int64)
-    for bidder, members in scenario.kinds:
-        for curve in range(len(bidder.curves)):
-            numbers[members, curve] = len(lines)
-            lines.append(type_value_line(bidder, curve))
-    return cut_lines(lines).take(numbers.ravel())
+    return bidders_lines(scenario, scenario.curve_count)
 
 
 @once_per_scenario

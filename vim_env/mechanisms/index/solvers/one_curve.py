@@ -22,7 +22,7 @@ from vim_env.mechanisms.index.solvers.solver import (
     Solver,
     once_per_scenario,
 )
-from vim_env.mechanisms.index.type_value_line import Lines, cut_lines, no_lines, type_value_line
+from vim_env.mechanisms.index.type_value_line import Lines, bidders_lines, no_lines
 from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM, coefficient, price
 from vim_env.mechanisms.interface import Round
 from vim_env.model.scenario import Scenario
@@ -125,10 +125,7 @@ def bandit_of(scenario: Scenario) -> Bandit:
 
 @once_per_scenario
 def _lines(scenario: Scenario) -> Lines:
-    """Line i is that of bidder i's first curve."""
-    return cut_lines([type_value_line(bidder, 0) for bidder, _ in scenario.kinds]).take(
-        scenario.kind_of
-    )
+    return bidders_lines(scenario, curves=1)
 
 
 @Tiered
