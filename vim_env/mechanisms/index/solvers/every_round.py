@@ -17,7 +17,7 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import allocating_kernel, kernel
 from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms.index import error_bounds, weights
 from vim_env.mechanisms.index.solvers.solver import Settlement, Solver, once_per_scenario
@@ -94,17 +94,10 @@ class EveryRoundSolver(Solver):
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         cells, levels = self._cells, self._levels(s)
-        wins = cells.chance * (levels > 0)
-        for rival in range(len(s)):
-            own = slice(cells.start[rival], cells.start[rival + 1])
-            order = np.argsort(levels[own])
-            below = np.pad(cells.chance[:, own][:, order].cumsum(axis=1), ((0, 0), (1, 0)))
-            lower, no_higher = (
-                np.searchsorted(levels[own][order], levels, side) for side in ("left", "right")
-            )
-            beaten = np.where(cells.owner < rival, no_higher, lower)  # Ties go to the first.
-            wins *= np.where(cells.owner == rival, 1.0, below[:, beaten])
-        times = cells.duration @ wins
+        order = np.argsort(-levels, kind="stable")  # Ties go to the first bidder.
+        masses = np.empty((len(cells.duration), len(levels) + 1))
+        _law_of_maximum(cells, levels, order, _NOBODY, np.empty(len(s)), masses)
+        times = cells.duration @ masses[:, :-1]
         weighted_gaps = np.nan_to_num(gaps[cells.owner, cells.curve] * cells.slope)
         return (
             np.bincount(cells.owner, times * levels.clip(0)).astype(np.float64),
@@ -185,37 +178,41 @@ def _phases(scenario: Scenario, most: int) -> tuple[Floats, Floats]:
     )
 
 
-@subroutine
+@kernel
 def _law_of_maximum(
-    cells: _Cells, phase: int, levels: Floats, order: Ints, skip: int, below: Floats, masses: Floats
+    cells: _Cells, levels: Floats, order: Ints, skip: int, below: Floats, masses: Floats
 ) -> None:
     """Write to `masses` each cell's chance of holding the highest ξ above 0, without bidder `skip`.
 
-    The last entry is the chance that none is above 0. Going down the cells, `below` holds each
-    bidder's chance of a lower cell, and their product is the chance that the highest is lower.
+    A row is a phase, and its last entry is the chance that no ξ is above 0. Going down the cells,
+    `below` holds each bidder's chance of a lower cell, and their product is the chance that the
+    highest is lower.
     """
-    for bidder in range(len(below)):
-        below[bidder] = 1.0
-    product = 1.0
-    for cell in order:
-        bidder, masses[cell] = cells.owner[cell], 0.0
-        if bidder != skip and levels[cell] > 0 and product > 0:
-            chance = min(cells.chance[phase, cell], below[bidder])
-            masses[cell] = product * (chance / below[bidder])
-            product, below[bidder] = product - masses[cell], below[bidder] - chance
-    masses[-1] = product
+    for phase in range(len(masses)):
+        for bidder in range(len(below)):
+            below[bidder] = 1.0
+        product = 1.0
+        for cell in order:
+            bidder, mass = cells.owner[cell], 0.0
+            if bidder != skip and levels[cell] > 0 and product > 0:
+                chance = min(cells.chance[phase, cell], below[bidder])
+                mass = product * (chance / below[bidder])
+                product, below[bidder] = product - mass, below[bidder] - chance
+            masses[phase, cell] = mass
+        masses[phase, -1] = product
 
 
 @allocating_kernel
 def _surplus(cells: _Cells, ranking: _Ranking) -> Floats:
     surplus = np.zeros(len(ranking.levels))
-    below, masses = np.empty(len(cells.start) - 1), np.empty(len(cells.owner) + 1)
+    phases, size = cells.chance.shape
+    below, masses = np.empty(len(cells.start) - 1), np.empty((phases, size + 1))
     for row in range(len(surplus)):
         levels = ranking.levels[row]
-        for phase in range(len(cells.duration)):
-            _law_of_maximum(cells, phase, levels, ranking.order[row], _NOBODY, below, masses)
-            for cell in range(len(levels)):
-                surplus[row] += cells.duration[phase] * masses[cell] * max(levels[cell], 0.0)
+        _law_of_maximum(cells, levels, ranking.order[row], _NOBODY, below, masses)
+        for phase in range(phases):
+            for cell in range(size):
+                surplus[row] += cells.duration[phase] * masses[phase, cell] * max(levels[cell], 0.0)
     return surplus
 
 
@@ -235,8 +232,7 @@ def _contributions_and_rents(
         levels, order = ranking.levels[row], ranking.order[row]
         for i in range(len(wanted)):
             if wanted[i] and not np.isnan(reports.s[row, i, 0]):
-                for phase in range(phases):
-                    _law_of_maximum(cells, phase, levels, order, i, below, masses[phase])
+                _law_of_maximum(cells, levels, order, i, below, masses)
                 contributions[row, i], rents[row, i] = _against_best_rival(
                     cells, lines, reports, row, i, levels, masses
                 )
