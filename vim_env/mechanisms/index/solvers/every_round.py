@@ -45,19 +45,6 @@ class _Cells(NamedTuple):
     duration: Floats  # by phase: the sum of δᵗ⁻¹ over its rounds
 
 
-class _Ranking(NamedTuple):
-    """The cells' ξ in n auctions."""
-
-    levels: Floats  # (n, cells); −∞ for whoever is out
-    order: Ints  # (n, cells): the cells by falling ξ
-
-
-class _Reports(NamedTuple):
-    theta: Floats  # (n, k)
-    type_value: Floats  # (n, k, curves), as is the next
-    s: Floats
-
-
 class EveryRoundSolver(Solver):
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario)
@@ -82,15 +69,16 @@ class EveryRoundSolver(Solver):
         s = weights.coefficients(self.scenario, terms, first_reports)
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         sums = np.zeros((2, *first_reports.shape))
-        for rows, ranking in self._rankings(s):
-            reports = _Reports(first_reports[rows], type_value[rows], s[rows])
-            _contributions_and_rents(
-                self._cells, self._lines, ranking, reports, wanted, sums[0, rows], sums[1, rows]
+        for rows, levels, order in self._rankings(s):
+            reports = first_reports[rows], type_value[rows], s[rows]
+            sums[:, rows] = _contributions_and_rents(
+                self._cells, self._lines, levels, order, reports, wanted
             )
         return sums[0], sums[1]
 
     def surplus(self, s: Floats) -> Floats:
-        return np.concatenate([_surplus(self._cells, ranking) for _, ranking in self._rankings(s)])
+        parts = [_surplus(self._cells, levels, order) for _, levels, order in self._rankings(s)]
+        return np.concatenate(parts)
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         cells, levels = self._cells, self._levels(s)
@@ -118,17 +106,18 @@ class EveryRoundSolver(Solver):
         return self.utility_error_bound()
 
     def _levels(self, s: Floats) -> Floats:
-        """Return ξ by cell, (…, cells), from s, (…, k, curves)."""
+        """Return ξ by cell, (…, cells), from s, (…, k, curves). It is −∞ for whoever is out."""
         bidders = enumerate(self.scenario.bidders)
         levels = np.concatenate([weights.by_state(each, s[..., i, :]) for i, each in bidders], -1)
         return np.where(np.isnan(levels), -np.inf, levels)
 
-    def _rankings(self, s: Floats) -> Iterator[tuple[slice, _Ranking]]:
+    def _rankings(self, s: Floats) -> Iterator[tuple[slice, Floats, Ints]]:
+        """Yield some rows at a time, their ξ by cell, and their cells by falling ξ."""
         chunk = max(_NUMBERS_AT_ONCE // len(self._cells.owner), 1)
         for start in range(0, max(len(s), 1), chunk):
             rows = slice(start, start + chunk)
             levels = np.ascontiguousarray(self._levels(s[rows]))
-            yield rows, _Ranking(levels, np.argsort(-levels, axis=1))
+            yield rows, levels, np.argsort(-levels, axis=1)
 
 
 @once_per_scenario
@@ -203,16 +192,16 @@ def _law_of_maximum(
 
 
 @allocating_kernel
-def _surplus(cells: _Cells, ranking: _Ranking) -> Floats:
-    surplus = np.zeros(len(ranking.levels))
+def _surplus(cells: _Cells, levels: Floats, order: Ints) -> Floats:
+    surplus = np.zeros(len(levels))
     phases, size = cells.chance.shape
     below, masses = np.empty(len(cells.start) - 1), np.empty((phases, size + 1))
     for row in range(len(surplus)):
-        levels = ranking.levels[row]
-        _law_of_maximum(cells, levels, ranking.order[row], _NOBODY, below, masses)
+        _law_of_maximum(cells, levels[row], order[row], _NOBODY, below, masses)
         for phase in range(phases):
             for cell in range(size):
-                surplus[row] += cells.duration[phase] * masses[phase, cell] * max(levels[cell], 0.0)
+                time = cells.duration[phase] * masses[phase, cell]
+                surplus[row] += time * max(levels[row, cell], 0.0)
     return surplus
 
 
@@ -220,40 +209,41 @@ def _surplus(cells: _Cells, ranking: _Ranking) -> Floats:
 def _contributions_and_rents(
     cells: _Cells,
     lines: Lines,
-    ranking: _Ranking,
-    reports: _Reports,
+    levels: Floats,
+    order: Ints,
+    reports: tuple[Floats, Floats, Floats],
     wanted: Bools,
-    contributions: Floats,
-    rents: Floats,
-) -> None:
-    phases = len(cells.duration)
-    below, masses = np.empty(len(wanted)), np.empty((phases, len(cells.owner) + 1))
-    for row in range(len(rents)):
-        levels, order = ranking.levels[row], ranking.order[row]
+) -> Floats:
+    """Return both, (2, n, k). `reports` is the first reports, and by curve their A and their s."""
+    theta, type_value, s = reports
+    phases, size = cells.chance.shape
+    below, masses = np.empty(len(wanted)), np.empty((phases, size + 1))
+    sums = np.zeros((2, *theta.shape))
+    for row in range(len(theta)):
         for i in range(len(wanted)):
-            if wanted[i] and not np.isnan(reports.s[row, i, 0]):
-                _law_of_maximum(cells, levels, order, i, below, masses)
-                contributions[row, i], rents[row, i] = _against_best_rival(
-                    cells, lines, reports, row, i, levels, masses
-                )
+            if wanted[i] and not np.isnan(s[row, i, 0]):
+                _law_of_maximum(cells, levels[row], order[row], i, below, masses)
+                report = theta[row, i], type_value[row, i], s[row, i]
+                both = _against_best_rival(cells, lines, levels[row], masses, i, report)
+                sums[0, row, i], sums[1, row, i] = both
+    return sums
 
 
 @subroutine
 def _against_best_rival(
     cells: _Cells,
     lines: Lines,
-    reports: _Reports,
-    row: int,
-    bidder: int,
     levels: Floats,
     masses: Floats,
+    bidder: int,
+    reported: tuple[float, Floats, Floats],
 ) -> tuple[float, float]:
     """Sum the bidder's contribution and its rent over its own cells and its best rival's."""
+    theta, type_value, s = reported
     contribution = rent = 0.0
     for own in range(cells.start[bidder], cells.start[bidder + 1]):
         curve, slope = cells.curve[own], cells.slope[own]
-        line, s = bidder * reports.s.shape[2] + curve, reports.s[row, bidder, curve]
-        report = reports.theta[row, bidder], reports.type_value[row, bidder, curve], s
+        line, report = bidder * len(s) + curve, (theta, type_value[curve], s[curve])
         for rival in range(len(levels) + 1):
             time = 0.0
             for phase in range(len(cells.duration)):
