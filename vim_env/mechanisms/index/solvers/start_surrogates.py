@@ -15,6 +15,7 @@ types, and each change is placed by bisection. One that is undone between two po
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -102,18 +103,14 @@ class _PieceSearch:
         scale = bidder.largest_type_value * float(np.abs(bidder.slope).max()) or 1.0
         tolerance = TOLERANCE * max(1.0, bidder.chain.size / _FINEST_UP_TO) ** 2
         for shares, constant in zip(stretches.shares, stretches.constant, strict=True):
-            used = np.flatnonzero(shares)
-
-            def point(
-                theta: Floats,
-                used: Ints = used,
-                shares: Floats = shares,
-                constant: float = constant,
-            ) -> tuple[Floats, Floats]:
-                virtual = finite_virtual(bidder, theta[:, None], used) @ shares[used] + constant
-                return virtual, bidder.type_value(theta[:, None], used) @ shares[used]
-
+            point = partial(self._point, shares, constant)
             yield broken_line(point, grid, scale, floor=0.0, tolerance=tolerance)
+
+    def _point(self, shares: Floats, constant: float, theta: Floats) -> tuple[Floats, Floats]:
+        """Return one piece's mean ξ and its shares · A, at these types."""
+        used = np.flatnonzero(shares)
+        virtual = finite_virtual(self._bidder, theta[:, None], used) @ shares[used] + constant
+        return virtual, self._bidder.type_value(theta[:, None], used) @ shares[used]
 
     def _s(self, theta: float) -> Floats:
         return finite_virtual(self._bidder, np.array([theta]), self._curves)
