@@ -9,7 +9,7 @@ from vim_env.analysis.check.best_response.decision import solve
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Answers, Questions
 from vim_env.analysis.check.best_response.reports import near_rivals, one_bids, reports_at
-from vim_env.analysis.check.best_response.walk import Lies, Plays, walk
+from vim_env.analysis.check.best_response.walk import Lies, walk
 from vim_env.analysis.lie_words import listed, rounds_in_words, sentence
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats, Ints
@@ -48,7 +48,7 @@ class _Narrator:
         self._states = self._walk.states
         self._joints = self._states.slot - self._space.chance_states
         self._win_values = self._space.win_values(self._theta[None, None])
-        solution = solve(problem, self._states, self._walk.lying.options, self._win_values)
+        solution = solve(problem, self._states, self._walk.lying, self._win_values)
         self._values = solution.values[:, 0]
 
     def describe(self) -> list[str]:
@@ -89,7 +89,7 @@ class _Narrator:
             if not len(states):
                 break
             seen[states] = True
-            honest = _options(self._walk.honest, self._walk.honest.options.first[states])
+            honest = self._truth_in(states)
             advantage = self._advantage(states, honest)
             if advantage.max() > self._least:
                 return number, int(states[advantage.argmax()])
@@ -118,18 +118,16 @@ class _Narrator:
     def _round(self, state: int) -> tuple[str, Answers]:
         """Return the best report that is nearest the truth, in words, and what it brings."""
         space, joint, here = self._space, self._joints[state], np.array([state])
-        honest = _options(self._walk.honest, self._walk.honest.options.first[here])
+        honest = self._truth_in(here)
         if self._advantage(here, honest)[0] <= self._least:
             return _TRUTH, honest
         joints, reports = self._all_reports(joint)
         histories = np.full(len(joints), self._states.history[state])
-        asked = self._questions.ask(histories, joints, reports[None])
-        answers, options = Answers(*(each[0] for each in asked)), self._walk.lying.options
-        own = slice(options.first[state], options.last[state])
-        outcomes = [
-            (each.history * (1 + len(space.public[0])) + each.winner) for each in (answers, options)
-        ]
-        walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1][own]))
+        answers = self._questions.ask(histories, joints, reports[None]).at(0)
+        lying, winners = self._walk.lying, 1 + len(space.scenario.bidders)
+        options = lying.answers.at(slice(lying.first[state], lying.last[state]))
+        outcomes = [each.history * winners + each.winner for each in (answers, options)]
+        walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1]))
         utility = self._utility(here.repeat(len(walked)), answers.at(walked))
         best = walked[utility >= utility.max() - self._least]
         told, true = space.experience[joints[best]], space.experience[joint]
@@ -178,6 +176,9 @@ class _Narrator:
             aims.append("change what the mechanism remembers")
         return "to " + " and ".join(aims)
 
+    def _truth_in(self, states: Ints) -> Answers:
+        return self._walk.honest.answers.at(self._walk.honest.first[states])
+
     def _advantage(self, states: Ints, honest: Answers) -> Floats:
         """Return the least by which the best report beats the truth in these states."""
         return self._values[states] - self._utility(states, honest) - self._walk.doubt[states]
@@ -201,10 +202,6 @@ class _Narrator:
         whose, slots, chances = self._space.after_chance(self._states.slot[states])
         keys = self._states.history[states[whose]] * self._space.slots + slots
         return self._states.by_key[keys], chances
-
-
-def _options(plays: Plays, places: Ints) -> Answers:
-    return Answers(plays.options.winner, plays.options.history, plays.paid).at(places)
 
 
 def _in_place(name: str, told: float, true: float) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 
 from vim_env.analysis.check.best_response.joint import Moves
 from vim_env.analysis.check.best_response.problem import Problem
+from vim_env.analysis.check.best_response.questions import Answers
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import kernel
 
@@ -37,9 +38,7 @@ class Options(NamedTuple):
 
     first: Ints  # by state
     last: Ints
-    winner: Ints  # by option
-    history: Ints
-    cost: Floats
+    answers: Answers  # by option; it costs what is paid in the first column
 
 
 class BestPlay(NamedTuple):
@@ -73,14 +72,14 @@ def solve(problem: Problem, states: States, options: Options, win_values: Floats
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
         return not moving.any()
 
-    chosen = np.zeros(len(options.cost) + 1, np.bool_)
+    chosen = np.zeros(len(options.answers.winner) + 1, np.bool_)
     moving = np.ones(len(states.profile), np.bool_)
     while not sweep(options, moving, 1):
         count = np.count_nonzero(chosen[:-1])
         chosen[solution.choice[moving[states.opening[states.history]]]] = True
         if np.count_nonzero(chosen[:-1]) == count:
             break  # Settled on these options, and no other does better: only rounding is left.
-        few = _only(options, np.flatnonzero(chosen[:-1]))
+        few = _only(options, chosen[:-1])
         _settle(partial(sweep, few, moving.copy()), solution.values, discount)
     return solution
 
@@ -106,10 +105,9 @@ def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> No
             values += changes[1] * ratio / (1 - ratio)
 
 
-def _only(options: Options, chosen: Ints) -> Options:
-    before = np.append(0, np.bincount(chosen, minlength=len(options.cost)).cumsum())
-    kept = options.winner[chosen], options.history[chosen], options.cost[chosen]
-    return Options(before[options.first], before[options.last], *kept)
+def _only(options: Options, chosen: Bools) -> Options:
+    before, kept = np.append(0, chosen.cumsum()), options.answers.at(np.flatnonzero(chosen))
+    return Options(before[options.first], before[options.last], kept)
 
 
 @kernel
@@ -126,7 +124,7 @@ def _sweep(
     scratch: _Scratch,
 ) -> int:
     """Sweep the openings whose values are still `moving`, and update that. Count the work."""
-    values, choice = solution
+    (values, choice), (winner, next_history, paid) = solution, options.answers
     best, total, chosen, changed, looked_back = scratch
     types, chance_states = values.shape[1], len(moves.chance_start) - 1
     slots, visits = chance_states + len(moves.slot_after), 0
@@ -150,14 +148,14 @@ def _sweep(
                     visits += 1
             joint, profile = slot - chance_states, states.profile[opening]
             for option in range(options.first[state], options.last[state]):
-                row, cost = moves.win_row[joint, 1 + options.winner[option]], options.cost[option]
+                row, cost = moves.win_row[joint, 1 + winner[option]], paid[option, 0]
                 if row < win_values.shape[1]:
                     for at in range(types):
                         total[at] = win_values[np.uint64(profile), np.uint64(row), at] - cost
                 else:
                     for at in range(types):
                         total[at] = -cost
-                key, stay = options.history[option] * slots, 0.0
+                key, stay = next_history[option] * slots, 0.0
                 for move in range(moves.win_start[row], moves.win_start[row + 1]):
                     target = states.by_key[key + moves.slot_after[joint + moves.win_jump[move]]]
                     weight = discount * moves.win_probability[move]

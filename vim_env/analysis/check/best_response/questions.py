@@ -33,7 +33,7 @@ class Answers(NamedTuple):
     history: Ints  # of the next round
     paid: Floats
 
-    def at(self, places: Ints | slice) -> "Answers":
+    def at(self, places: Ints | slice | int) -> "Answers":
         return Answers._make(each[places] for each in self)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vim_env.analysis import verdicts
-from vim_env.analysis.check.best_response.decision import solve
+from vim_env.analysis.check.best_response.decision import Options, solve
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Questions
 from vim_env.analysis.check.best_response.reports import (
@@ -19,7 +19,7 @@ from vim_env.analysis.check.best_response.reports import (
     points_per_member,
     reports_at,
 )
-from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Plays, Walk, walk
+from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Walk, walk
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.guard.known import FIRST_REPORTS
 
@@ -155,19 +155,19 @@ class BestResponses:
         repeats = is_truth and self.searched > 1 and not retests
         lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
         found = walk(questions, profile, self.own_types[profile, 0], lies, types)
-        values, choice = solve(problem, found.states, found.lying.options, self._win_values)
+        values, choice = solve(problem, found.states, found.lying, self._win_values)
         utility = values[found.start] - questions.fees[:, :1]
         rows, columns = self._keep_best(profile, first, utility)
         if problem.is_ring:
             for column in np.unique(columns):
                 better, option = rows[columns == column], choice[:, column].astype(np.int64)
-                options = found.lying.options._replace(first=option, last=option + (option >= 0))
+                options = Options(option, option + (option >= 0), found.lying.answers)
                 win_values = self._win_values[:, :, column, None].copy()
-                outcomes = _outcomes(questions, found, Plays(options, found.lying.paid), win_values)
+                outcomes = _outcomes(questions, found, options, win_values)
                 self.best[profile[better], column] = outcomes[better]
 
         first_type = self._win_values[:, :, :1].copy()
-        honest = solve(problem, found.states, found.honest.options, first_type).values[:, 0]
+        honest = solve(problem, found.states, found.honest, first_type).values[:, 0]
         gain = float((values[:, 0] - honest - found.doubt).max())
         self.gain_from_any_state = max(self.gain_from_any_state, gain)
         self.lowest_utility = min(self.lowest_utility, float((honest + found.doubt).min()))
@@ -185,7 +185,7 @@ class BestResponses:
         return rows, columns
 
 
-def _outcomes(questions: Questions, found: Walk, plays: Plays, win_values: Floats) -> Floats:
+def _outcomes(questions: Questions, found: Walk, plays: Options, win_values: Floats) -> Floats:
     """Evaluate plays with one option in each state; a row is as in `truthful_outcomes`."""
     problem, member_of_row = questions.problem, questions.problem.space.member_of_row[:, None]
     won = [win_values]
@@ -194,7 +194,8 @@ def _outcomes(questions: Questions, found: Walk, plays: Plays, win_values: Float
         won += [*(win_values * (member_of_row == each) for each in members), 0 * win_values]
     outcomes = -questions.fees
     for column, values in enumerate(won):
-        options = plays.options._replace(cost=plays.paid[:, column].copy())
+        paid = plays.answers.paid[:, column, None].copy()
+        options = plays._replace(answers=plays.answers._replace(paid=paid))
         outcomes[:, column] += solve(problem, found.states, options, values).values[found.start, 0]
     if problem.is_ring:
         outcomes[:, -1] *= -1  # Revenue is what everyone pays.

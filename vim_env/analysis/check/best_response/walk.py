@@ -37,19 +37,11 @@ class Lies(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plays:
-    """The options that some reports give, and who pays what for each (see `Answers`)."""
-
-    options: Options
-    paid: Floats
-
-
-@dataclass(frozen=True)
 class Walk:
     states: States
     start: Ints  # by opening
-    honest: Plays
-    lying: Plays
+    honest: Options
+    lying: Options
     doubt: Floats  # by state: how far the end of the walk may move a value; ∞ for a chance state
 
 
@@ -96,10 +88,10 @@ class _Walker:
             rounds_left = np.arange(len(self._nodes), 0, -1)
             doubt[played] = np.repeat(self._rest(rounds_left), [len(each) for each in self._nodes])
         each = np.arange(len(played))
-        honest = lying = _plays(len(keys), played, each, each + 1, joined(self._honest))
+        honest = lying = _by_state(len(keys), played, each, each + 1, joined(self._honest))
         if self._lies:
             first, last = np.hstack(self._ranges)
-            lying = _plays(len(keys), played, first, last, joined(self._lying))
+            lying = _by_state(len(keys), played, first, last, joined(self._lying))
         openings = questions.opening_of(np.arange(questions.histories))
         states = States(*self._split(keys), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
@@ -111,7 +103,7 @@ class _Walker:
         histories, slots = self._split(nodes)
         joints = slots - space.chance_states
         truth = self._truth.take(questions.opening_of(histories), axis=0)
-        options = Answers(*(each[0] for each in questions.ask(histories, joints, truth[None])))
+        options = questions.ask(histories, joints, truth[None]).at(0)
         self._nodes.append(nodes)
         self._honest.append(options)
         ranges = np.arange(len(nodes)) + np.arange(2)[:, None]
@@ -211,11 +203,10 @@ class _Walker:
         return histories, keys - histories * self._space.slots
 
 
-def _plays(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Plays:
+def _by_state(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Options:
     ranges = np.zeros((2, states), np.int64)
     ranges[0, played], ranges[1, played] = first, last
-    arrays = map(np.ascontiguousarray, (answers.winner, answers.history, answers.paid[:, 0]))
-    return Plays(Options(*ranges, *arrays), answers.paid)
+    return Options(ranges[0], ranges[1], Answers._make(map(np.ascontiguousarray, answers)))
 
 
 def _parts(sizes: Ints) -> Iterator[slice]:
