@@ -16,7 +16,7 @@ from vim_env.analysis.check.best_response.joint import Moves
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Answers
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.base.jit import kernel
+from vim_env.base.jit import allocating_kernel
 
 _SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
 _SWEEPS_AT_ONCE, _LEAPS = 8, 12
@@ -46,29 +46,17 @@ class BestPlay(NamedTuple):
     choice: Ints  # (states, t): an option that brings it, or −1 where there is none
 
 
-class _Scratch(NamedTuple):
-    best: Floats  # by type, as are the next two
-    total: Floats
-    chosen: Ints
-    changed: Bools  # by opening, as is the next
-    looked_back: Bools  # whether a move leads to a state that the sweep had yet to reach
-
-
 def solve(problem: Problem, states: States, options: Options, win_values: Floats) -> BestPlay:
     """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
     scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
     solution = BestPlay(np.zeros(shape), np.empty(shape, np.int32))
     discount, settled = scenario.discount, _SETTLED * scenario.largest_value
-
-    best, total = np.empty((2, shape[1]))
-    changed, back = np.empty((2, len(states.profile)), np.bool_)
-    scratch = _Scratch(best, total, np.empty(shape[1], np.int64), changed, back)
+    moves = problem.space.moves
 
     def sweep(among: Options, moving: Bools, times: int) -> bool:
         visits = _sweep(
-            problem.space.moves, states, among, win_values, discount, settled, times,
-            moving, solution, scratch,
-        )  # fmt: skip
+            moves, states, among, win_values, discount, settled, times, moving, solution
+        )
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
         return not moving.any()
 
@@ -110,7 +98,7 @@ def _only(options: Options, chosen: Bools) -> Options:
     return Options(before[options.first], before[options.last], kept)
 
 
-@kernel
+@allocating_kernel
 def _sweep(
     moves: Moves,
     states: States,
@@ -121,16 +109,15 @@ def _sweep(
     times: int,
     moving: Bools,
     solution: BestPlay,
-    scratch: _Scratch,
 ) -> int:
     """Sweep the openings whose values are still `moving`, and update that. Count the work."""
     (values, choice), (winner, next_history, paid) = solution, options.answers
-    best, total, chosen, changed, looked_back = scratch
     types, chance_states = values.shape[1], len(moves.chance_start) - 1
     slots, visits = chance_states + len(moves.slot_after), 0
+    best, total, chosen = np.empty(types), np.empty(types), np.empty(types, np.int64)
     for _ in range(times):
-        for opening in range(len(moving)):
-            changed[opening] = looked_back[opening] = False
+        # An opening has looked back if a move led to a state that the sweep had yet to reach.
+        changed, looked_back = np.zeros(len(moving), np.bool_), np.zeros(len(moving), np.bool_)
         for state in range(len(values) - 1, -1, -1):
             history, slot = states.history[state], states.slot[state]
             opening, back, change = states.opening[history], False, False
