@@ -7,7 +7,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -38,29 +37,21 @@ _STEPS_FOR_PRECISION = 80_000_000
 _STEPS_BETWEEN_REPORTS = 10_000_000  # of progress
 
 
-class Attempt(NamedTuple):
-    """An effort, and the most steps that one profile may take at it with two bidders."""
-
-    effort: Effort
-    most_steps: float = math.inf
-    most_steps_in_one_walk: float = math.inf  # where first reports do not matter
-
-
 _GIVEN_TYPES = (
-    Attempt(Effort(GRID_POINTS, GRID_POINTS, GRID_POINTS), 56e6, 50e6),
-    Attempt(Effort(GRID_POINTS, GRID_POINTS, 11), 75e6, 50e6),
-    Attempt(Effort(GRID_POINTS, 21, 11)),
-    Attempt(Effort(41, 21, 6)),
+    Effort(GRID_POINTS, GRID_POINTS, GRID_POINTS, 56e6, 50e6),
+    Effort(GRID_POINTS, GRID_POINTS, 11, 75e6, 50e6),
+    Effort(GRID_POINTS, 21, 11),
+    Effort(41, 21, 6),
 )
 _AVERAGED = (
-    Attempt(Effort(GRID_POINTS, 21, GRID_POINTS), 0.2e6, 2.5e6),
-    Attempt(Effort(GRID_POINTS, 21, 6)),
-    Attempt(Effort(41, 21, 6)),
+    Effort(GRID_POINTS, 21, GRID_POINTS, 0.2e6, 2.5e6),
+    Effort(GRID_POINTS, 21, 6),
+    Effort(41, 21, 6),
 )
 _RING = (
-    Attempt(Effort(GRID_POINTS, 36, 125)),
-    Attempt(Effort(41, 27, 36)),
-    Attempt(Effort(11, 9, 9)),
+    Effort(GRID_POINTS, 36, 125),
+    Effort(41, 27, 36),
+    Effort(11, 9, 9),
 )
 
 
@@ -80,29 +71,25 @@ class Checker:
     def run(self) -> tuple[BidderCheck, int]:
         """Return the result and the points on its grid, or raise `DeclinedError`."""
         given, known = self.types is not None, examine(self.mechanism, self.space.seats)
-        searches = list(
-            _RING if len(self.space.seats) > 1 else _GIVEN_TYPES if given else _AVERAGED
-        )
+        efforts = list(_RING if len(self.space.seats) > 1 else _GIVEN_TYPES if given else _AVERAGED)
         while True:
-            search = searches[0]
-            problem = Problem(
-                self.mechanism, self.space, self.allowance, search.effort, known, given
-            )
+            effort = efforts[0]
+            problem = Problem(self.mechanism, self.space, self.allowance, effort, known, given)
             try:
-                return self._attempt(problem, search), search.effort.points
+                return self._attempt(problem), effort.points
             except DisprovedError as error:
                 (known,) = error.args
             except (TooManyStatesError, TooMuchWorkError) as error:
-                del searches[0]
+                del efforts[0]
                 if isinstance(error, TooManyStatesError):
-                    searches = [s for s in searches if s.effort.points < search.effort.points]
-                if not (searches and problem.has_type):
+                    efforts = [each for each in efforts if each.points < effort.points]
+                if not (efforts and problem.has_type):
                     raise
 
-    def _attempt(self, problem: Problem, search: Attempt) -> BidderCheck:
-        allowance, most = self.allowance, search.most_steps_in_one_walk
+    def _attempt(self, problem: Problem) -> BidderCheck:
+        allowance, most = self.allowance, problem.effort.most_steps_in_one_walk
         if problem.walks_each_first_report and problem.has_type:
-            most = search.most_steps
+            most = problem.effort.most_steps
         most *= (2 + len(self.space.scenario.bidders)) / 4
         most = most if problem.has_type else math.inf  # There is no coarser search.
         self.progress(0.0)

@@ -1,5 +1,6 @@
 """What every part of one check shares: the question, how finely to search, and what is known."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -18,6 +19,8 @@ class Effort(NamedTuple):
     points: int  # on each member's grid
     first_reports: int  # asked first; for a ring, combinations of the members' reports
     later_reports: int  # likewise
+    most_steps: float = math.inf  # for one profile of two bidders; past it, search more coarsely
+    most_steps_in_one_walk: float = math.inf  # the same, where first reports do not matter
 
 
 class DisprovedError(Exception):
