@@ -192,15 +192,15 @@ class _Narrator:
         return np.asarray(won - answers.paid[:, 0] + self._space.scenario.discount * future)
 
     def _after(self, states: Ints, answers: Answers) -> tuple[Ints, Ints, Floats]:
-        whose, slots, chances = self._space.after_win(self._joints[states], answers.winner)
-        keys = answers.history[whose] * self._space.slots + slots
+        joints = self._joints[states]
+        whose, keys, chances = self._space.after_win(answers.history, joints, answers.winner)
         return whose, self._states.by_key[keys], chances
 
     def _past_chance(self, states: Ints) -> tuple[Ints, Floats]:
         if not self._space.chance_states:
             return states, np.ones(len(states))
-        whose, slots, chances = self._space.after_chance(self._states.slot[states])
-        keys = self._states.history[states[whose]] * self._space.slots + slots
+        histories, slots = self._states.history[states], self._states.slot[states]
+        keys, chances = self._space.after_chance(histories, slots)
         return self._states.by_key[keys], chances
 
 

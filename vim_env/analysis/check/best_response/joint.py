@@ -4,7 +4,8 @@ A round has two moves. The winner's state moves, if its values move on a win. Th
 round, so do the states of all whose values move in every round. Between the two lies a chance
 state. Joint states with the same prospects share one: with fresh draws, all do.
 
-A slot is a chance state or a joint state. The chance states are numbered first.
+A slot is a chance state or a joint state. The chance states are numbered first. Together with a
+history (see `questions`), a slot has the key history × slots + slot.
 """
 
 import math
@@ -75,19 +76,19 @@ class JointSpace:
     def bids(self, bidder: int, theta: Floats, joints: Ints) -> Floats:
         return _values(self.scenario.bidders[bidder], theta, self._digits[joints, bidder])
 
-    def after_win(self, joints: Ints, winners: Ints) -> tuple[Ints, Ints, Floats]:
-        """Return all moves that these wins may bring: whose each is, its slot and its chance."""
+    def after_win(self, histories: Ints, joints: Ints, winners: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return all moves that these wins may bring: whose each is, its key and its chance."""
         moves = self.moves
         rows = moves.win_row[joints, winners + 1]
         whose, at = spans(moves.win_start[rows], moves.win_start[rows + 1])
         slots = moves.slot_after[joints[whose] + moves.win_jump[at]]
-        return whose, slots, moves.win_probability[at]
+        return whose, histories[whose] * self.slots + slots, moves.win_probability[at]
 
-    def after_chance(self, chance_states: Ints) -> tuple[Ints, Ints, Floats]:
-        """The same for the move out of a chance state."""
-        starts = self.moves.chance_start
-        whose, at = spans(starts[chance_states], starts[chance_states + 1])
-        return whose, self.moves.chance_slot[at], self.moves.chance_probability[at]
+    def after_chance(self, histories: Ints, chance_states: Ints) -> tuple[Ints, Floats]:
+        """Return the key and the chance of each move out of these chance states."""
+        moves = self.moves
+        whose, at = spans(moves.chance_start[chance_states], moves.chance_start[chance_states + 1])
+        return histories[whose] * self.slots + moves.chance_slot[at], moves.chance_probability[at]
 
     def states_of(self, situations: Ints) -> tuple[Ints, Ints]:
         """Return all joint states of these situations: whose each is, and its number."""

@@ -93,14 +93,14 @@ class _Walker:
             first, last = np.hstack(self._ranges)
             lying = _by_state(len(keys), played, first, last, joined(self._lying))
         openings = questions.opening_of(np.arange(questions.histories))
-        states = States(*self._split(keys), by_key, openings, profile)
+        states = States(*np.divmod(keys, space.slots), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
 
     def _play(self, nodes: Ints) -> Ints:
         """Find the options of these states. Return the keys, not yet reached, that they lead to."""
         questions, space = self._questions, self._space
         self._problem.allowance.spend(0.5 * len(nodes), _STEPS_PER_ROUND)
-        histories, slots = self._split(nodes)
+        histories, slots = np.divmod(nodes, space.slots)
         joints = slots - space.chance_states
         truth = self._truth.take(questions.opening_of(histories), axis=0)
         options = questions.ask(histories, joints, truth[None]).at(0)
@@ -117,8 +117,8 @@ class _Walker:
         arrivals = []
         for part in _parts(ranges[1] - ranges[0]):
             node, option = spans(*ranges[:, part])
-            whose, after, _ = space.after_win(joints[part][node], options.winner[option])
-            arrivals.append(self._unseen(options.history[option[whose]] * space.slots + after))
+            wins = options.history[option], joints[part][node], options.winner[option]
+            arrivals.append(self._unseen(space.after_win(*wins)[1]))
         return np.concatenate(arrivals)
 
     def _options_of(
@@ -144,14 +144,13 @@ class _Walker:
         """Pass through any chance states, and return the new states in which a round is played."""
         space = self._space
         if space.chance_states:
-            histories, chance = self._split(arrivals)
+            histories, chance = np.divmod(arrivals, space.slots)
             found = [arrivals[:0]]
             for part in _parts(np.diff(space.moves.chance_start)[chance]):
-                whose, slots, _ = space.after_chance(chance[part])
-                found.append(self._unseen(histories[part][whose] * space.slots + slots))
+                found.append(self._unseen(space.after_chance(histories[part], chance[part])[0]))
             arrivals = np.concatenate(found)
         if self._lies and space.situations < space.size:  # Any e may be reported.
-            histories, slots = self._split(arrivals)
+            histories, slots = np.divmod(arrivals, space.slots)
             situations = histories * space.situations + space.situation[slots - space.chance_states]
             histories, situations = np.divmod(np.unique(situations), space.situations)
             whose, joints = space.states_of(situations)
@@ -197,10 +196,6 @@ class _Walker:
     def _rest_is_negligible(self) -> bool:
         rounds = len(self._nodes)
         return bool(rounds and self._rest(rounds) <= verdicts.rounding(self._space.scenario) / 2)
-
-    def _split(self, keys: Ints) -> tuple[Ints, Ints]:
-        histories = keys // self._space.slots
-        return histories, keys - histories * self._space.slots
 
 
 def _by_state(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Options:
