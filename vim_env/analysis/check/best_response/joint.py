@@ -66,15 +66,14 @@ class JointSpace:
 
     def win_values(self, own_types: Floats) -> Floats:
         """Turn the members' types (n, t, m) into values of a win, (n, members' rows, t)."""
-        tables = []
-        for member, seat in enumerate(self.seats):
-            bidder = self.scenario.bidders[seat]
-            states = np.arange(bidder.chain.size)[:, None]
-            tables.append(_values(bidder, own_types[:, None, :, member], states))
-        return np.concatenate(tables, axis=1)
+        members = enumerate(self.scenario.bidders[seat] for seat in self.seats)
+        tables = [bidder.values(own_types[..., member]) for member, bidder in members]
+        return np.concatenate(tables, axis=2).swapaxes(1, 2).copy()
 
-    def bids(self, bidder: int, theta: Floats, joints: Ints) -> Floats:
-        return _values(self.scenario.bidders[bidder], theta, self._digits[joints, bidder])
+    def bids(self, seat: int, theta: Floats, joints: Ints) -> Floats:
+        bidder, states = self.scenario.bidders[seat], self._digits[joints, seat]
+        type_value = bidder.type_value(theta, bidder.chain.public[states])
+        return type_value * bidder.slope[states] + bidder.intercept[states]
 
     def after_win(self, histories: Ints, joints: Ints, winners: Ints) -> tuple[Ints, Ints, Floats]:
         """Return all moves that these wins may bring: whose each is, its key and its chance."""
@@ -144,11 +143,6 @@ def spans(first: Ints, last: Ints) -> tuple[Ints, Ints]:
     lengths = last - first
     whose = np.repeat(np.arange(len(first)), lengths)
     return whose, np.arange(len(whose)) + (last - lengths.cumsum())[whose]
-
-
-def _values(bidder: Bidder, theta: Floats, states: Ints) -> Floats:
-    type_value = bidder.type_value(theta, bidder.chain.public[states])
-    return type_value * bidder.slope[states] + bidder.intercept[states]
 
 
 def _staying(bidder: Bidder) -> sparse.csr_array:
