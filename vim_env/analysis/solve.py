@@ -16,7 +16,7 @@ from vim_env.model.bidder import Bidder
 from vim_env.model.files.loading import ScenarioLike, load_scenario
 
 _NOISE = 1e-14  # Of the largest discounted value. Less is rounding, and well within `error_bound`.
-_BIDDERS_EXPLAINED = 3
+_BIDDERS_EXPLAINED = 3  # When nobody wins. More would make the sentence too long to read.
 _SOLVABLE = {"virtual-index": VirtualIndex, "dynamic-pivot": DynamicPivot}
 
 

@@ -19,8 +19,9 @@ from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subro
 EXACT_UP_TO = 2_000
 """Chains with more states than this have their laws merged."""
 
-_KEPT_COARSENESS = 4e-7
-_PASS_COARSENESS = 1e-8
+# Coarser merging leaves fewer atoms and a looser error bound; see `merge_neighbours`.
+_KEPT_COARSENESS = 4e-7  # For the table, which every price reads.
+_PASS_COARSENESS = 1e-8  # During the pass, where errors add up from state to state.
 
 
 class LawTable(NamedTuple):

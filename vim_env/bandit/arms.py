@@ -34,8 +34,8 @@ FIRST, LAST = 5, 6  # The slice of `atoms` that is its current law.
 # Columns of `Arms.affine`: what turns the current atoms into rewards, and the s of the slot's law.
 SCALE, SHIFT, HELD_S = range(3)
 
-_LARGEST_CYCLIC_ARM = 2_000
-_MOST_DESCENDANTS = 20_000_000
+_LARGEST_CYCLIC_ARM = 2_000  # States. Its table takes 24 n² bytes, and n³ steps to make.
+_MOST_DESCENDANTS = 20_000_000  # In all of one kind's lists: 160 MB.
 
 
 class Arm(NamedTuple):

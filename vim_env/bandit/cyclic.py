@@ -17,7 +17,7 @@ from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subro
 # Columns of `totals`, by state: the discounted reward, slope and time that it collects until it
 # meets a state that is left, and 1 once it has been eliminated itself.
 REWARD, SLOPE_SUM, TIME, GONE = 0, 1, 2, 3
-_BLOCK = 48  # Eliminations to one matrix product.
+_BLOCK = 48  # Eliminations to one matrix product. More suit BLAS, but each step costs more.
 
 
 def law_table(graph: Graph, rewards: Floats, slopes: Floats, discount: float) -> LawTable:

@@ -12,7 +12,7 @@ from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
 from vim_env.probability.transitions import require_discount, transition_matrix
 
-LARGEST_CYCLIC_CHAIN = 10_000
+LARGEST_CYCLIC_CHAIN = 10_000  # States. Two dense matrices of this size take 1.6 GB.
 
 
 def gittins_indices(transitions: Any, rewards: ArrayLike, discount: float) -> Floats:

@@ -31,9 +31,9 @@ _ARM, _CURSOR = range(2)  # Rows of `Scan.leaves`: the leaf's arm, and its highe
 _LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)
 
 ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
-NEGLIGIBLE = 1e-17
+NEGLIGIBLE = 1e-17  # A chance that is lost in rounding beside 1. A sweep stops there.
 NOBODY = -1
-_MEMO_ROWS, _MEMO_SIZE = 2**14, 2**20  # The most rows, and the most numbers in all.
+_MEMO_ROWS, _MEMO_SIZE = 2**14, 2**20  # The most rows, and the most numbers in all (8 MB).
 
 
 class Scan(NamedTuple):

@@ -25,11 +25,12 @@ from vim_env.auction.examination import examine
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism
 
+# Own types in each profile, sampled and for `by_type`. They share the answers, but not the solving.
 _OWN_TYPES, _CURVE_TYPES = 16, 21
 # With few states and one walk for all first reports, further own types cost little.
 _OWN_TYPES_IF_CHEAP, _FEW_STATES, _AMPLE_STEPS = 64, 32, 50_000_000
 _LATTICE = (7, 5, 3, 9, 11, 13, 15)  # Generators for the other members' own types
-_MOST_PROFILES = 256
+_MOST_PROFILES = 256  # More cost time for a smaller error. Sobol points balance at powers of 2.
 _COSTLY_PROFILE = 1_600_000  # steps; past it 32 profiles will do, and not 64
 _SPARE_STEPS = 12_000_000  # for more profiles than 64, and for each extreme type
 _GOOD_ERROR = 0.025  # of the gain; a larger error buys more profiles, with `_STEPS_FOR_PRECISION`
@@ -37,6 +38,7 @@ _STEPS_FOR_PRECISION = 80_000_000
 _STEPS_BETWEEN_REPORTS = 10_000_000  # of progress
 
 
+# Finest first. A coarser search saves questions, but can miss a narrow range of paying reports.
 _GIVEN_TYPES = (
     Effort(GRID_POINTS, GRID_POINTS, GRID_POINTS, 56e6, 50e6),
     Effort(GRID_POINTS, GRID_POINTS, 11, 75e6, 50e6),

@@ -15,7 +15,7 @@ from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.wording import written
 
-_MOST_ROUNDS, _MOST_PHASES = 100, 4
+_MOST_ROUNDS, _MOST_PHASES = 100, 4  # To follow, and to tell. More would be slow, or hard to read.
 _TRUTH = "it tells the truth"
 
 

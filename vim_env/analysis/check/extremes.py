@@ -13,6 +13,7 @@ import numpy as np
 from vim_env.analysis.check.best_response.allowance import TooMuchWorkError
 from vim_env.base.arrays import Floats
 
+# Each round narrows a gap fourfold, and every type tried is solved for all the profiles.
 _ROUNDS, _GAPS, _TYPES_PER_GAP = 3, 2, 3
 
 

@@ -29,10 +29,13 @@ from vim_env.probability.streams import root_key
 
 __all__ = ["BidderCheck", "Check", "check", "check_within"]
 
+# Joint states. An average solves the problem for dozens of profiles, so it takes fewer.
 MOST_STATES_FOR_GIVEN_TYPES = 1_000_000
 MOST_STATES_ON_AVERAGE = 20_000
-MOST_STEPS = 600_000_000
-MOST_STEPS_WITHOUT_MEMORY = 6_000_000_000  # for one bidder
+MOST_STEPS = 600_000_000  # for a ring or a mechanism with memory: about 100 CPU seconds
+MOST_STEPS_WITHOUT_MEMORY = 6_000_000_000  # for one bidder, whose work the joint states bound
+# A search is made coarser unless so many profiles fit. An audit, with less to spend, takes fewer.
+_LEAST_PROFILES, _LEAST_IN_AN_AUDIT = 40, 10
 
 
 def check(
@@ -99,7 +102,7 @@ def check(
         try:
             space = JointSpace(scenario, seats, monitoring)
             result, points = Checker(
-                built, space, types, tolerance, key, allowance, 40, report
+                built, space, types, tolerance, key, allowance, _LEAST_PROFILES, report
             ).run()
         except DeclinedError as error:
             raise InputError(_refusal(error, mechanism, scenario, types is None)) from None
@@ -151,8 +154,9 @@ def check_within(
     if states > _most_states(types is None) or states * len(scenario.bidders) > steps:
         return None
     try:
-        space = JointSpace(scenario, seats, monitoring)
-        return Checker(mechanism, space, types, tolerance, key, Allowance(steps), 10).run()[0]
+        space, allowance = JointSpace(scenario, seats, monitoring), Allowance(steps)
+        checker = Checker(mechanism, space, types, tolerance, key, allowance, _LEAST_IN_AN_AUDIT)
+        return checker.run()[0]
     except DeclinedError:
         return None
 

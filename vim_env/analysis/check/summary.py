@@ -14,7 +14,7 @@ from vim_env.analysis.check.results import STANDARD_ERRORS, BidderCheck, MemberC
 from vim_env.base.arrays import Floats
 from vim_env.probability.intervals import Sample
 
-BLOCKS = 8
+BLOCKS = 8  # of profiles, for the error. More steady it, but are each less even, and so inflate it.
 
 
 class Summary:

@@ -14,7 +14,7 @@ from vim_env.mechanisms.index.type_value_line import BEND, Lines
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # of the largest value, per round: some hundreds of a float's last places
 _USEFUL = 1e-3  # of a typical discounted value. A looser bound, as a tolerance, would hide flaws.
 _EXACT_RENTS_UP_TO = 100  # states in all; beyond, Q has too many steps to find in every episode
 

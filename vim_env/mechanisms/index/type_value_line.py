@@ -24,7 +24,7 @@ VIRTUAL, TYPE_VALUE, BEND = range(3)
 # line's floor; and its slice of the nodes.
 FROM_TYPE, TO_TYPE, DIRECTION, FLOOR, FIRST_NODE, LAST_NODE = range(6)
 
-_MOST_NODES = 500_000
+_MOST_NODES = 500_000  # Ends the halving for a curve so rough that it would fill the memory.
 
 
 class TypeValueLine(NamedTuple):

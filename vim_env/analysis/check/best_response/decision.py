@@ -19,8 +19,9 @@ from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
 
 _SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
-_SWEEPS_AT_ONCE, _LEAPS = 8, 12
-_STEPS_PER_CALL = 300
+_SWEEPS_AT_ONCE = 8  # More save calls, but the allowance is looked at only between calls.
+_LEAPS = 12  # A leap may overshoot, so after these, plain sweeps make sure of an end.
+_STEPS_PER_CALL = 300  # Python's overhead, in the steps of `allowance`
 
 
 class States(NamedTuple):

@@ -20,7 +20,7 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
-_MOST_JOINT_MOVES = 20_000_000
+_MOST_JOINT_MOVES = 20_000_000  # 320 MB, once built
 
 
 class Moves(NamedTuple):

@@ -14,8 +14,8 @@ from vim_env.analysis.check.best_response.questions import Answers, Questions, j
 from vim_env.analysis.check.best_response.reports import near_rivals
 from vim_env.base.arrays import Bools, Floats, Ints
 
-_ANSWERS_AT_ONCE = 200_000
-_STEPS_PER_OPTION = 0.5
+_ANSWERS_AT_ONCE = 200_000  # More share the overhead of a bisection, and take more memory.
+_STEPS_PER_OPTION = 0.5  # to number and keep it, in the steps of `allowance`
 
 
 class Cheapest:

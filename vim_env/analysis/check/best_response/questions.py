@@ -18,8 +18,9 @@ from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, Uses
 from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round
 from vim_env.mechanisms.ranking import winners_mask
 
-_NUMBERS_AT_ONCE = 60_000
-_STEPS_PER_CALL = 700
+_NUMBERS_AT_ONCE = 60_000  # questions × bidders; more save calls, but outgrow the CPU's cache
+_STEPS_PER_CALL = 700  # Python's overhead, in the steps of `allowance`
+# The first calls are all retested, on at least so many rows, to end a wrong start early.
 _RETESTS_AT_FIRST, _FIRST_CALLS = 1_000, 16
 
 

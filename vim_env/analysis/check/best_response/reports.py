@@ -8,10 +8,10 @@ from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.model.priors import Prior
 
-GRID_POINTS = 161
-_CROWDED = 3  # quantiles between two even points
-_RIVALS_TO_MATCH = 3
-_MARGIN = 1e-9
+GRID_POINTS = 161  # More find narrower flaws, at more work. The 160 gaps halve evenly five times.
+_CROWDED = 3  # quantiles between two even points; more than this join the grid
+_RIVALS_TO_MATCH = 3  # Each adds two reports in a state, and lower bids seldom set a price.
+_MARGIN = 1e-9  # relative; wide enough to survive rounding, and too narrow to cost anything
 
 
 class ReportGrid:

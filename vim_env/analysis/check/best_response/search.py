@@ -23,8 +23,8 @@ from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Wa
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.guard.known import FIRST_REPORTS
 
-_IDLE_GUIDES = 2
-_BYTES_AT_ONCE = 12_000_000
+_IDLE_GUIDES = 2  # types that are refined even if they get 0, in case a narrow gain lies nearby
+_BYTES_AT_ONCE = 12_000_000  # More openings at once save calls, but outgrow the CPU's cache.
 _BYTES_AT_ONCE_WITH_HISTORY = 100_000_000  # A walk has many rounds, each with its overhead.
 
 

@@ -19,10 +19,12 @@ from vim_env.analysis.check.best_response.options import Cheapest, options_of_no
 from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
 from vim_env.base.arrays import Floats, Ints
 
-MOST_STATES_WITH_MEMORY = 250_000
-_MOST_BYTES = 300_000_000
-_MOVES_AT_ONCE = 500_000
-_STEPS_PER_ROUND = 2_000
+MOST_STATES_WITH_MEMORY = 250_000  # A memory with no end of values is declined at this many.
+_MOST_BYTES = (
+    300_000_000  # for one walk; past it openings are split up, or the grid is made coarser
+)
+_MOVES_AT_ONCE = 500_000  # More save calls, and take more memory.
+_STEPS_PER_ROUND = 2_000  # Python's overhead, in the steps of `allowance`
 
 
 class CrowdedWalkError(Exception):

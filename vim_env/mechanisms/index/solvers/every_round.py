@@ -28,8 +28,8 @@ from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
 _NEGLECTED = 1e-12  # The discounted chance that is misplaced by taking the laws to have settled.
-_MOST_CHANCES = 30_000_000
-_NUMBERS_AT_ONCE = 1_000_000
+_MOST_CHANCES = 30_000_000  # Phases × cells: 240 MB.
+_NUMBERS_AT_ONCE = 1_000_000  # Auctions × cells. More would save few calls, and take more memory.
 _NOBODY = -1
 
 

@@ -35,7 +35,7 @@ from vim_env.mechanisms.index.type_value_line import (
 from vim_env.model.scenario import Scenario
 
 _FINEST_UP_TO = 30  # States. Larger chains have more pieces, and draw each with fewer nodes.
-_MOST_RANGES = 20_000
+_MOST_RANGES = 20_000  # Each takes a bisection to find, and adds its pieces to every rent.
 
 
 class Pieces(NamedTuple):
