@@ -5,17 +5,22 @@ solves the Markov decision problem whose state is the bidders' joint state and t
 memory. It is exact up to its grid of θ reports. Each module uses only those listed after it:
 
     run           `check` and `check_within`
-    planning      how finely to search, and which types to sample, within an allowance of work
+    effort        how finely to search, and which types to sample, within an allowance of work
     summary       one result from the responses to all those types
     extremes      the types that gain most and that are worst off
     explanation   the best lie in words
     results       what comes back
-    response      the search over first reports
-    walk          the states that reports can reach after a first report
-    options         the cheapest report for each outcome of a round
-    questions     the calls of the mechanism
-    decision      the decision problem and its solver
-    problem       what all these share: `reports` to try, `joint` states and the `allowance`
+    best_response/
+      search      the search over first reports
+      walk        the states that reports can reach after a first report
+      options     the cheapest report for each outcome of a round
+      decision    the decision problem and its solver
+      questions   the calls of the mechanism
+      numbering   a number for each distinct history or outcome
+      problem     what all these share
+      reports     the reports of θ to try
+      joint       the bidders' joint states and their moves
+      allowance   the count of work
 
 The liars, one or several, are called the members.
 """
