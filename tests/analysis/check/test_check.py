@@ -53,6 +53,22 @@ def test_every_other_mechanism_is_caught(mechanism):
     assert vim_env.check("trio", mechanism, TYPES["trio"]).verdict == "violation"
 
 
+def test_the_results_have_the_fields_that_the_reference_page_lists():
+    result = vim_env.check("static", "first-price", bidder=0)
+    printed = result.to_dict()
+    assert " ".join(printed) == "scenario mechanism theta verdict tolerance grid_points bidders"
+    (row,) = printed["bidders"]
+    assert " ".join(row) == (
+        "bidder gain gain_error truthful_utility truthful_utility_error gain_from_any_state "
+        "lowest_utility lie coalition members revenue_lost worst_type weakest_type by_type"
+    )
+    assert list(row["worst_type"]) == ["theta", "gain", "low", "high", "error"]
+    assert list(row["weakest_type"]) == ["theta", "utility", "low", "high", "error"]
+    assert result.bidders[0].by_type[0]._fields == ("theta", "gain", "truthful_utility")
+    (ring,) = vim_env.check("static", "second-price", [0.9, 0.7], coalition=[0, 1]).bidders
+    assert list(ring.to_dict()["members"][0]) == ["bidder", "gain", "truthful_utility"]
+
+
 def test_first_price_gains_the_gap_to_the_rival():
     (row,) = vim_env.check("static", "first-price", [0.9, 0.5], bidder=0).bidders
     assert row.gain == row.gain_from_any_state == pytest.approx((0.9 - 0.5) / 0.1)
