@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import vim_env
 from tests.random_scenarios import EVERY_ROUND, scenarios, seeded
@@ -188,3 +189,40 @@ def test_a_ring_among_both_kinds_of_bidder(uses):
 def test_mechanisms_that_read_the_round_number_or_the_wins(uses):
     scenario = vim_env.Scenario(0.25, [two_states("on_win"), two_states("every_round")])
     compare(scenario, np.array([0.8, 0.6]), 0, uses, [0])
+
+
+@pytest.mark.parametrize("uses", [set(), {"first", "fees"}], ids=["one walk", "first reports"])
+def test_the_average_over_types_among_bidders_who_learn(uses):
+    """A first win shows a bidder, in private, whether later ones are worth θ or θ/5."""
+    chain = vim_env.Chain([[0, 0.5, 0.5], [0, 1, 0], [0, 0, 1]], private_counts=[1, 2])
+    learner = vim_env.Bidder(stats.uniform(0, 1), chain, [0.6, 1, 0.2])
+    scenario = vim_env.Scenario(0.8, [learner, learner])
+    factory = functools.partial(Arbitrary, seed=0, uses=uses)
+    mechanism = factory(scenario)
+
+    def gain_and_utility(theta):
+        """The rival's type counts only by the third that it lies in, so this mean is exact."""
+        truth, best = (
+            np.mean(
+                [
+                    brute_force(mechanism, [theta, rival], [0], False, lie)[0]
+                    for rival in (0.1, 0.5, 0.9)
+                ]
+            )
+            for lie in (False, True)
+        )
+        return best - truth, truth
+
+    # Within a third, the truth's utility is linear in θ. The best is convex, with a slope from 0
+    # to 1 / (1 − δ), so the midpoint rule misses at most that range × width² / 8.
+    points = 15
+    gain, utility = np.mean([gain_and_utility((at + 0.5) / points) for at in range(points)], axis=0)
+    quadrature = scenario.horizon / points**2 / 8
+
+    (found,) = vim_env.check(scenario, factory, bidder=0).bidders
+    assert 0 < found.gain_error < gain / 20  # Or else any figure would pass.
+    assert found.gain == pytest.approx(gain, abs=3 * found.gain_error + quadrature)
+    assert found.truthful_utility == pytest.approx(utility, abs=3 * found.truthful_utility_error)
+    worst, weakest = found.worst_type, found.weakest_type
+    assert worst.low - 1e-9 <= gain_and_utility(worst.theta)[0] <= worst.high + 1e-9
+    assert weakest.low - 1e-9 <= gain_and_utility(weakest.theta)[1] <= weakest.high + 1e-9
