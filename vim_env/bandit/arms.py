@@ -1,7 +1,8 @@
 """Several arms, each with rewards s × slope(x) + intercept(x) for any number s.
 
 Where s only scales or only shifts an arm's rewards, it scales or shifts its laws too, and one
-table serves every s. Otherwise the law that is asked for is worked out on the spot.
+table serves every s. Otherwise the law that is asked for is worked out on the spot. So it is for a
+free arm, whose states fall into several groups with an s for each.
 """
 
 from collections.abc import Sequence
@@ -33,8 +34,8 @@ FIRST, LAST = 5, 6  # The slice of `atoms` that is its current law.
 # Columns of `Arms.affine`: what turns the current atoms into rewards, and the s of the slot's law.
 SCALE, SHIFT, HELD_S = range(3)
 
-_LARGEST_CYCLIC_ARM = 2_000
-_MOST_DESCENDANTS = 20_000_000
+_LARGEST_CYCLIC_ARM = 2_000  # States. Its table takes 24 n² bytes, and n³ steps to make.
+_MOST_DESCENDANTS = 20_000_000  # In all of one kind's lists: 160 MB.
 
 
 class Arm(NamedTuple):
@@ -42,7 +43,11 @@ class Arm(NamedTuple):
     slope: Floats
     intercept: Floats
     signed: bool  # Whether s can be negative.
-    free: bool = False  # Whether its rewards are any at all; see `hold_free`.
+    group: Ints  # By state, from 0: which of the arm's numbers s holds there.
+
+    @property
+    def free(self) -> bool:
+        return bool(self.group.any())
 
 
 class Arms(NamedTuple):
@@ -89,7 +94,7 @@ def build_arms(
     kinds: Sequence[Arm], kind_of: Ints, discount: float
 ) -> tuple[Arms, Workshop, list[TableError]]:
     """Lay out the arms, of which number i is `kinds[kind_of[i]]`."""
-    tables, spans, descendants, errors, rows, graphs = [], [], [], [], [], []
+    tables, spans, descendants, errors, rows = [], [], [], [], []
     atoms = states = listed = room = longest = 0
     for arm in kinds:
         graph, size = as_graph(arm.transitions), len(arm.slope)
@@ -114,7 +119,6 @@ def build_arms(
             descendants.append(lists + states)
             listed, room, longest = listed + len(lists), max(room, len(lists)), max(longest, size)
         rows.append((mode, states, size, 0, -1, 0, 0))
-        graphs.append(graph)
         spans.append(span)
         errors.append(error)
         states += size
@@ -126,7 +130,7 @@ def build_arms(
     all_atoms = np.concatenate([*tables, np.zeros((slots.sum(), 3))])
     dense = layout[layout[:, MODE] == CYCLIC, SIZE].max(initial=0)
     bench = _Bench(
-        tuple(_joined(graphs)),
+        tuple(as_graph(sparse.block_diag([arm.transitions for arm in kinds], format="csr"))),
         np.concatenate([*descendants, np.zeros(0, np.int64)]),
         np.empty((room, 3)),
         np.zeros((states, 2), np.int64),
@@ -162,16 +166,6 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
         else:
             affine[arm, SHIFT] = s * workshop.slope[state]
     return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
-
-
-@inline_subroutine
-def hold_free(arms: Arms, workshop: Workshop, arm: int, state: int) -> float:
-    """Hold a free arm, whose rewards the caller has just written to `workshop.intercept`.
-
-    Its law is always worked out afresh, and then counts as that of s = 0.
-    """
-    arms.affine[arm, HELD_S] = np.nan
-    return hold(arms, workshop, arm, 0.0, state)
 
 
 @subroutine
@@ -222,16 +216,6 @@ def _table(arm: Arm, mode: int, graph: Graph, order: Ints, discount: float) -> L
     if len(order) == len(rewards):
         return acyclic.law_table(graph, order, rewards, arm.slope, discount)
     return cyclic.law_table(graph, rewards, arm.slope, discount)
-
-
-def _joined(graphs: Sequence[Graph]) -> Graph:
-    move_start, successor, states = [np.zeros(1, np.int64)], [], 0
-    for graph in graphs:
-        move_start.append(graph.move_start[1:] + move_start[-1][-1])
-        successor.append(graph.successor + states)
-        states += len(graph.move_start) - 1
-    probability = np.concatenate([graph.probability for graph in graphs])
-    return Graph(np.concatenate(move_start), np.concatenate(successor), probability)
 
 
 @allocating_kernel

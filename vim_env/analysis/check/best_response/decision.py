@@ -14,12 +14,14 @@ import numpy as np
 
 from vim_env.analysis.check.best_response.joint import Moves
 from vim_env.analysis.check.best_response.problem import Problem
+from vim_env.analysis.check.best_response.questions import Answers
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.base.jit import kernel
+from vim_env.base.jit import allocating_kernel
 
 _SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
-_SWEEPS_AT_ONCE, _LEAPS = 8, 12
-_STEPS_PER_CALL = 300
+_SWEEPS_AT_ONCE = 8  # More save calls, but the allowance is looked at only between calls.
+_LEAPS = 12  # A leap may overshoot, so after these, plain sweeps make sure of an end.
+_STEPS_PER_CALL = 300  # Python's overhead, in the steps of `allowance`
 
 
 class States(NamedTuple):
@@ -37,9 +39,7 @@ class Options(NamedTuple):
 
     first: Ints  # by state
     last: Ints
-    winner: Ints  # by option
-    history: Ints
-    cost: Floats
+    answers: Answers  # by option; it costs what is paid in the first column
 
 
 class BestPlay(NamedTuple):
@@ -47,40 +47,28 @@ class BestPlay(NamedTuple):
     choice: Ints  # (states, t): an option that brings it, or −1 where there is none
 
 
-class _Scratch(NamedTuple):
-    best: Floats  # by type, as are the next two
-    total: Floats
-    chosen: Ints
-    changed: Bools  # by opening, as is the next
-    looked_back: Bools  # whether a move leads to a state that the sweep had yet to reach
-
-
 def solve(problem: Problem, states: States, options: Options, win_values: Floats) -> BestPlay:
     """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
     scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
     solution = BestPlay(np.zeros(shape), np.empty(shape, np.int32))
     discount, settled = scenario.discount, _SETTLED * scenario.largest_value
-
-    best, total = np.empty((2, shape[1]))
-    changed, back = np.empty((2, len(states.profile)), np.bool_)
-    scratch = _Scratch(best, total, np.empty(shape[1], np.int64), changed, back)
+    moves = problem.space.moves
 
     def sweep(among: Options, moving: Bools, times: int) -> bool:
         visits = _sweep(
-            problem.space.moves, states, among, win_values, discount, settled, times,
-            moving, solution, scratch,
-        )  # fmt: skip
+            moves, states, among, win_values, discount, settled, times, moving, solution
+        )
         problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
         return not moving.any()
 
-    chosen = np.zeros(len(options.cost) + 1, np.bool_)
+    chosen = np.zeros(len(options.answers.winner) + 1, np.bool_)
     moving = np.ones(len(states.profile), np.bool_)
     while not sweep(options, moving, 1):
         count = np.count_nonzero(chosen[:-1])
         chosen[solution.choice[moving[states.opening[states.history]]]] = True
         if np.count_nonzero(chosen[:-1]) == count:
             break  # Settled on these options, and no other does better: only rounding is left.
-        few = _only(options, np.flatnonzero(chosen[:-1]))
+        few = _only(options, chosen[:-1])
         _settle(partial(sweep, few, moving.copy()), solution.values, discount)
     return solution
 
@@ -106,13 +94,12 @@ def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> No
             values += changes[1] * ratio / (1 - ratio)
 
 
-def _only(options: Options, chosen: Ints) -> Options:
-    before = np.append(0, np.bincount(chosen, minlength=len(options.cost)).cumsum())
-    kept = options.winner[chosen], options.history[chosen], options.cost[chosen]
-    return Options(before[options.first], before[options.last], *kept)
+def _only(options: Options, chosen: Bools) -> Options:
+    before, kept = np.append(0, chosen.cumsum()), options.answers.at(np.flatnonzero(chosen))
+    return Options(before[options.first], before[options.last], kept)
 
 
-@kernel
+@allocating_kernel
 def _sweep(
     moves: Moves,
     states: States,
@@ -123,16 +110,15 @@ def _sweep(
     times: int,
     moving: Bools,
     solution: BestPlay,
-    scratch: _Scratch,
 ) -> int:
     """Sweep the openings whose values are still `moving`, and update that. Count the work."""
-    values, choice = solution
-    best, total, chosen, changed, looked_back = scratch
+    (values, choice), (winner, next_history, paid) = solution, options.answers
     types, chance_states = values.shape[1], len(moves.chance_start) - 1
     slots, visits = chance_states + len(moves.slot_after), 0
+    best, total, chosen = np.empty(types), np.empty(types), np.empty(types, np.int64)
     for _ in range(times):
-        for opening in range(len(moving)):
-            changed[opening] = looked_back[opening] = False
+        # An opening has looked back if a move led to a state that the sweep had yet to reach.
+        changed, looked_back = np.zeros(len(moving), np.bool_), np.zeros(len(moving), np.bool_)
         for state in range(len(values) - 1, -1, -1):
             history, slot = states.history[state], states.slot[state]
             opening, back, change = states.opening[history], False, False
@@ -150,14 +136,14 @@ def _sweep(
                     visits += 1
             joint, profile = slot - chance_states, states.profile[opening]
             for option in range(options.first[state], options.last[state]):
-                row, cost = moves.win_row[joint, 1 + options.winner[option]], options.cost[option]
+                row, cost = moves.win_row[joint, 1 + winner[option]], paid[option, 0]
                 if row < win_values.shape[1]:
                     for at in range(types):
                         total[at] = win_values[np.uint64(profile), np.uint64(row), at] - cost
                 else:
                     for at in range(types):
                         total[at] = -cost
-                key, stay = options.history[option] * slots, 0.0
+                key, stay = next_history[option] * slots, 0.0
                 for move in range(moves.win_start[row], moves.win_start[row + 1]):
                     target = states.by_key[key + moves.slot_after[joint + moves.win_jump[move]]]
                     weight = discount * moves.win_probability[move]

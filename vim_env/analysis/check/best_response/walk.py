@@ -19,10 +19,12 @@ from vim_env.analysis.check.best_response.options import Cheapest, options_of_no
 from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
 from vim_env.base.arrays import Floats, Ints
 
-MOST_STATES_WITH_MEMORY = 250_000
-_MOST_BYTES = 300_000_000
-_MOVES_AT_ONCE = 500_000
-_STEPS_PER_ROUND = 2_000
+MOST_STATES_WITH_MEMORY = 250_000  # A memory with no end of values is declined at this many.
+_MOST_BYTES = (
+    300_000_000  # for one walk; past it openings are split up, or the grid is made coarser
+)
+_MOVES_AT_ONCE = 500_000  # More save calls, and take more memory.
+_STEPS_PER_ROUND = 2_000  # Python's overhead, in the steps of `allowance`
 
 
 class CrowdedWalkError(Exception):
@@ -37,19 +39,11 @@ class Lies(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plays:
-    """The options that some reports give, and who pays what for each (see `Answers`)."""
-
-    options: Options
-    paid: Floats
-
-
-@dataclass(frozen=True)
 class Walk:
     states: States
     start: Ints  # by opening
-    honest: Plays
-    lying: Plays
+    honest: Options
+    lying: Options
     doubt: Floats  # by state: how far the end of the walk may move a value; ∞ for a chance state
 
 
@@ -96,22 +90,22 @@ class _Walker:
             rounds_left = np.arange(len(self._nodes), 0, -1)
             doubt[played] = np.repeat(self._rest(rounds_left), [len(each) for each in self._nodes])
         each = np.arange(len(played))
-        honest = lying = _plays(len(keys), played, each, each + 1, joined(self._honest))
+        honest = lying = _by_state(len(keys), played, each, each + 1, joined(self._honest))
         if self._lies:
             first, last = np.hstack(self._ranges)
-            lying = _plays(len(keys), played, first, last, joined(self._lying))
+            lying = _by_state(len(keys), played, first, last, joined(self._lying))
         openings = questions.opening_of(np.arange(questions.histories))
-        states = States(*self._split(keys), by_key, openings, profile)
+        states = States(*np.divmod(keys, space.slots), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
 
     def _play(self, nodes: Ints) -> Ints:
         """Find the options of these states. Return the keys, not yet reached, that they lead to."""
         questions, space = self._questions, self._space
         self._problem.allowance.spend(0.5 * len(nodes), _STEPS_PER_ROUND)
-        histories, slots = self._split(nodes)
+        histories, slots = np.divmod(nodes, space.slots)
         joints = slots - space.chance_states
         truth = self._truth.take(questions.opening_of(histories), axis=0)
-        options = Answers(*(each[0] for each in questions.ask(histories, joints, truth[None])))
+        options = questions.ask(histories, joints, truth[None]).at(0)
         self._nodes.append(nodes)
         self._honest.append(options)
         ranges = np.arange(len(nodes)) + np.arange(2)[:, None]
@@ -125,8 +119,8 @@ class _Walker:
         arrivals = []
         for part in _parts(ranges[1] - ranges[0]):
             node, option = spans(*ranges[:, part])
-            whose, after, _ = space.after_win(joints[part][node], options.winner[option])
-            arrivals.append(self._unseen(options.history[option[whose]] * space.slots + after))
+            wins = options.history[option], joints[part][node], options.winner[option]
+            arrivals.append(self._unseen(space.after_win(*wins)[1]))
         return np.concatenate(arrivals)
 
     def _options_of(
@@ -152,14 +146,13 @@ class _Walker:
         """Pass through any chance states, and return the new states in which a round is played."""
         space = self._space
         if space.chance_states:
-            histories, chance = self._split(arrivals)
+            histories, chance = np.divmod(arrivals, space.slots)
             found = [arrivals[:0]]
             for part in _parts(np.diff(space.moves.chance_start)[chance]):
-                whose, slots, _ = space.after_chance(chance[part])
-                found.append(self._unseen(histories[part][whose] * space.slots + slots))
+                found.append(self._unseen(space.after_chance(histories[part], chance[part])[0]))
             arrivals = np.concatenate(found)
         if self._lies and space.situations < space.size:  # Any e may be reported.
-            histories, slots = self._split(arrivals)
+            histories, slots = np.divmod(arrivals, space.slots)
             situations = histories * space.situations + space.situation[slots - space.chance_states]
             histories, situations = np.divmod(np.unique(situations), space.situations)
             whose, joints = space.states_of(situations)
@@ -206,16 +199,11 @@ class _Walker:
         rounds = len(self._nodes)
         return bool(rounds and self._rest(rounds) <= verdicts.rounding(self._space.scenario) / 2)
 
-    def _split(self, keys: Ints) -> tuple[Ints, Ints]:
-        histories = keys // self._space.slots
-        return histories, keys - histories * self._space.slots
 
-
-def _plays(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Plays:
+def _by_state(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Options:
     ranges = np.zeros((2, states), np.int64)
     ranges[0, played], ranges[1, played] = first, last
-    arrays = map(np.ascontiguousarray, (answers.winner, answers.history, answers.paid[:, 0]))
-    return Plays(Options(*ranges, *arrays), answers.paid)
+    return Options(ranges[0], ranges[1], Answers._make(map(np.ascontiguousarray, answers)))
 
 
 def _parts(sizes: Ints) -> Iterator[slice]:

@@ -17,26 +17,19 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.errors import InputError
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import allocating_kernel, kernel
 from vim_env.base.subroutines import subroutine
 from vim_env.mechanisms.index import error_bounds, weights
 from vim_env.mechanisms.index.solvers.solver import Settlement, Solver, once_per_scenario
-from vim_env.mechanisms.index.type_value_line import (
-    Lines,
-    TypeValueLine,
-    cut_lines,
-    no_lines,
-    rise_above,
-    type_value_line,
-)
+from vim_env.mechanisms.index.type_value_line import Lines, bidders_lines, no_lines, rise_above
 from vim_env.mechanisms.interface import Round
 from vim_env.mechanisms.ranking import highest_positive, runner_up, winners_mask
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
 _NEGLECTED = 1e-12  # The discounted chance that is misplaced by taking the laws to have settled.
-_MOST_CHANCES = 30_000_000
-_NUMBERS_AT_ONCE = 1_000_000
+_MOST_CHANCES = 30_000_000  # Phases × cells: 240 MB.
+_NUMBERS_AT_ONCE = 1_000_000  # Auctions × cells. More would save few calls, and take more memory.
 _NOBODY = -1
 
 
@@ -50,19 +43,6 @@ class _Cells(NamedTuple):
     intercept: Floats  # by cell
     chance: Floats  # (phases, cells)
     duration: Floats  # by phase: the sum of δᵗ⁻¹ over its rounds
-
-
-class _Ranking(NamedTuple):
-    """The cells' ξ in n auctions."""
-
-    levels: Floats  # (n, cells); −∞ for whoever is out
-    order: Ints  # (n, cells): the cells by falling ξ
-
-
-class _Reports(NamedTuple):
-    theta: Floats  # (n, k)
-    type_value: Floats  # (n, k, curves), as is the next
-    s: Floats
 
 
 class EveryRoundSolver(Solver):
@@ -89,29 +69,23 @@ class EveryRoundSolver(Solver):
         s = weights.coefficients(self.scenario, terms, first_reports)
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         sums = np.zeros((2, *first_reports.shape))
-        for rows, ranking in self._rankings(s):
-            reports = _Reports(first_reports[rows], type_value[rows], s[rows])
-            _contributions_and_rents(
-                self._cells, self._lines, ranking, reports, wanted, sums[0, rows], sums[1, rows]
+        for rows, levels, order in self._rankings(s):
+            reports = first_reports[rows], type_value[rows], s[rows]
+            sums[:, rows] = _contributions_and_rents(
+                self._cells, self._lines, levels, order, reports, wanted
             )
         return sums[0], sums[1]
 
     def surplus(self, s: Floats) -> Floats:
-        return np.concatenate([_surplus(self._cells, ranking) for _, ranking in self._rankings(s)])
+        parts = [_surplus(self._cells, levels, order) for _, levels, order in self._rankings(s)]
+        return np.concatenate(parts)
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         cells, levels = self._cells, self._levels(s)
-        wins = cells.chance * (levels > 0)
-        for rival in range(len(s)):
-            own = slice(cells.start[rival], cells.start[rival + 1])
-            order = np.argsort(levels[own])
-            below = np.pad(cells.chance[:, own][:, order].cumsum(axis=1), ((0, 0), (1, 0)))
-            lower, no_higher = (
-                np.searchsorted(levels[own][order], levels, side) for side in ("left", "right")
-            )
-            beaten = np.where(cells.owner < rival, no_higher, lower)  # Ties go to the first.
-            wins *= np.where(cells.owner == rival, 1.0, below[:, beaten])
-        times = cells.duration @ wins
+        order = np.argsort(-levels, kind="stable")  # Ties go to the first bidder.
+        masses = np.empty((len(cells.duration), len(levels) + 1))
+        _law_of_maximum(cells, levels, order, _NOBODY, np.empty(len(s)), masses)
+        times = cells.duration @ masses[:, :-1]
         weighted_gaps = np.nan_to_num(gaps[cells.owner, cells.curve] * cells.slope)
         return (
             np.bincount(cells.owner, times * levels.clip(0)).astype(np.float64),
@@ -132,29 +106,23 @@ class EveryRoundSolver(Solver):
         return self.utility_error_bound()
 
     def _levels(self, s: Floats) -> Floats:
-        """Return ξ by cell, (…, cells), from s, (…, k, curves)."""
+        """Return ξ by cell, (…, cells), from s, (…, k, curves). It is −∞ for whoever is out."""
         bidders = enumerate(self.scenario.bidders)
         levels = np.concatenate([weights.by_state(each, s[..., i, :]) for i, each in bidders], -1)
         return np.where(np.isnan(levels), -np.inf, levels)
 
-    def _rankings(self, s: Floats) -> Iterator[tuple[slice, _Ranking]]:
+    def _rankings(self, s: Floats) -> Iterator[tuple[slice, Floats, Ints]]:
+        """Yield some rows at a time, their ξ by cell, and their cells by falling ξ."""
         chunk = max(_NUMBERS_AT_ONCE // len(self._cells.owner), 1)
         for start in range(0, max(len(s), 1), chunk):
             rows = slice(start, start + chunk)
             levels = np.ascontiguousarray(self._levels(s[rows]))
-            yield rows, _Ranking(levels, np.argsort(-levels, axis=1))
+            yield rows, levels, np.argsort(-levels, axis=1)
 
 
 @once_per_scenario
 def _lines(scenario: Scenario) -> Lines:
-    """Line number bidder × `curve_count` + curve is that curve's."""
-    lines: list[TypeValueLine] = []
-    numbers = np.zeros((len(scenario.bidders), scenario.curve_count), np.int64)
-    for bidder, members in scenario.kinds:
-        for curve in range(len(bidder.curves)):
-            numbers[members, curve] = len(lines)
-            lines.append(type_value_line(bidder, curve))
-    return cut_lines(lines).take(numbers.ravel())
+    return bidders_lines(scenario, scenario.curve_count)
 
 
 @once_per_scenario
@@ -199,37 +167,41 @@ def _phases(scenario: Scenario, most: int) -> tuple[Floats, Floats]:
     )
 
 
-@subroutine
+@kernel
 def _law_of_maximum(
-    cells: _Cells, phase: int, levels: Floats, order: Ints, skip: int, below: Floats, masses: Floats
+    cells: _Cells, levels: Floats, order: Ints, skip: int, below: Floats, masses: Floats
 ) -> None:
     """Write to `masses` each cell's chance of holding the highest ξ above 0, without bidder `skip`.
 
-    The last entry is the chance that none is above 0. Going down the cells, `below` holds each
-    bidder's chance of a lower cell, and their product is the chance that the highest is lower.
+    A row is a phase, and its last entry is the chance that no ξ is above 0. Going down the cells,
+    `below` holds each bidder's chance of a lower cell, and their product is the chance that the
+    highest is lower.
     """
-    for bidder in range(len(below)):
-        below[bidder] = 1.0
-    product = 1.0
-    for cell in order:
-        bidder, masses[cell] = cells.owner[cell], 0.0
-        if bidder != skip and levels[cell] > 0 and product > 0:
-            chance = min(cells.chance[phase, cell], below[bidder])
-            masses[cell] = product * (chance / below[bidder])
-            product, below[bidder] = product - masses[cell], below[bidder] - chance
-    masses[-1] = product
+    for phase in range(len(masses)):
+        for bidder in range(len(below)):
+            below[bidder] = 1.0
+        product = 1.0
+        for cell in order:
+            bidder, mass = cells.owner[cell], 0.0
+            if bidder != skip and levels[cell] > 0 and product > 0:
+                chance = min(cells.chance[phase, cell], below[bidder])
+                mass = product * (chance / below[bidder])
+                product, below[bidder] = product - mass, below[bidder] - chance
+            masses[phase, cell] = mass
+        masses[phase, -1] = product
 
 
 @allocating_kernel
-def _surplus(cells: _Cells, ranking: _Ranking) -> Floats:
-    surplus = np.zeros(len(ranking.levels))
-    below, masses = np.empty(len(cells.start) - 1), np.empty(len(cells.owner) + 1)
+def _surplus(cells: _Cells, levels: Floats, order: Ints) -> Floats:
+    surplus = np.zeros(len(levels))
+    phases, size = cells.chance.shape
+    below, masses = np.empty(len(cells.start) - 1), np.empty((phases, size + 1))
     for row in range(len(surplus)):
-        levels = ranking.levels[row]
-        for phase in range(len(cells.duration)):
-            _law_of_maximum(cells, phase, levels, ranking.order[row], _NOBODY, below, masses)
-            for cell in range(len(levels)):
-                surplus[row] += cells.duration[phase] * masses[cell] * max(levels[cell], 0.0)
+        _law_of_maximum(cells, levels[row], order[row], _NOBODY, below, masses)
+        for phase in range(phases):
+            for cell in range(size):
+                time = cells.duration[phase] * masses[phase, cell]
+                surplus[row] += time * max(levels[row, cell], 0.0)
     return surplus
 
 
@@ -237,41 +209,41 @@ def _surplus(cells: _Cells, ranking: _Ranking) -> Floats:
 def _contributions_and_rents(
     cells: _Cells,
     lines: Lines,
-    ranking: _Ranking,
-    reports: _Reports,
+    levels: Floats,
+    order: Ints,
+    reports: tuple[Floats, Floats, Floats],
     wanted: Bools,
-    contributions: Floats,
-    rents: Floats,
-) -> None:
-    phases = len(cells.duration)
-    below, masses = np.empty(len(wanted)), np.empty((phases, len(cells.owner) + 1))
-    for row in range(len(rents)):
-        levels, order = ranking.levels[row], ranking.order[row]
+) -> Floats:
+    """Return both, (2, n, k). `reports` is the first reports, and by curve their A and their s."""
+    theta, type_value, s = reports
+    phases, size = cells.chance.shape
+    below, masses = np.empty(len(wanted)), np.empty((phases, size + 1))
+    sums = np.zeros((2, *theta.shape))
+    for row in range(len(theta)):
         for i in range(len(wanted)):
-            if wanted[i] and not np.isnan(reports.s[row, i, 0]):
-                for phase in range(phases):
-                    _law_of_maximum(cells, phase, levels, order, i, below, masses[phase])
-                contributions[row, i], rents[row, i] = _against_best_rival(
-                    cells, lines, reports, row, i, levels, masses
-                )
+            if wanted[i] and not np.isnan(s[row, i, 0]):
+                _law_of_maximum(cells, levels[row], order[row], i, below, masses)
+                report = theta[row, i], type_value[row, i], s[row, i]
+                both = _against_best_rival(cells, lines, levels[row], masses, i, report)
+                sums[0, row, i], sums[1, row, i] = both
+    return sums
 
 
 @subroutine
 def _against_best_rival(
     cells: _Cells,
     lines: Lines,
-    reports: _Reports,
-    row: int,
-    bidder: int,
     levels: Floats,
     masses: Floats,
+    bidder: int,
+    reported: tuple[float, Floats, Floats],
 ) -> tuple[float, float]:
     """Sum the bidder's contribution and its rent over its own cells and its best rival's."""
+    theta, type_value, s = reported
     contribution = rent = 0.0
     for own in range(cells.start[bidder], cells.start[bidder + 1]):
         curve, slope = cells.curve[own], cells.slope[own]
-        line, s = bidder * reports.s.shape[2] + curve, reports.s[row, bidder, curve]
-        report = reports.theta[row, bidder], reports.type_value[row, bidder, curve], s
+        line, report = bidder * len(s) + curve, (theta, type_value[curve], s[curve])
         for rival in range(len(levels) + 1):
             time = 0.0
             for phase in range(len(cells.duration)):

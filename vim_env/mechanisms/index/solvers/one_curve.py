@@ -8,7 +8,8 @@ atoms' slopes give its other sums over wins.
 import numpy as np
 
 from vim_env.bandit.arms import SIZE, START, Arm
-from vim_env.bandit.bandit import BY_INDEX, NOBODY, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.bandit import BY_INDEX, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.maxima import NOBODY
 from vim_env.bandit.starts import start_laws
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import kernel
@@ -21,7 +22,7 @@ from vim_env.mechanisms.index.solvers.solver import (
     Solver,
     once_per_scenario,
 )
-from vim_env.mechanisms.index.type_value_line import Lines, cut_lines, no_lines, type_value_line
+from vim_env.mechanisms.index.type_value_line import Lines, bidders_lines, no_lines
 from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM, coefficient, price
 from vim_env.mechanisms.interface import Round
 from vim_env.model.scenario import Scenario
@@ -63,7 +64,7 @@ class OneCurveSolver(Solver):
         return results
 
     def surplus(self, s: Floats) -> Floats:
-        return self.bandit.best_rewards(np.ascontiguousarray(s[:, :, 0]))
+        return self.bandit.best_rewards(s)
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
         laws, sums = self._start_laws(s, gaps), np.zeros((2, len(s)))
@@ -115,7 +116,7 @@ def bandit_of(scenario: Scenario) -> Bandit:
     arms = [
         Arm(
             bidder.chain.transitions, bidder.slope, bidder.intercept,
-            signed=not bidder.multiplicative, free=bidder.curves_vary,
+            signed=not bidder.multiplicative, group=bidder.curve_of_state,
         )
         for bidder, _ in scenario.kinds
     ]  # fmt: skip
@@ -124,10 +125,7 @@ def bandit_of(scenario: Scenario) -> Bandit:
 
 @once_per_scenario
 def _lines(scenario: Scenario) -> Lines:
-    """Line i is that of bidder i's first curve."""
-    return cut_lines([type_value_line(bidder, 0) for bidder, _ in scenario.kinds]).take(
-        scenario.kind_of
-    )
+    return bidders_lines(scenario, curves=1)
 
 
 @Tiered
