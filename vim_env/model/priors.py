@@ -12,7 +12,7 @@ from scipy import special
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
-from vim_env.base.subroutines import macro
+from vim_env.base.subroutines import allocating_subroutine
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Uniform(Prior):
         return uniform_inverse_hazard(theta, self.high)
 
 
-@macro
+@allocating_subroutine
 def uniform_inverse_hazard(theta: Floats, high: Any) -> Floats:
     """Compiled code may call this one."""
     return high - theta
