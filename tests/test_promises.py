@@ -17,7 +17,7 @@ import typer
 import vim_agents
 import vim_env
 from tests.helpers import DATA, ROOT, TINY
-from vim_agents.auditing import results, verdict
+from vim_agents.auditing import bidder_results, results
 from vim_agents.comparing import results as comparing
 from vim_agents.sweeping.sweep import Sweep
 from vim_agents.sweeping.table import Row
@@ -33,10 +33,15 @@ FORMATS = DATA / "formats"
 RESULTS = [
     *(solve.Solution, solve.BidderSolution, run.Check, run.BidderCheck, Estimate),
     *(simulate.Simulation, simulate.MechanismFigures, Training, BidderFigures, Sweep, Row),
-    *(verdict.Audit, results.BidderAudit, results.AdversaryResult, results.Explanation),
+    *(
+        results.Audit,
+        bidder_results.BidderAudit,
+        bidder_results.AdversaryResult,
+        bidder_results.Explanation,
+    ),
     *(by_type.WorstType, by_type.WeakestType, comparing.Comparison, comparing.Compared),
     *(comparing.BestGain, comparing.LowestUtility, checking.MemberCheck),
-    *(results.ExampleStep, results.Play, vim_env.calibration.Calibration),
+    *(bidder_results.ExampleStep, bidder_results.Play, vim_env.calibration.Calibration),
 ]
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from vim_agents.auditing.audit import audit
-from vim_agents.auditing.pipeline.participation import weakest_types
+from vim_agents.auditing.participation import weakest_types
 from vim_agents.auditing.report.folder import load_audit
-from vim_agents.auditing.verdict import Audit, losing_type
+from vim_agents.auditing.results import Audit, losing_type
 from vim_agents.equivalence.referee import Referee
 from vim_agents.equivalence.search import find_difference
 from vim_agents.equivalence.shortest import in_words

@@ -7,8 +7,8 @@ import typer
 from vim_cli import output
 
 if TYPE_CHECKING:
-    from vim_agents.auditing.results import AdversaryResult
-    from vim_agents.auditing.verdict import Audit
+    from vim_agents.auditing.bidder_results import AdversaryResult
+    from vim_agents.auditing.results import Audit
 
 
 def finish(result: "Audit", json: bool) -> NoReturn:

@@ -107,9 +107,9 @@ def test_a_rival_plays_its_given_policy():
     "rules", [{}, {"monitoring": True, "information": "full"}, {"horizon": "fixed"}]
 )
 @pytest.mark.parametrize("mechanism", ["virtual-index", "dynamic-pivot"])
-def test_a_lone_auction_gives_exactly_what_a_row_of_a_batch_does(scenario, mechanism, simulator):
-    env = vim_env.parallel_env(scenario, mechanism, **simulator)
-    batch = AuctionBatch(scenario, mechanism, 2, **simulator)
+def test_a_lone_auction_gives_exactly_what_a_row_of_a_batch_does(scenario, mechanism, rules):
+    env = vim_env.parallel_env(scenario, mechanism, **rules)
+    batch = AuctionBatch(scenario, mechanism, 2, **rules)
     env.reset(seed=1)
     batch.reset(seed=1)
     for actions in np.random.default_rng(0).uniform(-0.5, 1, (150, 2, env.num_agents, 2)):

@@ -31,7 +31,8 @@ def judge(means: Iterable[Gain], of_types: Iterable[Gain], tolerance: float, is_
 
     By default the tolerance only bounds rounding, so any lie that surely pays more is a violation.
     One that the user gave is an allowance for the mean gain, of which a single type may have more.
-    A gain that could lie on either side leaves the question open.
+    A gain that could lie on either side leaves the question open. The audit hands in only gains
+    that rest on enough episodes.
     """
     gains = [*means, *([] if is_given else of_types)]
     if any(each.low > tolerance for each in gains):

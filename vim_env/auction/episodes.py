@@ -41,7 +41,7 @@ class Episodes(NamedTuple):
 
     def snapshot(self) -> "Episodes":
         """Return a cheaper copy, which shares the arrays that no round changes."""
-        changing = ("step", "state", "wins", "memory", "owed", "shares", "paid", "type_value")
+        changing = set(self._fields) - {"key", "theta", "first_reports", "terms"}
         return self._replace(**{name: getattr(self, name).copy() for name in changing})
 
     @classmethod

@@ -86,14 +86,13 @@ class Simulator:
             types = scenario.types_at(streams.uniforms(keys, streams.TYPES, step, self.bidders))
         else:
             types = np.zeros(shape) + theta
-        wins = np.zeros(shape, np.int64)
         return Episodes(
             key=keys.copy(),
             step=step,
             theta=types,
-            type_value=scenario.type_value(types, public=wins).copy(),  # Both start at 0.
+            type_value=scenario.type_value(types, public=np.zeros(shape, np.int64)).copy(),
             state=scenario.tables.start[None].repeat(size, axis=0),
-            wins=wins,
+            wins=np.zeros(shape, np.int64),
             first_reports=np.zeros(shape),
             terms=np.zeros((size, *self._terms_shape)),
             memory=np.zeros((size, self.mechanism.memory_size)),
@@ -123,7 +122,7 @@ class Simulator:
             episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
         if repeats is not True:
             frozen[slice(None) if rows is None else rows] &= repeats
-        return Outcome(values, episodes.paid, frozen)
+        return Outcome(values, episodes.paid.copy(), frozen)
 
     def ends(self, episodes: Episodes) -> Bools:
         """Draw which episodes end now: each does with chance 1 − δ after a round."""

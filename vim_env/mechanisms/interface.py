@@ -114,7 +114,7 @@ class Round(Opening):
         experience: (n, k), this round's reports of the private state e.
         public: (n, k), the public states ρ.
         first_reports, terms, memory, random, wanted: As in `Opening`.
-        counts, scenario: What the first five are worked out from. The auction sets them.
+        counts, scenario: What `bids`, `number` and their like come from. The auction sets them.
 
     Raises:
         InputError: `clicks` or `click_rate` is read, and some bidder is not sponsored search.

@@ -1,1 +1,1 @@
-"""Strategies: what one is, how it is seated, and what it earns over whole episodes."""
+"""Policies: what one is, how it is seated, and what it earns over whole episodes."""

@@ -1,4 +1,4 @@
-"""A deviation: a strategy with state, for a set of seats.
+"""A deviation: a policy that is seated, with its state, for one seat or several.
 
 Scripts, networks, users' policies, rings and whole strategy profiles all take this one form, and
 `playout.py` plays any of them.

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from vim_agents.auditing.bidder_results import BidderAudit
 from vim_agents.auditing.command import repeat_command
 from vim_agents.auditing.lineup import Given, NamedAdversary, Seats, lineups
 from vim_agents.auditing.pipeline.run import Run, count_intervals
 from vim_agents.auditing.profiles import ProfileLike, load_profile
 from vim_agents.auditing.report import folder
-from vim_agents.auditing.results import BidderAudit
+from vim_agents.auditing.results import FORMAT, Audit
 from vim_agents.auditing.setting import CONFIDENCE, Setting
-from vim_agents.auditing.verdict import FORMAT, Audit
 from vim_agents.execution.processes import count_processes
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import seats_to_try

@@ -17,9 +17,9 @@ from pydantic import TypeAdapter
 
 from vim_agents.auditing.audit import audit
 from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.pipeline.participation import weakest_types
-from vim_agents.auditing.verdict import FORMAT as AUDIT_FORMAT
-from vim_agents.auditing.verdict import Audit, is_reusable
+from vim_agents.auditing.participation import weakest_types
+from vim_agents.auditing.results import FORMAT as AUDIT_FORMAT
+from vim_agents.auditing.results import Audit, is_reusable
 from vim_agents.comparing.results import BestGain, Compared, Comparison, LowestUtility
 from vim_agents.execution.pool import ignore_progress
 from vim_agents.execution.processes import count_processes

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from vim_agents.adversaries.game import seat_adversary
-from vim_agents.auditing.verdict import Audit
+from vim_agents.auditing.results import Audit
 from vim_agents.equivalence.referee import Difference, Recording, Referee
 from vim_agents.equivalence.reports import OddReports
 from vim_agents.equivalence.shortest import shortened

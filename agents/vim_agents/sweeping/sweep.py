@@ -12,7 +12,7 @@ from typing import Any
 import loky
 
 from vim_agents.auditing.budgets import choose_budget
-from vim_agents.auditing.verdict import FORMAT, is_reusable
+from vim_agents.auditing.results import FORMAT, is_reusable
 from vim_agents.execution.cluster import Cluster
 from vim_agents.execution.pool import Job, Lost, run_jobs
 from vim_agents.execution.processes import Processes

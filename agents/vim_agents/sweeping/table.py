@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from vim_agents.auditing.verdict import Audit
+from vim_agents.auditing.results import Audit
 from vim_agents.sweeping.cell import Cell
 from vim_env.base.records import Record
 

@@ -7,9 +7,9 @@ import vim_env
 from tests.helpers import ROOT, start
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
+from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.explain import explain
 from vim_agents.auditing.report.example_table import example_rows
-from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_env.analysis.lie_words import rounds_in_words
 from vim_env.policies.deviations import Traits
 

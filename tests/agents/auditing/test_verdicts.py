@@ -8,7 +8,7 @@ import vim_env
 from tests.helpers import ROOT, TINY, variant
 from vim_agents.adversaries.arena import SearchQuality
 from vim_agents.adversaries.scripted.script import Script
-from vim_agents.auditing.results import AdversaryResult
+from vim_agents.auditing.bidder_results import AdversaryResult
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type

@@ -1,6 +1,7 @@
 """A compiled rule means what it means in Python."""
 
 import copy
+import gc
 import math
 import os
 import pickle
@@ -394,9 +395,11 @@ def test_a_rule_that_asks_for_draws_keeps_no_batch_alive():
     """It asks by raising, and numba does not release the arrays of a function that raises."""
     lottery = vim_env.rule(lambda round: vim_env.second_price(round.bids, round.random.uniform()))
     simulator, episodes = start("static", lottery, 4096)
+    simulator.step(episodes, simulator.truth(episodes))  # It compiles.
     tracemalloc.start()
     for _ in range(100):
         simulator.step(episodes, simulator.truth(episodes))
+    gc.collect()
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 20 * episodes.theta.nbytes

@@ -1,6 +1,6 @@
 """What is known of a mechanism, and so which shortcuts may be taken with it.
 
-The record starts with no claim. An examination earns those that the mechanism's behaviour bears
+`Known` starts with no claim. An examination earns those that the mechanism's behaviour bears
 out, and any later step that goes against one withdraws it, before its own answer is used.
 """
 

@@ -3,7 +3,7 @@
 numba trades some of Python's meaning for speed: whole numbers overflow, `2**-1` is 0, and an
 unset variable or a mask of the wrong length raises nothing. This pipeline puts a check before each
 such operation. Where one fails, the compiled rule raises, and that auction's round is played as
-Python instead. Compilers call this a guard with deoptimisation.
+Python instead. Compilers call this deoptimisation.
 """
 
 import math

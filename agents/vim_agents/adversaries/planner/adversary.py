@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena, SearchQuality
-from vim_agents.adversaries.curve import LearningCurve
 from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import player_for, probe
 from vim_agents.adversaries.planner import breeding
 from vim_agents.adversaries.planner.backward_pass import BackwardPass
-from vim_agents.adversaries.planner.menu_env import MenuEnv
+from vim_agents.adversaries.planner.menu_play import MenuPlay
 from vim_agents.adversaries.planner.opening import opened
 from vim_agents.adversaries.planner.plan import Plan
 from vim_agents.adversaries.planner.trees import Forest
@@ -28,19 +28,19 @@ class PlannerAdversary:
 
     def search(self, arena: Arena) -> list[Plan]:
         """Return the plan after each stage, since a pass can also make it worse."""
-        env, curve = MenuEnv(arena, probe(arena)), LearningCurve(arena)
+        play, curve = MenuPlay(arena, probe(arena)), LearningCurve(arena)
         rounds, plans = arena.rounds(_HORIZONS), list[Plan]()
-        passes, episodes = _sizes(env, rounds)
-        opening = _opening_episodes(env) * episodes
-        schedules = breeding.breed(env, _BREEDING * episodes, rounds)
+        passes, episodes = _sizes(play, rounds)
+        opening = _opening_episodes(play) * episodes
+        schedules = breeding.breed(play, _BREEDING * episodes, rounds)
         lines = np.maximum(schedules.lines(rounds + 1)[:, 0], 0)
-        plan = env.plan([Forest.leaf(line) for line in lines.tolist()])
+        plan = play.plan([Forest.leaf(line) for line in lines.tolist()])
         while True:
-            plans.append(plan := opened(env, plan, opening, rounds))
+            plans.append(plan := opened(play, plan, opening, rounds))
             curve.add(plan)
             if len(plans) > passes or curve.is_enough:
                 break
-            plan = BackwardPass(env, episodes, rounds)(plan, schedules)
+            plan = BackwardPass(play, episodes, rounds)(plan, schedules)
         if arena.game.has_memory:  # Else the other adversaries, which are quieter, are enough.
             # The menu may be too coarse to match a good profile, but it does hold the truth.
             loss = 0.0 if arena.game.baseline else -curve.latest.mean
@@ -62,16 +62,16 @@ def planner_effort(game: Game) -> float:
     return by_horizon * (1.0 if game.has_memory else 0.4)
 
 
-def _opening_episodes(env: MenuEnv) -> int:
+def _opening_episodes(play: MenuPlay) -> int:
     """For each of a pass's. Where first reports matter, they are shared among all the moves."""
-    return _OPENING * (4 if env.opens else 1)
+    return _OPENING * (4 if play.opens else 1)
 
 
-def _sizes(env: MenuEnv, rounds: int) -> tuple[int, int]:
+def _sizes(play: MenuPlay, rounds: int) -> tuple[int, int]:
     """Return how many passes the budget pays for, and of how many episodes."""
-    arena, one = env.arena, env.start(1)
-    each = BackwardPass.steps(env) + _opening_episodes(env) * env.steps
-    bred = _BREEDING * breeding.EFFORT * env.steps / each  # in passes
+    arena, one = play.arena, play.start(1)
+    each = BackwardPass.steps(play) + _opening_episodes(play) * play.steps
+    bred = _BREEDING * breeding.EFFORT * play.steps / each  # in passes
     affordable = max(planner_effort(arena.game) * arena.allowance - arena.spent, 1) / (
         each * rounds
     )

@@ -17,7 +17,7 @@ from vim_agents.adversaries.menus.hindsight import true_state
 from vim_agents.adversaries.menus.knowledge import Situation
 from vim_agents.adversaries.menus.schedules import FREE, Schedules
 from vim_agents.adversaries.planner.critic import Critic, within_groups
-from vim_agents.adversaries.planner.menu_env import MenuEnv, Rollout
+from vim_agents.adversaries.planner.menu_play import Branches, MenuPlay
 from vim_agents.adversaries.planner.plan import Plan, moves_for
 from vim_agents.adversaries.planner.tree_fitting import fit_tree
 from vim_agents.adversaries.planner.trees import Forest
@@ -48,54 +48,54 @@ class _Visit(NamedTuple):
 class BackwardPass:
     """One pass over so many episodes and rounds."""
 
-    def __init__(self, env: MenuEnv, episodes: int, rounds: int) -> None:
-        self._env, self._arena, self._rounds = env, env.arena, rounds
+    def __init__(self, play: MenuPlay, episodes: int, rounds: int) -> None:
+        self._play, self._arena, self._rounds = play, play.arena, rounds
         self._looks_ahead = self._arena.game.has_past
         self._group = _GROUP if self._looks_ahead else 1
         self._count = episodes // self._group * self._group
 
     @staticmethod
-    def steps(env: MenuEnv) -> float:
+    def steps(play: MenuPlay) -> float:
         """Return about what one episode costs in one round, forwards and backwards."""
-        tries = _DISTINCT_SHARE * len(env.menu) * (env.arena.round_steps + _CRITIC_STEPS)
-        return tries + 2 * env.steps + _STATE_STEPS
+        tries = _DISTINCT_SHARE * len(play.menu) * (play.arena.round_steps + _CRITIC_STEPS)
+        return tries + 2 * play.steps + _STATE_STEPS
 
     def __call__(self, plan: Plan, schedules: Schedules) -> Plan:
         """Explore near the plan and the schedules, and return a new plan with no first tree."""
-        env, arena, runs = self._env, self._arena, self._forward(plan, schedules)
+        play, arena, runs = self._play, self._arena, self._forward(plan, schedules)
         some = (self._visit(run).hindsight for run in runs[:: 1 + len(runs) // 8])
-        critic = Critic(np.concatenate([*some]), self._group, env.random)
+        critic = Critic(np.concatenate([*some]), self._group, play.random)
         later = np.zeros(self._count)
         if self._looks_ahead:  # Else a lie would look free whose bill comes after the last round.
-            later = env.roll_out(runs[-1].copy(), plan.choose, arena.rounds(2), plan.cells > 0)
+            later = play.roll_out(runs[-1].copy(), plan.choose, arena.rounds(2), plan.cells > 0)
         cells = self._visit(runs[0]).situation.memory.shape[1]
         trees = [(Forest.leaf(), Forest.leaf()), *self._backward(runs, critic, later)]
         blind, seeing = zip(*trees, strict=True)
-        return env.plan(blind, seeing, cells)
+        return play.plan(blind, seeing, cells)
 
-    def _forward(self, plan: Plan, schedules: Schedules) -> list[Rollout]:
+    def _forward(self, plan: Plan, schedules: Schedules) -> list[Branches]:
         """Return the states before each round and after the last."""
-        env, count, runs = self._env, self._count, []
-        random, scheduler = env.random, env.scheduler
-        run = env.start(count // self._group).take(np.arange(count) // self._group)
+        play, count, runs = self._play, self._count, []
+        random, scheduler = play.random, play.scheduler
+        run = play.start(count // self._group).take(np.arange(count) // self._group)
         mutants = scheduler.mutants(schedules, int(_ON_MUTANTS * count)).lines(self._rounds)
         new = scheduler.draw(count - mutants.shape[1]).lines(self._rounds)
         new[:, : int(_ON_PLAN * count)] = FREE
         for held in np.hstack([np.maximum(mutants, 0), new])[:, random.permutation(count)]:
-            situation = env.look(run, plan.cells > 0)
+            situation = play.look(run, plan.cells > 0)
             choices = np.where(held == FREE, np.maximum(plan.choose(situation), 0), held)
             slips = random.random(count) < _SLIPS / scheduler.horizon
-            choices[slips] = random.integers(len(env.menu), size=slips.sum())
-            env.step(run, situation, choices)
+            choices[slips] = random.integers(len(play.menu), size=slips.sum())
+            play.step(run, situation, choices)
             runs.append(run.copy())
         return runs
 
-    def _visit(self, run: Rollout) -> _Visit:
-        situation = self._env.look(run, memory=True)
+    def _visit(self, run: Branches) -> _Visit:
+        situation = self._play.look(run, memory=True)
         return _Visit(run.position, situation, self._hindsight(run.position, situation))
 
     def _backward(
-        self, runs: list[Rollout], critic: Critic, target: Floats
+        self, runs: list[Branches], critic: Critic, target: Floats
     ) -> list[tuple[Forest, Forest]]:
         """Return the trees of each round, and lastly those of all later ones.
 
@@ -115,7 +115,7 @@ class BackwardPass:
             )
             trees.append(self._fit(features, gains))
             if _SETTLED[0] < number / self._rounds <= _SETTLED[1]:
-                some = self._env.random.random(len(rows) // group) < 8 / self._rounds
+                some = self._play.random.random(len(rows) // group) < 8 / self._rounds
                 settled.append((features[some.repeat(group)], gains[some.repeat(group)]))
             choices = trees[-1][1].choose(features)
             # Where the chosen move leads where the episode went, what the critic missed of its
@@ -125,13 +125,13 @@ class BackwardPass:
             target = worth[rows, choices] + arena.scenario.discount * _TRACE * missed
             arena.charge(_ROUND_STEPS + _STATE_STEPS * len(rows))
         features, gains = map(np.concatenate, zip(*settled, strict=True))
-        features[:, knowledge.ROUND_FEATURE : self._env.player.features : knowledge.FEATURES] = 0
+        features[:, knowledge.ROUND_FEATURE : self._play.player.features : knowledge.FEATURES] = 0
         return [*trees[::-1], self._fit(features, gains)]
 
     def _try_all(self, visit: _Visit, critic: Critic) -> tuple[Floats, Floats]:
         """Return each move's reward in each state, (n, lines), and the value of where it leads."""
         arena, (position, situation, _) = self._arena, visit
-        player, menu = self._env.player, self._env.menu
+        player, menu = self._play.player, self._play.menu
         lines = np.arange(len(menu))[:, None].repeat(position.size, axis=1)
         actions = np.stack(
             [player.actions(situation, moves_for(situation, menu, each)) for each in lines], axis=1
@@ -155,7 +155,7 @@ class BackwardPass:
 
     def _hindsight(self, position: Position, situation: Situation | None) -> Floats32:
         """What a bid teaches about a hidden rival is in the reports that have won and lost."""
-        state = true_state(self._arena, position, self._env.opens)
+        state = true_state(self._arena, position, self._play.opens)
         if situation is None or not self._arena.game.has_hidden_rivals:
             return state
         learned = situation.diaries[:, :, [knowledge.LOSING, knowledge.WINNING]]
@@ -163,7 +163,7 @@ class BackwardPass:
 
     def _fit(self, features: Floats32, gains: Floats) -> tuple[Forest, Forest]:
         """Return a tree that does without the memory, and one that may read it."""
-        own = self._env.player.features
+        own = self._play.player.features
         tree = fit_tree(features, gains, _CAUTION, self._group)
         if (tree.feature < own).all():
             return tree, tree

@@ -9,7 +9,7 @@ import numpy as np
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.knowledge import Situation
 from vim_agents.adversaries.menus.schedules import Schedules
-from vim_agents.adversaries.planner.menu_env import MenuEnv
+from vim_agents.adversaries.planner.menu_play import MenuPlay
 from vim_env.base.arrays import Floats
 
 _DRAWN = 320  # schedules at the start
@@ -19,19 +19,19 @@ EFFORT = 5  # All the generations together play this many times as many episodes
 _KEPT = 4  # One in so many of a generation are parents from the last.
 
 
-def breed(env: MenuEnv, episodes: int, rounds: int) -> Schedules:
+def breed(play: MenuPlay, episodes: int, rounds: int) -> Schedules:
     """Return the last parents, best first. The first generation plays so many episodes."""
-    scheduler, costs = env.scheduler, None
+    scheduler, costs = play.scheduler, None
     pool = Schedules.join(scheduler.steady(), scheduler.reversals(), scheduler.draw(_DRAWN))
     sizes = _SIZES_WITH_MEMORY if scheduler.sets_up else _SIZES
     for generation, size in enumerate(sizes):
         played = episodes * (EFFORT - 1) // (len(sizes) - 1) if generation else episodes
         pool = _distinct(pool, rounds)
-        gains, promise = _play(env, pool, max(played // len(pool.moves), 4), rounds)
+        gains, promise = _play(play, pool, max(played // len(pool.moves), 4), rounds)
         ranked = np.argsort(-promise, kind="stable")
         # A set-up that is held too long loses more than doing nothing. Yet it stands out from other
         # schedules with the same moves, so half of the parents are chosen by that surprise.
-        uses = _uses(env, pool, rounds)
+        uses = _uses(play, pool, rounds)
         costs = np.linalg.lstsq(uses, gains)[0] if costs is None else costs
         surprising = np.argsort(uses @ costs - gains, kind="stable")
         kept = list(dict.fromkeys(np.column_stack([ranked, surprising]).ravel().tolist()))
@@ -41,11 +41,11 @@ def breed(env: MenuEnv, episodes: int, rounds: int) -> Schedules:
     return pool
 
 
-def _uses(env: MenuEnv, pool: Schedules, rounds: int) -> Floats:
+def _uses(play: MenuPlay, pool: Schedules, rounds: int) -> Floats:
     """Return the discounted number of rounds in which each schedule makes each lie."""
     lines = pool.lines(rounds)[1:]
-    weights = env.arena.scenario.discount ** np.arange(rounds)
-    return np.column_stack([weights @ (lines == line) for line in range(1, len(env.menu))])
+    weights = play.arena.scenario.discount ** np.arange(rounds)
+    return np.column_stack([weights @ (lines == line) for line in range(1, len(play.menu))])
 
 
 def _distinct(pool: Schedules, rounds: int) -> Schedules:
@@ -54,19 +54,19 @@ def _distinct(pool: Schedules, rounds: int) -> Schedules:
     return pool.take(np.array(sorted(first.values()) or [0]))
 
 
-def _play(env: MenuEnv, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
+def _play(play: MenuPlay, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
     """Return each schedule's gain on common episodes, and that if only suited types follow it."""
     lines = np.column_stack([np.zeros(rounds + 1, np.int64), np.maximum(pool.lines(rounds), 0)])
-    run = env.start(count).take(np.tile(np.arange(count), lines.shape[1]))
-    first = env.look(run)
+    run = play.start(count).take(np.tile(np.arange(count), lines.shape[1]))
+    first = play.look(run)
 
     def scheduled(situation: Situation) -> np.ndarray:
         return lines[situation.rounds[0]].repeat(count)
 
-    env.step(run, first, scheduled(first))
-    utilities = env.roll_out(run, scheduled, rounds).reshape(-1, count)
+    play.step(run, first, scheduled(first))
+    utilities = play.roll_out(run, scheduled, rounds).reshape(-1, count)
     gains = utilities[1:] - utilities[0]
-    if not any(member.has_type for member in env.arena.game.members):
+    if not any(member.has_type for member in play.arena.game.members):
         return gains.mean(axis=1), gains.mean(axis=1)
     own, rival = (
         first.margins[:count, :, each].max(axis=1) for each in (moves.OWN_VALUE, moves.RIVAL_VALUE)

@@ -7,7 +7,7 @@ import dataclasses
 
 import numpy as np
 
-from vim_agents.adversaries.planner.menu_env import MenuEnv
+from vim_agents.adversaries.planner.menu_play import MenuPlay
 from vim_agents.adversaries.planner.plan import GIVE_UP, Plan
 from vim_agents.adversaries.planner.tree_fitting import fit_tree
 from vim_agents.adversaries.planner.trees import Forest
@@ -15,18 +15,18 @@ from vim_agents.adversaries.planner.trees import Forest
 _CAUTION = 1.0  # standard errors; less than in a round, as no critic's error is in these gains
 
 
-def opened(env: MenuEnv, plan: Plan, episodes: int, rounds: int) -> Plan:
+def opened(play: MenuPlay, plan: Plan, episodes: int, rounds: int) -> Plan:
     """Return the plan with a new first tree, from so many episodes in all."""
-    if not any(member.has_type for member in env.arena.game.members):
+    if not any(member.has_type for member in play.arena.game.members):
         return plan  # Before round 1 there is nothing to tell one episode from another.
-    lines = np.arange(len(env.menu) if env.opens else 1)
-    run = env.start(episodes // (len(lines) + 1))
-    first, rows = env.look(run), np.arange(run.position.size).repeat(len(lines))
+    lines = np.arange(len(play.menu) if play.opens else 1)
+    run = play.start(episodes // (len(lines) + 1))
+    first, rows = play.look(run), np.arange(run.position.size).repeat(len(lines))
     tried = run.take(rows)
-    env.step(tried, first.take(rows), np.tile(lines, run.position.size))
-    env.arena.step(run.position)
-    worth = env.roll_out(tried, plan.choose, rounds, plan.cells > 0).reshape(-1, len(lines))
-    gains = np.pad(worth - env.roll_out(run, None, rounds)[:, None], ((0, 0), (1, 0)))
+    play.step(tried, first.take(rows), np.tile(lines, run.position.size))
+    play.arena.step(run.position)
+    worth = play.roll_out(tried, plan.choose, rounds, plan.cells > 0).reshape(-1, len(lines))
+    gains = np.pad(worth - play.roll_out(run, None, rounds)[:, None], ((0, 0), (1, 0)))
     tree = fit_tree(first.features(), gains, _CAUTION)
     tree = tree._replace(choice=tree.choice + GIVE_UP)
     return dataclasses.replace(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.curve import LearningCurve
+from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import first_report_matters
 from vim_agents.learning.network import NetworkPolicy
 

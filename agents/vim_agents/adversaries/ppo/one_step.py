@@ -12,7 +12,7 @@ import numpy as np
 from stable_baselines3 import PPO
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.curve import LearningCurve
+from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import first_report_matters
 from vim_agents.adversaries.ppo.one_step_envs import OneStepEnv, OpeningEnv, RoundEnv
 from vim_agents.learning.network import Network, NetworkPolicy

@@ -14,7 +14,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import Tensor, nn
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.curve import LearningCurve
+from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import probe
 from vim_agents.adversaries.ppo.episode_env import EpisodeEnv
 from vim_agents.adversaries.ppo.menu_network import MenuNetwork

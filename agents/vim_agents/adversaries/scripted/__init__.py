@@ -1,1 +1,1 @@
-"""The `scripted` adversary: races among lies of a few plain numbers."""
+"""The `scripted` adversary: races among lies that shift or scale the truth."""

@@ -1,4 +1,4 @@
-"""Lies of a few plain numbers, in the units of an action: the prior's range is 2 wide."""
+"""Lies that shift or scale the truth, in the units of an action: the prior's range is 2 wide."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields, replace

@@ -8,12 +8,12 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import paired_gain
 from vim_agents.adversaries.strata import edges_of
+from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.edits import KEEP, TRUTH, gains_of_edits
 from vim_agents.auditing.explanation.effects import effect_of
 from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
 from vim_agents.auditing.explanation.words import departure, recipe
-from vim_agents.auditing.results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_env.analysis.lie_words import listed, sentence
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats

@@ -9,10 +9,10 @@ from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
 from vim_agents.adversaries.race import changes_nothing, race
+from vim_agents.auditing.bidder_results import AdversaryResult
 from vim_agents.auditing.lineup import NamedAdversary
 from vim_agents.auditing.pipeline.control import run_control
 from vim_agents.auditing.pipeline.parts import Stages
-from vim_agents.auditing.results import AdversaryResult
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.doubts import Control
 from vim_agents.auditing.statistics.evaluation import Evaluation, evaluate

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vim_agents.adversaries.strata import STRATA
+from vim_agents.auditing.bidder_results import AdversaryResult, BidderAudit, best_of
 from vim_agents.auditing.explanation.explain import explain, sample_reports
 from vim_agents.auditing.pipeline.adversary_job import Finding
 from vim_agents.auditing.pipeline.baseline import BaselineFigures
 from vim_agents.auditing.pipeline.parts import Stages
-from vim_agents.auditing.results import AdversaryResult, BidderAudit, best_of
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type

@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
+from vim_agents.auditing.bidder_results import BidderAudit
 from vim_agents.auditing.lineup import NamedAdversary, Seats
 from vim_agents.auditing.pipeline.adversary_job import AdversaryJob, Finding
 from vim_agents.auditing.pipeline.baseline import Baseline
@@ -12,7 +13,6 @@ from vim_agents.auditing.pipeline.conclusion import Conclusion, convicts
 from vim_agents.auditing.pipeline.exact import Exact
 from vim_agents.auditing.pipeline.forecast import forecast
 from vim_agents.auditing.pipeline.parts import Part, PartRunner, single_threaded
-from vim_agents.auditing.results import BidderAudit
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.execution.processes import Processes
 from vim_env.analysis.seats import label_of
@@ -103,7 +103,9 @@ class Run:
         brief, target = self.setting.with_budget(_SCREEN_SHARE), done[-1][0].target
         missing = [self._part(target, Baseline(brief, target), portable=False)]
         if not any(isinstance(x, Finding) and work.target is target for work, x in done):
-            missing += self._searches(target)[1:2]  # The scripts, which are the quickest.
+            missing += self._searches(target)[
+                1:2
+            ]  # the scripts', the quickest  # The scripts, which are the quickest.
         done = [*done, *zip((part.work for part in missing), runner.run(missing), strict=True)]
         return runner.run([self._conclusion(brief, target, done)])[0]
 

@@ -2,7 +2,7 @@
 
 from itertools import groupby
 
-from vim_agents.auditing.results import ExampleStep, Explanation, Play
+from vim_agents.auditing.bidder_results import ExampleStep, Explanation, Play
 from vim_env.analysis.lie_words import listed
 from vim_env.base.wording import written
 

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from pydantic import TypeAdapter
 
-from vim_agents.auditing.verdict import FORMAT, Audit
+from vim_agents.auditing.results import FORMAT, Audit
 from vim_agents.formats import reading, require_known_format
 from vim_agents.saved_policies.frozen import FrozenPolicy, load_policy
 from vim_env.base.errors import InputError

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from vim_agents.auditing.bidder_results import BidderAudit
 from vim_agents.auditing.report.example_table import EXAMPLE_HEADERS, example_caption, example_rows
-from vim_agents.auditing.results import BidderAudit
-from vim_agents.auditing.verdict import Audit
+from vim_agents.auditing.results import Audit
 from vim_env.base import figures
 from vim_env.base.wording import written
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from vim_agents.adversaries.arena import SearchQuality
-from vim_agents.auditing.results import AdversaryResult
+from vim_agents.auditing.bidder_results import AdversaryResult
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
 

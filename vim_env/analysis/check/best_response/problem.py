@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from vim_env.analysis.check.best_response.allowance import Allowance
+from vim_env.analysis.check.best_response.allowance import Allowance, DeclinedError
 from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.analysis.check.best_response.reports import ReportGrid, reports_at, ring_reports
 from vim_env.base.arrays import Floats, Ints
@@ -40,6 +40,8 @@ class Problem:
 
     def note(self, used: set[str]) -> None:
         """Stop if the mechanism has used something that it was taken to ignore."""
+        if unknown := used - {DRAWS, FIRST_REPORTS, "number", "wins"}:
+            raise DeclinedError(f"reads {min(unknown)}, which the check does not follow")
         if not used - {DRAWS} <= self.known.used:
             raise DisprovedError(self.known.after(used))
 

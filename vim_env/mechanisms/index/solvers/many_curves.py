@@ -2,7 +2,7 @@
 
 Such a bidder has one s for each public state, so no table serves all its reports. It is a free arm
 of the bandit: its rewards are written out, and its law is worked out, for each question. Its rent
-comes from `start_surrogates`. The other bidders are treated as ever.
+comes from `start_surrogates`. The other bidders are treated as in `one_curve`.
 """
 
 import numpy as np

@@ -18,23 +18,23 @@ from vim_env.policies.playout import Position
 Chooser = Callable[[Situation], Ints]
 
 
-class Rollout(NamedTuple):
-    """Episodes, and the seats' diaries of them. Both are changed in place."""
+class Branches(NamedTuple):
+    """Episodes, and the seats' notes on their own play in each. Both are changed in place."""
 
     position: Position
     diaries: Floats32
 
-    def take(self, rows: Ints) -> "Rollout":
-        return Rollout(self.position.take(rows), self.diaries[rows])
+    def take(self, rows: Ints) -> "Branches":
+        return Branches(self.position.take(rows), self.diaries[rows])
 
-    def copy(self) -> "Rollout":
-        return Rollout(
+    def copy(self) -> "Branches":
+        return Branches(
             Position(self.position.episodes.snapshot(), self.position.state.copy()),
             self.diaries.copy(),
         )
 
 
-class MenuEnv:
+class MenuPlay:
     def __init__(self, arena: Arena, probe: Probe) -> None:
         self.arena, self.player, self.opens = arena, probe.player, probe.opens
         self.menu, extremes = _lines(probe)
@@ -53,21 +53,21 @@ class MenuEnv:
         """What one round of a plan costs of the budget."""
         return self.arena.round_steps + Plan.STEPS * len(self.arena.seats)
 
-    def start(self, count: int) -> Rollout:
-        return Rollout(self.arena.start(count), self.player.start(count))
+    def start(self, count: int) -> Branches:
+        return Branches(self.arena.start(count), self.player.start(count))
 
-    def look(self, run: Rollout, memory: bool = False) -> Situation:
+    def look(self, run: Branches, memory: bool = False) -> Situation:
         self.arena.charge(run.position.size * Plan.STEPS * len(self.arena.seats))
         return self.player.look(self.arena.observe(run.position, memory), run.diaries)
 
-    def step(self, run: Rollout, situation: Situation, choices: Ints) -> Floats:
+    def step(self, run: Branches, situation: Situation, choices: Ints) -> Floats:
         actions, run.diaries[:] = self.player.play(
             situation, moves_for(situation, self.menu, choices)
         )
         return self.arena.step(run.position, actions)
 
     def roll_out(
-        self, run: Rollout, choose: Chooser | None, rounds: int, memory: bool = False
+        self, run: Branches, choose: Chooser | None, rounds: int, memory: bool = False
     ) -> Floats:
         """Return the discounted rewards of so many rounds. None chooses the truth."""
         total = np.zeros(run.position.size)
