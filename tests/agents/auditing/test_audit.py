@@ -49,7 +49,7 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
         (planted.LoyaltyDiscount, "quick", "later reports θ"),
     ],
 )
-def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):
+def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part, without_ppo):
     with pytest.raises(
         AssertionError, match=f"(?s)^violation.*{part}.*vim-env audit duel --mechanism"
     ):

@@ -143,7 +143,7 @@ def test_training_and_comparing_notice_changed_data_too(files, without_ppo):
         train()
 
 
-def test_a_killed_sweep_resumes_with_nothing_lost(files, tmp_path):
+def test_a_killed_sweep_resumes_with_nothing_lost(files, tmp_path, without_ppo):
     words = ["sweep", "=1+1.toml", "--seed", "0", "--seed", "1", "--mechanism", "first-price"]
     words += ["--budget", str(TINY), "--bidder", "0", "--workers", "1", "--out", tmp_path / "out"]
     with subprocess.Popen(
