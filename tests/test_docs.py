@@ -20,6 +20,8 @@ import vim_agents
 from tests.helpers import ROOT
 from vim_agents.auditing import budgets
 
+pytestmark = pytest.mark.slow
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 EXAMPLES = ROOT / "scripts" / "examples"

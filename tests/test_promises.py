@@ -74,6 +74,7 @@ def test_the_reference_page_lists_every_public_name_and_flag():
             assert f"`{name.rpartition('.')[2]}" in page, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["audit_v1", "audit_v2", "audit_v3"])
 def test_an_audit_folder_opens_whole_and_replays(name):
     folder = FORMATS / name
@@ -118,6 +119,7 @@ def test_a_sweep_folder_of_format_1_is_reused(tmp_path):
     assert (folder / "table.csv").read_bytes() == (FORMATS / "sweep_v1" / "table.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_only_the_violations_in_a_comparison_of_format_1_are_reused(tmp_path, without_ppo):
     """Its lone bidders passed, and its pair did not. The lowest utility is no verdict."""
     folder = shutil.copytree(FORMATS / "comparison_v1", tmp_path / "comparison")
@@ -130,6 +132,7 @@ def test_only_the_violations_in_a_comparison_of_format_1_are_reused(tmp_path, wi
         assert result.to_dict()["mechanisms"][0]["pair_gain"].items() >= stored["pair_gain"].items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("verdict", "ran"), [("violation", 0), ("no-violation-found", 1)])
 def test_a_sweep_runs_a_pass_of_format_2_again(verdict, ran, tmp_path, without_ppo):
     sweep = functools.partial(
@@ -141,6 +144,7 @@ def test_a_sweep_runs_a_pass_of_format_2_again(verdict, ran, tmp_path, without_p
     assert sweep().ran == ran
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="Fingerprints rest on bytecode.")
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_what_was_saved_for_a_users_own_mechanisms_is_still_theirs(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ def near(estimate, expected):
     return abs(estimate.mean - expected) <= 1.75 * (estimate.high - estimate.mean) + 5e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "revenue"),
     [
@@ -31,6 +32,7 @@ def test_second_price_on_constant_values_matches_the_order_statistics():
     assert near(row.welfare, 2 / 3 / 0.1)
 
 
+@pytest.mark.slow
 def test_monitoring_adds_nothing_and_dynamic_pivot_has_the_highest_welfare():
     names = ["virtual-index", "dynamic-pivot", "myerson", "second-price"]
     result = vim_env.simulate("duel", names)

@@ -98,6 +98,7 @@ def test_dynamic_pivot_leaves_each_bidder_its_contribution():
     assert [row.entry_fee for row in rows] == [0, 0, 0]
 
 
+@pytest.mark.slow
 def test_many_impressions_a_round_with_merged_outcomes_stay_exact_and_truthful():
     text = """
         discount = 0.9

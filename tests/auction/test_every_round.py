@@ -70,6 +70,7 @@ class Reserve(vim_env.Mechanism):
         return winner, (winner[:, None] == np.arange(3)) * price
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("points", "revenue"), [(16, 0.53174), (200, 0.53125)])
 def test_three_iid_bidders_under_a_reserve_pay_what_tends_to_myersons_revenue(points, revenue):
     scenario = variant("fresh", count=3, points=points)

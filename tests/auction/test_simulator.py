@@ -22,6 +22,7 @@ def summed_rewards(batch, theta=None):
     return rewards, paid
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", ["random", "fixed"])
 @pytest.mark.parametrize("name", CASES)
 def test_summed_rewards_estimate_the_exact_utilities(name, horizon):
@@ -30,11 +31,13 @@ def test_summed_rewards_estimate_the_exact_utilities(name, horizon):
     assert_mean(rewards, [row["utility"] for row in CASES[name]["bidders"]], slack=1e-4)
 
 
+@pytest.mark.slow
 def test_revenue_on_duel():
     _, paid = summed_rewards(AuctionBatch("duel", "virtual-index", 40_000))
     assert_mean(paid.sum(axis=1), 1.0762)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_playing_out_has_no_bias(name):
     totals = play_out(*start(name, "virtual-index", 40_000, np.array(CASES[name]["theta"])))

@@ -7,6 +7,7 @@ from vim_env.bandit import acyclic
 from vim_env.mechanisms.index import error_bounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coarseness", [None, 1e-3], ids=["as shipped", "merged hard"])
 def test_error_bounds_hold_against_unmerged_laws(monkeypatch, coarseness):
     if coarseness:

@@ -57,6 +57,7 @@ def random_pivot(random):
     return "\n".join(lines), {name: sums.tolist() for name, sums in expected.items()}
 
 
+@pytest.mark.slow
 def test_random_pivot_tables_give_the_totals_of_their_leaves(read):
     for seed in range(300):
         text, expected = random_pivot(np.random.default_rng(seed))
@@ -66,6 +67,7 @@ def test_random_pivot_tables_give_the_totals_of_their_leaves(read):
             assert totals == np.sum(list(expected.values()), axis=0).tolist(), seed
 
 
+@pytest.mark.slow
 def test_random_flat_tables_lose_no_row_to_chance(read):
     """Small and round figures make many rows the sum of their neighbours."""
     for seed in range(100):

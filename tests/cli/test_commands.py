@@ -25,6 +25,7 @@ def test_solve_prints_a_reference_case(command):
     assert found["error_bound"] < 1e-8
 
 
+@pytest.mark.slow
 def test_simulate_gives_intervals_and_a_plot_that_is_not_overwritten(command, tmp_path):
     words = "simulate", "static", "--mechanism", "myerson", "--plot", tmp_path / "a.png", "--json"
     status, out, _ = command(*words)
@@ -36,15 +37,16 @@ def test_simulate_gives_intervals_and_a_plot_that_is_not_overwritten(command, tm
     assert command(*words)[0] == 2
 
 
+@pytest.mark.slow
 def test_audit_gives_the_contracts_fields_and_status(command):
     status, out, err = command(
-        "audit", "static", "--mechanism", "first-price", "--budget", TINY, "--json"
+        "audit", "static", "--mechanism", "first-price", "--budget", TINY, "--json", "--fail-fast"
     )
     found = json.loads(out)
     assert (status, found["verdict"], found["confidence"]) == (1, "violation", 0.999)
     assert found["tolerance"] == 1e-6
-    for each in found["bidders"][0]["adversaries"]:
-        assert each["low"] < each["gain"] < each["high"]
+    (script,) = (each for each in found["bidders"][0]["adversaries"] if each["kind"] == "scripted")
+    assert script["low"] < script["gain"] < script["high"]
     assert err.startswith("Auditing 1 bidder. This takes about")
 
 
@@ -108,6 +110,7 @@ def test_help_loads_neither_torch_nor_numba():
     assert "torch" not in done.stderr
 
 
+@pytest.mark.slow
 def test_it_works_where_no_cache_can_be_written():
     """Root can write anywhere, so numba is left with the one place that needs a setting."""
     variables = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}

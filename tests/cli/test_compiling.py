@@ -6,6 +6,8 @@ import pytest
 
 from vim_cli.compiling import NOTICE
 
+pytestmark = pytest.mark.slow
+
 # The smallest job that compiles two kernels, put in place of a command's own work.
 WORK = """
 import sys

@@ -50,6 +50,7 @@ def turned_into_another_error():
         raise ImportError("initialization failed") from None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lose",
     [in_a_finalizer, in_a_weak_reference, in_a_callback_from_c, caught, turned_into_another_error],

@@ -16,6 +16,7 @@ CAPPED = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "limit"),
     [

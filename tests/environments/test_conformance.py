@@ -12,6 +12,8 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 
 import vim_env
 
+pytestmark = pytest.mark.slow
+
 pytestmark = [
     pytest.mark.filterwarnings("error"),
     # These checks ask for short episodes, and a warning is our answer to that.

@@ -178,6 +178,7 @@ def test_skipped_frames_sum_their_rewards_and_follow_the_seed():
     assert {0.0, 0.25} < set(play()) | {0.0, 0.25} <= {0.0, 0.25, 0.5, 0.75}
 
 
+@pytest.mark.slow
 def test_a_new_process_finds_the_environment_by_its_long_name():
     code = f"import gymnasium; print(gymnasium.make('vim_env:{NAME}', scenario='static').spec.id)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == NAME

@@ -177,6 +177,7 @@ def test_text_shows_indices_winner_and_payments():
     ]
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_no_torch():
     code = "import sys, vim_env; vim_env.parallel_env('duel'); print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -102,6 +102,7 @@ def test_a_rival_plays_its_given_policy():
     assert rewards == pytest.approx([0, 0.3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["market", "duel", "trio"])
 @pytest.mark.parametrize(
     "rules", [{}, {"monitoring": True, "information": "full"}, {"horizon": "fixed"}]

@@ -9,6 +9,8 @@ import vim_env
 from tests.helpers import ROOT, assert_mean, start
 from vim_env.auction.simulator import Reports
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # Every rule must compile.
 
 GALLERY = ROOT / "scripts" / "examples" / "gallery"

@@ -147,6 +147,7 @@ HABITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("habit", HABITS)
 def test_a_model_plays_as_in_its_own_environment(habit):
     algorithm, make = HABITS[habit]
@@ -178,6 +179,7 @@ def test_offsets_saved_before_spaces_were_marked_are_known_by_their_width(tmp_pa
     assert_plays(reloaded(model, tmp_path), *play)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -193,6 +195,7 @@ def test_a_model_loaded_without_its_wrappers_is_refused(make, cause, tmp_path):
         SeatedPolicy(reloaded(model, tmp_path), DUEL, 1, "private")
 
 
+@pytest.mark.slow
 def test_a_model_loaded_with_its_environment_needs_the_statistics_too(tmp_path):
     model = model_on(VecNormalize(native())).learn(1)
     for env, cause in (native(), "now lacks"), (VecNormalize(native()), "no statistics"):
@@ -266,6 +269,7 @@ def test_a_rival_with_memory_is_the_same_in_a_batch_alone_and_in_a_copy():
     assert len(paid) > 5
 
 
+@pytest.mark.slow
 def test_a_recurrent_adversary_is_played_with_its_memory_in_an_audit():
     """Its cell fills up over an episode, and only then does it shade its bid."""
     env = OffsetFromTruth(vim_agents.make_vec_env("static", num_envs=2))

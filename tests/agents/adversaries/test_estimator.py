@@ -16,6 +16,8 @@ from vim_env.policies import history
 from vim_env.policies.deviations import Traits
 from vim_env.policies.seating import SeatedPolicy
 
+pytestmark = pytest.mark.slow
+
 
 def arena_for(scenario, mechanism, seats=(0,), **more):
     return Arena(Game(start(scenario, mechanism, 1)[0], seats, **more), seed=0, allowance=1)

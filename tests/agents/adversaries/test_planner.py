@@ -43,11 +43,13 @@ def best_gain(scenario, mechanism, steps=20e6, seats=(0,), **game):
         return arena.gains(best, 20_000).mean(), best
 
 
+@pytest.mark.slow
 def test_a_day_of_the_calendar_is_found_with_private_information():
     gain, _ = best_gain(variant("fresh", discount=0.95), HalfOff, information="private")
     assert 0.85 * half_off_gain(0.95) < gain < 1.03 * half_off_gain(0.95)
 
 
+@pytest.mark.slow
 def test_a_set_up_of_thirty_rounds_is_found():
     class Lapsed(vim_env.Mechanism):
         """A posted price of 0.9, or 0.1 for good after thirty bids under 0.05 in a row."""
@@ -66,12 +68,14 @@ def test_a_set_up_of_thirty_rounds_is_found():
     assert 0.9 * best < gain < 1.03 * best
 
 
+@pytest.mark.slow
 def test_a_hidden_rival_is_learned_from_wins_and_losses():
     """Under first price no fixed bid beats θ/2, which gains 10/12; seeing the rival gains 10/6."""
     gain, _ = best_gain("static", "first-price", 60e6, information="private")
     assert 1.1 * 10 / 12 < gain < 10 / 6
 
 
+@pytest.mark.slow
 def test_first_reports_rings_and_other_profiles():
     assert best_gain("duel", "scaled-fee=0")[0] == pytest.approx(0.2555, rel=0.08)
     assert best_gain("static", "virtual-index", seats=(0, 1))[0] == pytest.approx(5, rel=0.05)
@@ -84,6 +88,7 @@ def test_first_reports_rings_and_other_profiles():
     assert gain == pytest.approx(1.25, rel=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "information"), [("SecretDraw", "full"), ("WinBack3", "private")])
 def test_what_is_played_never_reads_a_hidden_memory(name, information):
     _, plan = best_gain("static", f"{AUCTIONS}:{name}", 1, information=information)
@@ -158,6 +163,7 @@ def test_a_damaged_policy_of_format_3_gets_a_clear_error(kind, name, change, tmp
         vim_agents.load_policy(tmp_path / "policy.npz")
 
 
+@pytest.mark.slow
 def test_ppo_tells_the_rounds_apart_by_itself():
     arena = Arena(Game(start("fresh", HalfOff, 1)[0], (0,), "private"), 0, 25e6)
     arena.gains(lambda seen: seen[:, 8:10], 8)

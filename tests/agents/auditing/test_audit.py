@@ -9,6 +9,8 @@ from tests.helpers import DATA, TINY, variant
 from tests.random_scenarios import in_other_money
 from vim_agents.testing import assert_no_profitable_deviation
 
+pytestmark = pytest.mark.slow
+
 SMALL = 15_000_000
 
 
@@ -49,7 +51,7 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
         (planted.LoyaltyDiscount, "quick", "later reports θ"),
     ],
 )
-def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part, without_ppo):
+def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):
     with pytest.raises(
         AssertionError, match=f"(?s)^violation.*{part}.*vim-env audit duel --mechanism"
     ):

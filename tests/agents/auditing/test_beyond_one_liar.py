@@ -7,6 +7,8 @@ import vim_env
 from tests.helpers import DATA, TINY, variant
 from vim_agents.testing import assert_individually_rational
 
+pytestmark = pytest.mark.slow
+
 SMALL = 8_000_000
 
 

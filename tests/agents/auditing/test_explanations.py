@@ -54,11 +54,13 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
     assert lie.effect.endswith("in rounds that it would win anyway (+1)")
 
 
+@pytest.mark.slow
 def test_a_lie_that_was_cut_short_is_carried_on_if_that_pays():
     policy = ByRound(lambda number, truth: np.where(number < 20, (truth + 1) / 2 - 1, truth))
     assert explained("static", f"{AUCTIONS}:Ratchet", policy).smallest_lie.endswith("every round")
 
 
+@pytest.mark.slow
 def test_a_day_of_the_calendar_is_named_among_idle_lies():
     class FreeDay(vim_env.Mechanism):
         def allocate(self, round):

@@ -17,6 +17,8 @@ from tests.helpers import DATA, TINY, variant
 from vim_agents.auditing.report import folder as folders
 from vim_env.model.files.loading import parse_scenario
 
+pytestmark = pytest.mark.slow
+
 NAME = '</td><script>document.title="owned"</script> "a" [b] $c^$'
 
 

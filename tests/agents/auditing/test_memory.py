@@ -12,6 +12,8 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 
+pytestmark = pytest.mark.slow
+
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 WIN_BACK_GAIN = 0.4249  # By dynamic programming over types and memory, good to 2%.
 

@@ -15,6 +15,8 @@ from vim_agents.auditing.statistics.by_type import worst_type
 from vim_agents.auditing.statistics.evaluation import evaluate
 from vim_env.probability.intervals import Sample
 
+pytestmark = pytest.mark.slow
+
 AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 
 

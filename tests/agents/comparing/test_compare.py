@@ -9,6 +9,7 @@ from tests.helpers import ROOT, TINY, variant
 from vim_agents.comparing.compare import _pairs
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_ppo")
 def test_the_table_matches_the_closed_forms_and_resumes(command, tmp_path, monkeypatch):
     words = [
@@ -40,6 +41,7 @@ def test_the_table_matches_the_closed_forms_and_resumes(command, tmp_path, monke
         )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_ppo")
 def test_an_inconclusive_cell_comes_with_its_cause(command, tmp_path, monkeypatch):
     monkeypatch.setattr(

@@ -79,6 +79,7 @@ def shipped(old="", new=""):
     return scope["Exchange"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["static", "fresh", "mixed"])
 def test_the_right_class_passes(scenario):
     auctions = []
@@ -92,6 +93,7 @@ def test_the_right_class_passes(scenario):
     assert sum(len(each.log) for each in auctions) == pytest.approx(12_000, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip", SLIPS)
 def test_a_slip_is_caught_with_the_shortest_bids_that_show_it(slip):
     old, new, rounds = SLIPS[slip]

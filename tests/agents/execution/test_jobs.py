@@ -40,12 +40,14 @@ def run(naps, enough=lambda _: False, progress=None):
         return runner.run([Part("a part", nap, True) for nap in naps], enough)
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_audit_on_any_number_of_processes(monkeypatch):
     monkeypatch.setattr(processes, "_WORTH_A_PROCESS", 0)
     alone, shared = (vim_agents.audit("static", "scaled-fee=0.5", TINY, workers=n) for n in (0, 2))
     assert alone.to_dict() == shared.to_dict()
 
 
+@pytest.mark.slow
 def test_a_job_whose_worker_dies_is_run_by_the_caller():
     assert run([Nap("a"), Nap("b", home=os.getpid())]) == [("a", os.getpid()), ("b", os.getpid())]
 
@@ -70,6 +72,7 @@ def refuse(*_, **__):
     raise OSError(errno.ENOSYS, "Function not implemented")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("without_ppo")
 @pytest.mark.parametrize(
     ("target", "value"),
@@ -96,6 +99,7 @@ def test_cores_are_shared_with_the_other_test_processes(monkeypatch):
     assert (processes.count_processes(None), processes.count_processes(0)) == (2, 1)
 
 
+@pytest.mark.slow
 def test_fail_fast_ends_before_any_training(monkeypatch):
     monkeypatch.setattr(vim_agents.PPOAdversary, "learn_one_step", pytest.fail)
     result = vim_agents.audit("duel", "scaled-fee=0", "standard", fail_fast=True)

@@ -11,6 +11,8 @@ from vim_agents.execution.cluster import Cluster
 from vim_agents.execution.pool import Job, Lost, run_jobs
 from vim_agents.execution.processes import Processes
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {
     "host": "127.0.0.1",
     "processes": True,

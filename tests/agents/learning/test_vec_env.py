@@ -42,6 +42,7 @@ def test_no_offset_gains_exactly_nothing_over_the_twin():
     assert not any(env.step(np.zeros((64, 2)))[1].any() for _ in range(40))
 
 
+@pytest.mark.slow
 def test_gains_over_the_twin_average_to_the_closed_form():
     """Halving a first-price bid on constant values gains E[θ/2 × θ/2] = 1/12 a round."""
     env = vim_agents.GainOverTwin(vim_agents.make_vec_env("static", "first-price", num_envs=20_000))

@@ -14,6 +14,8 @@ from tests.helpers import DATA, TINY
 from vim_agents.sweeping.cell import pack_mechanism
 from vim_env.mechanisms.loading.references import load_factory
 
+pytestmark = pytest.mark.slow
+
 MECHANISM = """
 import multiprocessing, os, pathlib
 import vim_env
@@ -37,6 +39,17 @@ def broken(scenario):
 """
 
 
+# What the fixture `without_ppo` does, in whichever process imports it.
+WITHOUT_PPO = """
+from vim_agents import PPOAdversary
+from vim_agents.adversaries.planner.adversary import truthful_plan
+from vim_agents.auditing.pipeline import adversary_job
+
+PPOAdversary.search = lambda _, arena: [truthful_plan(arena)]
+adversary_job.run_control = lambda *_: None
+"""
+
+
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     """A user's folder. While `fuse` exists, the next worker to build `fragile` dies."""
@@ -53,7 +66,10 @@ def sweep(out, mechanisms, **more):
     return vim_agents.sweep(["=1+1.toml"], mechanisms, out=out, budget=TINY, bidder=0, **more)
 
 
-def test_the_same_numbers_serially_on_processes_and_on_dask_despite_a_lost_worker(files, tmp_path):
+def test_the_same_numbers_serially_on_processes_and_on_dask_despite_a_lost_worker(
+    files, tmp_path, without_ppo
+):
+    (files / "mine.py").write_text((files / "mine.py").read_text() + WITHOUT_PPO)
     mechanisms, fuse = ["mine.py:fragile", "mine.py:broken"], tmp_path / "fuse"
     serial = sweep(tmp_path / "serial", mechanisms, workers=0)
     assert [row.verdict for row in serial.rows] == ["violation", "failed"]
@@ -144,7 +160,8 @@ def test_training_and_comparing_notice_changed_data_too(files, without_ppo):
 
 
 def test_a_killed_sweep_resumes_with_nothing_lost(files, tmp_path, without_ppo):
-    words = ["sweep", "=1+1.toml", "--seed", "0", "--seed", "1", "--mechanism", "first-price"]
+    (files / "mine.py").write_text((files / "mine.py").read_text() + WITHOUT_PPO)
+    words = ["sweep", "=1+1.toml", "--seed", "0", "--seed", "1", "--mechanism", "mine.py:cheap"]
     words += ["--budget", str(TINY), "--bidder", "0", "--workers", "1", "--out", tmp_path / "out"]
     with subprocess.Popen(
         [sys.executable, "-m", "vim_cli", *words], stderr=subprocess.PIPE
@@ -153,7 +170,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost(files, tmp_path, without_ppo):
             time.sleep(0.02)
         caller.kill()
         caller.communicate(timeout=60)  # The pipe closes only once the worker has gone too.
-    resumed = sweep(tmp_path / "out", ["first-price"], seeds=[0, 1], workers=0)
+    resumed = sweep(tmp_path / "out", ["mine.py:cheap"], seeds=[0, 1], workers=0)
     assert (resumed.reused, resumed.ran, len(resumed.rows)) == (1, 1, 2)
 
 

@@ -15,6 +15,8 @@ from vim_agents.training.identity import scenario_digest
 from vim_env.mechanisms.loading.references import load_factory
 from vim_env.model.files.loading import parse_scenario
 
+pytestmark = pytest.mark.slow
+
 
 def test_one_bidder_learns_to_shade_and_logs_its_gain(tmp_path):
     result = vim_agents.train(

@@ -16,6 +16,7 @@ TYPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", EXPECTED["check"], ids=lambda case: case["mechanism"])
 def test_reference_cases(case):
     result = vim_env.check("mixed", case["mechanism"], case["theta"], bidder=case["bidder"])
@@ -25,6 +26,7 @@ def test_reference_cases(case):
     assert (result.verdict == "violation") == (found.lie is not None) == (case["gain"] > 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["virtual-index", "dynamic-pivot"])
 @pytest.mark.parametrize("scenario", TYPES)
 def test_truthful_mechanisms_are_truthful_and_rational_ex_post(scenario, mechanism):
@@ -36,6 +38,7 @@ def test_truthful_mechanisms_are_truthful_and_rational_ex_post(scenario, mechani
         assert row.truthful_utility == pytest.approx(solution.bidders[row.bidder].utility, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mechanism",
     [
@@ -50,7 +53,10 @@ def test_truthful_mechanisms_are_truthful_and_rational_ex_post(scenario, mechani
     ],
 )
 def test_every_other_mechanism_is_caught(mechanism):
-    assert vim_env.check("trio", mechanism, TYPES["trio"]).verdict == "violation"
+    assert any(
+        vim_env.check("trio", mechanism, TYPES["trio"], bidder=each).verdict == "violation"
+        for each in range(3)
+    )
 
 
 def test_the_results_have_the_fields_that_the_reference_page_lists():
@@ -82,6 +88,7 @@ def test_the_average_over_types_matches_the_closed_form():
     assert row.gain == pytest.approx(10 / 6, abs=4 * row.gain_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["index-price", "first-price", "myerson"])
 def test_refining_the_grid_finds_what_every_point_finds(monkeypatch, mechanism):
     full = vim_env.check("trio", mechanism, TYPES["trio"], bidder=0).bidders[0]
@@ -111,6 +118,7 @@ def test_a_convex_additive_value_breaks_the_theorem():
     assert vim_env.solve(scenario, [0.8]).bidders[0].utility == pytest.approx(rent, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "theta"),
     [

@@ -15,6 +15,8 @@ from scipy import stats
 import vim_env
 from tests.random_scenarios import EVERY_ROUND, scenarios, seeded
 
+pytestmark = pytest.mark.slow
+
 SMALL = ("multiplicative", "curves", *EVERY_ROUND)
 LAST_NUMBER, LAST_WINS, MEMORIES, ROWS = 4, 2, 3, 1009
 

@@ -29,6 +29,7 @@ class SecondPrice(vim_env.Mechanism):
         return 0.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "gain", "utility"),
     [("WinBack3", 0.4249, 0.8332), ("BuyNow", 0.3634, 1.6637), ("LazyRivalReserve", 0, 1.2185)],
@@ -47,12 +48,14 @@ def test_a_lie_in_phases_is_told_in_phases():
     assert found.lie.endswith("From round 4 on it tells the truth.")
 
 
+@pytest.mark.slow
 def test_a_ratchet_on_fresh_values():
     (found,) = vim_env.check("fresh", auction("Ratchet"), bidder=0).bidders
     assert (found.gain, found.truthful_utility) == pytest.approx((0.6695, 0.5814), abs=1e-4)
     assert (found.gain_error, found.worst_type, found.weakest_type) == (0, None, None)
 
 
+@pytest.mark.slow
 def test_billing_by_the_purchase_needs_monitoring():
     built = vim_env.make_mechanism("pay-per-action", PAIR)
     free, watched = (
@@ -63,6 +66,7 @@ def test_billing_by_the_purchase_needs_monitoring():
     assert watched.gain < 1e-8
 
 
+@pytest.mark.slow
 def test_the_round_number_is_followed_where_only_a_lie_reads_it():
     class LateBonus(SecondPrice):
         memoryless = True
@@ -94,6 +98,7 @@ def test_the_end_of_an_endless_count_makes_no_gain():
     assert max(found.gain, found.gain_from_any_state) < 1e-12
 
 
+@pytest.mark.slow
 def test_a_first_report_that_only_the_rounds_read_is_searched():
     class Loyalty(SecondPrice):
         def refund(self, round):
@@ -126,6 +131,7 @@ class DrawsOnHighBids(SecondPrice):
         return high * round.random.uniform(2) if high.any() else 0.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mechanism", "reason"),
     [

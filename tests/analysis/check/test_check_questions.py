@@ -58,6 +58,7 @@ def test_under_first_price_each_type_gains_five_times_its_square():
         assert (gain, utility) == pytest.approx((5 * theta**2, 0), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [2, 1.1])
 def test_the_weakest_type_is_found_just_above_the_jump(command, factor):
     """The lowest type that takes part has a fee of 2.5 and no rent. At 1.1 only θ < 0.55 loses."""
@@ -73,6 +74,7 @@ def test_a_utility_of_zero_raises_no_warning(command):
     assert (status, "Warning" in error) == (0, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario", ["static", "trio", "mixed", "autoregressive", "handicap", MOODS]
 )

@@ -81,6 +81,7 @@ def rounding(array):
     return 1e-7 * np.sin(rows(array) + len(array) * np.arange(1, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parts",
     [

@@ -49,6 +49,7 @@ def with_reserve(reserve, copier):
     return Reserve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copier", COPIERS)
 def test_a_copy_of_a_round_hides_no_use_of_its_number(copier):
     """From round 4 on the truth pays 0.8 × 0.9, and a bid of 0.25 pays the rival's 0.2."""

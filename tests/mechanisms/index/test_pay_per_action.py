@@ -12,6 +12,7 @@ PAIR = SCENARIOS / "pair.toml"
 MANY_IMPRESSIONS = parse_scenario(PAIR.read_text() + "\nimpressions_per_round = 3", "many")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "theta"),
     [(PAIR, [3.6, 3.2]), ("trio", [0.83, 1.1, 1.55]), (MANY_IMPRESSIONS, [3, 3.5])],

@@ -22,6 +22,7 @@ def cases(bidders):
     return st.one_of(scenarios(bidders, CURVES), scenarios(bidders, EVERY_ROUND))
 
 
+@pytest.mark.slow
 @seeded(12)
 @given(cases(3))
 def test_surplus_fees_and_values_match_the_joint_program(case):
@@ -39,6 +40,7 @@ def test_surplus_fees_and_values_match_the_joint_program(case):
         assert found.expected_value == pytest.approx(due, abs=1e-8)
 
 
+@pytest.mark.slow
 @seeded(12)
 @given(cases(2))
 def test_the_rent_is_the_integral_of_marginal_value_over_wins(case):
@@ -47,6 +49,7 @@ def test_the_rent_is_the_integral_of_marginal_value_over_wins(case):
     assert utility == pytest.approx(exact_rent(scenario, theta, 0), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moves", ["on_win", "every_round"])
 @pytest.mark.parametrize("weight", [1.0, -0.3])
 def test_the_rent_is_that_integral_without_the_assumptions_too(moves, weight):
@@ -103,6 +106,7 @@ def best_utility(scenario, theta, first_report, name):
     return joint.start @ best - mechanism.entry_fees(opening)[0, 0]
 
 
+@pytest.mark.slow
 @seeded(8)
 @given(cases(2))
 def test_no_lie_about_the_type_gains(case):
@@ -115,6 +119,7 @@ def test_no_lie_about_the_type_gains(case):
         assert utility >= 0
 
 
+@pytest.mark.slow
 @seeded(6)
 @given(cases(3))
 def test_played_episodes_pay_what_solve_says(case):

@@ -10,6 +10,8 @@ from tests.helpers import assert_mean, one_round, start
 from tests.random_scenarios import CURVES, EVERY_ROUND, MODELS, in_other_money, scenarios, seeded
 from vim_env.policies.playout import play_out
 
+pytestmark = pytest.mark.slow
+
 
 @seeded(40)
 @given(scenarios())

@@ -129,6 +129,7 @@ def test_the_fingerprint_changes_with_all_that_the_mechanism_uses(tmp_path):
     assert len(set(digests)) == len(digests)
 
 
+@pytest.mark.slow
 def test_another_process_has_the_same_fingerprint_and_the_callers_changes(tmp_path):
     name = write(tmp_path / "kept", 1)
     auction = load_factory(write(tmp_path / "edited", 1))

@@ -10,6 +10,8 @@ import vim_env
 from tests.helpers import start
 from vim_env.mechanisms.portable import portable
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # A rule that does not compile.
 
 

@@ -21,6 +21,8 @@ from vim_env.auction.simulator import Simulator
 from vim_env.mechanisms.rules import agreement
 from vim_env.probability import streams
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")  # A rule that runs as Python.
 
 RESERVES = [0.5, 0.3]
