@@ -22,20 +22,20 @@ from vim_agents.auditing import setting
 from vim_env.mechanisms.guard import guarded
 from vim_env.mechanisms.rules import compiler, runner
 
-SAMPLED, RULE = "sampled", "rule"
+SAMPLED, COMPILING, RUNNING = "sampled", "compiling", "running"
 TIMED = [
     (runner.Runner, "_compare", SAMPLED),
     (guarded.Guarded, "_probe", SAMPLED),
     (guarded.Guarded, "_recall", SAMPLED),
     (guarded, "unnoted_uses", SAMPLED),
     (setting, "examine", SAMPLED),
-    (runner._Loop, "__init__", RULE),  # It compiles.
-    (runner._Loop, "run", RULE),
+    (runner._Loop, "__init__", COMPILING),
+    (runner._Loop, "run", RUNNING),
 ]
 
 
 def timed_audit() -> Counter[str]:
-    """Seconds by part. A call inside another is the outer one's."""
+    """Seconds by part. A call inside another is the outer one's, but every audit must compile."""
     seconds: Any = Counter()
     running: list[str] = []
 
@@ -48,7 +48,11 @@ def timed_audit() -> Counter[str]:
                 return function(*arguments, **keywords)
             finally:
                 running.pop()
-                seconds[part] += 0 if running else time.process_time() - start
+                taken = time.process_time() - start
+                if part == COMPILING or not running:
+                    seconds[part] += taken
+                if part == COMPILING and running:
+                    seconds[running[0]] -= taken
 
         return call
 
@@ -66,7 +70,7 @@ def main() -> None:
     checked = timed_audit()
     with mock.patch.object(compiler, "pipeline", return_value=numba.core.compiler.Compiler):
         plain = timed_audit()
-    costs = checked[SAMPLED], checked[RULE] - plain[RULE]
+    costs = checked[SAMPLED], sum(checked[x] - plain[x] for x in (COMPILING, RUNNING))
     rest = checked["all"] - sum(costs)
     print_table(
         ["Without checks", "Sampled checks", "Compiled checks", "Added"],
