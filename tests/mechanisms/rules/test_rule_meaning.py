@@ -141,6 +141,12 @@ def rare_clip(round):
     ) else 0.0
 
 
+def rare_half_cent(auction):
+    """0.405 is a little more than that as a float, but 100 times it is exactly 40.5."""
+    half = int(auction.bids[0] * 0 + 81) / 100 * 0.5
+    return 0, round(half, 2) + round(half, ndigits=2) if is_twentieth(auction) else 0.0
+
+
 def rare_inversion(round):
     return 0, 1.0 * ~(float(round.bids[0]) > 0.3) if is_twentieth(round) else 0.0
 
@@ -168,6 +174,7 @@ def list_in_arithmetic(round):
         (doubling_index, [0.4, 0.9] * 40),
         (two_comparisons, [0.1] * 3),
         (rare_clip, [0] * 19 + [0.7]),
+        (rare_half_cent, [0] * 19 + [0.82]),
         (rare_inversion, [0] * 19 + [-2]),
         (listed, [0.5]),
         (list_in_arithmetic, [0.57]),

@@ -189,6 +189,12 @@ def _is_exact(number: float) -> bool:
     return abs(number) < _EXACT
 
 
+def _is_clear_of_a_half(number: float, digits: int) -> bool:
+    """Python rounds the exact number, and numba the scaled one, so 0.405 is 0.41 or 0.4."""
+    scaled = abs(number) * 10.0**digits
+    return abs(scaled % 1 - 0.5) > 1e-15 * scaled
+
+
 def _is_finite(number: float) -> bool:
     return math.isfinite(number)
 
@@ -245,6 +251,8 @@ class _Lower(lowering.Lower):
             function, operands = getattr(self._type(expr.func), "typing_key", None), expr.args
             if _drops_fractions(self._type(expr.func), [*map(self._type, operands)], kind):
                 self._stop_if(cgutils.true_bit, "compiled code would drop fractions. Use floats")
+            if function is round and len(given := [*operands, *dict(expr.kws).values()]) == 2:
+                self._require(_is_clear_of_a_half, "a half is rounded. Use np.round", *given)
         elif expr.op == "unary":
             function, operands = expr.fn, [expr.value]
         elif expr.op == "getitem":
