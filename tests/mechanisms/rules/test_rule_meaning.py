@@ -1,7 +1,6 @@
 """A compiled rule means what it means in Python."""
 
 import copy
-import gc
 import math
 import os
 import pickle
@@ -144,7 +143,12 @@ def rare_clip(round):
 def rare_half_cent(auction):
     """0.405 is a little more than that as a float, but 100 times it is exactly 40.5."""
     half = int(auction.bids[0] * 0 + 81) / 100 * 0.5
-    return 0, round(half, 2) + round(half, ndigits=2) if is_twentieth(auction) else 0.0
+    return 0, round(half, 2) if is_twentieth(auction) else 0.0
+
+
+def digits_by_name(auction):
+    half = int(auction.bids[0] * 0 + 81) / 100 * 0.5
+    return 0, round(half, ndigits=2) if is_twentieth(auction) else 0.0
 
 
 def rare_inversion(round):
@@ -174,7 +178,8 @@ def list_in_arithmetic(round):
         (doubling_index, [0.4, 0.9] * 40),
         (two_comparisons, [0.1] * 3),
         (rare_clip, [0] * 19 + [0.7]),
-        (rare_half_cent, [0] * 19 + [0.82]),
+        (rare_half_cent, [0] * 19 + [0.41]),
+        (digits_by_name, [0] * 19 + [0.41]),
         (rare_inversion, [0] * 19 + [-2]),
         (listed, [0.5]),
         (list_in_arithmetic, [0.57]),
@@ -408,7 +413,6 @@ def test_a_rule_that_asks_for_draws_keeps_no_batch_alive():
     tracemalloc.start()
     for _ in range(100):
         simulator.step(episodes, simulator.truth(episodes))
-    gc.collect()
     kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert kept < 20 * episodes.theta.nbytes

@@ -243,7 +243,7 @@ class _Loop:
                 self._loop(*arguments)
                 break
             except Exception as error:
-                cause = error
+                cause = error.with_traceback(None)  # Else it keeps this frame, and the batch.
             row = int(progress[ROW])
             if isinstance(cause, OutOfDraws):
                 columns.draw_more()
