@@ -30,9 +30,9 @@ for _ in range(2):
 """)
 _FIRST_ROUND = script("""
 import time, vim_env
-from auctions import Ratchet
+from market_auctions import AverageFloor
 start = time.perf_counter()
-env = vim_env.parallel_env("static", Ratchet)
+env = vim_env.parallel_env("static", AverageFloor)
 env.reset(seed=0)
 for _ in range(2):
     env.step({agent: env.truthful_action(agent) for agent in env.agents})
