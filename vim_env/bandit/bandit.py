@@ -42,8 +42,8 @@ class SurrogateLaw(NamedTuple):
     slopes: Floats
 
     def chance_below(self, levels: Floats, or_equal: bool) -> Floats:
-        tails = np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
-        return tails[np.searchsorted(-self.values, -levels, side="left" if or_equal else "right")]
+        tails = np.concatenate([[0.0], self.masses[::-1].cumsum()])
+        return tails[self.values[::-1].searchsorted(levels, side="right" if or_equal else "left")]
 
 
 class Groups(NamedTuple):

@@ -29,7 +29,8 @@ class Chain:
     """
 
     def __init__(self, transitions: Any, private_counts: ArrayLike | None = None) -> None:
-        self.transitions = sparse.csr_array(transition_matrix(transitions))
+        checked = transition_matrix(transitions)
+        self.transitions = checked if sparse.issparse(checked) else sparse.csr_array(checked)
         self.size: int = self.transitions.shape[0]
         counts = np.asarray([self.size] if private_counts is None else private_counts)
         whole = counts.ndim == 1 and counts.dtype.kind in "iu"

@@ -79,7 +79,7 @@ class SponsoredSearchSpec(TypedBidderSpec):
         return size
 
     def _single_impression_lattice(self) -> Lattice:
-        public_wins, public_clicks = np.tril_indices(self.depth + 1)
+        public_wins, public_clicks = np.tri(self.depth + 1, dtype=bool).nonzero()
         counts = public_clicks + 1
         first = np.cumsum(counts) - counts
         public = np.repeat(np.arange(len(counts)), counts)
@@ -92,9 +92,9 @@ class SponsoredSearchSpec(TypedBidderSpec):
         no_click, a_click = (first[unclicked + more] + purchases[live] for more in (0, 1))
         chances = [(1 - click)[live], (click * (1 - purchase))[live], (click * purchase)[live]]
         frozen = states[~live]  # They come last, and have one move where the others have three.
-        targets = np.append(np.column_stack([no_click, a_click, a_click + 1]), frozen)
-        chance = np.append(np.column_stack(chances), np.ones(len(frozen)))
-        starts = np.append(0, np.cumsum(1 + 2 * live))
+        targets = np.concatenate([np.array([no_click, a_click, a_click + 1]).ravel("F"), frozen])
+        chance = np.concatenate([np.array(chances).ravel("F"), np.ones(len(frozen))])
+        starts = np.concatenate([[0], (1 + 2 * live).cumsum()])
         moves = sparse.csr_array((chance, targets, starts), shape=(len(states), len(states)))
         return Lattice(public_wins, public_clicks, counts, moves)
 
