@@ -53,7 +53,7 @@ def new_sweep(arms: Arms) -> Scan:
     lengths = arms.spans[:, 1] - arms.spans[:, 0]
     longest = [
         size if mode >= ACYCLIC else lengths[start : start + size].max()
-        for mode, start, size in arms.layout[:, [MODE, START, SIZE]]
+        for mode, start, size in arms.layout[:, [MODE, START, SIZE]].tolist()
     ]
     count, pair = len(longest), (2, max(longest) + 1)
     remembers = count > 2 and (arms.layout[:, MODE] < ACYCLIC).all()
@@ -82,7 +82,7 @@ def is_less(bits: int, other: int) -> np.uint64:
 
 
 @inline_subroutine
-def level_of(arms: Arms, arm: int | np.integer, atom: int) -> float:
+def level_of(arms: Arms, arm: int, atom: int) -> float:
     """Return an atom's value, or 0 if that is more or the arm's atoms have run out."""
     if atom >= arms.layout[arm, LAST]:
         return 0.0
@@ -102,7 +102,7 @@ def _ticket(level: float, leaf: int | np.integer, mask: int) -> float:
 
 
 @subroutine
-def sweep(arms: Arms, work: Scan, skip: int) -> int:
+def sweep(arms: Arms, work: Scan, skip: int) -> np.int64:
     """Record the steps of all arms but `skip`, and a last one at level 0; return their number.
 
     If no arm is skipped, go on for as long as the product matters with any one factor removed.
@@ -138,7 +138,7 @@ def sweep(arms: Arms, work: Scan, skip: int) -> int:
             tree[_LOSERS, parent], ticket = min(waiting, ticket), max(waiting, ticket)
             parent >>= one
 
-        owner, at = np.uint64(leaves[_ARM, first]), leaves[_CURSOR, first]
+        owner, at = leaves[_ARM, first], leaves[_CURSOR, first]
         leaves[_CURSOR, first] = at + 1
         tree[_UPCOMING, first] = _ticket(level_of(arms, owner, at + 2), np.int64(first), mask)
         before, factor = tree[_FACTORS, first], max(arms.atoms[np.uint64(at), BELOW], ALMOST_ZERO)
@@ -147,11 +147,11 @@ def sweep(arms: Arms, work: Scan, skip: int) -> int:
         if skip == NOBODY:
             smallest = min(smallest, factor)
         steps[count, LEVEL], steps[count, PRODUCT] = level_of(arms, owner, at), product
-        steps[count, OWNER], steps[count, RISE] = np.int64(owner), arms.atoms[np.uint64(at), SLOPE]
+        steps[count, OWNER], steps[count, RISE] = owner, arms.atoms[np.uint64(at), SLOPE]
         steps[count, BEFORE], steps[count, FACTOR] = before, factor
         count += one
     steps[count, LEVEL], steps[count, AREA], steps[count, OWNER] = 0.0, 0.0, np.nan
-    return int(np.int64(count)) + 1
+    return np.int64(count) + 1
 
 
 @subroutine

@@ -36,12 +36,12 @@ def start_laws(arms: Arms) -> Starts:
     if (arms.layout[:, MODE] >= ACYCLIC).any():
         return Starts(np.zeros(0, np.int64), np.zeros((9, 0)), np.zeros((2, 0), np.int64))
     spans = arms.spans[arms.layout[:, START]]
-    offsets = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0] + 1))
+    offsets = np.concatenate([[0], (spans[:, 1] - spans[:, 0] + 1).cumsum()])
     atoms = np.zeros((9, offsets[-1]))
-    for offset, (first, last) in zip(offsets, spans, strict=False):
+    for offset, (first, last) in zip(offsets.tolist(), spans.tolist(), strict=False):
         value, below, rise = arms.atoms[first:last].T
         factor = np.maximum(below, ALMOST_ZERO)
-        before = np.append(1.0, factor[:-1])
+        before = np.concatenate([[1.0], factor[:-1]])
         share = (before - factor) / (before * factor)
         rows = value, rise, factor, factor / before, share, share * before
         atoms[:_LEVEL, offset : offset + len(value)] = rows
@@ -99,7 +99,7 @@ def start_excesses(arms: Arms, starts: Starts, wanted: Bools, totals: Floats) ->
 @inline_subroutine
 def _merge(
     atoms: Floats, merged: Ints, firsts: tuple[int, int, int], count: int
-) -> tuple[int, tuple[int, int, int]]:
+) -> tuple[np.int64, tuple[np.int64, ...]]:
     """Fill in _ORDER and _PRODUCT for `count` lists; return the length, and where each list stops.
 
     The earlier list wins a tie. No branch depends on the data, as none could be predicted.
@@ -121,7 +121,7 @@ def _merge(
         product, smallest = product * atoms[_RATIO, at], min(smallest, atoms[_FACTOR, at])
         atoms[_PRODUCT, at], merged[_ORDER, size] = product, at
         size += np.uint64(1)
-    return int(np.int64(size)), (int(np.int64(i)), int(np.int64(j)), int(np.int64(k)))
+    return np.int64(size), (np.int64(i), np.int64(j), np.int64(k))
 
 
 @inline_subroutine

@@ -103,7 +103,7 @@ def source_stamp(file: Path) -> str:
 def _compile(function: Function, **options: bool) -> Function:
     if IS_OFF:
         return _as_python(function)
-    settings: dict[str, Any] = {"error_model": "numpy", **options}
+    settings: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, **options}
     compiled: Any = numba.njit(**settings)(function)
     with suppress(RuntimeError, OSError):  # No folder is writable, or the source is not at hand.
         cache: Any = _ForgivingCache(function)

@@ -25,12 +25,12 @@ from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.index.solvers import one_curve
 from vim_env.mechanisms.index.virtual_index import VirtualIndex, entry_fee
 from vim_env.mechanisms.index.weights import ALPHA
-from vim_env.mechanisms.shares import shares_of
+from vim_env.mechanisms.shares import give_first_slot
 from vim_env.model.curves import LINEAR
 from vim_env.model.priors import Uniform, uniform_inverse_hazard
 
 _settle = one_curve.settle_rounds.compiled
-_terms, _rents = virtual_index.terms_of.compiled, rent.contributions_and_rents.compiled
+_terms, _rents = virtual_index.write_terms.compiled, rent.contributions_and_rents.compiled
 
 
 @structref.register
@@ -147,7 +147,8 @@ def _open(constants: Any, changing: Any, actions: Floats32) -> None:
     theta = e.theta.copy()
     write_reports(low, high, reportable, e.state, seats, actions, theta, e.state.copy())
     hazard_term = uniform_inverse_hazard(theta, high).reshape(1, -1, 1)  # A′ is 1.
-    terms = _terms(theta.reshape(hazard_term.shape), hazard_term, multiplicative)
+    terms = np.zeros_like(e.terms)
+    _terms(theta.reshape(hazard_term.shape), hazard_term, multiplicative, terms)
     contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
     _rents(packed, plain, (theta, theta, terms), wanted, tolerance, space, (contributions, rents))
     for i in range(len(low)):
@@ -179,8 +180,9 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> b
     if e.step[0]:
         _settle(packed, first_state, public_start, e.terms, reports, wanted, by_index, settlement)
 
-    values, arrays = np.zeros(theta.shape), changing.parts[:-1]
-    advance(chains, arrays, shares_of(winner, len(low), 1.0), payments, values, flag)
+    shares, values, arrays = np.zeros(theta.shape), np.zeros(theta.shape), changing.parts[:-1]
+    give_first_slot(winner, 1.0, shares)
+    advance(chains, arrays, shares, payments, values, flag)
     for bidder in range(len(low)):
         rewards[0, bidder] = values[0, bidder] - e.paid[0, bidder]
     write_observations(scales, arrays, seats, seen)

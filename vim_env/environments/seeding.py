@@ -7,7 +7,7 @@ import numpy as np
 
 from vim_env.base.arrays import Ints, Keys
 from vim_env.base.errors import InputError
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import kernel
 from vim_env.probability import streams
 
 Seeds: TypeAlias = int | Sequence[int | None] | None
@@ -44,17 +44,21 @@ class EpisodeKeys:
             self.is_seeded = True
 
     def next(self, rows: Ints) -> Keys:
-        return _next_keys(self._roots, self._lanes, self._serials, rows)
+        return self._next(rows, self._serials)
 
     def peek(self, row: int, count: int) -> Keys:
         """Return the row's next keys, without using them up."""
-        return _next_keys(self._roots, self._lanes, self._serials.copy(), np.full(count, row))
+        return self._next(np.full(count, row), self._serials.copy())
+
+    def _next(self, rows: Ints, serials: Ints) -> Keys:
+        keys = np.empty(len(rows), np.uint64)
+        _write_next_keys(self._roots, self._lanes, serials, rows, keys)
+        return keys
 
 
-@allocating_kernel
-def _next_keys(roots: Keys, lanes: Ints, serials: Ints, rows: Ints) -> Keys:
-    keys = np.empty(len(rows), np.uint64)
-    for at, row in enumerate(rows):
-        keys[at] = streams.episode_keys(roots[row], lanes[row : row + 1], serials[row : row + 1])[0]
+@kernel
+def _write_next_keys(roots: Keys, lanes: Ints, serials: Ints, rows: Ints, keys: Keys) -> None:
+    for at in range(len(rows)):
+        row = rows[at]
+        keys[at] = streams.episode_key(roots[row], lanes[row], serials[row])
         serials[row] += 1
-    return keys

@@ -73,7 +73,9 @@ def as_shares(allocation: Allocation, scenario: Scenario) -> Floats:
     """A winner's number means the first slot, and −1 no sale."""
     if allocation.ndim == 2:
         return allocation
-    return shares_of(allocation, len(scenario.bidders), scenario.slots[0])
+    shares = np.zeros((len(allocation), len(scenario.bidders)))
+    give_first_slot(allocation, scenario.slots[0], shares)
+    return shares
 
 
 def misfit(shares: Floats, slots: Floats) -> str | None:
@@ -101,12 +103,11 @@ def _position_auction(
     return sold if np.ndim(bids) == 2 else (sold[0][0], sold[1][0])
 
 
-@allocating_kernel
-def shares_of(winners: Ints, bidders: int, first_slot: float) -> Floats:
-    shares = np.zeros((len(winners), bidders))
-    for row, winner in enumerate(winners):
-        shares[row, winner] = first_slot * (winner >= 0)
-    return shares
+@kernel
+def give_first_slot(winners: Ints, first_slot: float, shares: Floats) -> None:
+    """Write each winner's share among zeros."""
+    for row in range(len(winners)):
+        shares[row, winners[row]] = first_slot * (winners[row] >= 0)
 
 
 @allocating_kernel

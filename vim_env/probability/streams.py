@@ -9,7 +9,8 @@ import numpy as np
 
 from vim_env.base.arrays import Floats, Ints, Keys
 from vim_env.base.errors import require_integer
-from vim_env.base.jit import allocating_kernel, inline_kernel
+from vim_env.base.jit import kernel
+from vim_env.base.subroutines import inline_subroutine
 
 TYPES, ENDING, MECHANISM, EXPERIENCE = range(4)
 """Purposes. Bidder i's experience has purpose EXPERIENCE + i."""
@@ -22,7 +23,7 @@ def root_key(seed: int | None, *labels: int) -> np.uint64:
     return np.random.SeedSequence(seed, spawn_key=labels).generate_state(1, np.uint64)[0]
 
 
-@inline_kernel
+@inline_subroutine
 def _scramble(key: np.uint64, counter: int) -> np.uint64:
     """Return output number `counter` of the SplitMix64 generator that starts from `key`."""
     bits = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
@@ -31,32 +32,41 @@ def _scramble(key: np.uint64, counter: int) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@inline_kernel
+@inline_subroutine
 def uniform(key: np.uint64, purpose: int, counter: int) -> float:
     """Return a number that is uniform between 0 and 1, and never either."""
     bits = _scramble(_scramble(key, purpose), counter)
     return (float(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@allocating_kernel
-def episode_keys(root: np.uint64, rows: Ints, serials: Ints) -> Keys:
-    """Return the key of each row's episode with that serial number."""
-    keys = np.empty(len(rows), np.uint64)
-    for at in range(len(rows)):
-        keys[at] = _scramble(_scramble(root, rows[at]), serials[at])
-    return keys
+@inline_subroutine
+def episode_key(root: np.uint64, row: int, serial: int) -> np.uint64:
+    """Return the key of a row's episode with that serial number."""
+    return _scramble(_scramble(root, row), serial)
 
 
 def first_keys(root: np.uint64, start: int, count: int) -> Keys:
     """Return the keys of the first episodes of `count` rows, from row `start` on."""
-    return episode_keys(root, np.arange(start, start + count), np.zeros(count, np.int64))
+    keys = np.empty(count, np.uint64)
+    _write_first_keys(root, start, keys)
+    return keys
 
 
-@allocating_kernel
+@kernel
+def _write_first_keys(root: np.uint64, start: int, keys: Keys) -> None:
+    for at in range(len(keys)):
+        keys[at] = episode_key(root, start + at, 0)
+
+
 def uniforms(keys: Keys, purpose: int, first_counters: Ints, count: int) -> Floats:
     """Return (n, count) uniform numbers, each row from its own first counter on."""
     numbers = np.empty((len(keys), count))
-    for row in range(len(keys)):
-        for column in range(count):
-            numbers[row, column] = uniform(keys[row], purpose, first_counters[row] + column)
+    _write_uniforms(keys, purpose, first_counters, numbers)
     return numbers
+
+
+@kernel
+def _write_uniforms(keys: Keys, purpose: int, first_counters: Ints, numbers: Floats) -> None:
+    for row in range(len(keys)):
+        for column in range(numbers.shape[1]):
+            numbers[row, column] = uniform(keys[row], purpose, first_counters[row] + column)

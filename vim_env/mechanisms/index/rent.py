@@ -119,7 +119,7 @@ def integrate_rent(
     for piece in lines.pieces[lines.piece_spans[bidder, 0] : lines.piece_spans[bidder, 1]]:
         if theta <= piece[FROM_TYPE]:
             break
-        nodes = lines.nodes[int(piece[FIRST_NODE]) : int(piece[LAST_NODE])]
+        nodes = lines.nodes[np.int64(piece[FIRST_NODE]) : np.int64(piece[LAST_NODE])]
         inside, direction = theta <= piece[TO_TYPE], piece[DIRECTION]
         if inside and direction < 0:
             low = (s, surplus, slope)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vim_env.base.arrays import Bools, Floats
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.jit import kernel
 from vim_env.base.subroutines import Tiered, inline_subroutine
 from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM
@@ -48,7 +48,11 @@ class VirtualIndex(DynamicPivot):
         """Return α and the hazard terms, (n, k, 1 + curves). α is NaN for whoever is out."""
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         hazard_term = self.scenario.by_curve(Bidder.hazard_term, first_reports)
-        return terms_of.for_work(3 * hazard_term.size)(type_value, hazard_term, self.multiplicative)
+        terms = np.zeros((len(first_reports), *self._terms_shape))
+        write_terms.for_work(3 * hazard_term.size)(
+            type_value, hazard_term, self.multiplicative, terms
+        )
+        return terms
 
     def entry_fees(self, opening: Opening) -> Floats:
         """Return (W − W₋ᵢ) / α − R, (n, k), for the `wanted` bidders."""
@@ -74,10 +78,12 @@ def entry_fee(contribution: Any, alpha: Any, rent: Any) -> Any:
 
 
 @Tiered
-@allocating_kernel
-def terms_of(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> Floats:
+@kernel
+def write_terms(
+    type_value: Floats, hazard_term: Floats, multiplicative: Bools, terms: Floats
+) -> None:
+    """Write α and the hazard terms among zeros."""
     rows, bidders, curves = hazard_term.shape
-    terms = np.zeros((rows, bidders, 1 + curves))
     for row in range(rows):
         for i in range(bidders):
             alpha = 1 - hazard_term[row, i, 0] / type_value[row, i, 0] if multiplicative[i] else 1.0
@@ -88,4 +94,3 @@ def terms_of(type_value: Floats, hazard_term: Floats, multiplicative: Bools) -> 
             if plays and not multiplicative[i]:
                 for curve in range(curves):
                     terms[row, i, HAZARD_TERM + curve] = hazard_term[row, i, curve]
-    return terms
