@@ -9,6 +9,8 @@ from tests.helpers import ROOT, TINY, variant
 from vim_agents.adversaries.arena import SearchQuality
 from vim_agents.adversaries.scripted.script import Script
 from vim_agents.auditing.bidder_results import AdversaryResult
+from vim_agents.auditing.lineup import NamedAdversary
+from vim_agents.auditing.pipeline.adversary_job import AdversaryJob
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type
@@ -192,3 +194,14 @@ def test_a_test_that_meets_what_its_plan_missed_is_lengthened():
     )
     assert short.episodes == 10_000
     assert long.resolution < 0.015 < short.resolution
+
+
+@pytest.mark.parametrize(("bidders", "times"), [(10, 1), (20, 2), (40, 3)])
+def test_scripts_search_longer_in_a_crowd(bidders, times):
+    crowd = variant("market", count=bidders)
+    setting = Setting.checked(crowd, "scaled-fee=0", "quick", 0, "full", False, None, {}, 1)
+    job = AdversaryJob(
+        setting, Target((0,)), NamedAdversary("scripted", vim_agents.ScriptedAdversary())
+    )
+    rest = setting.budget.choose + setting.budget.test
+    assert job.steps - rest == times * setting.budget.search

@@ -10,8 +10,16 @@ from vim_agents.adversaries.menus.probing import player_for
 from vim_agents.adversaries.planner.plan import TRUTH, Plan
 from vim_agents.adversaries.race import race
 from vim_agents.adversaries.scripted.shading import search_shadings
+from vim_env.model.scenario import Scenario
 
 _MEMORY_SHARE = 0.4  # of the budget is spent where the mechanism has memory, which scripts ignore.
+# A crowd's rounds cost more and its bidders seldom win, so a race there has few episodes that tell.
+_CROWD, _MOST_CROWDING = 10, 3.0
+
+
+def crowding(scenario: Scenario) -> float:
+    """Return by how much the scripts' budget grows with the number of bidders."""
+    return min(max(len(scenario.bidders) / _CROWD, 1.0), _MOST_CROWDING)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
 from vim_agents.adversaries.race import changes_nothing, race
+from vim_agents.adversaries.scripted.adversary import ScriptedAdversary, crowding
 from vim_agents.auditing.bidder_results import AdversaryResult
 from vim_agents.auditing.lineup import NamedAdversary
 from vim_agents.auditing.pipeline.control import run_control
@@ -104,6 +105,8 @@ class AdversaryJob:
             search, controls = budget.ppo, {"control": budget.control}
         elif isinstance(adversary, PlannerAdversary):
             search, controls = budget.plan, {"control": budget.control}
+        elif isinstance(adversary, ScriptedAdversary):
+            search *= crowding(self.setting.scenario)
         return {"search": search, "choice": budget.choose, "test": budget.test, **controls}
 
     def _search(self, arena: Arena) -> list[Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.planner.adversary import planner_effort
+from vim_agents.adversaries.scripted.adversary import crowding
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import rare_draws
 
@@ -72,7 +73,8 @@ def seconds_for(setting: Setting, target: Target) -> float:
     pace, planning = pace_of(arena), planner_effort(game) * budget.plan
     ppo = budget.ppo * (1.0 if game.has_memory or game.is_ring else game.effort)
     learning = ppo + budget.control + planning / 2 + _START_STEPS
-    paid_for = budget.search * game.effort + planning / 2 + ppo / 4 + budget.test + budget.exact / 2
+    scripts = budget.search * game.effort * crowding(game.scenario)
+    paid_for = scripts + planning / 2 + ppo / 4 + budget.test + budget.exact / 2
     # Tests and baselines play their fewest episodes, however long those are.
     rows = paid_for / arena.round_steps + _FEWEST_PLAYED * (pace.rounds + horizon)
     held = _WIDENED * rare_draws.count_episodes(arena)
