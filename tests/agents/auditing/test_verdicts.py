@@ -7,6 +7,7 @@ import vim_agents
 import vim_env
 from tests.helpers import ROOT, TINY, variant
 from vim_agents.adversaries.arena import SearchQuality
+from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
 from vim_agents.adversaries.scripted.script import Script
 from vim_agents.auditing.bidder_results import AdversaryResult
 from vim_agents.auditing.lineup import NamedAdversary
@@ -200,8 +201,6 @@ def test_a_test_that_meets_what_its_plan_missed_is_lengthened():
 def test_scripts_search_longer_in_a_crowd(bidders, times):
     crowd = variant("market", count=bidders)
     setting = Setting.checked(crowd, "scaled-fee=0", "quick", 0, "full", False, None, {}, 1)
-    job = AdversaryJob(
-        setting, Target((0,)), NamedAdversary("scripted", vim_agents.ScriptedAdversary())
-    )
+    job = AdversaryJob(setting, Target((0,)), NamedAdversary("scripted", ScriptedAdversary()))
     rest = setting.budget.choose + setting.budget.test
     assert job.steps - rest == times * setting.budget.search
