@@ -9,6 +9,8 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.explain import explain
+from vim_agents.auditing.explanation.smallest_lie import Tactic
+from vim_agents.auditing.explanation.words import recipe
 from vim_agents.auditing.report.example_table import example_rows
 from vim_env.analysis.lie_words import rounds_in_words
 from vim_env.policies.deviations import Traits
@@ -58,6 +60,16 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
 def test_a_lie_that_was_cut_short_is_carried_on_if_that_pays():
     policy = ByRound(lambda number, truth: np.where(number < 20, (truth + 1) / 2 - 1, truth))
     assert explained("static", f"{AUCTIONS}:Ratchet", policy).smallest_lie.endswith("every round")
+
+
+def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
+    game = Game(start("static", "second-price", 1)[0], (0,), "private")
+    truth, rivals = np.array([0.2, 0.3, 0.4]), np.full((3, 1), 0.95)
+    tactics = [Tactic(0, 0, [1, 2], False, by * truth, truth, rivals, None) for by in (2, 0.5)]
+    assert recipe(game, tactics) == (
+        "bid about 2 times the value, or else bid about 0.5 times the value in rounds 1 to 2, "
+        "then the truth"
+    )
 
 
 @pytest.mark.slow

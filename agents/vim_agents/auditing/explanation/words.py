@@ -31,26 +31,34 @@ def recipe(game: Game, tactics: list[Tactic]) -> str:
         own = sorted(
             (tactic for tactic in tactics if tactic.seat == at), key=lambda tactic: tactic.steps[0]
         )
-        words = " and ".join(_instruction(bidder, each, game.is_one_shot) for each in own)
-        words = words or "tell the truth"
+        words = _instructions(bidder, own, game.is_one_shot) or "tell the truth"
         if own and not any(x.for_ever or x.steps[-1] == game.scenario.rounds for x in own):
             words += ", then the truth"
         parts.append(f"let bidder {game.seats[at]} {words}" if game.is_ring else words)
     return "; ".join(parts)
 
 
-def _instruction(bidder: Bidder, tactic: Tactic, is_one_shot: bool) -> str:
+def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> str:
+    """Two tactics for one part of the report, in the same rounds, are alternatives."""
+    choices: dict[tuple[int, str], list[str]] = {}
+    for tactic in tactics:
+        timeless = is_one_shot or tactic.steps == [0]
+        when = "" if timeless else f" {rounds_in_words(tactic.steps, tactic.for_ever)}"
+        key = (tactic.part if tactic.steps[0] else -1), when
+        choices.setdefault(key, []).append(_instruction(bidder, tactic))
+    return " and ".join(", or else ".join(how) + when for (_, when), how in choices.items())
+
+
+def _instruction(bidder: Bidder, tactic: Tactic) -> str:
     errors = tactic.told - tactic.truth
     if tactic.steps == [0]:
         return f"first report θ {_span(bidder, *tactic.span) if tactic.span else departure(errors)}"
     types = bidder.type_grid[[0, 512, -1]]
     bids_theta = bidder.has_type and np.allclose(bidder.values(types), types[:, None])
     if bids_theta if tactic.part == 0 else not bidder.has_type:
-        how = _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
-    else:
-        size = _span(bidder, *tactic.span) if tactic.span else departure(errors)
-        how = f"report {'θe'[tactic.part]} {size}"
-    return how if is_one_shot else f"{how} {rounds_in_words(tactic.steps, tactic.for_ever)}"
+        return _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
+    size = _span(bidder, *tactic.span) if tactic.span else departure(errors)
+    return f"report {'θe'[tactic.part]} {size}"
 
 
 def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> str:
