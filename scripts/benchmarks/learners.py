@@ -14,6 +14,8 @@ LEARNERS = ("one step", "whole episodes")
 FLAWS = [  # The scenario, the mechanism, the information, and the gain as in docs/power.md.
     ("trio", "index-price", "full", 0.0467),
     ("categories4.toml", "market_auctions.py:CategoryFee", "private", 37.9),
+    ("static", "auctions.py:WinBack3", "full", 0.425),
+    ("fixed3.toml", "market_auctions.py:ProxyFirstPrice", "private", 3681),
 ]
 _TESTED = 200_000  # episodes
 
@@ -38,7 +40,10 @@ def main() -> None:
     jobs = [(*flaw[:3], learner) for flaw in FLAWS for learner in LEARNERS]
     runs = run_all(learned, jobs, options(__doc__))
     rows = [
-        [f"`{flaw[1]}`", *(f"{runs[*flaw[:3], each]['gain'] / flaw[3]:.0%}" for each in LEARNERS)]
+        [
+            f"`{flaw[1].rpartition(':')[2]}`",
+            *(f"{runs[*flaw[:3], each]['gain'] / flaw[3]:.0%}" for each in LEARNERS),
+        ]
         for flaw in FLAWS
     ]
     print_table(["Flaw", *LEARNERS], rows)
