@@ -42,7 +42,7 @@ def main() -> None:
     rows = [
         [
             f"`{flaw[1].rpartition(':')[2]}`",
-            *(f"{runs[*flaw[:3], each]['gain'] / flaw[3]:.0%}" for each in LEARNERS),
+            *(f"{runs[*flaw[:3], each]['gain'] / flaw[3]:z.0%}" for each in LEARNERS),
         ]
         for flaw in FLAWS
     ]
