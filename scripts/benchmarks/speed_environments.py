@@ -13,8 +13,11 @@ from timing import best_times
 
 import vim_agents
 import vim_env
-from vim_env.environments.batch import AuctionBatch
-from vim_env.model.files.loading import ScenarioLike
+
+try:
+    from vim_env.environments.batch import AuctionBatch
+except ImportError:  # The release, which runs this file too, keeps it elsewhere.
+    from vim_env.auction.batch import AuctionBatch  # type: ignore[import-not-found,no-redef]
 
 EPISODE_STEPS = 11  # On `market`: the first report, and ten rounds on average.
 ROUNDS_PER_STEP = 10 / 11  # First reports cost time, and are not counted as rounds.
@@ -73,7 +76,7 @@ def crowd_rounds() -> tuple[float, float]:
     return few / (256 * 44 * ROUNDS_PER_STEP), many / (256 * 44 * ROUNDS_PER_STEP)
 
 
-def _batch_work(scenario: ScenarioLike, size: int, steps: int) -> Callable[[], None]:
+def _batch_work(scenario: str | vim_env.Scenario, size: int, steps: int) -> Callable[[], None]:
     """All bidders report at random; fees, resets and all their observations are included."""
     batch = AuctionBatch(scenario, "virtual-index", size)
     batch.reset(seed=0)
