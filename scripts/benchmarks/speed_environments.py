@@ -17,7 +17,7 @@ import vim_env
 try:
     from vim_env.environments.batch import AuctionBatch
 except ImportError:  # The release, which runs this file too, keeps it elsewhere.
-    from vim_env.auction.batch import AuctionBatch  # type: ignore[import-not-found,no-redef]
+    from vim_env.auction.batch import AuctionBatch  # type: ignore[no-redef]
 
 EPISODE_STEPS = 11  # On `market`: the first report, and ten rounds on average.
 ROUNDS_PER_STEP = 10 / 11  # First reports cost time, and are not counted as rounds.
