@@ -204,7 +204,7 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
     return total, slope
 
 
-@subroutine
+@inline_subroutine
 def expected_maximum(arms: Arms, work: Scan, skip: int) -> float:
     """Return E[Y] over all arms but `skip`."""
     count, one, other = 0, -1, -1
