@@ -48,7 +48,7 @@ bench: .venv-bench/.installed .venv-release/.installed
 	.venv-bench/bin/python scripts/benchmarks/speed.py $(ROWS)
 
 interop: .venv-interop/.installed
-	.venv-interop/bin/pytest tests/interop tests/environments tests/agents/test_vec_env.py
+	.venv-interop/bin/pytest tests/interop tests/environments tests/agents/learning/test_vec_env.py
 
 # Each `name>=version` in pyproject.toml becomes `name==version`. torch is the exception, since its
 # old releases on PyPI are CUDA builds of several gigabytes.

@@ -87,6 +87,13 @@ def test_links_and_named_code_exist(page):
         assert name in (ROOT / path).read_text(), f"{path}::{name}"
 
 
+def test_the_paths_in_the_makefile_exist():
+    """CI runs few of its targets, so a moved file would go unseen."""
+    paths = re.findall(r"\b(?:tests|scripts)/[\w/.]+", (ROOT / "Makefile").read_text())
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_the_example_regression_test_passes(reduced, monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     tests = [
