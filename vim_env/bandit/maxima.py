@@ -4,6 +4,7 @@ One sweep down through all atoms records the product of the arms' distribution f
 an arm out is to divide by its factor, so k arms cost little more than their atoms.
 """
 
+import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def new_sweep(arms: Arms) -> Scan:
         for mode, start, size in arms.layout[:, [MODE, START, SIZE]].tolist()
     ]
     count, pair = len(longest), (2, max(longest) + 1)
-    remembers = count > 2 and (arms.layout[:, MODE] < ACYCLIC).all()
+    remembers = count > 2 and bool((arms.layout[:, MODE] < ACYCLIC).all())
     return Scan(
         np.empty(count),
         np.empty(count, np.int64),
@@ -65,8 +66,16 @@ def new_sweep(arms: Arms) -> Scan:
         np.empty((4, 4 * count)),
         np.empty(pair, np.int64),
         np.empty(pair),
-        np.zeros((min(_MEMO_ROWS, _MEMO_SIZE // (3 * count)) * remembers, 1 + 3 * count)),
+        _lazy_zeros(min(_MEMO_ROWS, _MEMO_SIZE // (3 * count)) * remembers, 1 + 3 * count),
     )
+
+
+def _lazy_zeros(rows: int, columns: int) -> Floats:
+    """Return zeros whose pages cost nothing until they are used. `solve` uses one row."""
+    if not rows:
+        return np.zeros((0, columns))
+    pages = mmap.mmap(-1, 8 * rows * columns, access=mmap.ACCESS_COPY)  # A fork gets its own.
+    return np.frombuffer(pages).reshape(rows, columns)
 
 
 @inline_subroutine
