@@ -10,6 +10,8 @@ from typing import Any, Generic, cast
 
 import numba
 import numpy as np
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 from numba.extending import register_jitable
 
@@ -18,11 +20,34 @@ from vim_env.base.jit import IS_OFF, Function
 _INTERPRETED_STEPS = 20_000  # About a twentieth of a second.
 
 
+class _LinkedOnly(JITCodeLibrary):
+    """A subroutine's code, left as LLVM's intermediate form.
+
+    Each kernel links a copy of it, and then optimises the whole and makes its machine code. numba
+    would do both for the subroutine alone too, though that result is never run.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # Sets aside the copy that kernels link.
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"  # LLVM emits no code for these.
+        super()._finalize_final_module()
+
+
+class _SubroutineCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _library: None, *rest: Any) -> None:
+        super().__init__(typing, target, _LinkedOnly(target.codegen(), "subroutine"), *rest)
+
+
 def _register(function: Function, **options: bool) -> Function:
     """`register_jitable` would compile it anew for each kind of caller."""
     if not IS_OFF:
         inner: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, **options}
-        njit: Any = numba.njit(error_model="numpy", **inner)
+        njit: Any = numba.njit(error_model="numpy", pipeline_class=_SubroutineCompiler, **inner)
         compiled = vars(function)["compiled"] = njit(function)  # Its type holds it only weakly.
         typed = compiled.get_call_template  # Nor is each constant argument worth a version.
         compiled.get_call_template = lambda given, named: typed(
