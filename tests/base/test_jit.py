@@ -54,6 +54,23 @@ def test_a_change_in_another_file_is_noticed_whatever_its_date(tmp_path):
     assert printed == [[b"3", b"0"], [b"3", b"1"], [b"4", b"0"]]
 
 
+def test_a_small_job_uses_a_kernel_only_if_it_is_cached_and_numba_has_started(tmp_path):
+    (tmp_path / "doubling.py").write_text(KERNEL + "@kernel\ndef other():\n    return 1")
+    code = """
+from doubling import double, other
+from vim_env.base.subroutines import Tiered
+def is_compiled_for(x):
+    assert Tiered(double).for_work(1)(x) == 2 * x
+    return bool(double.signatures)
+print(is_compiled_for(1))
+other()
+print(is_compiled_for(1.5), is_compiled_for(1))
+double(1)
+"""
+    runs = [subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path) for _ in range(2)]
+    assert [each.split() for each in runs] == [[b"False"] * 3, [b"False", b"False", b"True"]]
+
+
 def test_everything_runs_as_python_when_numba_is_switched_off():
     code = """
 import vim_env

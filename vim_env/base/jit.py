@@ -57,7 +57,15 @@ event.register("numba:compile", _Compiling())
 class _ForgivingCache(FunctionCache):
     """numba's cache, but a damaged file or a full disk costs only the time to compile."""
 
+    started = False  # Whether numba is set up, which makes a process's first load slow.
+
+    def holds(self, signature: tuple[Any, ...]) -> bool:
+        with suppress(Exception):
+            return any(key[0] == signature for key in cast(Any, self)._cache_file._load_index())
+        return False
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        _ForgivingCache.started = True
         try:
             return super().load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can raise anything.
@@ -68,6 +76,14 @@ class _ForgivingCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             super().save_overload(signature, compiled)
+
+
+def loads_quickly(kernel: Any, arguments: tuple[Any, ...]) -> bool:
+    """Return whether numba has started, and its cache has the kernel for such arguments."""
+    cache = getattr(kernel, "_cache", None)
+    if not (isinstance(cache, _ForgivingCache) and cache.started):
+        return False
+    return cache.holds(tuple(map(numba.typeof, arguments)))
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from numba.core.compiler import Compiler
 from numba.core.typing.templates import infer_global
 from numba.extending import register_jitable
 
-from vim_env.base.jit import IS_OFF, Function
+from vim_env.base.jit import IS_OFF, Function, loads_quickly
 
 _INTERPRETED_STEPS = 20_000  # About a twentieth of a second.
 
@@ -81,7 +81,8 @@ def macro(function: Function) -> Function:
 class Tiered(Generic[Function]):
     """A kernel that runs as Python until it has had enough work to be worth compiling.
 
-    Both ways do the same arithmetic in the same order, and so give the same bits.
+    Both ways do the same arithmetic in the same order, and so give the same bits. A kernel in the
+    cache is used at once if numba has already started, since it then loads in milliseconds.
     """
 
     def __init__(self, kernel: Function) -> None:
@@ -93,8 +94,11 @@ class Tiered(Generic[Function]):
         if self.steps_left < 0:
             return self.compiled
         self.steps_left -= steps + 100
-        return self.compiled if self.steps_left < 0 else cast(Function, self._interpreted)
+        return self.compiled if self.steps_left < 0 else cast(Function, self._small_job)
 
-    def _interpreted(self, *arguments: Any) -> Any:
+    def _small_job(self, *arguments: Any) -> Any:
+        if loads_quickly(self.compiled, arguments):
+            self.steps_left = -1
+            return self.compiled(*arguments)
         with np.errstate(all="ignore"):
             return cast(Any, self.compiled).py_func(*arguments)

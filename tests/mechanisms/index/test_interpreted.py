@@ -16,6 +16,7 @@ TIERED = [
 
 @pytest.mark.parametrize("name", ["static", "duel", "trio", "mixed", "autoregressive"])
 def test_python_and_compiled_kernels_give_the_same_solution(name, monkeypatch):
+    monkeypatch.setattr("vim_env.base.subroutines.loads_quickly", lambda *_: False)
     solutions = []
     for steps_left in 10**12, -1:
         for kernel in TIERED:
