@@ -11,6 +11,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import amounts, paired_gain
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.base.arrays import Floats, Floats32
+from vim_env.base.jit import kernel
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
@@ -34,15 +35,38 @@ class Edited:
         return np.column_stack([edit, 0 * edit, self._deviation.start(count)])
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        edit, step = state[:, :2].astype(np.int64).T
         actions, inner = self._deviation.act(observations, np.ascontiguousarray(state[:, 2:]))
-        truth, entries = observations[:, :, TRUTHFUL_ACTION], self._edits[edit, step]
-        actions = np.where(np.abs(actions - truth) < np.array([self._least, 0]), truth, actions)
-        entries = np.where(entries == RAISES, np.maximum(actions, truth), entries)
-        entries = np.where(entries == CUTS, np.minimum(actions, truth), entries)
-        actions = np.where(np.isnan(entries), actions, np.where(entries == TRUTH, truth, entries))
-        after = np.minimum(step + 1, self._edits.shape[1] - 1).astype(np.float32)
-        return actions, np.column_stack([state[:, 0], after, inner])
+        truth = np.ascontiguousarray(observations[:, :, TRUTHFUL_ACTION])
+        edited, after = (
+            np.array(actions, np.float32, order="C"),
+            np.empty((len(state), 2 + inner.shape[1]), np.float32),
+        )
+        after[:, :2], after[:, 2:] = state[:, :2], inner
+        _apply(self._edits, self._least, truth, edited, after)
+        return edited, after
+
+
+@kernel
+def _apply(
+    edits: Floats32, least: float, truth: Floats32, actions: Floats32, state: Floats32
+) -> None:
+    """Edit the actions in place. A row of `state` begins with its edit and step; move that on."""
+    for row in range(len(state)):
+        edit, step = np.int64(state[row, 0]), np.int64(state[row, 1])
+        state[row, 1] = min(step + 1, edits.shape[1] - 1)
+        for seat in range(actions.shape[1]):
+            for part in range(2):
+                entry, told = edits[edit, step, seat, part], actions[row, seat, part]
+                true = truth[row, seat, part]
+                if entry == TRUTH or (part == 0 and abs(told - true) < least):
+                    told = true
+                if entry == RAISES:
+                    told = max(told, true)
+                elif entry == CUTS:
+                    told = min(told, true)
+                elif np.isfinite(entry):
+                    told = entry
+                actions[row, seat, part] = told
 
 
 def gains_of_edits(
