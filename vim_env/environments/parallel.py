@@ -137,16 +137,16 @@ class AuctionEnv(ParallelEnv, BatchView):
         seen, rewards, ended, cut = self._auction.step(self._stack(actions))
         episodes, earned = self._batch.episodes, rewards.tolist()[0]
         shares, paid = episodes.shares.tolist()[0], episodes.paid.tolist()[0]
-        bootstrap = cut and self._batch.truncation_has_future
+        rows, bootstrap = seen[0], cut and self._batch.truncation_has_future
         observations, by_agent, terminations, truncations, infos = {}, {}, {}, {}, {}
         for at, agent in enumerate(self.possible_agents):  # One pass is much the fastest.
-            observations[agent] = seen[0, at]
+            observations[agent] = rows[at]
             by_agent[agent] = earned[at]
             terminations[agent] = ended
             truncations[agent] = cut
             share = shares[at]
             infos[agent] = {
-                "won": share > 0,
+                "won": share > 0.0,
                 "share": share,
                 "payment": paid[at],
                 _BOOTSTRAP: bootstrap,
