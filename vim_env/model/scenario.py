@@ -177,7 +177,9 @@ class Scenario:
 
     def states(self, experience: Ints, public: Ints) -> Ints:
         """Return the states (n, k), in the numbering of `tables`, for e and ρ of that shape."""
-        return self.tables.first_state.take(public + self.tables.public_start) + experience
+        if len(self.kinds) > 1 or np.shape(public)[-1:] != self.low.shape:
+            public = public + self.tables.public_start  # Slow over short rows; else it adds zeros.
+        return self.tables.first_state.take(public) + experience
 
     def values(self, theta: Floats, experience: Ints, public: Ints) -> Floats:
         """Return each bidder's value of a win, (n, k), for θ, e and ρ of that shape."""

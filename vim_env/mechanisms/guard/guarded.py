@@ -4,6 +4,7 @@ import dataclasses
 import difflib
 import functools
 import numbers
+import operator
 import traceback
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -213,8 +214,7 @@ class Guarded(Mechanism):
         bidders = len(self.scenario.bidders)
         if winner.dtype.kind not in "iu":
             self._fail(f"allocate returned winners of type {winner.dtype}; they must be integers")
-        if winner.size and (winner.min() < -1 or winner.max() >= bidders):
-            unknown = winner[(winner < -1) | (winner >= bidders)]
+        if len(unknown := winner[(winner < -1) | (winner >= bidders)]):
             self._fail(
                 f"allocate returned winner {unknown[0]}, but there is no such bidder; use 0 to "
                 f"{bidders - 1}, or -1 for nobody"
@@ -224,7 +224,7 @@ class Guarded(Mechanism):
     def _money(self, method: str, what: str, amounts: Any, step: Opening) -> Floats:
         money = self._array(method, amounts)
         self._require_shape(method, what, money, step.first_reports.shape)
-        if not np.isfinite(money).all():
+        if np.count_nonzero(np.isfinite(money)) < money.size:
             row, bidder = np.argwhere(~np.isfinite(money))[0]
             self._fail(
                 f"{method} returned {money[row, bidder]} among the {what} of bidder {bidder}; "
@@ -266,19 +266,20 @@ class Guarded(Mechanism):
 def _protected(step: Opening, scenario: Scenario) -> Any:
     """Copy all but the memory, so that a mechanism that edits its input changes no episode."""
     kind: Any = type(step)
-    parts = {}
-    for name in _field_names(kind):
-        part = getattr(step, name)
-        parts[name] = part.copy() if name != "memory" and isinstance(part, np.ndarray) else part
-    parts["wanted"][:] = True  # What it charges one bidder may depend on what another pays.
+    parts = [
+        part.copy() if isinstance(part, np.ndarray) and part is not step.memory else part
+        for part in _fields_of(kind)(step)
+    ]
+    handed = kind(*parts)
+    handed.wanted.fill(True)  # What it charges one bidder may depend on what another pays.
     if not step.memory.size:  # Writing to it would be lost without a word.
-        parts["memory"] = np.empty(step.memory.shape)
-        parts["memory"].flags.writeable = False
-    if "scenario" in parts:
-        parts["scenario"] = parts["scenario"] or scenario
-    return kind(**parts)
+        handed.memory = np.empty(step.memory.shape)
+        handed.memory.flags.writeable = False
+    if isinstance(handed, Round):
+        handed.scenario = handed.scenario or scenario
+    return handed
 
 
 @functools.cache
-def _field_names(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+def _fields_of(kind: Any) -> Callable[[Opening], tuple[Any, ...]]:
+    return operator.attrgetter(*(field.name for field in dataclasses.fields(kind)))

@@ -186,11 +186,11 @@ def _is_plain(value: Any) -> bool:
 
 def _state(value: Any) -> Any:
     """Return something that is equal only while the value is as numba froze it."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return [*map(_state, value)]
     if isinstance(value, np.ndarray) and value.nbytes <= _LARGEST_FROZEN:
         return value.shape, value.tobytes()
-    return repr(value) if isinstance(value, int | float | str) else id(value)
+    return repr(value) if isinstance(value, (int, float, str)) else id(value)
 
 
 @intrinsic

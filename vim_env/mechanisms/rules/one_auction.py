@@ -1,6 +1,7 @@
 """What a rule sees of one auction, and what it may return, when it runs as Python."""
 
 import copy
+import functools
 import math
 import numbers
 from collections.abc import Callable
@@ -38,6 +39,7 @@ class Layout(NamedTuple):
     def size(self, bidders: int) -> int:
         return len(self.per_bidder) * bidders + self.shared
 
+    @functools.cache  # noqa: B019 (a layout is a few names, so keeping it costs nothing)
     def slices(self, bidders: int) -> dict[str, slice]:
         names = enumerate(self.per_bidder)
         slices = {name: slice(at * bidders, (at + 1) * bidders) for at, name in names}

@@ -20,7 +20,9 @@ class Results(NamedTuple):
 
     @classmethod
     def no_sales(cls, size: int, bidders: int) -> "Results":
-        return cls(np.full(size, -1), np.empty((size, bidders)), np.zeros((size, bidders)))
+        winners = np.empty(size, np.int64)
+        winners.fill(-1)
+        return cls(winners, np.empty((size, bidders)), np.zeros((size, bidders)))
 
     def put(self, row: int, answer: Answer) -> None:
         given, self.payments[row] = answer
