@@ -1,6 +1,6 @@
 PYTHON ?= python3
 TORCH := torch==2.13.0
-RELEASE := c04dc4b
+RELEASE := 7a698fc
 
 .PHONY: install audit quick test lint bench interop lowest
 .PRECIOUS: .venv%/.installed

@@ -9,7 +9,7 @@ from speed_programs import HERE, Cost, Program, quick_audit, script
 from timing import show_ratio, show_time
 
 HEADERS = ["Work", "Ours", "Against", "Theirs", "Ratio", "Largest process"]
-RELEASE = "c04dc4b"
+RELEASE = "7a698fc"
 
 _FAILING_TEST = script("""
 import time
