@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import vim_env
 from tests.model.scenario_texts import scenario_text
 from vim_env import Bidder, Chain, Curve, InputError, Scenario, load_scenario
 from vim_env.model.files.loading import BUILTIN_SCENARIOS, parse_scenario
@@ -50,7 +51,6 @@ def test_edge_cases_within_the_assumptions_pass(keys):
 @pytest.mark.parametrize(
     ("keys", "broken"),
     [
-        ({"shocks": [-0.5, 0.5]}, "non-negative B"),
         ({"coefficients": [-0.5]}, "non-decreasing A"),
         ({"theta_power": 1.5}, "concave A"),
     ],
@@ -59,6 +59,15 @@ def test_autoregressive_bidders_are_checked_as_additive(keys, broken):
     keys = {"coefficients": [0.5], "shocks": [0.0, 0.5], "depth": 1, **keys}
     with pytest.raises(InputError, match=broken):
         parse_scenario(scenario_text("autoregressive", **keys), "shop.toml")
+
+
+def test_shocks_of_either_sign_leave_the_truth_best():
+    text = scenario_text("autoregressive", coefficients=[0.5], shocks=[-0.5, 0.5], depth=2, count=2)
+    scenario = parse_scenario(text, "shop.toml")
+    assert scenario.bidders[0].b.min() < 0
+    result = vim_env.check(scenario, theta=[0.8, 0.6])
+    assert result.verdict == "no-violation-found"
+    assert result.bidders[0].truthful_utility > 0
 
 
 @pytest.mark.parametrize(

@@ -44,11 +44,10 @@ def _broken_by_curve(bidder: Bidder, public: int) -> Iterator[str]:
 
 def _broken_by_states(bidder: Bidder) -> Iterator[str]:
     chain = bidder.chain
-    tables = {"a non-negative B: it": bidder.b}
     if bidder.multiplicative:
-        tables["a non-negative C: it"] = -bidder.intercept
-    else:
-        tables["a non-decreasing A: the weight of θ"] = bidder.slope
+        tables = {"a non-negative B: it": bidder.b, "a non-negative C: it": -bidder.intercept}
+    else:  # B may be negative here, since a constant can be moved to it from A.
+        tables = {"a non-decreasing A: the weight of θ": bidder.slope}
     for subject, table in tables.items():
         state = np.argmin(table)
         if table[state] < -_ROUNDING * np.abs(table).max():
