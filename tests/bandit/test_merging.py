@@ -13,6 +13,7 @@ def test_error_bounds_hold_against_unmerged_laws(monkeypatch, coarseness):
     if coarseness:
         monkeypatch.setattr(error_bounds, "_USEFUL", np.inf)
         monkeypatch.setattr(acyclic, "_KEPT_COARSENESS", coarseness)
+        monkeypatch.setattr(acyclic, "_START_COARSENESS", coarseness)
         monkeypatch.setattr(acyclic, "_PASS_COARSENESS", coarseness / 10)
     merged = variant("keywords")
     bound = vim_env.make_mechanism("virtual-index", merged).error_bound
@@ -37,5 +38,7 @@ def test_error_bounds_hold_against_unmerged_laws(monkeypatch, coarseness):
 
 
 def test_a_bound_too_loose_to_be_a_tolerance_is_not_stated():
-    scenario = variant("duel", depth="25\ncost = 1e-6")
+    """A bidder without costs can win at any α, against a rival whose cost hides a larger error."""
+    bidders = [variant("duel", depth=depth).bidders[0] for depth in ("1", "25\ncost = 0.1")]
+    scenario = vim_env.Scenario(0.9, bidders)
     assert vim_env.make_mechanism("virtual-index", scenario).error_bound is None

@@ -5,14 +5,14 @@ import pytest
 from scipy import stats
 
 import vim_env
-from tests.helpers import SCENARIOS, assert_mean, start
+from tests.helpers import assert_mean, start
 from vim_env.model.files.loading import parse_scenario
 from vim_env.policies.playout import play_out
 
 FIXED = '[[bidders]]\ncount = 3\nmodel = "markov"\nprivate_transitions = [[[1]]]\nb = [[1]]\n'
 UNIFORM = '{ kind = "uniform", high = 1 }'
 LUMPY = '{ kind = "histogram", edges = [0, 3, 8], weights = [3, 1] }'
-DRIFT = (SCENARIOS / "drift.toml").read_text()
+DRIFT = vim_env.load_scenario("drift").source
 NORMAL = '{ kind = "normal", mean = 0.2, std = 0.15, high = 0.6 }'
 SKEWED = '{ kind = "lognormal", median = 0.1, sigma = 1.0, high = 5 }'
 

@@ -18,7 +18,17 @@ from vim_env.model.files.loading import ScenarioLike, as_scenario
 
 _NOISE = 1e-14  # Of the largest discounted value. Less is rounding, and well within `error_bound`.
 _BIDDERS_EXPLAINED = 3  # When nobody wins. More would make the sentence too long to read.
-_SOLVABLE = {"virtual-index": VirtualIndex, "dynamic-pivot": DynamicPivot}
+
+
+class _ExactVirtualIndex(VirtualIndex):
+    _for_one_auction = True
+
+
+class _ExactDynamicPivot(DynamicPivot):
+    _for_one_auction = True
+
+
+_SOLVABLE = {"virtual-index": _ExactVirtualIndex, "dynamic-pivot": _ExactDynamicPivot}
 
 
 @dataclass(frozen=True)

@@ -101,9 +101,9 @@ def write_observations(
 ) -> None:
     scaled, episodes = _Scales(*scales), Episodes(*arrays)
     by_state, low, high, unit, rounds = scaled
-    for at in range(len(bidders)):
-        own = np.uint64(bidders[at])  # Unsigned positions spare the test for negative ones.
-        for row in range(len(seen)):
+    for row in range(len(seen)):
+        for at in range(len(bidders)):
+            own = np.uint64(bidders[at])  # Unsigned positions spare the test for negative ones.
             out, opening = seen[row, at], episodes.step[row] == 0
             state = np.uint64(episodes.state[row, own])
             _describe(scaled, episodes, row, own, out)

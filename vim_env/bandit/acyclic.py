@@ -3,52 +3,68 @@
 Let M be the mixture of the successors' laws. The index G(x) is the g with
 (1 − δ)(reward − g) + δ E[(M − g)⁺] = 0, and Z(x) is G(x) with chance 1 − δ, else min(G(x), M).
 
-Large chains merge neighbouring atoms. E[(Z(x) − g)⁺] is the positive part of the expression
-above, so an error in it shrinks by δ with each step back, and moves G by at most error / (1 − δ).
-"""
+The pass here mixes the successors' laws two at a time, which suits a chain with few successors.
+A chain with many goes to `dense_pass`, or to `binned_pass` if it is too large for that.
 
-from typing import NamedTuple
+Large chains merge neighbouring atoms. E[(Z(x) − g)⁺] is the positive part of the expression
+above, so an error in it shrinks by δ with each step back, and moves G no further than a reward that
+is higher by error / (1 − δ) would.
+"""
 
 import numpy as np
 
-from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, copy, merge_neighbours, mix, publish
-from vim_env.base.arrays import Floats, Ints
+from vim_env.bandit import binned_pass, dense_pass
+from vim_env.bandit.atoms import (
+    VALUE,
+    Graph,
+    LawTable,
+    chance_of_staying,
+    copy,
+    keep_law,
+    merge_neighbours,
+    mix,
+    pooled_index,
+    predecessor_counts,
+    stop_at_index,
+    with_room,
+)
+from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
-from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subroutine, subroutine
+from vim_env.base.subroutines import Tiered, inline_subroutine, subroutine
 
 EXACT_UP_TO = 2_000
 """Chains with more states than this have their laws merged."""
 
 # Coarser merging leaves fewer atoms and a looser error bound; see `merge_neighbours`.
-_KEPT_COARSENESS = 4e-7  # For the table, which every price reads.
+_KEPT_COARSENESS = 1.5e-6  # For the table, which every price reads.
+_START_COARSENESS = 4e-7  # For the start state's law, on which every entry fee rests.
 _PASS_COARSENESS = 1e-8  # During the pass, where errors add up from state to state.
+_FINEST_UP_TO = 15_000  # States. Longer chains merge harder, to save time and memory.
+_KEPT_OVER_PASS = 40  # The pass's errors add up, so a finer table would gain little.
 
-
-class LawTable(NamedTuple):
-    """The published law of state x is `atoms[spans[x, 0]:spans[x, 1]]`."""
-
-    indices: Floats
-    spans: Ints
-    atoms: Floats
-    law_error: Floats  # by state: the most by which E[(Z − g)⁺] is too low
-    index_error: float
+_FEW_SUCCESSORS = 4  # On average over the states.
+_FEW_STATES = 100
 
 
 def law_table(
-    graph: Graph, order: Ints, rewards: Floats, slopes: Floats, discount: float, keep: bool = True
+    graph: Graph, order: Ints, rewards: Floats, slopes: Floats, discount: float, whole: Bools
 ) -> LawTable:
-    """Solve every state. Without `keep`, only the indices are of use, and memory stays small."""
-    size = len(order)
-    merged = size > EXACT_UP_TO
-    # Longer chains merge harder, so that the pass stays within seconds.
-    fine = _PASS_COARSENESS * max(1.0, size / 15_000) ** 2 if merged else 0.0
-    coarse = max(fine, _KEPT_COARSENESS) if merged else 0.0
+    """Solve every state. To save memory, a state that is not `whole` keeps only its first atom."""
+    size, moves = len(order), len(graph.successor)
+    fine, coarse = 0.0, np.zeros(size)
+    if size > EXACT_UP_TO:
+        fine = _PASS_COARSENESS * max(1.0, size / _FINEST_UP_TO) ** 2
+        coarse[:] = max(_KEPT_OVER_PASS * fine, _KEPT_COARSENESS)
+        coarse[0] = max(fine, _START_COARSENESS)
+    chain = graph, order, rewards, slopes, discount
+    if size > _FEW_STATES and moves > _FEW_SUCCESSORS * size:
+        if dense_pass.fits(size, moves):
+            return LawTable(*dense_pass.backward_pass(*chain, coarse, whole))
+        edges = binned_pass.bin_edges(rewards, moves)
+        return LawTable(*binned_pass.backward_pass(*chain, edges, coarse, whole))
     # A state's law has far fewer atoms than the chain has states.
-    solve = _backward_pass.for_work(size * len(graph.successor) // 16)
-    index, spans, atoms, pass_error, law_error = solve(
-        graph, order, rewards, slopes, discount, fine, coarse, keep
-    )
-    return LawTable(index, spans, atoms, law_error, float(pass_error.max()) / (1 - discount))
+    solve = _backward_pass.for_work(size * moves // 16)
+    return LawTable(*solve(*chain, fine, coarse, whole))
 
 
 def backward_order(graph: Graph) -> Ints:
@@ -59,7 +75,7 @@ def backward_order(graph: Graph) -> Ints:
 @Tiered
 @allocating_kernel
 def _backward_order(graph: Graph) -> Ints:
-    waiting = _predecessor_counts(graph)
+    waiting = predecessor_counts(graph)
     order = np.empty(len(waiting), np.int64)
     count = 0
     for state in range(len(waiting)):
@@ -96,47 +112,25 @@ def state_law(
 
     `spare` is two buffers, each with room for the mixture.
     """
-    first, last = graph.move_start[state], graph.move_start[state + 1]
-    stay = 0.0
-    for move in range(first, last):
-        if graph.successor[move] == state:
-            stay = graph.probability[move]
+    side, length, own_mass = _mix_successors(graph, state, discount, pool, spans, spare)
+    return stop_at_index(spare[side, :length], reward, slope, own_mass, out)
+
+
+@inline_subroutine
+def _mix_successors(
+    graph: Graph, state: int, discount: float, pool: Floats, spans: Ints, spare: Floats
+) -> tuple[int, int, float]:
+    """Return which of the `spare` buffers has the mixture, its length, and the state's own mass."""
+    stay = chance_of_staying(graph, state)
     side = length = 0
-    for move in range(first, last):
+    for move in range(graph.move_start[state], graph.move_start[state + 1]):
         target = graph.successor[move]
         if target != state:
             weight = discount * graph.probability[move] / (1 - discount * stay)
             law = pool[spans[target, 0] : spans[target, 1]]
             length = mix(spare[side, :length], law, weight, spare[1 - side])
             side = 1 - side
-    mixture = spare[side, :length]
-
-    mass = (1 - discount) / (1 - discount * stay)
-    excess, moment, taken = 0.0, mass * slope, 0
-    while taken < length and (mixture[taken, VALUE] - reward) * mass >= excess:
-        excess += mixture[taken, MASS] * (mixture[taken, VALUE] - reward)
-        mass, moment = mass + mixture[taken, MASS], moment + mixture[taken, MOMENT]
-        taken += 1
-    out[0, VALUE], out[0, MASS], out[0, MOMENT] = reward + excess / mass, mass, moment
-    return 1 + copy(mixture[taken:], 1.0, out[1:])
-
-
-@allocating_subroutine
-def _predecessor_counts(graph: Graph) -> Ints:
-    counts = np.zeros(len(graph.move_start) - 1, np.int64)
-    for state in range(len(counts)):
-        for move in range(graph.move_start[state], graph.move_start[state + 1]):
-            counts[graph.successor[move]] += graph.successor[move] != state
-    return counts
-
-
-@allocating_subroutine
-def _with_room(atoms: Floats, used: int, needed: int) -> Floats:
-    if needed <= len(atoms):
-        return atoms
-    larger = np.empty((needed + needed // 2, 3))
-    copy(atoms[:used], 1.0, larger)
-    return larger
+    return side, length, (1 - discount) / (1 - discount * stay)
 
 
 @Tiered
@@ -148,13 +142,17 @@ def _backward_pass(
     slopes: Floats,
     discount: float,
     fine: float,
-    coarse: float,
-    keep: bool,
+    coarse: Floats,
+    whole: Bools,
 ) -> tuple[Floats, Ints, Floats, Floats, Floats]:
-    """Laws live in a pool, finely merged, while a predecessor needs them. Coarse copies stay."""
+    """Return the fields of a `LawTable`.
+
+    Laws live in a pool, finely merged, while a predecessor needs them. Coarse copies stay.
+    """
     size = len(order)
-    readers = _predecessor_counts(graph)
+    readers = predecessor_counts(graph)
     index, pass_error, law_error = np.empty(size), np.zeros(size), np.zeros(size)
+    index_error = np.zeros(size)
     pool, spans, used = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
     kept, kept_spans, stored = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
     spare = np.empty((2, 1, 3))
@@ -169,13 +167,15 @@ def _backward_pass(
             spare = np.empty((2, 2 * room, 3))
         if used + room > len(pool):
             used = _drop_unread(pool, spans, order[:done], readers)
-            pool = _with_room(pool, used, 3 * (used + room))
+            pool = with_room(pool, used, 3 * (used + room))
 
         out = pool[used:]
-        length = state_law(
-            graph, state, rewards[state], slopes[state], discount, pool, spans, spare, out
-        )
+        side, length, own_mass = _mix_successors(graph, state, discount, pool, spans, spare)
+        mixture, reward = spare[side, :length], rewards[state]
+        length = stop_at_index(mixture, reward, slopes[state], own_mass, out)
         if fine > 0:
+            highest = pooled_index(mixture, reward + pass_error[state] / own_mass, own_mass)
+            index_error[state] = max(highest - out[0, VALUE], 0.0)
             length, error = merge_neighbours(out[:length], fine)
             pass_error[state] += error
         index[state] = out[0, VALUE]
@@ -184,16 +184,13 @@ def _backward_pass(
         for move in range(graph.move_start[state], graph.move_start[state + 1]):
             readers[graph.successor[move]] -= graph.successor[move] != state
 
-        if keep:
-            kept = _with_room(kept, stored, stored + length)
-            copy(out[:length], 1.0, kept[stored:])
-            if coarse > 0:
-                length, error = merge_neighbours(kept[stored : stored + length], coarse)
-                law_error[state] = pass_error[state] + error
-            publish(kept[stored : stored + length])
-            kept_spans[state, 0], kept_spans[state, 1] = stored, stored + length
-            stored += length
-    return index, kept_spans, kept[:stored], pass_error, law_error
+        length = length if whole[state] else 1
+        kept = with_room(kept, stored, stored + length)
+        length, error = keep_law(out[:length], coarse[state], kept[stored:])
+        law_error[state] = pass_error[state] + error
+        kept_spans[state, 0], kept_spans[state, 1] = stored, stored + length
+        stored += length
+    return index, kept_spans, kept[:stored], law_error, index_error
 
 
 @subroutine

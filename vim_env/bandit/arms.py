@@ -1,8 +1,9 @@
 """Several arms, each with rewards s × slope(x) + intercept(x) for any number s.
 
 Where s only scales or only shifts an arm's rewards, it scales or shifts its laws too, and one
-table serves every s. Otherwise the law that is asked for is worked out on the spot. So it is for a
-free arm, whose states fall into several groups with an s for each.
+table serves every s. Otherwise the law that is asked for is either read from `cells`, which
+tabulate it over s, or worked out exactly on the spot. A free arm, whose states fall into several
+groups with an s for each, is always worked out on the spot.
 """
 
 from collections.abc import Sequence
@@ -11,43 +12,32 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from vim_env.bandit import acyclic, cyclic
-from vim_env.bandit.acyclic import LawTable, state_law
-from vim_env.bandit.atoms import VALUE, Graph, copy, publish
+from vim_env.bandit.acyclic import state_law
+from vim_env.bandit.arm import Arm
+from vim_env.bandit.atoms import VALUE, Graph, LawTable, copy, publish
+from vim_env.bandit.cells import Cells, read_index, read_law
 from vim_env.bandit.cyclic import REWARD, SLOPE_SUM, eliminate
-from vim_env.bandit.indices import as_graph, require_dense_size
+from vim_env.bandit.indices import as_graph
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import inline_subroutine, subroutine
 
-# How an arm gets its laws: from a table that s scales or shifts, or on the spot by either method.
-SCALED, SHIFTED, ACYCLIC, CYCLIC = range(4)
+# How an arm gets its laws. The first two read a table that s scales or shifts. The others write
+# the law to a slot: from cells, or on the spot by either method.
+SCALED, SHIFTED, TABULATED, ACYCLIC, CYCLIC = range(5)
 
 # Columns of `Arms.layout`, which has a row for each arm.
-MODE = 0  # One of the four above.
+MODE = 0  # One of the five above.
 START, SIZE = 1, 2  # Its first state, and how many it has.
-SLOT = 3  # Where in `atoms` a law that is worked out on the spot is written.
+SLOT = 3  # Where in `atoms` its law is written, if it has no table.
 HELD_STATE = 4  # The state whose law is in that slot.
 FIRST, LAST = 5, 6  # The slice of `atoms` that is its current law.
 
 # Columns of `Arms.affine`: what turns the current atoms into rewards, and the s of the slot's law.
 SCALE, SHIFT, HELD_S = range(3)
 
-_LARGEST_CYCLIC_ARM = 2_000  # States. Its table takes 24 n² bytes, and n³ steps to make.
 _MOST_DESCENDANTS = 20_000_000  # In all of one kind's lists: 160 MB.
-
-
-class Arm(NamedTuple):
-    transitions: sparse.csr_array
-    slope: Floats
-    intercept: Floats
-    signed: bool  # Whether s can be negative.
-    group: Ints  # By state, from 0: which of the arm's numbers s holds there.
-
-    @property
-    def free(self) -> bool:
-        return bool(self.group.any())
 
 
 class Arms(NamedTuple):
@@ -70,7 +60,9 @@ class Workshop(NamedTuple):
     slope: Floats
     intercept: Floats
     bench: tuple[Any, ...] | None
-    """A `_Bench` as a plain tuple. It is None if all arms have tables, to compile no solver."""
+    """A `_Bench` as a plain tuple. It is None if no arm needs it, so that no solver is compiled."""
+    cells: tuple[Any, ...] | None = None
+    """The `Cells` of the tabulated arms as a plain tuple, or likewise None."""
 
 
 class _Bench(NamedTuple):
@@ -86,34 +78,36 @@ class _Bench(NamedTuple):
 class TableError(NamedTuple):
     """How far merging has moved one kind's table, before scaling."""
 
-    law: Floats  # by state
-    indices: float
+    law: Floats  # By state, as is the next.
+    indices: Floats
+    relative_law: float = 0.0  # The largest ratio of a law's error to its index.
+    relative_index: float = 0.0  # The same for an index's error.
+    relative_start: float = 0.0  # The start law's error over its lowest atom.
 
 
 def build_arms(
-    kinds: Sequence[Arm], kind_of: Ints, discount: float
+    kinds: Sequence[Arm], kind_of: Ints, tabulated: bool
 ) -> tuple[Arms, Workshop, list[TableError]]:
-    """Lay out the arms, of which number i is `kinds[kind_of[i]]`."""
+    """Lay out the arms, of which number i is `kinds[kind_of[i]]`.
+
+    If `tabulated`, the arms that need tabulating are left without laws until they are given cells.
+    """
     tables, spans, descendants, errors, rows = [], [], [], [], []
     atoms = states = listed = room = longest = 0
     for arm in kinds:
-        graph, size = as_graph(arm.transitions), len(arm.slope)
-        order = acyclic.backward_order(graph)
-        if len(order) < size:
-            require_dense_size(size, _LARGEST_CYCLIC_ARM)
-        mode = _mode(arm, has_cycles=len(order) < size)
-        error, span = TableError(np.zeros(size), 0.0), np.zeros((size, 2), np.int64)
+        mode, size = _mode(arm, tabulated), arm.size
+        error, span = TableError(np.zeros(size), np.zeros(size)), np.zeros((size, 2), np.int64)
         if mode in (SCALED, SHIFTED):
-            table = _table(arm, mode, graph, order, discount)
-            error, span = TableError(table.law_error, table.index_error), table.spans + atoms
+            table = arm.laws(arm.slope if mode == SCALED else arm.intercept)
+            error, span = _error_of(table), table.spans + atoms
             tables.append(table.atoms)
             atoms += len(table.atoms)
         elif mode == ACYCLIC:
-            span, lists = _descendants(graph, order, _MOST_DESCENDANTS)
+            span, lists = _descendants(arm.graph, arm.order, _MOST_DESCENDANTS)
             if not len(lists):
                 raise InputError(
-                    f"A chain of {size:,} states is too large for a value whose cost, curve or "
-                    "weight of θ varies with the public state; lower its depth."
+                    f"A chain of {size:,} states is too large for a scenario in which some bidder "
+                    "has a separate curve for each public state; lower its depth."
                 )
             span += listed
             descendants.append(lists + states)
@@ -124,12 +118,13 @@ def build_arms(
         states += size
 
     layout = np.array(rows, dtype=np.int64)[kind_of]
-    slots = np.where(layout[:, MODE] >= ACYCLIC, layout[:, SIZE], 0)
+    slots = slot_sizes(layout)
     layout[:, SLOT] = atoms + np.cumsum(slots) - slots
     affine = np.tile([1.0, 0.0, np.nan], (len(layout), 1))
-    all_atoms = np.concatenate([*tables, np.zeros((slots.sum(), 3))])
+    tables += [np.zeros((slots.sum(), 3))] if slots.any() else []
+    all_atoms = np.concatenate(tables) if len(tables) > 1 else tables[0]
     bench = None
-    if slots.any():
+    if (layout[:, MODE] >= ACYCLIC).any():
         dense = layout[layout[:, MODE] == CYCLIC, SIZE].max(initial=0)
         bench = _Bench(
             tuple(as_graph(sparse.block_diag([arm.transitions for arm in kinds], format="csr"))),
@@ -145,19 +140,32 @@ def build_arms(
         np.concatenate([arm.intercept for arm in kinds]),
         bench and tuple(bench),
     )
-    return Arms(layout, affine, all_atoms, np.concatenate(spans), discount), workshop, errors
+    arms = Arms(layout, affine, all_atoms, np.concatenate(spans), kinds[0].discount)
+    return arms, workshop, errors
+
+
+def slot_sizes(layout: Ints) -> Ints:
+    """Return each slot's most atoms. A chord pairs two laws, and may add an atom at 0."""
+    mode, size = layout[:, MODE], layout[:, SIZE]
+    return np.where(mode == TABULATED, 2 * size + 1, size * (mode >= ACYCLIC))
 
 
 @inline_subroutine
 def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> float:
     """Make the law of `state` the arm's current one, and return its index.
 
-    An s that is NaN takes the arm out of play, with no atoms and an index of −∞.
+    An s that is NaN takes the arm out of play, with no atoms and an index of −∞. A tabulated arm
+    gets its law only from `fetch_law`, since most rounds need few laws. Its index is NaN if s is
+    beyond its cells.
     """
     layout, affine = arms.layout, arms.affine
     if np.isnan(s):
         layout[arm, LAST], affine[arm, HELD_S] = layout[arm, FIRST], np.nan
         return -np.inf
+    if layout[arm, MODE] == TABULATED:
+        layout[arm, LAST], layout[arm, HELD_STATE] = layout[arm, FIRST], state
+        affine[arm, HELD_S] = s
+        return _tabulated_index(workshop.cells, state, s)
     if layout[arm, MODE] >= ACYCLIC:
         if s != affine[arm, HELD_S] or state != layout[arm, HELD_STATE]:
             _work_out(arms, workshop, workshop.bench, arm, s, state)
@@ -170,11 +178,30 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
     return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
 
 
+@inline_subroutine
+def _tabulated_index(cells: tuple[Any, ...] | None, state: int, s: float) -> float:
+    if cells is None:  # numba drops the rest, as it can tell this from an argument's type.
+        return np.nan
+    return read_index(Cells(*cells), state, s)
+
+
+@inline_subroutine
+def fetch_law(arms: Arms, cells: tuple[Any, ...] | None, arm: int) -> None:
+    """Complete `hold` for a tabulated arm, from the workshop's `cells`. Any other needs nothing."""
+    if cells is None:
+        return
+    layout, s = arms.layout, arms.affine[arm, HELD_S]
+    if layout[arm, MODE] == TABULATED and not np.isnan(s):
+        slot = layout[arm, SLOT]
+        length = read_law(Cells(*cells), layout[arm, HELD_STATE], s, arms.atoms[slot:])
+        layout[arm, FIRST], layout[arm, LAST] = slot, slot + length
+
+
 @subroutine
 def _work_out(
     arms: Arms, shop: Workshop, parts: tuple[Any, ...] | None, arm: int, s: float, state: int
 ) -> None:
-    if parts is None:  # numba drops the rest, as it can tell this from an argument's type.
+    if parts is None:
         return
     layout, bench = arms.layout, _Bench(*parts)
     graph = Graph(*bench.graph)
@@ -205,19 +232,33 @@ def _work_out(
     layout[arm, HELD_STATE], arms.affine[arm, HELD_S] = state, s
 
 
-def _mode(arm: Arm, has_cycles: bool) -> int:
-    if np.ptp(arm.slope) == 0 and not arm.free:
+def _mode(arm: Arm, tabulated: bool) -> int:
+    if arm.is_shifted:
         return SHIFTED
-    if np.ptp(arm.intercept) == 0 and not (arm.signed or arm.free):
+    if arm.is_scaled:
         return SCALED
-    return CYCLIC if has_cycles else ACYCLIC
+    if tabulated and arm.needs_tabulating:
+        return TABULATED
+    return CYCLIC if arm.has_cycles else ACYCLIC
 
 
-def _table(arm: Arm, mode: int, graph: Graph, order: Ints, discount: float) -> LawTable:
-    rewards = arm.slope if mode == SCALED else arm.intercept
-    if len(order) == len(rewards):
-        return acyclic.law_table(graph, order, rewards, arm.slope, discount)
-    return cyclic.law_table(graph, rewards, arm.slope, discount)
+def _error_of(table: LawTable) -> TableError:
+    law, index = table.law_error, table.index_error
+    if not (law.any() or index.any()):
+        return TableError(law, index)
+
+    def relative(errors: Floats, levels: Floats) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.where(errors > 0, errors / np.maximum(levels, 0), 0.0).max())
+
+    lowest_at_start = table.atoms[table.spans[:1, 1] - 1, VALUE]
+    return TableError(
+        law,
+        index,
+        relative(law, table.indices),
+        relative(index, table.indices),
+        relative(law[:1], lowest_at_start),
+    )
 
 
 @allocating_kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.subroutines import inline_subroutine, subroutine
+from vim_env.base.subroutines import allocating_subroutine, inline_subroutine, subroutine
 
 VALUE, MASS, MOMENT = 0, 1, 2
 BELOW, SLOPE = MASS, MOMENT
@@ -23,6 +23,79 @@ class Graph(NamedTuple):
     move_start: Ints
     successor: Ints
     probability: Floats
+
+
+class LawTable(NamedTuple):
+    """The published law of state x is `atoms[spans[x, 0]:spans[x, 1]]`."""
+
+    indices: Floats
+    spans: Ints
+    atoms: Floats
+    law_error: Floats  # By state: the most by which E[(Z − g)⁺] is too low.
+    index_error: Floats  # By state: the most by which the index is too low.
+
+
+@inline_subroutine
+def chance_of_staying(graph: Graph, state: int) -> float:
+    stay = 0.0
+    for move in range(graph.move_start[state], graph.move_start[state + 1]):
+        if graph.successor[move] == state:
+            stay = graph.probability[move]
+    return stay
+
+
+@allocating_subroutine
+def predecessor_counts(graph: Graph) -> Ints:
+    """Count, for each state, the other states that can move to it."""
+    counts = np.zeros(len(graph.move_start) - 1, np.int64)
+    for state in range(len(counts)):
+        for move in range(graph.move_start[state], graph.move_start[state + 1]):
+            counts[graph.successor[move]] += graph.successor[move] != state
+    return counts
+
+
+@allocating_subroutine
+def with_room(atoms: Floats, used: int, needed: int) -> Floats:
+    """Return `atoms`, or a longer copy of its `used` rows if it has fewer than are `needed`."""
+    if needed <= len(atoms):
+        return atoms
+    larger = np.empty((needed + needed // 2, 3))
+    copy(atoms[:used], 1.0, larger)
+    return larger
+
+
+@inline_subroutine
+def pools(value: float, reward: float, mass: float, excess: float) -> bool:
+    """Whether an atom is at least the mean, reward + excess / mass, of what is pooled so far."""
+    return (value - reward) * mass >= excess
+
+
+@inline_subroutine
+def stop_at_index(mixture: Floats, reward: float, slope: float, mass: float, out: Floats) -> int:
+    """Write a state's law to `out`, and return its length.
+
+    The state's own reward has this `mass`, and the `mixture` of its successors' laws has the rest.
+    The reward pools with the highest atoms for as long as they raise its mean, which is the index.
+    """
+    excess, moment, taken = 0.0, mass * slope, 0
+    while taken < len(mixture) and pools(mixture[taken, VALUE], reward, mass, excess):
+        excess += mixture[taken, MASS] * (mixture[taken, VALUE] - reward)
+        mass, moment = mass + mixture[taken, MASS], moment + mixture[taken, MOMENT]
+        taken += 1
+    out[0, VALUE], out[0, MASS], out[0, MOMENT] = reward + excess / mass, mass, moment
+    return 1 + copy(mixture[taken:], 1.0, out[1:])
+
+
+@inline_subroutine
+def pooled_index(mixture: Floats, reward: float, mass: float) -> float:
+    """Return the index that `stop_at_index` would find, without writing the law."""
+    excess = 0.0
+    for atom in mixture:
+        if not pools(atom[VALUE], reward, mass, excess):
+            break
+        excess += atom[MASS] * (atom[VALUE] - reward)
+        mass += atom[MASS]
+    return reward + excess / mass
 
 
 @inline_subroutine
@@ -87,3 +160,14 @@ def publish(law: Floats) -> None:
         law[atom, SLOPE] = law[atom, MOMENT] / mass if mass > 0 else 0.0
         law[atom, BELOW] = below
         below += mass
+
+
+@subroutine
+def keep_law(law: Floats, coarseness: float, out: Floats) -> tuple[int, float]:
+    """Write a merged and published copy of a law to `out`. Return its length and its error."""
+    length = copy(law, 1.0, out)
+    error = 0.0
+    if coarseness > 0:
+        length, error = merge_neighbours(out[:length], coarseness)
+    publish(out[:length])
+    return length, error

@@ -1,10 +1,12 @@
 """A bandit of several arms, solved for many values of s and many states at once."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from vim_env.bandit.arm import Arm
 from vim_env.bandit.arms import (
     ACYCLIC,
     FIRST,
@@ -16,13 +18,15 @@ from vim_env.bandit.arms import (
     SHIFT,
     SIZE,
     START,
-    Arm,
+    TABULATED,
     Arms,
     Workshop,
     build_arms,
+    fetch_law,
     hold,
 )
-from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
+from vim_env.bandit.cells import Cells
+from vim_env.bandit.laws import SurrogateLaw
 from vim_env.bandit.maxima import NOBODY, Scan, expected_maximum, new_sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
@@ -32,18 +36,6 @@ BY_INDEX = -2
 
 Packed: TypeAlias = tuple[tuple[Any, ...], ...]
 """A bandit's arrays in plain tuples, which enter a kernel much faster than named ones."""
-
-
-class SurrogateLaw(NamedTuple):
-    """Atoms in falling order, with their chances and their derivatives in s."""
-
-    values: Floats
-    masses: Floats
-    slopes: Floats
-
-    def chance_below(self, levels: Floats, or_equal: bool) -> Floats:
-        tails = np.concatenate([[0.0], self.masses[::-1].cumsum()])
-        return tails[self.values[::-1].searchsorted(levels, side="right" if or_equal else "left")]
 
 
 class Groups(NamedTuple):
@@ -56,10 +48,14 @@ class Groups(NamedTuple):
 
 
 class Bandit:
-    """Arm i is of kind `kinds[kind_of[i]]`, and states are numbered kind after kind."""
+    """Arm i is of kind `kinds[kind_of[i]]`, and states are numbered kind after kind.
 
-    def __init__(self, kinds: Sequence[Arm], kind_of: Ints, discount: float) -> None:
-        self.arms, self.workshop, errors = build_arms(kinds, kind_of, discount)
+    If `tabulated`, the arms that need tabulating have laws only in a copy made by `with_cells`.
+    """
+
+    def __init__(self, kinds: Sequence[Arm], kind_of: Ints, tabulated: bool = False) -> None:
+        self.kinds, self.kind_of = kinds, kind_of
+        self.arms, self.workshop, errors = build_arms(kinds, kind_of, tabulated)
         self.packed: Packed = tuple(map(tuple, (self.arms, self.workshop, new_sweep(self.arms))))
         self.groups = Groups(
             np.array([arm.free for arm in kinds])[kind_of],
@@ -69,11 +65,25 @@ class Bandit:
         )
         self.errors = [errors[kind] for kind in kind_of]
         self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
+        self.tabulated: Bools = self.arms.layout[:, MODE] == TABULATED
         self.work = sum(
             size if mode < ACYCLIC else size**3
             for mode, size in self.arms.layout[:, [MODE, SIZE]].tolist()
         )
         """Roughly how many steps it takes to hold every arm's law and go through it."""
+
+    def with_cells(self, cells: Cells) -> "Bandit":
+        """Return a copy whose tabulated arms read these cells."""
+        other = copy.copy(self)
+        other.workshop = self.workshop._replace(cells=tuple(cells))
+        other.packed = self.packed[0], tuple(other.workshop), self.packed[2]
+        return other
+
+    def neglecting(self, chance: float) -> "Bandit":
+        """Return a copy that ends each sum over the highest surrogate once this chance is left."""
+        other = copy.copy(self)
+        other.packed = *self.packed[:2], tuple(new_sweep(self.arms, chance))
+        return other
 
     def index(self, arm: int, s: float, state: int) -> float:
         """Make the law of `state` the arm's current one, and return its index."""
@@ -84,11 +94,10 @@ class Bandit:
 
     def law(self, arm: int, s: float, state: int) -> SurrogateLaw:
         self.index(arm, s, state)
+        fetch_law(self.arms, self.workshop.cells, arm)
         layout, affine = self.arms.layout[arm], self.arms.affine[arm]
         atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
-        values = affine[SCALE] * atoms[:, VALUE] + affine[SHIFT]
-        masses = np.concatenate([[1.0], atoms[:-1, BELOW]]) - atoms[:, BELOW]
-        return SurrogateLaw(values, masses, atoms[:, SLOPE].copy())
+        return SurrogateLaw.of_atoms(atoms, affine[SCALE], affine[SHIFT])
 
     def free_law(self, arm: int, rewards: Floats, slopes: Floats) -> SurrogateLaw:
         """Return the law of a free arm's start state, for these rewards and slopes by state."""
@@ -110,12 +119,13 @@ class Bandit:
         return _contests(self.packed, self.groups, s, states, wanted, chosen)
 
     def best_rewards(self, s: Floats) -> Floats:
-        """Return W from the start states, (n,)."""
+        """Return W from the start states, (n,). It is NaN where an s is beyond an arm's cells."""
         starts, everyone = (
             np.tile(self.arms.layout[:, START], (len(s), 1)),
             np.ones(s.shape[1], bool),
         )
-        per_round = self.contests(s, starts, everyone, np.full(len(s), NOBODY))[2]
+        _, indices, per_round = self.contests(s, starts, everyone, np.full(len(s), NOBODY))
+        per_round[np.isnan(indices).any(axis=1)] = np.nan
         return per_round / (1 - self.arms.discount)
 
 
@@ -143,7 +153,7 @@ def _contests(
             arms, workshop, work, work.s, states[row], pulled[row], wanted, indices[row]
         )
         if pulled[row] == NOBODY:
-            others[row] = expected_maximum(arms, work, NOBODY)
+            others[row] = _surplus_without(arms, workshop, work, NOBODY)
     return pulled, indices, others
 
 
@@ -186,4 +196,13 @@ def contest(
         leader = pulled
     if leader == NOBODY or not wanted[leader]:
         return leader, 0.0
-    return leader, expected_maximum(arms, work, leader)
+    return leader, _surplus_without(arms, workshop, work, leader)
+
+
+@inline_subroutine
+def _surplus_without(arms: Arms, workshop: Workshop, work: Scan, skip: int) -> float:
+    """Return (1 − δ) W of all arms but `skip`, in the states that they hold."""
+    for arm in range(len(arms.layout)):
+        if arm != skip:
+            fetch_law(arms, workshop.cells, arm)
+    return expected_maximum(arms, work, skip)

@@ -8,9 +8,8 @@ mass of its surrogate on that step's index.
 
 import numpy as np
 
-from vim_env.bandit.acyclic import LawTable
-from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, publish
-from vim_env.base.arrays import Floats, Ints
+from vim_env.bandit.atoms import MASS, MOMENT, VALUE, Graph, LawTable, publish
+from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel, kernel
 from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subroutine, subroutine
 
@@ -20,21 +19,48 @@ REWARD, SLOPE_SUM, TIME, GONE = 0, 1, 2, 3
 _BLOCK = 48  # Eliminations to one matrix product. More suit BLAS, but each step costs more.
 
 
-def law_table(graph: Graph, rewards: Floats, slopes: Floats, discount: float) -> LawTable:
+def law_table(
+    graph: Graph, rewards: Floats, slopes: Floats, discount: float, whole: Bools
+) -> LawTable:
+    """Solve every state. To save memory, a state that is not `whole` keeps only its first atom."""
     size = len(rewards)
-    totals = np.zeros((size, 4))
+    atoms, spans = _solve(graph, rewards, slopes, discount, -1)
+    lengths = np.where(whole, spans[:, 1] - spans[:, 0], 1)
+    kept = atoms[(np.arange(size) < lengths[:, None]).ravel()]
+    stops = lengths.cumsum()
+    kept_spans = np.column_stack([stops - lengths, stops])
+    return LawTable(kept[kept_spans[:, 0], VALUE], kept_spans, kept, np.zeros(size), np.zeros(size))
+
+
+def state_law(graph: Graph, rewards: Floats, slopes: Floats, discount: float, state: int) -> Floats:
+    """Return one state's published atoms, which is quicker than to solve them all."""
+    atoms, spans = _solve(graph, rewards, slopes, discount, state)
+    return atoms[: spans[state, 1]]
+
+
+def _solve(
+    graph: Graph, rewards: Floats, slopes: Floats, discount: float, only: int
+) -> tuple[Floats, Ints]:
+    size = len(rewards)
+    totals, meets = np.zeros((size, 4)), np.empty((size, size))
     totals[:, REWARD], totals[:, SLOPE_SUM] = rewards, slopes
-    atoms, spans = np.empty((size * size, 3)), np.empty((size, 2), np.int64)
-    _all_laws.for_work(size**3)(graph, discount, totals, np.empty((size, size)), atoms, spans)
-    return LawTable(atoms[spans[:, 0], VALUE], spans, atoms, np.zeros(size), 0.0)
+    atoms, spans = np.empty((size * size if only < 0 else size, 3)), np.empty((size, 2), np.int64)
+    _laws.for_work(size**3)(graph, only, discount, totals, meets, atoms, spans)
+    return atoms, spans
 
 
 @Tiered
 @kernel
-def _all_laws(
-    graph: Graph, discount: float, totals: Floats, meets: Floats, atoms: Floats, spans: Ints
+def _laws(
+    graph: Graph,
+    only: int,
+    discount: float,
+    totals: Floats,
+    meets: Floats,
+    atoms: Floats,
+    spans: Ints,
 ) -> None:
-    eliminate(graph, 0, -1, discount, totals, meets, atoms, spans)
+    eliminate(graph, 0, only, discount, totals, meets, atoms, spans)
 
 
 @inline_subroutine

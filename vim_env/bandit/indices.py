@@ -52,7 +52,8 @@ def gittins_indices(transitions: Any, rewards: ArrayLike, discount: float) -> Fl
         graph = as_graph(sparse.csr_array(matrix))
         order = acyclic.backward_order(graph)
         if len(order) == size:
-            return acyclic.law_table(graph, order, reward, reward, discount, keep=False).indices
+            no_laws = np.zeros(size, np.bool_)
+            return acyclic.law_table(graph, order, reward, reward, discount, no_laws).indices
     require_dense_size(size, LARGEST_CYCLIC_CHAIN)
     dense = matrix.toarray() if sparse.issparse(matrix) else matrix
     return cyclic.dense_indices(np.ascontiguousarray(dense), reward, discount)

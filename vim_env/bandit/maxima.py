@@ -4,12 +4,11 @@ One sweep down through all atoms records the product of the arms' distribution f
 an arm out is to divide by its factor, so k arms cost little more than their atoms.
 """
 
-import mmap
 from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.bandit.arms import ACYCLIC, FIRST, LAST, MODE, SCALE, SHIFT, SIZE, START, Arms
+from vim_env.bandit.arms import FIRST, LAST, SCALE, SHIFT, SIZE, START, Arms, slot_sizes
 from vim_env.bandit.atoms import BELOW, SLOPE, VALUE
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.subroutines import inline_subroutine, subroutine
@@ -32,9 +31,9 @@ _ARM, _CURSOR = range(2)  # Rows of `Scan.leaves`: the leaf's arm, and its highe
 _LOSERS, _WINNERS, _UPCOMING, _FACTORS = range(4)
 
 ALMOST_ZERO = 1e-100  # Stands in for a factor of 0, so that it can be divided out again.
-NEGLIGIBLE = 1e-17  # A chance that is lost in rounding beside 1. A sweep stops there.
+NEGLIGIBLE = 1e-17  # A chance that is lost in rounding beside 1.
 NOBODY = -1
-_MEMO_ROWS, _MEMO_SIZE = 2**14, 2**20  # The most rows, and the most numbers in all (8 MB).
+_MEMO_ROWS = 2**14
 
 
 class Scan(NamedTuple):
@@ -47,17 +46,20 @@ class Scan(NamedTuple):
     tree: Floats
     keys: Ints  # For `_maximum_of_two`, a row for each arm: its levels, as `bits_of` gives them.
     chances: Floats  # The same: its chance of each atom or a lower one.
-    memo: Floats  # A hash table of E[Y]; see `_recall`. It has no rows if some arm has no table.
+    memo: (
+        np.ndarray
+    )  # A hash table of E[Y]; see `_recall`. It has no rows if some arm has no table.
+    negligible: float  # A sweep ends once the chance of a lower Y is this small.
 
 
-def new_sweep(arms: Arms) -> Scan:
-    lengths = arms.spans[:, 1] - arms.spans[:, 0]
+def new_sweep(arms: Arms, negligible: float = NEGLIGIBLE) -> Scan:
+    lengths, slots = arms.spans[:, 1] - arms.spans[:, 0], slot_sizes(arms.layout).tolist()
     longest = [
-        size if mode >= ACYCLIC else lengths[start : start + size].max()
-        for mode, start, size in arms.layout[:, [MODE, START, SIZE]].tolist()
+        slot or lengths[start : start + size].max()
+        for slot, (start, size) in zip(slots, arms.layout[:, [START, SIZE]].tolist(), strict=True)
     ]
     count, pair = len(longest), (2, max(longest) + 1)
-    remembers = count > 2 and bool((arms.layout[:, MODE] < ACYCLIC).all())
+    remembers = count > 2 and not any(slots)
     return Scan(
         np.empty(count),
         np.empty(count, np.int64),
@@ -66,16 +68,9 @@ def new_sweep(arms: Arms) -> Scan:
         np.empty((4, 4 * count)),
         np.empty(pair, np.int64),
         np.empty(pair),
-        _lazy_zeros(min(_MEMO_ROWS, _MEMO_SIZE // (3 * count)) * remembers, 1 + 3 * count),
+        np.zeros((_MEMO_ROWS * remembers, 3), np.uint64),
+        negligible,
     )
-
-
-def _lazy_zeros(rows: int, columns: int) -> Floats:
-    """Return zeros whose pages cost nothing until they are used. `solve` uses one row."""
-    if not rows:
-        return np.zeros((0, columns))
-    pages = mmap.mmap(-1, 8 * rows * columns, access=mmap.ACCESS_COPY)  # A fork gets its own.
-    return np.frombuffer(pages).reshape(rows, columns)
 
 
 @inline_subroutine
@@ -139,7 +134,7 @@ def sweep(arms: Arms, work: Scan, skip: int) -> np.int64:
 
     one = np.uint64(1)
     count, product, smallest, ticket = np.uint64(0), 1.0, 1.0, tree[_WINNERS, 1]
-    while ticket > 0 and product > NEGLIGIBLE * smallest:
+    while ticket > 0 and product > work.negligible * smallest:
         first = np.uint64(bits_of(ticket) & mask)
         ticket, parent = tree[_UPCOMING, first], (np.uint64(width) + first) >> one
         while parent:
@@ -231,40 +226,38 @@ def expected_maximum(arms: Arms, work: Scan, skip: int) -> float:
             product = work.steps[step, PRODUCT]
             total, above = total + (above - product) * work.steps[step, LEVEL], product
     if row >= 0:
-        work.memo[row, 0] = total
+        work.memo[row, 0] = np.float64(total).view(np.uint64)
     return total
 
 
 @inline_subroutine
-def _recall(arms: Arms, memo: Floats, skip: int) -> tuple[np.int64, float]:
+def _recall(arms: Arms, memo: np.ndarray, skip: int) -> tuple[np.int64, float]:
     """Return the row of `memo` for these laws, and their E[Y] if it is there, or else NaN.
 
     While one bidder keeps winning, its rivals' laws stay the same, and so does its price. A row is
-    E[Y] and then `_name_of` each arm's law. If it names other laws, it is taken over for these.
+    the bits of E[Y] and then a 128-bit digest of the laws. If the row is for other laws, it is
+    taken over for these.
     """
-    code = np.uint64(0)
+    one, other = np.uint64(1), np.uint64(2)
     for arm in range(len(arms.layout)):
-        first, scale, shift = _name_of(arms, arm, skip)
-        code += np.uint64(bits_of(first) ^ bits_of(scale) ^ (bits_of(shift) >> 1))
-        code = (code ^ (code >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    row = np.int64(((code >> np.uint64(32)) * np.uint64(len(memo))) >> np.uint64(32))
-    total, known = memo[row, 0], True
-    memo[row, 0] = np.nan  # Until the caller fills it in, which Ctrl-C may prevent.
-    for arm in range(len(arms.layout)):
-        name = _name_of(arms, arm, skip)
-        for part in range(3):
-            known &= memo[row, 1 + 3 * arm + part] == name[part]
-            memo[row, 1 + 3 * arm + part] = name[part]
-    return row, total if known else np.nan
+        first = arms.layout[arm, FIRST]
+        if arm != skip and first != arms.layout[arm, LAST]:
+            for part in (first, bits_of(arms.affine[arm, SCALE]), bits_of(arms.affine[arm, SHIFT])):
+                one = _stirred(one + np.uint64(part), np.uint64(0x9E3779B97F4A7C15))
+                other = _stirred(other ^ np.uint64(part), np.uint64(0xBF58476D1CE4E5B9))
+    row = np.int64(((one >> np.uint64(32)) * np.uint64(len(memo))) >> np.uint64(32))
+    total = np.uint64(memo[row, 0]).view(np.float64)
+    is_known = memo[row, 1] == one and memo[row, 2] == other
+    memo[row, 0] = ~np.uint64(0)  # NaN, until the caller fills it in, which Ctrl-C may prevent.
+    memo[row, 1], memo[row, 2] = one, other
+    return row, total if is_known else np.nan
 
 
 @inline_subroutine
-def _name_of(arms: Arms, arm: int, skip: int) -> tuple[float, float, float]:
-    """Return the three numbers that fix a law from a table, or zeros if it is no part of Y."""
-    first = arms.layout[arm, FIRST]
-    if arm == skip or first == arms.layout[arm, LAST]:
-        return 0.0, 0.0, 0.0
-    return first + 1.0, arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+def _stirred(bits: np.uint64, odd_factor: np.uint64) -> np.uint64:
+    """Scramble 64 bits, one to one."""
+    bits = (bits ^ (bits >> np.uint64(32))) * odd_factor
+    return bits ^ (bits >> np.uint64(29))
 
 
 @inline_subroutine

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.bandit.arms import ACYCLIC, FIRST, MODE, SCALE, SHIFT, START, Arms
+from vim_env.bandit.arms import FIRST, SCALE, SHIFT, START, Arms, slot_sizes
 from vim_env.bandit.maxima import ALMOST_ZERO, NEGLIGIBLE, bits_of, is_less, level_of
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.subroutines import inline_subroutine, subroutine
@@ -33,7 +33,7 @@ class Starts(NamedTuple):
 
 
 def start_laws(arms: Arms) -> Starts:
-    if (arms.layout[:, MODE] >= ACYCLIC).any():
+    if slot_sizes(arms.layout).any():
         return Starts(np.zeros(0, np.int64), np.zeros((9, 0)), np.zeros((2, 0), np.int64))
     spans = arms.spans[arms.layout[:, START]]
     offsets = np.concatenate([[0], (spans[:, 1] - spans[:, 0] + 1).cumsum()])

@@ -21,8 +21,10 @@ from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import allocating_kernel
 from vim_env.environments.batch import AuctionBatch
 from vim_env.mechanisms.index import rent, virtual_index
+from vim_env.mechanisms.index.doubts import DOUBTFUL
 from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.index.solvers import one_curve
+from vim_env.mechanisms.index.solvers.tabulated import TabulatedSolver
 from vim_env.mechanisms.index.virtual_index import VirtualIndex, entry_fee
 from vim_env.mechanisms.index.weights import ALPHA
 from vim_env.mechanisms.shares import give_first_slot
@@ -31,6 +33,8 @@ from vim_env.model.priors import Uniform, uniform_inverse_hazard
 
 _settle = one_curve.settle_rounds.compiled
 _terms, _rents = virtual_index.write_terms.compiled, rent.contributions_and_rents.compiled
+
+_GOES_ON, _ENDS, _NOT_PLAYED = range(3)  # What `_play` returns.
 
 
 @structref.register
@@ -58,7 +62,7 @@ class CompiledStep:
         mechanism: Any = batch.simulator.mechanism
         return (
             type(mechanism) in (VirtualIndex, DynamicPivot)
-            and type(mechanism.solver) is one_curve.OneCurveSolver
+            and type(mechanism.solver) in (one_curve.OneCurveSolver, TabulatedSolver)
             and all(bidder.curve == LINEAR for bidder, _ in batch.scenario.kinds)  # A(θ) is θ.
             and not (batch.scenario.curves_vary or batch.calls_back)
             and numba.extending.is_jitted(_play)
@@ -79,7 +83,7 @@ class CompiledStep:
                 (batch.seats, simulator.wanted, bool(simulator.monitoring), scenario.discount),
                 batch.observer.scales,
                 (tables.reportable, tables.experience, tables.public),
-                (solver.bandit.packed, tables.first_state, tables.public_start),
+                (solver.bandit.packed, tables.first_state, tables.public_start, solver.limits),
                 simulator.chains,
             )
         )
@@ -89,11 +93,12 @@ class CompiledStep:
         twin._held, twin._rewards = (None, None), self._rewards.copy()
         return twin
 
-    def play(self, episodes: Episodes, actions: Floats32) -> tuple[Floats32, Floats, bool]:
+    def play(self, episodes: Episodes, actions: Floats32) -> tuple[Floats32, Floats, bool] | None:
         """Return the observations, the undiscounted rewards, and whether the draw ends it.
 
         `actions` must be a C-contiguous float32 array, (1, seats, 2). The next call overwrites
-        the rewards.
+        the rewards. A round that the solver's tables cannot settle is left unplayed, and gives
+        None.
         """
         if episodes is not self._held[0]:
             self._held = episodes, _bundle((*episodes, self._rewards))
@@ -103,7 +108,8 @@ class CompiledStep:
         arguments = self._constants, self._held[1], actions, seen
         if self._entry is None:
             self._entry = _entry(_play, arguments)
-        return seen, rewards, self._entry(*arguments)
+        outcome = self._entry(*arguments)
+        return None if outcome == _NOT_PLAYED else (seen, rewards, outcome == _ENDS)
 
     def _open(self, episodes: Episodes, actions: Floats32) -> None:
         if self._opening is None:
@@ -123,12 +129,14 @@ def _entry(kernel: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _opening_constants(batch: AuctionBatch) -> Any:
-    """Return what `_open` reads, or None where it does not apply. Other priors are not compiled."""
+    """Return what `_open` reads, or None where it does not apply. Tables of rents are not read."""
     scenario, mechanism = batch.scenario, batch.simulator.mechanism
     uniform = all(type(bidder.prior) is Uniform for bidder, _ in scenario.kinds)
     if not (uniform and isinstance(mechanism, VirtualIndex)):
         return None
     solver: Any = mechanism.solver
+    if isinstance(solver, TabulatedSolver) and solver.rents:
+        return None
     return _bundle(
         (
             (scenario.low, scenario.high, scenario.tables.reportable, batch.seats),
@@ -159,7 +167,7 @@ def _open(constants: Any, changing: Any, actions: Floats32) -> None:
 
 
 @allocating_kernel
-def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> bool:
+def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> int:
     settings, scales, by_state, bandit, chains = constants.parts
     seats, wanted, monitoring, discount = settings
     _, low, high, _, _ = scales
@@ -175,10 +183,22 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> b
     winner, payments, flag = np.full(1, -1), np.zeros(theta.shape), np.empty(1, np.bool_)
     settlement = winner, payments, np.empty(theta.shape)
     by_index = len(winner) > 0  # A literal True would have `_settle` compiled once more.
-    packed, first_state, public_start = bandit
+    packed, first_state, public_start, limits = bandit
     reports = theta, experience, public
     if e.step[0]:
-        _settle(packed, first_state, public_start, e.terms, reports, wanted, by_index, settlement)
+        _settle(
+            packed,
+            first_state,
+            public_start,
+            e.terms,
+            reports,
+            wanted,
+            by_index,
+            limits,
+            settlement,
+        )
+    if winner[0] == DOUBTFUL:
+        return _NOT_PLAYED
 
     shares, values, arrays = np.zeros(theta.shape), np.zeros(theta.shape), changing.parts[:-1]
     give_first_slot(winner, 1.0, shares)
@@ -187,4 +207,4 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> b
         rewards[0, bidder] = values[0, bidder] - e.paid[0, bidder]
     write_observations(scales, arrays, seats, seen)
     draw_ends(e.key, e.step, discount, flag)
-    return flag[0]
+    return _ENDS if flag[0] else _GOES_ON

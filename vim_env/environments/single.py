@@ -36,8 +36,8 @@ class SingleAuction:
     def step(self, actions: Floats32) -> tuple[Floats32, Floats, bool, bool]:
         """Return the observations, (1, seats, size), the rewards, (1, k), and the two flags."""
         batch, episodes = self.batch, self.batch.episodes
-        if self._compiled:
-            seen, rewards, self._over = self._compiled.play(episodes, actions)
+        if self._compiled and (played := self._compiled.play(episodes, actions)):
+            seen, rewards, self._over = played
             if batch.max_cycles is None:
                 return seen, rewards, self._over, False
             step = batch.conclude(episodes, rewards)

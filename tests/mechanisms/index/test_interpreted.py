@@ -9,7 +9,7 @@ from vim_env.mechanisms.index.solvers import one_curve
 from vim_env.model.files.loading import parse_scenario
 
 TIERED = [
-    *(acyclic._backward_order, acyclic._backward_pass, cyclic._all_laws, bandit._hold),
+    *(acyclic._backward_order, acyclic._backward_pass, cyclic._laws, bandit._hold),
     *(rent.contributions_and_rents, one_curve.settle_rounds, virtual_index.write_terms),
 ]
 

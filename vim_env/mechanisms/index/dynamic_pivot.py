@@ -8,6 +8,7 @@ dynamic form of VCG. `weights` has the formulas, and `solvers` work out indices 
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
+from vim_env.mechanisms.guard import borrowed
 from vim_env.mechanisms.index import weights
 from vim_env.mechanisms.index.solvers import make_solver
 from vim_env.mechanisms.index.solvers.solver import Settlement
@@ -19,11 +20,13 @@ from vim_env.model.scenario import Scenario
 class DynamicPivot(Mechanism):
     memoryless = True
     _leaves_rents = False
+    _for_one_auction = False
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.solver = make_solver(scenario, self._leaves_rents)
+        self.solver = make_solver(scenario, self._leaves_rents, self._for_one_auction)
         self.error_bound = self.solver.utility_error_bound()
+        borrowed.declare(self.error_bound)
         self._terms_shape = len(scenario.bidders), 1 + scenario.curve_count
 
     def terms(self, first_reports: Floats) -> Floats:
@@ -44,6 +47,7 @@ class DynamicPivot(Mechanism):
             raise ValueError(
                 "The round's arrays are misshapen; a wrapper must pass on `terms` too."
             )
+        borrowed.declare(self.error_bound)
         return self.solver.settle(round, winner)
 
     def surplus(self, types: Floats) -> Floats:

@@ -7,7 +7,8 @@ exact if there is one step, or if A is linear in s. Else the error is at most th
 dA/ds times the gap between chord and tangents, and the interval is split there until that is small.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -32,8 +33,11 @@ from vim_env.mechanisms.index.type_value_line import (
 )
 from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM, coefficient
 
+Point: TypeAlias = tuple[float, float, float]
+"""An s, and there (1 − δ)(W − W₋ᵢ) and (1 − δ) Q."""
+
 STACK_SHAPE = (200, 3)
-"""Work space for `integrate_rent`: the upper ends of waiting intervals, as `_point` gives."""
+"""Work space for `integrate_rent`: the `Point` at the upper end of each waiting interval."""
 
 
 @Tiered
@@ -75,7 +79,8 @@ def contributions_and_rents(
                 if wanted[i] and not np.isnan(s[i]):
                     surplus, slope = excesses[i, 0], excesses[i, 1]
                     report = (first_reports[row, i], type_value[row, i], s[i], surplus, slope)
-                    rent = integrate_rent(arms, workshop, steps, lines, i, report, tolerance, stack)
+                    rivals = arms, workshop, steps
+                    rent = integrate_rent(rivals, lines, i, report, tolerance * per_round, stack)
                     contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
                     lacking |= np.isnan(rent) and not len(steps)
             if not lacking:
@@ -84,10 +89,9 @@ def contributions_and_rents(
 
 
 @subroutine
-def _point(
-    arms: Arms, workshop: Workshop, steps: Floats, bidder: int, s: float
-) -> tuple[float, float, float]:
-    """Return s, (1 − δ)(W − W₋ᵢ) and (1 − δ) Q."""
+def _point(rivals: tuple[Arms, Workshop, Floats], bidder: int, s: float) -> Point:
+    """`rivals` ends with a sweep of all bidders. If that is empty but needed, the result is NaN."""
+    arms, workshop, steps = rivals
     if hold(arms, workshop, bidder, s, arms.layout[bidder, START]) <= 0:
         return s, 0.0, 0.0
     if not len(steps):
@@ -97,64 +101,65 @@ def _point(
     return s, surplus, slope
 
 
-@subroutine
-def integrate_rent(
-    arms: Arms,
-    workshop: Workshop,
-    steps: Floats,
-    lines: Lines,
-    bidder: int,
-    report: tuple[float, float, float, float, float],
-    tolerance: float,
-    stack: Floats,
-) -> float:
-    """Return (1 − δ) R, with R within `tolerance` of the integral along the line.
+def rent_integrator(point: Callable[[Any, int, float], Point]) -> Callable[..., float]:
+    """Return a function that integrates a rent, for one way to find a bidder's `Point` at any s."""
 
-    `steps` is a sweep of all bidders. It may be empty; the result is then NaN if it was needed.
-    `report` is the first report, its A, and its `_point`.
-    """
-    allowance = tolerance * (1 - arms.discount) / max(lines.travel[bidder], 1e-300)
-    theta, type_value, s, surplus, slope = report
-    rent = 0.0
-    for piece in lines.pieces[lines.piece_spans[bidder, 0] : lines.piece_spans[bidder, 1]]:
-        if theta <= piece[FROM_TYPE]:
-            break
-        nodes = lines.nodes[np.int64(piece[FIRST_NODE]) : np.int64(piece[LAST_NODE])]
-        inside, direction = theta <= piece[TO_TYPE], piece[DIRECTION]
-        if inside and direction < 0:
-            low = (s, surplus, slope)
-        else:
-            low = _point(arms, workshop, steps, bidder, max(nodes[0, VIRTUAL], piece[FLOOR]))
-        if direction == 0:
-            rent += low[2] * (
-                (type_value if inside else nodes[-1, TYPE_VALUE]) - nodes[0, TYPE_VALUE]
-            )
-            continue
-        if inside and direction > 0:
-            high = (s, surplus, slope)
-        else:
-            high = _point(arms, workshop, steps, bidder, nodes[-1, VIRTUAL])
+    def integrate(
+        rivals: Any,
+        lines: Lines,
+        bidder: int,
+        report: tuple[float, float, float, float, float],
+        tolerance: float,
+        stack: Floats,
+    ) -> float:
+        """Return (1 − δ) R, within `tolerance` of the integral along the line.
 
-        depth = 0
-        while True:
-            part, split, error, travel = _one_step(nodes, low, high)
-            if error > allowance * travel and low[0] < split < high[0] and depth < len(stack):
-                stack[depth, 0], stack[depth, 1], stack[depth, 2] = high
-                depth += 1
-                high = _point(arms, workshop, steps, bidder, split)
-                continue
-            rent += direction * part
-            if not depth:
+        `rivals` is whatever `point` needs. `report` is the first report, its A, and its `Point`.
+        """
+        allowance = tolerance / max(lines.travel[bidder], 1e-300)
+        theta, type_value, s, surplus, slope = report
+        rent = 0.0
+        for piece in lines.pieces[lines.piece_spans[bidder, 0] : lines.piece_spans[bidder, 1]]:
+            if theta <= piece[FROM_TYPE]:
                 break
-            depth -= 1
-            low, high = high, (stack[depth, 0], stack[depth, 1], stack[depth, 2])
-    return rent
+            nodes = lines.nodes[np.int64(piece[FIRST_NODE]) : np.int64(piece[LAST_NODE])]
+            inside, direction = theta <= piece[TO_TYPE], piece[DIRECTION]
+            if inside and direction < 0:
+                low = (s, surplus, slope)
+            else:
+                low = point(rivals, bidder, max(nodes[0, VIRTUAL], piece[FLOOR]))
+            if direction == 0:
+                end = type_value if inside else nodes[-1, TYPE_VALUE]
+                rent += low[2] * (end - nodes[0, TYPE_VALUE])
+                continue
+            if inside and direction > 0:
+                high = (s, surplus, slope)
+            else:
+                high = point(rivals, bidder, nodes[-1, VIRTUAL])
+
+            depth = 0
+            while True:
+                part, split, error, travel = _one_step(nodes, low, high)
+                if error > allowance * travel and low[0] < split < high[0] and depth < len(stack):
+                    stack[depth, 0], stack[depth, 1], stack[depth, 2] = high
+                    depth += 1
+                    high = point(rivals, bidder, split)
+                    continue
+                rent += direction * part
+                if not depth:
+                    break
+                depth -= 1
+                low, high = high, (stack[depth, 0], stack[depth, 1], stack[depth, 2])
+        return rent
+
+    return integrate
+
+
+integrate_rent = subroutine(rent_integrator(_point))
 
 
 @inline_subroutine
-def _one_step(
-    nodes: Floats, low: tuple[float, float, float], high: tuple[float, float, float]
-) -> tuple[float, float, float, float]:
+def _one_step(nodes: Floats, low: Point, high: Point) -> tuple[float, float, float, float]:
     """Return ∫ Q dA if Q had one step, the step's place, a bound on the error, and |ΔA|."""
     width, rise = high[0] - low[0], high[2] - low[2]
     (start, start_bend), (end, end_bend) = read_line(nodes, low[0]), read_line(nodes, high[0])

@@ -98,6 +98,54 @@ def broken_line(
     return TypeValueLine(theta, virtual, type_value, floor, tolerance)
 
 
+def thinned(line: TypeValueLine, floor: float, allowed: float) -> tuple[TypeValueLine, Floats]:
+    """Return the line with as few nodes as keep A within `allowed`, and dA/ds for each segment.
+
+    In the result no s is below the `floor`, a segment along the floor has a dA/ds of 0, and the
+    tolerance is the largest distance in A from the given line. A segment is split at its farthest
+    node until it is close enough, as in the algorithm of Ramer, Douglas and Peucker.
+    """
+    theta, s, type_value = _with_crossings(line, floor)
+    on_floor = (s[:-1] == floor) & (s[1:] == floor)
+    breaks = np.flatnonzero(np.diff(on_floor) | (np.diff(np.sign(np.diff(s))) != 0)) + 1
+    kept, worst = {0, len(s) - 1, *breaks.tolist()}, 0.0
+    waiting = list(pairwise(sorted(kept)))
+    while waiting:
+        first, last = waiting.pop()
+        run = slice(first, last + 1)
+        if on_floor[first]:
+            continue
+        along = _ratio(s[run] - s[first], s[last] - s[first])
+        on_chord = type_value[first] + along * (type_value[last] - type_value[first])
+        distances = np.abs(type_value[run] - on_chord)
+        farthest = first + int(distances.argmax())
+        if distances.max() > allowed and first < farthest < last:
+            kept.add(farthest)
+            waiting += [(first, farthest), (farthest, last)]
+        else:
+            worst = max(worst, float(distances.max()))
+    nodes = sorted(kept)
+    steepness = _ratio(np.diff(type_value[nodes]), np.diff(s[nodes]))
+    return TypeValueLine(theta[nodes], s[nodes], type_value[nodes], floor, worst), steepness
+
+
+def _with_crossings(line: TypeValueLine, floor: float) -> tuple[Floats, Floats, Floats]:
+    """Return θ, s and A, with a node wherever s crosses the floor, and s raised to the floor."""
+    s = line.virtual
+    before = np.flatnonzero((s[:-1] - floor) * (s[1:] - floor) < 0)
+    places = before + (floor - s[before]) / (s[before + 1] - s[before])
+    theta, type_value = (
+        np.insert(each, before + 1, np.interp(places, np.arange(len(s)), each))
+        for each in (line.theta, line.type_value)
+    )
+    return theta, np.insert(np.maximum(s, floor), before + 1, floor), type_value
+
+
+def _ratio(rise: Floats, run: Floats | float) -> Floats:
+    """Return rise / run, or 0 where there is no run."""
+    return np.divide(rise, run, out=np.zeros(len(rise)), where=np.not_equal(run, 0))
+
+
 def bidders_lines(scenario: Scenario, curves: int) -> Lines:
     """Return the lines of everyone's first `curves`, numbered bidder × `curves` + curve."""
     lines: list[TypeValueLine] = []

@@ -12,6 +12,7 @@ import numpy as np
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.jit import kernel
 from vim_env.base.subroutines import Tiered, inline_subroutine
+from vim_env.mechanisms.guard import borrowed
 from vim_env.mechanisms.index.dynamic_pivot import DynamicPivot
 from vim_env.mechanisms.index.weights import ALPHA, HAZARD_TERM
 from vim_env.mechanisms.interface import Opening
@@ -64,6 +65,7 @@ class VirtualIndex(DynamicPivot):
         """Return the entry fees and the rents R, (n, k) each."""
         if terms.shape != (len(first_reports), *self._terms_shape):
             raise ValueError("The terms are misshapen; a wrapper must pass on `terms` too.")
+        borrowed.declare(self.error_bound)
         contributions, rents = self.solver.contributions_and_rents(
             first_reports, terms, wanted, thorough
         )

@@ -3,25 +3,39 @@
 There is one for each shape that this problem takes:
 
     one_curve     states move on wins, and one number s per bidder fixes all its ξ: a bandit
+    tabulated     the same for a large scenario, with laws and rents read from tables over s
+    row_by_row    the same, where such laws are wanted exactly, for a few auctions
     many_curves   the same, where A depends on the public state, so that s does too
     every_round   no win moves a value, so each round stands alone, with any slots or last round
 """
 
 from vim_env.base.errors import UnfitScenarioError
+from vim_env.mechanisms.index.error_bounds import uses_tables
 from vim_env.mechanisms.index.solvers.every_round import EveryRoundSolver
 from vim_env.mechanisms.index.solvers.many_curves import ManyCurvesSolver
-from vim_env.mechanisms.index.solvers.one_curve import OneCurveSolver
+from vim_env.mechanisms.index.solvers.one_curve import OneCurveSolver, bandit_of
+from vim_env.mechanisms.index.solvers.row_by_row import RowByRowSolver
 from vim_env.mechanisms.index.solvers.solver import Solver
+from vim_env.mechanisms.index.solvers.tabulated import TabulatedSolver
 from vim_env.model.scenario import Scenario
 
 
-def make_solver(scenario: Scenario, with_rents: bool) -> Solver:
-    """Return the solver that suits the scenario. Without `with_rents`, its rents are all 0."""
+def make_solver(scenario: Scenario, with_rents: bool, one_auction: bool = False) -> Solver:
+    """Return the solver that suits the scenario. Without `with_rents`, its rents are all 0.
+
+    A solver for `one_auction` builds no tables over s, and so it is exact but may be slow.
+    """
     if cause := obstacle(scenario):
         raise UnfitScenarioError(cause)
     if scenario.every_round.any() or scenario.has_slots or scenario.rounds:
         return EveryRoundSolver(scenario, with_rents)
-    return (ManyCurvesSolver if scenario.curves_vary else OneCurveSolver)(scenario, with_rents)
+    if scenario.curves_vary:
+        return ManyCurvesSolver(scenario, with_rents)
+    if uses_tables(scenario) and not one_auction:
+        return TabulatedSolver(scenario, with_rents)
+    if bandit_of(scenario).tabulated.any():
+        return RowByRowSolver(scenario, with_rents)
+    return OneCurveSolver(scenario, with_rents)
 
 
 def obstacle(scenario: Scenario) -> str | None:

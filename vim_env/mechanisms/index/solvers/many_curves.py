@@ -8,7 +8,8 @@ comes from `start_surrogates`. The other bidders are treated as in `one_curve`.
 import numpy as np
 
 from vim_env.bandit.arms import START, hold
-from vim_env.bandit.bandit import Groups, Packed, SurrogateLaw, unpack, write_rewards
+from vim_env.bandit.bandit import Groups, Packed, unpack, write_rewards
+from vim_env.bandit.laws import SurrogateLaw
 from vim_env.bandit.maxima import CDF, LEVEL, NOBODY, all_excesses, leave_out, sweep
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
@@ -99,7 +100,8 @@ def _contributions_and_rents(
                 rent = _rent(pieces, steps, i, theta[row, i], type_value[row, i], s[row, i])
             else:
                 report = (theta[row, i], type_value[row, i, 0], s[row, i, 0], surplus, slope)
-                rent = integrate_rent(arms, workshop, steps, lines, i, report, tolerance, stack)
+                rivals = arms, workshop, steps
+                rent = integrate_rent(rivals, lines, i, report, tolerance * per_round, stack)
             contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
     return contributions, rents
 

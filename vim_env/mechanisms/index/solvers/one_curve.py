@@ -7,14 +7,17 @@ atoms' slopes give its other sums over wins.
 
 import numpy as np
 
-from vim_env.bandit.arms import SIZE, START, Arm
-from vim_env.bandit.bandit import BY_INDEX, Bandit, Packed, SurrogateLaw, contest, unpack
+from vim_env.bandit.arm import Arm
+from vim_env.bandit.arms import SIZE, START
+from vim_env.bandit.bandit import BY_INDEX, Bandit, Packed, contest, unpack
+from vim_env.bandit.laws import SurrogateLaw
 from vim_env.bandit.maxima import NOBODY
 from vim_env.bandit.starts import start_laws
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import kernel
 from vim_env.base.subroutines import Tiered
 from vim_env.mechanisms.index import error_bounds, weights
+from vim_env.mechanisms.index.doubts import DOUBTFUL, Limits, is_doubtful
 from vim_env.mechanisms.index.rent import STACK_SHAPE, contributions_and_rents
 from vim_env.mechanisms.index.solvers.solver import (
     NO_SUCH_STATE,
@@ -29,6 +32,9 @@ from vim_env.model.scenario import Scenario
 
 
 class OneCurveSolver(Solver):
+    limits: Limits | None = None
+    """Where tabulated laws are too coarse for a round. None if no law is tabulated."""
+
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario)
         self.bandit = bandit_of(scenario)
@@ -47,7 +53,7 @@ class OneCurveSolver(Solver):
         reports = self.scenario.type_value(round.theta), round.experience, round.public
         settle_rounds.for_work(10 * shape[0] * self.bandit.work)(
             self.bandit.packed, tables.first_state, tables.public_start, round.terms, reports,
-            round.wanted, winner is None, settlement,
+            round.wanted, winner is None, self.limits, settlement,
         )  # fmt: skip
         return Settlement(*settlement)
 
@@ -79,25 +85,35 @@ class OneCurveSolver(Solver):
 
     def prospects(self, s: Floats) -> Floats:
         """These are the indices of the start states."""
-        starts = self.scenario.tables.start.tolist()
-        return np.array([self.bandit.index(i, s[i, 0], start) for i, start in enumerate(starts)])
+        return np.array([self._start_index(i, s[i, 0]) for i in range(len(s))])
 
     def utility_error_bound(self) -> float | None:
         return error_bounds.utility_error_bound(self.scenario, self.bandit, self.lines)
 
     def error_bound_at(self, s: Floats, alpha: Floats) -> float:
-        scenario, bandit = self.scenario, self.bandit
-        bound = error_bounds.unmerged_error(scenario, self.lines, thorough=True)
-        scale = np.where(np.isnan(alpha), 0.0, np.where(bandit.scaled, s[:, 0], 1.0))
-        surplus_error = scale @ [error.law[0] for error in bandit.errors] / (1 - scenario.discount)
+        scenario = self.scenario
+        bound = error_bounds.arithmetic_error(scenario, self.lines) + self.rent_tolerances[True]
+        errors = np.zeros((len(s), 2))
+        for bidder in np.flatnonzero(~np.isnan(alpha)).tolist():
+            errors[bidder] = self._start_errors(bidder, s[bidder, 0])
+        surplus_error = errors[:, 0].sum() / (1 - scenario.discount)
+        index_errors = errors[:, 1]
         if not surplus_error:
             return bound
-        index_errors = scale * [error.indices for error in bandit.errors]
         lowest = [weights.by_state(each, s[i]).min() for i, each in enumerate(scenario.bidders)]
         # A bidder whose index is below another's lowest reward gets nothing, merged or not.
         may_win = self.prospects(s) + index_errors >= np.nanmax(lowest)
         factor = (1 / alpha + self.lines.steepness)[may_win].max(initial=1.0)
         return bound + float(max(surplus_error * factor, index_errors.max()))
+
+    def _start_index(self, bidder: int, s: float) -> float:
+        return self.bandit.index(bidder, s, int(self.scenario.tables.start[bidder]))
+
+    def _start_errors(self, bidder: int, s: float) -> tuple[float, float]:
+        """Return how far merging may have lowered the start state's law, and its index."""
+        scale = s if self.bandit.scaled[bidder] else 1.0
+        error = self.bandit.errors[bidder]
+        return scale * error.law[0], scale * error.indices[0]
 
     def _start_laws(self, s: Floats, gaps: Floats) -> dict[int, SurrogateLaw]:
         playing = np.flatnonzero(~np.isnan(s[:, 0])).tolist()
@@ -115,10 +131,11 @@ def bandit_of(scenario: Scenario) -> Bandit:
         Arm(
             bidder.chain.transitions, bidder.slope, bidder.intercept,
             signed=not bidder.multiplicative, group=bidder.curve_of_state,
+            discount=scenario.discount,
         )
         for bidder, _ in scenario.kinds
     ]  # fmt: skip
-    return Bandit(arms, scenario.kind_of, scenario.discount)
+    return Bandit(arms, scenario.kind_of, tabulated=error_bounds.uses_tables(scenario))
 
 
 @once_per_scenario
@@ -136,9 +153,13 @@ def settle_rounds(
     reports: tuple[Floats, Ints, Ints],
     wanted: Bools,
     by_index: bool,
+    limits: Limits | None,
     settlement: tuple[np.ndarray, ...],
 ) -> None:
-    """Fill in a `Settlement`. `reports` is the reported A, e and ρ, (n, k) each."""
+    """Fill in a `Settlement`. `reports` is the reported A, e and ρ, (n, k) each.
+
+    A round that is beyond the `limits` of tabulated laws gets DOUBTFUL for a winner.
+    """
     arms, workshop, work = unpack(packed)
     type_value, experience, public = reports
     winner, payments, indices = settlement
@@ -153,7 +174,9 @@ def settle_rounds(
         pulled = BY_INDEX if by_index else winner[row]
         i, delay = contest(arms, workshop, work, s, states, pulled, wanted, indices[row])
         winner[row] = i
-        if i != NOBODY and wanted[i]:
+        if is_doubtful(limits, terms[row], indices[row], i):
+            winner[row] = DOUBTFUL
+        elif i != NOBODY and wanted[i]:
             alpha, hazard_term = terms[row, i, ALPHA], terms[row, i, HAZARD_TERM]
             slope, intercept = workshop.slope[states[i]], workshop.intercept[states[i]]
             payments[row, i] = price(delay, alpha, hazard_term, slope, intercept)

@@ -20,7 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.bandit.bandit import Bandit, SurrogateLaw
+from vim_env.bandit.bandit import Bandit
+from vim_env.bandit.laws import SurrogateLaw
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.index import weights
