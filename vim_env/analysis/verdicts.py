@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from vim_env.base.errors import InputError
+from vim_env.mechanisms.guard.guarded import Guarded
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.model.scenario import Scenario
 
@@ -54,11 +55,14 @@ def require_tolerance(tolerance: float | None) -> None:
 def choose_tolerance(tolerance: float | None, mechanism: Mechanism) -> float:
     """Default to the mechanism's `error_bound`, or to a millionth of the largest value.
 
-    No tolerance is below rounding.
+    No tolerance is below rounding. A user's mechanism that states no bound also gets that of any
+    built-in mechanism inside it.
     """
     require_tolerance(tolerance)
     if tolerance is None:
         tolerance = mechanism.error_bound
     if tolerance is None:
         tolerance = 1e-6 * mechanism.scenario.largest_value
+        if isinstance(mechanism, Guarded):
+            tolerance = max(tolerance, mechanism.borrowed_error_bound())
     return max(float(tolerance), rounding(mechanism.scenario))

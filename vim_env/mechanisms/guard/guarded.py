@@ -15,9 +15,12 @@ import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError, UnfitScenarioError, UnsoundError
+from vim_env.mechanisms.guard import borrowed
 from vim_env.mechanisms.guard.known import DRAWS
 from vim_env.mechanisms.guard.probes import Answer, LeakTest, same, unnoted_uses
 from vim_env.mechanisms.interface import (
+    PAST,
+    Counts,
     Mechanism,
     MechanismFactory,
     Opening,
@@ -46,7 +49,9 @@ class Guarded(Mechanism):
         self._unnoted: defaultdict[str, set[str]] = defaultdict(set)
         self._sends_rounds_away = False
         self._terms_shape: tuple[int, ...] | None = None
-        self.inner = inner = self._call("its factory", factory, scenario)
+        self._borrowed_bounds: list[float] = []
+        with borrowed.noting_in(self._borrowed_bounds):
+            self.inner = inner = self._call("its factory", factory, scenario)
         if not isinstance(inner, Mechanism):
             self._fail(f"its factory returned {inner!r}, which is not a vim_env.Mechanism")
         size, bound = inner.memory_size, inner.error_bound
@@ -72,6 +77,19 @@ class Guarded(Mechanism):
     def allocate(self, round: Round) -> tuple[Allocation, Floats]:
         answer = self._ask("allocate", round)
         return answer["allocation"], answer["payments"]
+
+    def borrowed_error_bound(self) -> float:
+        """Return the largest `error_bound` of the built-in mechanisms that it builds or asks."""
+        types = self.scenario.high[None]
+        start, everyone = np.zeros(types.shape, np.int64), np.ones(types.size, np.bool_)
+        memory, (_, random) = np.zeros((1, self.memory_size)), without_history(1)
+        counts = Counts(dict.fromkeys(PAST, start) | {"number": np.ones(1, np.int64)}, random.uses)
+        # If it cannot answer these two questions, the first real ones will say why.
+        with borrowed.noting_in(self._borrowed_bounds), suppress(MechanismError):
+            opening = types, self._terms(types)["terms"], memory, random, everyone
+            self._answer("entry_fees", Opening(*opening))
+            self._answer("allocate", Round(*opening, types, start, start, counts))
+        return max(self._borrowed_bounds, default=0.0)
 
     def _refuse_misspellings(self) -> None:
         """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""
