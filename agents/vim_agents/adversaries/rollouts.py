@@ -11,6 +11,7 @@ from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Floats32, Ints, Keys
+from vim_env.mechanisms.index.error_bounds import uses_tables
 from vim_env.policies.deviations import Deviation, start_of, together
 from vim_env.policies.playout import (
     SURE_HORIZONS,
@@ -166,9 +167,12 @@ def round_steps(simulator: Simulator) -> float:
     A round of two bidders with small tables is one step. The cost follows from the scenario
     alone and never from a clock, so a seed repeats its result.
     """
-    steps = 0.0
-    for bidder in simulator.scenario.bidders:
+    scenario, steps = simulator.scenario, 0.0
+    has_tables = uses_tables(scenario)
+    for bidder in scenario.bidders:
         size = bidder.chain.size
-        varies = np.ptp(bidder.slope) > 0 and np.ptp(bidder.intercept) > 0
-        steps += 0.5 + (size / 5 if varies else min(size // 200, 1) / 3)
+        if np.ptp(bidder.slope) == 0 or np.ptp(bidder.intercept) == 0:
+            steps += 0.5 + min(size // 200, 1) / 3
+        else:  # Its laws change their shape with θ, so they are read from cells or solved afresh.
+            steps += 1.0 if has_tables else 0.5 + size / 5
     return steps

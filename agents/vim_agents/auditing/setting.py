@@ -1,6 +1,7 @@
 """What all parts of one audit share. It means the same in any process."""
 
 import dataclasses
+import uuid
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -32,6 +33,9 @@ from vim_env.probability import streams
 CONFIDENCE = 0.999
 
 _PILOT_EPISODES = 2048  # Enough for a rough stake, and to see which types win.
+
+_last_received: dict[str, Any] = {}
+"""The `token` and the `scenario` of the last `Setting` that this process unpickled."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Setting:
     replay: bool = False
     fail_fast: bool = False
     """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
+    """Tells this audit's jobs from another's. No result depends on it."""
 
     @classmethod
     def checked(
@@ -79,16 +85,19 @@ class Setting:
         tolerance: float | None,
         profile: Mapping[int, Any],
         intervals: int,
-        **modes: bool,
+        *,
+        replay: bool = False,
+        fail_fast: bool = False,
     ) -> "Setting":
-        """Build the mechanism, and refuse arguments that are wrong. `modes` are the last fields."""
+        """Build the mechanism, and refuse arguments that are wrong."""
         steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
         sendable = portable(mechanism)
         built = make_mechanism(sendable or mechanism, scenario)
         chosen = verdicts.choose_tolerance(tolerance, built)
         return cls(
             scenario, sendable or mechanism, steps, seed, information, bool(monitoring), chosen,
-            profile, intervals, tolerance is not None, built, sendable is not None, **modes,
+            profile, intervals, tolerance is not None, built, sendable is not None, replay,
+            fail_fast,
         )  # fmt: skip
 
     @property
@@ -98,6 +107,12 @@ class Setting:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"built": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a worker's jobs of one audit the same `Scenario`, so that they share its tables."""
+        if _last_received.get("token") != state["token"]:
+            _last_received.update(token=state["token"], scenario=state["scenario"])
+        vars(self).update(state, scenario=_last_received["scenario"])
 
     def _built(self) -> Mechanism:
         return self.built or make_mechanism(self.mechanism, self.scenario)
