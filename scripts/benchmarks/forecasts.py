@@ -1,31 +1,78 @@
-"""The time that an audit announces, beside the time that it took in `first_sight.py`."""
+"""The time that a quick audit announces first, beside the processor time that it takes.
 
-from statistics import median
+The forecast's constants were fitted to other audits than these.
+"""
 
-from first_sight import case_of, generated, siblings_of
-from runs import parser_for, run_all
+import re
+import sys
+from typing import Any, NamedTuple
 
-from vim_agents.auditing.pipeline.forecast import seconds_for
-from vim_agents.auditing.pipeline.parts import single_threaded
-from vim_agents.auditing.setting import Setting
+from speed_programs import HERE, Program
+from timing import show_time
+
+HEADERS = ["Audit", "Announced", "Taken", "Ratio"]
 
 
-def main() -> None:
-    """Only the truthful siblings count, as the other audits end at the first proven lie."""
-    parser = parser_for(__doc__)
-    parser.add_argument("batch", type=int)
-    given, ratios = parser.parse_args(), []
-    jobs = [("sibling", seed) for seed in siblings_of(given.batch)]
-    for (kind, seed), run in run_all(generated, jobs, given).items():
-        case = case_of(kind, seed)
-        setting = Setting.checked(
-            case.scenario, case.mechanism, "quick", seed, case.information, False, None, {}, 1
-        )
-        with single_threaded(seed):
-            ratios.append(run["seconds"] / seconds_for(setting, setting.pilot((case.seat,))[0]))
-    print("Time taken, over time announced:", *(f"{each:.2f}" for each in sorted(ratios)))
-    print(f"Median {median(ratios):.2f}, over {len(ratios)} audits.")
+class Case(NamedTuple):
+    words: str
+    scenario: str
+    mechanism: str
+    options: dict[str, Any]
+
+
+_ALONE = {"bidder": 0}
+_HALVED = f"{HERE / 'beyond_one_liar.py'}:halved"
+_LOGARITHM = dict.fromkeys(range(3), f"{HERE / 'equilibria.py'}:logarithm")
+CASES = {
+    "beta": Case("A beta prior and a power of θ", "beta_power", "virtual-index", _ALONE),
+    "python": Case("A rule that runs as Python", "fresh", "python_rule.py:Reserve", _ALONE),
+    "against": Case(
+        "`--against` two rivals who halve their bids",
+        "market",
+        "virtual-index",
+        {"bidder": 0, "against": {1: _HALVED, 2: _HALVED}},
+    ),
+    "equilibrium": Case(
+        "NashConv of three bidders under `gsp`",
+        "positions",
+        "gsp",
+        {"against": _LOGARITHM, "information": "private"},
+    ),
+    "ring": Case("A ring on `duel`", "duel", "second-price", {"coalition": [0, 1]}),
+    "all-bidders": Case("All three bidders of `trio`", "trio", "virtual-index", {}),
+    "cycles": Case("`mixed` under `dynamic-pivot`", "mixed", "dynamic-pivot", _ALONE),
+    "memory": Case("`WinBack3` on `static`", "static", "auctions.py:WinBack3", _ALONE),
+    "long-horizon": Case("`PriceCap` on `fresh3`", "fresh3", "market_auctions.py:PriceCap", _ALONE),
+    "draws": Case(
+        "`ShareLottery` on `fixed3`", "fixed3", "market_auctions.py:ShareLottery", _ALONE
+    ),
+}
+
+
+def row(name: str) -> list[str]:
+    """Time the whole process, with its workers."""
+    cost = Program((str(HERE / "forecasts.py"), name)).run()
+    announced = float(cost.output)
+    times = show_time(announced), show_time(cost.cpu)
+    return [CASES[name].words, *times, f"{cost.cpu / announced:.2f}"]
+
+
+def _audit(case: Case) -> None:
+    """Print the seconds that were first announced."""
+    import vim_agents
+
+    announced = []
+
+    def listen(stage: str, _: float) -> None:
+        if found := re.match(r"This takes about (\d+) (seconds|minutes)", stage):
+            announced.append(int(found[1]) * (60 if found[2] == "minutes" else 1))
+
+    file = HERE / "scenarios" / f"{case.scenario}.toml"
+    scenario = file if file.exists() else case.scenario
+    mechanism = str(HERE / case.mechanism) if ":" in case.mechanism else case.mechanism
+    vim_agents.audit(scenario, mechanism, "quick", progress=listen, **case.options)
+    print(announced[0])
 
 
 if __name__ == "__main__":
-    main()
+    _audit(CASES[sys.argv[1]])

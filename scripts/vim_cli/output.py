@@ -82,6 +82,8 @@ def working(description: str, resumable: bool = False) -> Iterator[Callable[[str
     Stray prints, such as a user's mechanism's, go to standard error meanwhile. Without
     a terminal, each new stage or tenth gets a line.
     """
+    from vim_env.base.waiting import told_of_preparation, with_share  # As in `number`.
+
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True)
@@ -94,8 +96,15 @@ def working(description: str, resumable: bool = False) -> Iterator[Callable[[str
             note(f"{done:4.0%} {plain(stage)}")
         shown[:] = stage, int(10 * done)
 
+    def prepare(stage: str, done: float) -> None:
+        advance(with_share(stage, done), 0.0)
+
     try:
-        with redirect_stdout(sys.stderr), bar if console.is_terminal else nullcontext():
+        with (
+            redirect_stdout(sys.stderr),
+            bar if console.is_terminal else nullcontext(),
+            told_of_preparation(prepare),
+        ):
             yield advance
     except KeyboardInterrupt:
         if resumable:

@@ -47,7 +47,9 @@ def test_audit_gives_the_contracts_fields_and_status(command):
     assert found["tolerance"] == 1e-6
     (script,) = (each for each in found["bidders"][0]["adversaries"] if each["kind"] == "scripted")
     assert script["low"] < script["gain"] < script["high"]
-    assert err.startswith("Auditing 1 bidder. This takes about")
+    assert err.startswith(
+        "Loading static and first-price for an audit.\nAuditing 1 bidder. This takes about"
+    )
 
 
 @pytest.mark.parametrize(("flags", "expected"), [([], 1), (["--tolerance", "5"], 0)])

@@ -6,6 +6,7 @@ import hashlib
 import logging
 import os
 import re
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -41,17 +42,27 @@ class _Compiling(event.Listener):
 
     def __init__(self) -> None:
         self._pauses: list[ExitStack] = []
+        self._started = self.seconds = 0.0
 
     def on_start(self, event: Any) -> None:
+        if not self._pauses:
+            self._started = time.process_time()
         self._pauses.append(ExitStack())
         self._pauses[-1].enter_context(collector_paused())
         logging.getLogger(__name__).debug("Compiling %s", event.data["dispatcher"])
 
     def on_end(self, event: Any) -> None:
         self._pauses.pop().close()
+        if not self._pauses:
+            self.seconds += time.process_time() - self._started
 
 
-event.register("numba:compile", _Compiling())
+event.register("numba:compile", _compiling := _Compiling())
+
+
+def working_seconds() -> float:
+    """Return this process's processor time, without what it has spent on compiling."""
+    return time.process_time() - _compiling.seconds
 
 
 class _ForgivingCache(FunctionCache):

@@ -10,16 +10,18 @@ _listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def told_of_preparation(listener: Progress | None) -> Iterator[None]:
-    """Within the block, tell the listener of each stage of preparation and its share that is done.
-
-    A listener that is already there keeps its place, since it is nearer to the user.
-    """
-    token = _listener.set(_listener.get() or listener)
+def told_of_preparation(listener: Progress) -> Iterator[None]:
+    """Within the block, tell the listener of each stage of preparation and its finished share."""
+    token = _listener.set(listener)
     try:
         yield
     finally:
         _listener.reset(token)
+
+
+def with_share(stage: str, done: float) -> str:
+    """Write a stage with its share, in steps of a fifth, so that a log gets few lines."""
+    return f"{stage}: {int(5 * done) / 5:.0%}"
 
 
 def tell(stage: str, done: float) -> None:

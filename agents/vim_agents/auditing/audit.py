@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,14 @@ from vim_env.base.errors import InputError, require_choice
 from vim_env.base.files import require_free_folder
 from vim_env.base.records import Progress
 from vim_env.base.version import VERSION
+from vim_env.base.waiting import told_of_preparation, with_share
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 from vim_env.probability.intervals import Estimate
 
+STARTING = "Starting"
+"""The first stage that `progress` is told of, before the mechanism is built."""
 SAVING = "Saving"
 """The last stage that `progress` is told of, once the verdict is known."""
 
@@ -95,12 +99,13 @@ def audit(
     profile = None if against is None else load_profile(against, scenario, information)
     extras = list(adversaries) if isinstance(adversaries, list | tuple) else [adversaries]
     teams, processes = lineups(scenario, all_seats, extras, information), count_processes(workers)
-    setting = Setting.checked(
-        scenario, mechanism, budget, seed, information, monitoring, tolerance,
-        profile or {}, count_intervals(teams, bool(fail_fast)), fail_fast=bool(fail_fast),
-    )  # fmt: skip
     if out is not None:
         require_free_folder(Path(out), overwrite)
+    with _starting(progress):
+        setting = Setting.checked(
+            scenario, mechanism, budget, seed, information, monitoring, tolerance,
+            profile or {}, count_intervals(teams, bool(fail_fast)), fail_fast=bool(fail_fast),
+        )  # fmt: skip
     flags = {
         "budget": budget,
         "seed": seed,
@@ -172,14 +177,26 @@ def replay(
                 "model cannot be saved. Audit again, with the saved lies among the adversaries."
             )
         profile = load_profile(earlier.profile, market, earlier.information)
-    setting = Setting.checked(
-        market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance,
-        profile or {}, count_intervals(teams, fail_fast=False), replay=True,
-    )  # fmt: skip
+    with _starting(progress):
+        setting = Setting.checked(
+            market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance,
+            profile or {}, count_intervals(teams, fail_fast=False), replay=True,
+        )  # fmt: skip
     flags = {"budget": budget, "seed": seed, "tolerance": tolerance}
     flags["scenario"] = (market.name if market.source else market) if scenario else None  # type: ignore[assignment]
     command = repeat_command("replay", str(audit_folder), mechanism, flags)
     return _run(setting, teams, 1, str(budget), command, profile, progress)
+
+
+def _starting(progress: Progress | None) -> AbstractContextManager[None]:
+    """Tell `progress` of the start, and then of any tables that the mechanism builds.
+
+    The share that it is given is the audit's, which is still 0. So a table's share is in the words.
+    """
+    if progress is None:
+        return nullcontext()
+    progress(STARTING, 0.0)
+    return told_of_preparation(lambda stage, done: progress(with_share(stage, done), 0.0))
 
 
 def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[NamedAdversary]]:

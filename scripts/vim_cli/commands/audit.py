@@ -39,12 +39,12 @@ def audit(
     json: options.JsonOption = False,
 ) -> None:
     """Train bidders to hunt for a lie that pays."""
+    output.note(f"Loading {scenario} and {mechanism} for an audit.")  # Imports take seconds.
     market = options.open_scenario(scenario, ignore_assumptions)
 
     import vim_agents
-    from vim_agents.auditing.audit import SAVING
+    from vim_agents.auditing.audit import SAVING, STARTING
     from vim_agents.auditing.pipeline.forecast import FORECAST
-    from vim_agents.auditing.pipeline.run import STARTING
     from vim_env.analysis.seats import seats_to_try
     from vim_env.base.interrupts import interrupts_held
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.probing import player_for
 from vim_agents.adversaries.planner.plan import TRUTH, Plan
@@ -22,14 +23,19 @@ def crowding(scenario: Scenario) -> float:
     return min(max(len(scenario.bidders) / _CROWD, 1.0), _MOST_CROWDING)
 
 
+def scripts_effort(game: Game) -> float:
+    """Return the share of their budget that the scripts need."""
+    share = game.effort * (_MEMORY_SHARE if game.has_memory else 1)
+    return share / 4 if game.is_ring else share
+
+
 @dataclass(frozen=True)
 class ScriptedAdversary:
     kind = "scripted"
 
     def search(self, arena: Arena) -> list[Any]:
-        game = arena.game
-        share = game.effort * (_MEMORY_SHARE if game.has_memory else 1)
-        return _collusion(arena, share / 4) if game.is_ring else search_shadings(arena, share)
+        search = _collusion if arena.game.is_ring else search_shadings
+        return search(arena, scripts_effort(arena.game))
 
 
 def _collusion(arena: Arena, until: float) -> list[Plan]:

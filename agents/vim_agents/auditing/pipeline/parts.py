@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from vim_agents.execution.pool import Job, ignore_progress, run_jobs
 from vim_agents.execution.processes import Processes
-from vim_env.base.jit import collector_paused
+from vim_env.base.jit import collector_paused, working_seconds
 from vim_env.base.records import Progress
 
 
@@ -65,11 +65,13 @@ def single_threaded(seed: int, with_torch: bool = False) -> Iterator[None]:
         yield
 
 
-def _run(work: Work, seed: int, progress: Progress) -> Any:
+def _run(work: Work, seed: int, progress: Progress) -> tuple[Any, float]:
+    """Return the work's result, and its processor time."""
     with single_threaded(seed, work.needs_torch):
         if progress is ignore_progress:  # The caller builds the same mechanism, and has warned.
             warnings.simplefilter("ignore")
-        return work(progress)
+        start = working_seconds()
+        return work(progress), working_seconds() - start
 
 
 class _EnoughError(Exception):
@@ -84,17 +86,26 @@ class PartRunner:
     seed: int
     total_steps: float
     progress: Progress | None
+    on_time: Callable[[Work, float, bool], None] = lambda *_: None
+    """Is told of a work's processor time so far, and of whether that work is done."""
     _done: float = 0.0
     _shown: float = 0.0
+
+    def tell(self, stage: str) -> None:
+        if self.progress:
+            self.progress(stage, self._shown)
 
     def run(
         self, parts: Sequence[Part], enough: Callable[[Any], bool] = lambda _: False
     ) -> list[Any]:
         """Return the results in order, up to the first that is `enough`."""
         results, in_order = dict[int, Any](), list[Any]()
+        started: dict[int, float] = {}
 
-        def finish(at: int, result: Any) -> None:
-            results[at], self._done = result, self._done + parts[at].work.steps
+        def finish(at: int, outcome: tuple[Any, float]) -> None:
+            results[at], seconds = outcome
+            self._done += parts[at].work.steps
+            self.on_time(parts[at].work, seconds, True)
             while len(in_order) in results:
                 in_order.append(results[len(in_order)])
                 if enough(in_order[-1]):
@@ -104,8 +115,10 @@ class PartRunner:
             part = parts[min(len(in_order), len(parts) - 1) if at is None else at]
             share = (self._done + done * part.work.steps) / self.total_steps
             self._shown = max(self._shown, min(share, 1.0))
-            if self.progress:
-                self.progress(f"{part.label}: {stage}" if stage else part.label, self._shown)
+            if at is not None and stage:  # A stage is named only once the work itself has begun.
+                now = working_seconds()
+                self.on_time(part.work, now - started.setdefault(at, now), False)
+            self.tell(f"{part.label}: {stage}" if stage else part.label)
 
         jobs = [Job(partial(_run, x.work, self.seed), x.work.steps, x.portable) for x in parts]
         try:

@@ -11,14 +11,12 @@ from vim_agents.auditing.pipeline.adversary_job import AdversaryJob, Finding
 from vim_agents.auditing.pipeline.baseline import Baseline
 from vim_agents.auditing.pipeline.conclusion import Conclusion, convicts
 from vim_agents.auditing.pipeline.exact import Exact
-from vim_agents.auditing.pipeline.forecast import forecast
+from vim_agents.auditing.pipeline.forecast import Forecast
 from vim_agents.auditing.pipeline.parts import Part, PartRunner, single_threaded
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.execution.processes import Processes
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress
-
-STARTING = "Starting"
 
 _SCREEN_SHARE = 0.05  # of each part's budget; more convicts subtler lies early, and delays a pass
 
@@ -47,15 +45,11 @@ class Run:
     ) -> tuple[list[BidderAudit], float]:
         """Return each set of seats' audit, and the baseline's welfare."""
         setting, fail_fast = self.setting, self.setting.fail_fast
-        if progress:
-            progress(STARTING, 0.0)
         with single_threaded(setting.seed, with_torch=not setting.has_saved_profile):
             pilots = [setting.pilot(seats) for seats in self.teams]
             sendable = setting.has_saved_profile and setting.is_portable
             processes = processes if processes > 1 and sendable and setting.builds_alike() else 1
-            targets, welfare = [target for target, _ in pilots], pilots[0][1]
-            if progress and not setting.replay:
-                progress(forecast(setting, targets), 0.0)
+        targets, welfare = [target for target, _ in pilots], pilots[0][1]
         parts = [part for target in targets for part in self._searches(target)]
         # The longest parts go first, to end together; or else the likeliest to convict soon.
         parts.sort(key=lambda part: _slowness(part.work) if fail_fast else -part.work.steps)
@@ -67,6 +61,10 @@ class Run:
 
         with closing(Processes(processes - 1)) as workers:
             runner = PartRunner(workers, setting.seed, total, progress)
+            if progress and not setting.replay:
+                works = [part.work for part in parts + baselines]
+                with single_threaded(setting.seed, with_torch=not setting.has_saved_profile):
+                    runner.on_time = Forecast(setting, targets[0], works, runner.tell).observe
             for batch in [self._screens(targets)] * fail_fast + [parts + baselines]:
                 outcomes = runner.run(batch, enough)
                 done = [(part.work, each) for part, each in zip(batch, outcomes, strict=False)]
