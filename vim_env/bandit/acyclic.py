@@ -25,6 +25,7 @@ from vim_env.bandit.atoms import (
     mix,
     pooled_index,
     predecessor_counts,
+    room_for_laws,
     stop_at_index,
     with_room,
 )
@@ -154,7 +155,7 @@ def _backward_pass(
     index, pass_error, law_error = np.empty(size), np.zeros(size), np.zeros(size)
     index_error = np.zeros(size)
     pool, spans, used = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
-    kept, kept_spans, stored = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
+    kept, kept_spans, stored = room_for_laws(whole), np.zeros((size, 2), np.int64), 0
     spare = np.empty((2, 1, 3))
     for done, state in enumerate(order):
         room = 1

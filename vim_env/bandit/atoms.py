@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vim_env.base.arrays import Floats, Ints
+from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.subroutines import allocating_subroutine, inline_subroutine, subroutine
 
 VALUE, MASS, MOMENT = 0, 1, 2
 BELOW, SLOPE = MASS, MOMENT
+
+_AMPLE_ATOMS, _MOST_ROOM = 400, 16_000_000  # For one law, and for all (384 MB).
 
 
 class Graph(NamedTuple):
@@ -52,6 +54,12 @@ def predecessor_counts(graph: Graph) -> Ints:
         for move in range(graph.move_start[state], graph.move_start[state + 1]):
             counts[graph.successor[move]] += graph.successor[move] != state
     return counts
+
+
+@allocating_subroutine
+def room_for_laws(whole: Bools) -> Floats:
+    """Return ample room for a table. Unused pages take no memory, whereas growing copies it all."""
+    return np.empty((len(whole) + min(_AMPLE_ATOMS * whole.sum(), _MOST_ROOM), 3))
 
 
 @allocating_subroutine

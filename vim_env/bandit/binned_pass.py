@@ -18,6 +18,7 @@ from vim_env.bandit.atoms import (
     chance_of_staying,
     keep_law,
     predecessor_counts,
+    room_for_laws,
     stop_at_index,
     with_room,
 )
@@ -69,7 +70,7 @@ def backward_pass(
     terms, bins_of_terms = [no_terms] * size, [no_bins] * size
     readers = predecessor_counts(graph)
     index, law_error, index_error = np.empty(size), np.zeros(size), np.zeros(size)
-    kept, spans, stored = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
+    kept, spans, stored = room_for_laws(whole), np.zeros((size, 2), np.int64), 0
 
     for state in order:
         leaving = 1 - discount * chance_of_staying(graph, state)

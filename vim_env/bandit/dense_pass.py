@@ -18,6 +18,7 @@ from vim_env.bandit.atoms import (
     keep_law,
     pools,
     predecessor_counts,
+    room_for_laws,
     with_room,
 )
 from vim_env.base.arrays import Bools, Floats, Ints
@@ -57,7 +58,7 @@ def backward_pass(
     rows = [no_row] * size  # By state, for as long as a predecessor needs its law.
     readers = predecessor_counts(graph)
     index, law_error, law = np.empty(size), np.zeros(size), np.empty((size + 1, 3))
-    kept, spans, stored = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
+    kept, spans, stored = room_for_laws(whole), np.zeros((size, 2), np.int64), 0
 
     for column, state in enumerate(order):
         leaving = 1 - discount * chance_of_staying(graph, state)
