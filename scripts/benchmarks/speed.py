@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+import forecasts
+import speed_examples
 import speed_release
 import speed_system
 from runs import print_table
@@ -61,6 +63,9 @@ RIVALS = {
 COSTS = {"start-up": speed_system.start_up, "training": speed_system.training_memory}
 GROUPS: dict[str, list[str]] = {
     "release": [*speed_release.ROWS],
+    "examples": [*speed_examples.EXAMPLES],
+    "lattices": [*speed_examples.LATTICES],
+    "forecasts": [*forecasts.CASES],
     "environments": [*ENVIRONMENTS],
     "solvers": [*SOLVERS],
     "system": ["sweep", *COSTS],
@@ -73,9 +78,14 @@ def main() -> None:
     programs = [name for name in speed_release.ROWS if name in asked]
     release = given.release.resolve()
     needed = any(speed_release.ROWS[name].released for name in programs)
-    if needed and not (release / "vim_env").is_dir():
+    lattices = [name for name in speed_examples.LATTICES if name in asked]
+    if (needed or lattices) and not (release / "vim_env").is_dir():
         raise SystemExit(f"{release} has no release; run `make .venv-release/.installed`.")
     _table(speed_release.HEADERS, speed_release.measure(programs, release, given.turns))
+    examples = [name for name in speed_examples.EXAMPLES if name in asked]
+    _table(speed_examples.EXAMPLE_HEADERS, speed_examples.example_rows(examples))
+    _table(speed_examples.LATTICE_HEADERS, speed_examples.lattice_rows(lattices, release))
+    _table(forecasts.HEADERS, (forecasts.row(name) for name in forecasts.CASES if name in asked))
     _table(
         ["Work", "Time", "Against", "Its time", "Speed ratio"],
         (_race(rivals) for name, rivals in RIVALS.items() if name in asked),

@@ -13,11 +13,7 @@ from timing import best_times
 
 import vim_agents
 import vim_env
-
-try:
-    from vim_env.environments.batch import AuctionBatch
-except ImportError:  # The release, which runs this file too, keeps it elsewhere.
-    from vim_env.auction.batch import AuctionBatch  # type: ignore[no-redef]
+from vim_env.environments.batch import AuctionBatch
 
 EPISODE_STEPS = 11  # On `market`: the first report, and ten rounds on average.
 ROUNDS_PER_STEP = 10 / 11  # First reports cost time, and are not counted as rounds.
@@ -72,8 +68,21 @@ def crowd_rounds() -> tuple[float, float]:
     """Return the seconds for a round with 10 bidders of `market`'s kind, and with 100."""
     bidder = vim_env.load_scenario("market").bidders[0]
     crowds = (vim_env.Scenario(0.9, [bidder] * count) for count in (100, 10))
-    many, few = best_times(*(_batch_work(crowd, 256, 44) for crowd in crowds))
+    many, few = best_times(*(_batch_work(crowd, 256, 44) for crowd in crowds), turns=9)
     return few / (256 * 44 * ROUNDS_PER_STEP), many / (256 * 44 * ROUNDS_PER_STEP)
+
+
+def crowd_round(bidders: int) -> tuple[float, float]:
+    """Return the seconds for a step of a crowd, and for one of `market`, in the same process."""
+    crowd = vim_env.Scenario(0.9, [vim_env.load_scenario("market").bidders[0]] * bidders)
+    return steps_beside_market(crowd, size=256)
+
+
+def steps_beside_market(scenario: str | vim_env.Scenario, size: int = 4096) -> tuple[float, float]:
+    """Return the seconds for a step of this scenario, and for one of `market`."""
+    works = _batch_work(scenario, size, 44), _batch_work("market", 4096, 44)
+    ours, market = best_times(*works, turns=9)
+    return ours / (size * 44), market / (4096 * 44)
 
 
 def _batch_work(scenario: str | vim_env.Scenario, size: int, steps: int) -> Callable[[], None]:

@@ -60,6 +60,14 @@ def _rounds(work: str, measure: str) -> Row:
     return Row(work, script(source), _printed, show=show_ratio)
 
 
+def _crowd(bidders: int) -> Row:
+    """Each side is timed against `market` in its own process, and that has a row of its own."""
+    measure = f"ours, market = e.crowd_round({bidders}); print(market / ours)"
+    program = script(f"import speed_environments as e; {measure}")
+    work = f"Speed of a round with {bidders} bidders, over `market`'s"
+    return Row(work, program, _printed, show=show_ratio)
+
+
 def _audit_under(scenario: str, mechanism: str, *options: str) -> Program:
     return quick_audit(scenario, "--mechanism", str(HERE / mechanism), *options)
 
@@ -104,6 +112,8 @@ ROWS = {
     "rule-again": Row("Time to a rule's first round, in a second run", _FIRST_ROUND, _printed),
     "batched-release": _rounds("Speed of batched rounds on `market`, over idle", "batched_rounds"),
     "single-release": _rounds("Speed of one PettingZoo `market`, over idle", "single_rounds"),
+    "ten-bidders": _crowd(10),
+    "hundred-bidders": _crowd(100),
 }
 
 
