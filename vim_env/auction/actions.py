@@ -1,7 +1,8 @@
 """An action is a report (θ̂, ê), as two float32 numbers from −1 to 1.
 
-The first spans the prior's range, and is ignored for a bidder who has no type. The second spans, in
-equal bins, the private states that can be reported in the current public state.
+The first spans the bidder's `reports`, which are by default its prior's range, and is ignored for a
+bidder who has no type. The second spans, in equal bins, the private states that can be reported in
+the current public state.
 """
 
 from typing import Any
@@ -35,8 +36,8 @@ def decode(simulator: Simulator, episodes: Episodes, bidders: Ints, actions: Flo
     """
     scenario, reports = simulator.scenario, simulator.truth(episodes)
     write_reports(
-        scenario.low,
-        scenario.high,
+        scenario.lowest_report,
+        scenario.highest_report,
         scenario.tables.reportable,
         episodes.state,
         bidders,

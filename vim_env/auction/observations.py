@@ -77,7 +77,7 @@ class Observer:
                 bidder.intercept / scenario.typical_value,
             ]
             parts.append(np.column_stack(columns))
-        ranges = scenario.low, scenario.high
+        ranges = scenario.lowest_report, scenario.highest_report
         scales = _Scales(
             np.concatenate(parts), *ranges, scenario.typical_value, scenario.rounds or 0
         )

@@ -176,13 +176,13 @@ class AuctionBatch:
     ) -> Floats32:
         """Return the action that makes this report. A θ of None is the bidder's true one."""
         scenario = self.scenario
-        types = self.episodes.theta[row].tolist()
-        types[bidder] = types[bidder] if theta is None else theta
-        theta = scenario.require_types(types)[bidder]
+        if theta is None:
+            theta = float(self.episodes.theta[row, bidder])
+        theta = scenario.require_report(bidder, theta)
         reportable = scenario.tables.reportable[self.episodes.state[row, bidder]]
         name = f"The experience that bidder_{bidder} reports in this public state"
         experience = require_integer(name, experience, 0, reportable - 1)
-        first = theta_action(theta, scenario.low[bidder], scenario.high[bidder])
+        first = theta_action(theta, scenario.lowest_report[bidder], scenario.highest_report[bidder])
         return np.array([first, experience_action(experience, reportable)], np.float32)
 
     def submit(self, actions: Floats32) -> Reports:

@@ -65,6 +65,7 @@ class CompiledStep:
             and type(mechanism.solver) in (one_curve.OneCurveSolver, TabulatedSolver)
             and all(bidder.curve == LINEAR for bidder, _ in batch.scenario.kinds)  # A(θ) is θ.
             and not (batch.scenario.curves_vary or batch.calls_back)
+            and not batch.scenario.reports_beyond_priors
             and numba.extending.is_jitted(_play)
         )
 

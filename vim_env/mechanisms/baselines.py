@@ -78,8 +78,9 @@ class Myerson(_Ranked):
         scenario = self.scenario
         states = scenario.states(round.experience, round.public)
         slope, intercept = scenario.tables.slope[states], scenario.tables.intercept[states]
+        theta = scenario.within_priors(round.theta)
         with np.errstate(all="ignore"):
-            scaled = scenario.by_kind(Bidder.virtual_type_value, round.theta, round.public) * slope
+            scaled = scenario.by_kind(Bidder.virtual_type_value, theta, round.public) * slope
             virtual = np.nan_to_num(np.where(slope == 0, 0.0, scaled), nan=-np.inf) + intercept
         slots = scenario.slots[: len(scenario.bidders)]
         shares, payments = gsp(virtual, slots)[0], np.zeros(slope.shape)

@@ -20,7 +20,7 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError, require_choice
 from vim_env.model.chain import Chain
 from vim_env.model.curves import LINEAR, Curve
-from vim_env.model.priors import as_prior
+from vim_env.model.priors import Prior, as_prior
 
 FORMS = ("multiplicative", "additive")
 MOVES = ("on_win", "every_round")
@@ -34,6 +34,17 @@ class Clicks(NamedTuple):
 
     so_far: Ints
     rate: Floats  # The posterior mean of clicks per impression.
+
+
+class ReportRange(NamedTuple):
+    """The reports of θ that a bidder may make."""
+
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
 
 
 class Bidder:
@@ -52,6 +63,8 @@ class Bidder:
         moves: "on_win" if the chain moves after each of the bidder's wins, or "every_round" if it
             moves before each round, whoever won.
         name: A label for output.
+        reports: The lowest and the highest θ that it may report. That range must hold the prior's,
+            which is the default.
 
     Raises:
         InputError: An argument has the wrong size, is not finite or does not suit the form.
@@ -78,6 +91,7 @@ class Bidder:
         theta_weight: ArrayLike | None = None,
         moves: str = "on_win",
         name: str = "",
+        reports: tuple[float, float] | None = None,
     ) -> None:
         require_choice("form", form, FORMS)
         require_choice("moves", moves, MOVES)
@@ -89,6 +103,8 @@ class Bidder:
             raise InputError(f"chain is {chain!r:.60}; give a vim_env.Chain of the transitions.")
         self.prior, self.chain, self.name = as_prior(prior), chain, name
         self.has_type: bool = self.prior.width > 0
+        self.reports = _report_range(reports, self.prior)
+        self.reports_beyond_prior = self.reports != (self.prior.low, self.prior.high)
         self.b = _table("b", b, chain.size, "state")
         publics = len(chain.private_counts)
         self.curves = _curves(curve, publics, self.multiplicative)
@@ -141,6 +157,13 @@ class Bidder:
         """Types on which the curves and the theorem's assumptions are checked."""
         return np.linspace(self.prior.low, self.prior.high, 1025)
 
+    @cached_property
+    def report_grid(self) -> Floats:
+        """The same, over all that may be reported."""
+        if not self.reports_beyond_prior:
+            return self.type_grid
+        return np.union1d(self.type_grid, np.linspace(*self.reports, len(self.type_grid)))
+
     def grid_with_jumps(self, stride: int = 1) -> Floats:
         """Return `type_grid`, or every so many of it, with both sides of the density's jumps."""
         jumps = self.prior.jumps
@@ -160,7 +183,9 @@ class Bidder:
 
     @cached_property
     def largest_type_value(self) -> float:
-        return max(float(np.abs(_apply(each.value, self.type_grid)).max()) for each in self.curves)
+        """The largest size of A, over all that may be reported."""
+        sizes = (np.abs(_apply(each.value, self.report_grid)).max() for each in self.curves)
+        return float(max(sizes))
 
     @cached_property
     def largest_values(self) -> Floats:
@@ -175,6 +200,8 @@ class Bidder:
         tables += [self.slope, self.intercept, types]
         for public in range(len(self.curves)):
             tables += [self.type_value(types, public), self.hazard_term(types, public)]
+        if self.reports_beyond_prior:
+            tables.append(np.array(self.reports))
         digest = hashlib.sha256(bytes([self.multiplicative + 2 * self.every_round]))
         for table in tables:
             digest.update(np.asarray(table, dtype=np.float64).tobytes())
@@ -198,14 +225,30 @@ class Bidder:
 
     def _require_usable_curves(self) -> None:
         for public in range(len(self.curves)):
-            type_value = self.type_value(self.type_grid, public)
+            type_value = self.type_value(self.report_grid, public)
             bad = ~np.isfinite(type_value) | (self.multiplicative & (type_value < 0))
             if bad.any():
                 name = f"curve[{public}]" if self.curves_vary else "curve"
                 raise InputError(
-                    f"{name} gives A({self.type_grid[bad][0]:g}) = {type_value[bad][0]:g}; A must "
-                    "be finite on the prior's range, and not negative in the multiplicative form."
+                    f"{name} gives A({self.report_grid[bad][0]:g}) = {type_value[bad][0]:g}; A "
+                    "must be finite on the prior's range and for all that may be reported, and not "
+                    "negative in the multiplicative form."
                 )
+
+
+def _report_range(reports: Any, prior: Prior) -> ReportRange:
+    if reports is None:
+        return ReportRange(prior.low, prior.high)
+    try:
+        low, high = map(float, reports)
+    except (TypeError, ValueError):
+        raise InputError(f"reports is {reports!r:.60}; give two numbers, low and high.") from None
+    if not (0 <= low <= prior.low < prior.high <= high < np.inf):
+        raise InputError(
+            f"reports runs from low = {low:g} to high = {high:g}; it must be a finite range that "
+            f"starts at 0 or above, and holds the prior's, from {prior.low:g} to {prior.high:g}."
+        )
+    return ReportRange(low, high)
 
 
 def _curves(curve: Any, publics: int, multiplicative: bool) -> tuple[Curve, ...]:

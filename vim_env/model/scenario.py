@@ -1,5 +1,6 @@
 """A scenario: the terms of sale and the bidders, with their tables laid end to end for kernels."""
 
+import numbers
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -86,6 +87,10 @@ class Scenario:
         self.kinds = tuple(Kind(self.bidders[at[0]], np.array(at)) for at in members.values())
         self.low = np.array([bidder.prior.low for bidder in self.bidders], dtype=np.float64)
         self.high = np.array([bidder.prior.high for bidder in self.bidders], dtype=np.float64)
+        self.lowest_report, self.highest_report = np.array(
+            [bidder.reports for bidder in self.bidders], dtype=np.float64
+        ).T.copy()
+        self.reports_beyond_priors = any(kind.bidder.reports_beyond_prior for kind in self.kinds)
         self.has_type = np.array([bidder.has_type for bidder in self.bidders])
         self.every_round = np.array([bidder.every_round for bidder in self.bidders])
         self.curve_count = max(len(bidder.curves) for bidder in self.bidders)
@@ -196,6 +201,10 @@ class Scenario:
 
     worth = type_value  # Its released name.
 
+    def within_priors(self, reports: Floats) -> Floats:
+        """Take each report of θ, (n, k), that is outside its prior's range as the nearest end."""
+        return np.minimum(np.maximum(reports, self.low), self.high)
+
     def types_at(self, shares: Floats) -> Floats:
         """Turn uniform numbers (n, k) into types drawn from the priors."""
         return self.by_kind(lambda bidder, share: bidder.prior.quantile(share), shares)
@@ -245,6 +254,21 @@ class Scenario:
 
     def require_bidder(self, bidder: object) -> int:
         return require_integer("bidder", bidder, 0, len(self.bidders) - 1)
+
+    def require_report(self, bidder: int, theta: float) -> float:
+        """Return a report of θ as a float, if the bidder may make it."""
+        low, high = self.bidders[bidder].reports
+        is_beyond_prior = self.bidders[bidder].reports_beyond_prior
+        if is_beyond_prior and isinstance(theta, numbers.Real):
+            if low <= theta <= high:
+                return float(theta)
+            raise InputError(
+                f"theta for {self.label(bidder)} is {theta:g}; it must be in the range of its "
+                f"reports, from {low:g} to {high:g}."
+            )
+        types = self.low.tolist()
+        types[bidder] = theta
+        return float(self.require_types(types)[bidder])
 
     def require_types(self, theta: ArrayLike | None) -> Floats:
         """Return one type per bidder as an array, if each lies in its prior's range.

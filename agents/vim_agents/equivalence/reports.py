@@ -6,6 +6,7 @@ for `>=` shows only at an exact number, so bids also echo prices and what the me
 
 import numpy as np
 
+from vim_env.auction.bids import reports_that_bid
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Ints
@@ -13,7 +14,6 @@ from vim_env.base.arrays import Floats, Ints
 _STYLES = _TRUE, _ANY, _LOWEST, _HIGHEST, _HELD, _TIED, _ROUND, _PRICE, _ECHO = range(9)
 _SWITCHES = (1.0, 0.3, 0.1, 0.02, 0.0)  # An episode's chance of a new style in each round.
 _ROUND_SHARE = 0.4  # of the episodes have only round bids, whose sums can meet a goal exactly.
-_CURVE_POINTS = 257
 
 
 class OddReports:
@@ -39,9 +39,16 @@ class OddReports:
         styles, truth = np.where(self._is_true, _TRUE, styles), self._simulator.truth(episodes)
         last, counts = self._last or truth, scenario.tables.reportable[episodes.state]
         chosen = [styles == each for each in (_TRUE, _LOWEST, _HIGHEST, _HELD)]
-        anything = random.uniform(scenario.low, scenario.high, shape), random.integers(counts)
+        anything = (
+            random.uniform(scenario.lowest_report, scenario.highest_report, shape),
+            random.integers(counts),
+        )
         reports = Reports(
-            np.select(chosen, [truth.theta, scenario.low, scenario.high, last.theta], anything[0]),
+            np.select(
+                chosen,
+                [truth.theta, scenario.lowest_report, scenario.highest_report, last.theta],
+                anything[0],
+            ),
             np.select(chosen, [truth.experience, 0, counts, last.experience], anything[1]),
         )
         reports.experience[:] = np.minimum(reports.experience, counts - 1)
@@ -79,7 +86,7 @@ class OddReports:
         top = scenario.tables.reportable[episodes.state] - 1
         experience = np.where(asking & ~scenario.has_type, top, reports.experience)
         self._simulator.step(
-            trial, Reports(np.where(asking, scenario.high, reports.theta), experience)
+            trial, Reports(np.where(asking, scenario.highest_report, reports.theta), experience)
         )
         return np.where(asking, trial.paid - episodes.owed, np.nan)
 
@@ -92,9 +99,5 @@ class OddReports:
                 reports.experience[rows, at] = gaps.argmin(axis=1)
                 continue
             states = bidder.chain.first_state[public[rows, at]] + reports.experience[rows, at]
-            slope, prior = bidder.slope[states], bidder.prior
-            wanted = (bids[rows, at] - bidder.intercept[states]) / np.where(slope, slope, 1.0)
-            types = np.linspace(prior.low, prior.high, _CURVE_POINTS)
-            curve = bidder.type_value(types, np.zeros(_CURVE_POINTS, np.int64))
-            theta = wanted if np.array_equal(curve, types) else np.interp(wanted, curve, types)
-            reports.theta[rows, at] = theta.clip(prior.low, prior.high)
+            theta = reports_that_bid(bidder, bids[rows, at], states)
+            reports.theta[rows, at] = theta.clip(*bidder.reports)

@@ -37,8 +37,10 @@ def shortened(referee: Referee, found: Difference) -> Difference:
             if not keeps(found.sequence.with_steps(np.r_[:start, start + size : found.steps])):
                 start += size
     for digits in range(1, 4):
-        decimals = digits - int(np.ceil(np.log10(np.abs(scenario.high).max() or 1.0)))
-        theta = found.sequence.theta.round(decimals).clip(scenario.low, scenario.high)
+        decimals = digits - int(np.ceil(np.log10(np.abs(scenario.highest_report).max() or 1.0)))
+        theta = found.sequence.theta.round(decimals).clip(
+            scenario.lowest_report, scenario.highest_report
+        )
         if keeps(found.sequence._replace(theta=theta)):
             break
     return found

@@ -57,7 +57,7 @@ WithState: TypeAlias = WithMemory | Playbook
 Savable: TypeAlias = Script | NetworkPolicy | WithState
 
 Seat = list[tuple[float, float, int, int]]
-"""For the bidder, then each rival that it sees: the prior's ends, its states and public states."""
+"""For the bidder, then each rival that it sees: its range of reports, states and public states."""
 
 
 class About(BaseModel):

@@ -186,7 +186,7 @@ def _seat(scenario: Scenario, bidder: int, information: str) -> Seat:
     seen = [scenario.bidders[bidder]]
     if information == "full":
         seen += scenario.bidders[:bidder] + scenario.bidders[bidder + 1 :]
-    return [(b.prior.low, b.prior.high, b.chain.size, len(b.chain.private_counts)) for b in seen]
+    return [(*b.reports, b.chain.size, len(b.chain.private_counts)) for b in seen]
 
 
 def _describe(seat: Seat, ring: Sequence[int] | None) -> str:

@@ -166,6 +166,7 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
     priors = (scenario.bidders[seat].prior for seat in seats)
     own_types = np.stack([p.quantile(s) for p, s in zip(priors, own_shares, strict=True)], axis=-1)
     if problem.has_type and not problem.is_ring:
-        curve = problem.grids[0].points[problem.grids[0].coarse(_CURVE_TYPES), None]
+        curve = problem.grids[0].points[problem.grids[0].coarse(_CURVE_TYPES)]
+        curve = curve[(scenario.low[seats[0]] <= curve) & (curve <= scenario.high[seats[0]]), None]
         own_types = np.hstack([own_types, np.tile(curve, (len(shares), 1, 1))])
     return scenario.types_at(shares), own_types, count

@@ -99,7 +99,7 @@ class LeakTest:
         plain = select(step, np.arange(len(step.first_reports)))
         plain.random = other_draws(self._choices, len(step.first_reports), _SameNumber)
         if isinstance(plain, Round):
-            low, high = self._scenario.low, self._scenario.high
+            low, high = self._scenario.lowest_report, self._scenario.highest_report
             inward = np.where(plain.theta < (low + high) / 2, _NUDGE, -_NUDGE) * (high - low)
             plain.theta = plain.theta + inward * self._choices.random(plain.theta.shape)
         return plain

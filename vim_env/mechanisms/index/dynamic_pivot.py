@@ -5,6 +5,8 @@ The highest index of ξ wins if it is above 0, and pays for the delay that it ca
 dynamic form of VCG. `weights` has the formulas, and `solvers` work out indices and W.
 """
 
+import dataclasses
+
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
@@ -48,7 +50,17 @@ class DynamicPivot(Mechanism):
                 "The round's arrays are misshapen; a wrapper must pass on `terms` too."
             )
         borrowed.declare(self.error_bound)
-        return self.solver.settle(round, winner)
+        return self.solver.settle(self.as_taken(round), winner)
+
+    def as_taken(self, round: Round) -> Round:
+        """Return the round with each report of θ that is out of range moved to the nearest end."""
+        low, high = self._range_of_reports()
+        if np.count_nonzero((round.theta < low) | (round.theta > high)):
+            return dataclasses.replace(round, theta=round.theta.clip(low, high))
+        return round
+
+    def _range_of_reports(self) -> tuple[Floats, Floats]:
+        return self.scenario.lowest_report, self.scenario.highest_report
 
     def surplus(self, types: Floats) -> Floats:
         """Return W at the start, (n,), when everyone reports these types."""

@@ -72,4 +72,5 @@ class Greedy(VirtualIndex):
         super().__init__(scenario)
 
     def allocate(self, round: Round) -> tuple[Allocation, Floats]:
-        return self.settle(round, highest_positive(weights.current(self.scenario, round)))[:2]
+        current = weights.current(self.scenario, self.as_taken(round))
+        return self.settle(round, highest_positive(current))[:2]

@@ -45,6 +45,7 @@ def range_of_s(bidder: Bidder, opening_index: Callable[[float], float]) -> tuple
         return 0.0, highest_alpha * bidder.largest_type_value + margin
 
     hazard_term = type_value - finite_virtual(bidder, types, None)
+    type_value = bidder.type_value(bidder.report_grid)
     high = float(type_value.max() - np.clip(hazard_term.min(), -_HIGHEST_ALPHA * span, 0.0))
     lowest = float(type_value.min() - max(hazard_term.max(), 0.0))
     low = float(type_value.min())

@@ -47,6 +47,7 @@ class VirtualIndex(DynamicPivot):
 
     def terms(self, first_reports: Floats) -> Floats:
         """Return α and the hazard terms, (n, k, 1 + curves). α is NaN for whoever is out."""
+        first_reports = self.scenario.within_priors(first_reports)
         type_value = self.scenario.by_curve(Bidder.type_value, first_reports)
         hazard_term = self.scenario.by_curve(Bidder.hazard_term, first_reports)
         terms = np.zeros((len(first_reports), *self._terms_shape))
@@ -67,9 +68,13 @@ class VirtualIndex(DynamicPivot):
             raise ValueError("The terms are misshapen; a wrapper must pass on `terms` too.")
         borrowed.declare(self.error_bound)
         contributions, rents = self.solver.contributions_and_rents(
-            first_reports, terms, wanted, thorough
+            self.scenario.within_priors(first_reports), terms, wanted, thorough
         )
         return entry_fee(contributions, terms[:, :, ALPHA], rents), rents
+
+    def _range_of_reports(self) -> tuple[Floats, Floats]:
+        """The mechanism rests on the priors, which say nothing of a type beyond them."""
+        return self.scenario.low, self.scenario.high
 
 
 @inline_subroutine

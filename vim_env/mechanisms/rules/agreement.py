@@ -86,7 +86,10 @@ class AgreementTest:
     def _vary(self, step: Opening, rows: Ints, choices: np.random.Generator) -> None:
         scenario, shape = self.scenario, (len(rows), step.first_reports.shape[1])
         shares = choices.uniform(-0.4, 1.4, shape).clip(0, 1)
-        theta = np.minimum(scenario.low + shares * (scenario.high - scenario.low), scenario.high)
+        theta = np.minimum(
+            scenario.lowest_report + shares * (scenario.highest_report - scenario.lowest_report),
+            scenario.highest_report,
+        )
         if not isinstance(step, Round):
             step.first_reports[rows] = theta
             return

@@ -12,7 +12,7 @@ from vim_env.model.files.syntax import DECIMAL_COMMA, PERCENT_SIGN, shown
 from vim_env.model.kinds.autoregressive import AutoregressiveSpec
 from vim_env.model.kinds.iid import IidSpec
 from vim_env.model.kinds.markov import MarkovSpec
-from vim_env.model.kinds.spec import HistogramSpec, PriorSpec, Row, Spec, Whole
+from vim_env.model.kinds.spec import HistogramSpec, PriorSpec, ReportsSpec, Row, Spec, Whole
 from vim_env.model.kinds.sponsored_search import SponsoredSearchSpec
 
 FORMAT = 1
@@ -44,6 +44,7 @@ _CHOICES = {
 }
 _DISTRIBUTIONS = ("prior", "draw", "shock")
 _EXAMPLES = {
+    "reports": "reports = { low = 0.0, high = 2.0 }",
     "discount": "discount = 0.9, at the top of the file",
     "bidders": "a table that starts with the line [[bidders]]",
     "prior": 'prior = { kind = "uniform", high = 1.0 }',
@@ -63,6 +64,7 @@ _RULES = {
     "string_type": "it must be text in quotes",
     "list_type": "it must be a list in square brackets",
     "model_attributes_type": "it must be a table",
+    "model_type": "it must be a table",
     "greater_than": "it must be above {gt:g}",
     "greater_than_equal": "it must be at least {ge:g}",
     "less_than_equal": "the limit is {le:,}",
@@ -130,6 +132,8 @@ def _locate(steps: Sequence[str | int]) -> tuple[list[str | int], type[Spec]]:
         table = _MODELS[str(path.pop(2))]
     if len(path) > 4 and path[2] in _DISTRIBUTIONS:
         table = _PRIORS[str(path.pop(3))]
+    if len(path) > 3 and path[2] == "reports":
+        table = ReportsSpec
     return path, table
 
 
@@ -159,7 +163,7 @@ def _explain(error: Any) -> str:
         return f"{place} is {shown(value)}; it must be two numbers{example}.{comma}"
     if kind in ("too_short", "too_long"):
         return f"{place} has {len(value):,} entries; {rule}."
-    example *= kind in ("list_type", "model_attributes_type")
+    example *= kind in ("list_type", "model_attributes_type", "model_type")
     return f"{place} is {shown(value)}; {rule}{example}.{_hint(kind, value)}"
 
 
@@ -185,7 +189,7 @@ def _explain_unknown(place: str, key: str, table: type[Spec]) -> str:
     homes = [name for name, spec in (_MODELS | _PRIORS).items() if key in spec.model_fields]
     if key in ScenarioSpec.model_fields:
         hint = " It belongs at the top of the file, above the first [[bidders]]."
-    elif table is IidSpec and key in ("prior", "theta_power"):
+    elif table is IidSpec and key in ("prior", "theta_power", "reports"):
         hint = " An iid bidder has no θ; the distribution of its values is `draw`."
     elif table is IidSpec and key == "moves":
         hint = " An iid bidder's value always moves in every round."
@@ -193,7 +197,7 @@ def _explain_unknown(place: str, key: str, table: type[Spec]) -> str:
         hint = " A histogram's first and last edges are its range."
     elif homes and table is ScenarioSpec:
         hint = " It belongs to a bidder, under a line [[bidders]]."
-    elif homes:
+    elif homes and table is not ReportsSpec:
         owner = "model" if homes[0] in _MODELS else "prior"
         hint = f" It belongs to the {owner} {' or '.join(homes)}."
     else:

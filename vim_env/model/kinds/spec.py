@@ -117,6 +117,17 @@ def distribution(key: str, spec: PriorSpec, signed: bool = False) -> priors.Prio
         raise InputError(key + str(error).removeprefix("prior")) from None
 
 
+class ReportsSpec(Spec):
+    """An end that is left out is the prior's."""
+
+    low: float | None = None
+    high: float | None = None
+
+    def build(self, prior: priors.Prior) -> tuple[float, float]:
+        low = prior.low if self.low is None else self.low
+        return low, prior.high if self.high is None else self.high
+
+
 class BidderSpec(Spec):
     """One `[[bidders]]` table. A model adds its own keys and builds the bidder from them."""
 
@@ -140,12 +151,15 @@ class TypedBidderSpec(BidderSpec):
 
     prior: PriorSpec = Field(discriminator="kind")
     theta_power: Positive = 1.0
+    reports: ReportsSpec = ReportsSpec()
 
     def _bidder(self, chain: Chain, b: Any, **value: Any) -> Bidder:
         prior, curve = distribution("prior", self.prior), power_curve(self.theta_power)
-        if self.theta_power * np.log10(prior.high) > limits.VALUE_DIGITS:
-            raise InputError(
-                f"prior.high is {prior.high:g} and theta_power is {self.theta_power:g}; the limit "
-                f"on θ^p is 1e{limits.VALUE_DIGITS}. Lower either."
-            )
-        return Bidder(prior, chain, b, curve=curve, name=self.label, **value)
+        reports = self.reports.build(prior)
+        for key, high in ("prior", prior.high), ("reports", max(reports[1], prior.high)):
+            if self.theta_power * np.log10(high) > limits.VALUE_DIGITS:
+                raise InputError(
+                    f"{key}.high is {high:g} and theta_power is {self.theta_power:g}; the limit "
+                    f"on θ^p is 1e{limits.VALUE_DIGITS}. Lower either."
+                )
+        return Bidder(prior, chain, b, curve=curve, name=self.label, reports=reports, **value)

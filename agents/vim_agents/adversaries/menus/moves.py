@@ -83,7 +83,7 @@ class BidTable(NamedTuple):
         experience[:, seat], public[:, seat] = chain.experience, chain.public
 
         def values_at(points: int) -> np.ndarray:
-            types = np.linspace(scenario.low, scenario.high, points)
+            types = np.linspace(scenario.lowest_report, scenario.highest_report, points)
             rows = (np.zeros(public.shape) + theta for theta in types)
             columns = [scenario.values(theta, experience, public)[:, seat] for theta in rows]
             return np.column_stack(columns) / scenario.typical_value

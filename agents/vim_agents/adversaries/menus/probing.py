@@ -18,7 +18,7 @@ from vim_agents.adversaries.menus.moves import BidTable, Menu, MoveDecoder
 from vim_env.auction.actions import experience_action
 from vim_env.auction.observations import TRUTHFUL_ACTION, observation_size
 from vim_env.base.arrays import Floats, Floats32, Ints
-from vim_env.model.priors import Prior
+from vim_env.model.bidder import Bidder
 from vim_env.policies.playout import Position
 
 _HORIZONS = 2  # A probe lasts this long, which leaves out a seventh of an episode's weight.
@@ -99,7 +99,8 @@ def _menu(arena: Arena, decoder: MoveDecoder, at: int, opens: bool, ranks: list[
     if game.has_memory:
         bids += [(moves.AS_HIGHEST, 0.0)]
     if bidder.has_type:
-        levels = _actions(bidder.prior, bidder.prior.quantile(np.linspace(0, 1, _LEVELS))).tolist()
+        levels = _actions(bidder, bidder.prior.quantile(np.linspace(0, 1, _LEVELS))).tolist()
+        levels += [end for end in (-1.0, 1.0) if end not in levels]  # Reports may go beyond types.
         levels += _first_report_thresholds(arena, at) if opens else []
         bids += [(moves.SCALE, factor) for factor in _FACTORS]
     else:
@@ -165,8 +166,8 @@ def _rivals_shading(arena: Arena) -> list[float]:
     return sorted({*usual.round(4).tolist()} - {1.0})
 
 
-def _actions(prior: Prior, types: Floats) -> Floats:
-    return 2 * (types - prior.low) / prior.width - 1
+def _actions(bidder: Bidder, types: Floats) -> Floats:
+    return 2 * (types - bidder.reports.low) / bidder.reports.width - 1
 
 
 def _scanned_levels(arena: Arena, at: int) -> Floats:
@@ -174,7 +175,7 @@ def _scanned_levels(arena: Arena, at: int) -> Floats:
     bidder, even = arena.game.members[at], np.linspace(-1, 1, _SCANNED)
     if not bidder.has_type:
         return even
-    likely = _actions(bidder.prior, bidder.prior.quantile(np.linspace(0, 1, _SCANNED)))
+    likely = _actions(bidder, bidder.prior.quantile(np.linspace(0, 1, _SCANNED)))
     fills_little = np.median(even + likely) < -0.9
     return likely if fills_little else (even + likely) / 2
 

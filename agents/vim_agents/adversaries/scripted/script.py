@@ -1,4 +1,4 @@
-"""Lies that shift or scale the truth, in the units of an action: the prior's range is 2 wide."""
+"""Lies that shift or scale the truth, in the units of an action: the range of reports is 2 wide."""
 
 import functools
 from collections.abc import Sequence

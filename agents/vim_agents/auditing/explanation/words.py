@@ -65,7 +65,7 @@ def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> st
     """An end of the span at a rival's bid says only "win", and is no rule of the seller's."""
     if bidder.has_type and low > -1:
         start, end = (_report(bidder, each, 0) for each in (low, high))
-        near = _NEAR * bidder.prior.width
+        near = _NEAR * bidder.reports.width
         to_start, to_end = (np.abs(tactic.rivals - each).max(axis=0) for each in (start, end))
         under, over = int(to_start.argmin()), int(to_end.argmin())
         if end - start < 2 * near and min(to_start[under], to_end[over]) < near:
@@ -99,7 +99,7 @@ def _varying_bid(tactic: Tactic) -> str:
 def _report(bidder: Bidder, action: float, inward: int) -> float:
     share = (action + 1) / 2
     if bidder.has_type:
-        return bidder.prior.low + share * bidder.prior.width
+        return bidder.reports.low + share * bidder.reports.width
     values = bidder.values(np.zeros(1))[0]
     return float(values[int(np.clip(share * len(values) + inward / 4, 0, len(values) - 1))])
 
@@ -107,7 +107,7 @@ def _report(bidder: Bidder, action: float, inward: int) -> float:
 def _figure(bidder: Bidder, report: float) -> str:
     """A θ was found by a scan of its range, so it is known to about a thousandth of that."""
     if bidder.has_type:
-        return written(round(report, 3 - int(np.ceil(np.log10(bidder.prior.width)))), 4)
+        return written(round(report, 3 - int(np.ceil(np.log10(bidder.reports.width)))), 4)
     return written(report)
 
 

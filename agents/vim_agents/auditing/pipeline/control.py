@@ -80,10 +80,10 @@ class BonusSimulator(Simulator):
         self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
-        seat, prior, tables = self._seat, self._bidder.prior, self.scenario.tables
+        seat, allowed, tables = self._seat, self._bidder.reports, self.scenario.tables
         if self._bidder.has_type:
             true, told = (
-                (each[:, seat] - prior.low) / prior.width
+                (each[:, seat] - allowed.low) / allowed.width
                 for each in (episodes.theta, reports.theta)
             )
             most = 0.35

@@ -83,7 +83,7 @@ class Problem:
     @cached_property
     def grids(self) -> list[ReportGrid]:
         bidders = self.space.scenario.bidders
-        return [ReportGrid(bidders[seat].prior, self.effort.points) for seat in self.space.seats]
+        return [ReportGrid(bidders[seat], self.effort.points) for seat in self.space.seats]
 
     @cached_property
     def coarse_places(self) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.base.arrays import Bools, Floats, Ints
-from vim_env.model.priors import Prior
+from vim_env.model.bidder import Bidder
 
 GRID_POINTS = 161  # More find narrower flaws, at more work. The 160 gaps halve evenly five times.
 _CROWDED = 3  # quantiles between two even points; more than this join the grid
@@ -15,16 +15,17 @@ _MARGIN = 1e-9  # relative; wide enough to survive rounding, and too narrow to c
 
 
 class ReportGrid:
-    """Even points over a prior's range, and as many quantiles where those are too far apart."""
+    """Even points over a bidder's reports, and its prior's quantiles where those are far apart."""
 
-    def __init__(self, prior: Prior, count: int) -> None:
-        self._even = np.unique(np.linspace(prior.low, prior.high, count))
+    def __init__(self, bidder: Bidder, count: int) -> None:
+        self._even = np.unique(np.linspace(*bidder.reports, count))
         self._quantiles = np.empty(0)
         if len(self._even) > 1:
-            quantiles = prior.quantile(np.linspace(0, 1, count)[1:-1])
+            quantiles = bidder.prior.quantile(np.linspace(0, 1, count)[1:-1])
             gap = np.searchsorted(self._even, quantiles)
             self._quantiles = quantiles[np.bincount(gap)[gap] > _CROWDED]
-        self.points: Floats = np.union1d(self._even, self._quantiles)
+        self._ends = np.array([bidder.prior.low, bidder.prior.high])
+        self.points: Floats = np.unique(np.r_[self._even, self._quantiles, self._ends])
         self._gaps = count - 1
 
     def stride(self, count: int) -> int:
@@ -35,6 +36,7 @@ class ReportGrid:
         """Return the places of about `count` even points, ends included, and of some quantiles."""
         stride = self.stride(count)
         chosen = [self._even[::stride], self._even[-1:], self._quantiles[stride - 1 :: stride]]
+        chosen.append(self._ends)
         return np.searchsorted(self.points, np.unique(np.concatenate(chosen)))
 
     def nearest(self, theta: Floats) -> Ints:
