@@ -61,7 +61,11 @@ CoalitionOption = Annotated[
     typer.Option("--coalition", help="Bidders who lie together for their summed utility: 0,1."),
 ]
 ToleranceOption = Annotated[
-    float | None, typer.Option("--tolerance", help="A gain up to this size is no violation.")
+    str | None,
+    typer.Option(
+        "--tolerance",
+        help="A gain up to this size is no violation: an amount, or a share of utility, as in 5%.",
+    ),
 ]
 MonitoringOption = Annotated[
     bool, typer.Option("--monitoring", help="The mechanism sees the true private experience.")

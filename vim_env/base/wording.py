@@ -18,5 +18,13 @@ def with_interval(mean: float, low: float, high: float) -> str:
     return f"{written(mean)} ({spanned(low, high)})"
 
 
+def told_apart(one: float, other: float) -> tuple[str, str]:
+    """Write two numbers with four digits, or with as many more as it takes for them to differ."""
+    for digits in range(4, 18):
+        if written(one, digits) != written(other, digits):
+            return written(one, digits), written(other, digits)
+    return written(one, 4), written(other, 4)
+
+
 def spanned(low: float, high: float, digits: int = 3) -> str:
     return f"{written(low, digits)} to {written(high, digits)}"

@@ -42,7 +42,7 @@ def check(
         _Printer(result, market).show()
     for row in result.bidders:
         weakest = row.weakest_type
-        if weakest and weakest.stays_away(result.tolerance):
+        if weakest and weakest.stays_away(row.tolerance or result.tolerance):
             output.note(
                 f"Warning: not individually rational. With θ = {output.number(weakest.theta)}, "
                 f"{market.label(row.bidder)} expects {output.number(weakest.utility)} from telling "
@@ -82,7 +82,7 @@ class _Printer:
     def _findings(self, row: "BidderCheck") -> "Iterator[str]":
         from vim_env.analysis.seats import COALITION_NOTE
 
-        label, tolerance = self._label(row), self._result.tolerance
+        label, tolerance = self._label(row), row.tolerance or self._result.tolerance
         if row.lie:
             yield row.lie
         elif row.gain_from_any_state > tolerance:
@@ -107,14 +107,18 @@ class _Printer:
 
     def _verdict(self) -> str:
         result = self._result
-        grid = ""
-        if self._market.has_type.any():
-            grid = f" up to a grid of {result.grid_points} reports of θ"
-            grid += ", searched coarse to fine if need be"
         line = (
-            f"{result.verdict}: {result.mechanism} on {result.scenario}, exact{grid} "
+            f"{result.verdict}: {result.mechanism} on {result.scenario} "
             f"(tolerance {output.number(result.tolerance, digits=2)})."
         )
+        if not result.widest_gap:
+            line += " Every report was tried."
+        elif result.verdict != "violation":
+            gap = output.number(result.widest_gap)
+            line += (
+                f" Every state was asked at reports of θ at most {gap} apart, and more closely "
+                "where its answers differed. A flaw in a narrower range can have escaped."
+            )
         if result.verdict == "inconclusive":
             cause = "No gain was found, but no finer grid fits."
             if any(row.gain_error > result.tolerance / 1000 for row in result.bidders):

@@ -62,14 +62,14 @@ def test_every_other_mechanism_is_caught(mechanism):
 def test_the_results_have_the_fields_that_the_reference_page_lists():
     result = vim_env.check("static", "first-price", bidder=0)
     printed = result.to_dict()
-    assert (
-        " ".join(printed)
-        == "scenario mechanism theta verdict tolerance grid_points bidders version"
+    assert " ".join(printed) == (
+        "scenario mechanism theta verdict tolerance grid_points bidders widest_gap version"
     )
     (row,) = printed["bidders"]
     assert " ".join(row) == (
         "bidder gain gain_error truthful_utility truthful_utility_error gain_from_any_state "
-        "lowest_utility lie coalition members revenue_lost worst_type weakest_type by_type"
+        "lowest_utility lie coalition members revenue_lost worst_type weakest_type by_type "
+        "tolerance widest_gap"
     )
     assert list(row["worst_type"]) == ["theta", "gain", "low", "high", "error"]
     assert list(row["weakest_type"]) == ["theta", "utility", "low", "high", "error"]

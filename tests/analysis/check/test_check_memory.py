@@ -44,7 +44,7 @@ def test_a_lie_in_phases_is_told_in_phases():
     """Three rounds without a win lower the price from 0.5 to the rival's 0.2."""
     (found,) = vim_env.check("static", auction("WinBack3"), [0.6, 0.2], bidder=0).bidders
     assert found.gain == pytest.approx(0.9**3 * 4 - 1)
-    assert "In rounds 1 to 3 it reports θ = 0.04375 in place of 0.6, to give up a win" in found.lie
+    assert "In rounds 1 to 3 it reports θ just under 0.05 in place of 0.6, to give up" in found.lie
     assert found.lie.endswith("From round 4 on it tells the truth.")
 
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import vim_env
 from tests.helpers import SCENARIOS, variant
 from tests.random_scenarios import scenarios, seeded
-from vim_env.analysis.verdicts import choose_tolerance
+from vim_env.analysis.tolerances import choose_tolerance
 from vim_env.base.waiting import told_of_preparation
 from vim_env.mechanisms.index import error_bounds
 from vim_env.mechanisms.index.solvers import tabulated
@@ -204,8 +204,9 @@ def test_a_wrappers_default_tolerance_covers_the_mechanism_inside(is_built_befor
         inner = vim_env.VirtualIndex(scenario)
         factory = type("Wrapper", (Wrapper,), {"inner": inner if is_built_before else None})
         wrapped = vim_env.make_mechanism(factory, scenario)
-        assert choose_tolerance(None, wrapped) == inner.error_bound > 1e-6 * scenario.largest_value
-    assert choose_tolerance(0.0, wrapped) < 1e-9
+        assert choose_tolerance(None, wrapped).amount == inner.error_bound
+    assert inner.error_bound > 1e-6 * scenario.largest_value
+    assert choose_tolerance(0.0, wrapped).amount < 1e-9
 
 
 def test_building_tables_tells_how_far_it_has_come():

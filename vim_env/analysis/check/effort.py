@@ -3,6 +3,7 @@
 Searches are tried from the finest down. One that costs too much is dropped at its first profile.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,7 +17,13 @@ from vim_env.analysis.check.best_response.allowance import (
     TooMuchWorkError,
 )
 from vim_env.analysis.check.best_response.joint import JointSpace
-from vim_env.analysis.check.best_response.problem import DisprovedError, Effort, Problem
+from vim_env.analysis.check.best_response.problem import (
+    DisprovedError,
+    Effort,
+    NewMarksError,
+    Problem,
+    Scouted,
+)
 from vim_env.analysis.check.best_response.reports import GRID_POINTS
 from vim_env.analysis.check.best_response.search import BestResponses
 from vim_env.analysis.check.results import BidderCheck
@@ -74,11 +81,17 @@ class Checker:
         """Return the result and the points on its grid, or raise `DeclinedError`."""
         given, known = self.types is not None, examine(self.mechanism, self.space.seats)
         efforts = list(_RING if len(self.space.seats) > 1 else _GIVEN_TYPES if given else _AVERAGED)
+        scouted = Scouted()
         while True:
             effort = efforts[0]
-            problem = Problem(self.mechanism, self.space, self.allowance, effort, known, given)
+            problem = Problem(
+                self.mechanism, self.space, self.allowance, effort, known, given, scouted
+            )
             try:
-                return self._attempt(problem), effort.points
+                result = self._attempt(problem)
+                return dataclasses.replace(result, widest_gap=problem.widest_gap), effort.points
+            except NewMarksError:
+                continue
             except DisprovedError as error:
                 (known,) = error.args
             except (TooManyStatesError, TooMuchWorkError) as error:

@@ -7,9 +7,11 @@ import numpy as np
 
 from vim_env.analysis.check.best_response.decision import solve
 from vim_env.analysis.check.best_response.numbering import Numbering
+from vim_env.analysis.check.best_response.options import reports_at_marks
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Answers, Questions
 from vim_env.analysis.check.best_response.reports import near_rivals, one_bids, reports_at
+from vim_env.analysis.check.best_response.scouting import edges
 from vim_env.analysis.check.best_response.walk import Lies, walk
 from vim_env.analysis.lie_words import change_of_shares, listed, rounds_in_words, sentence
 from vim_env.analysis.seats import label_of
@@ -123,7 +125,7 @@ class _Narrator:
         honest = self._truth_in(here)
         if self._advantage(here, honest)[0] <= self._least:
             return _TRUTH, honest
-        joints, reports = self._all_reports(joint)
+        joints, reports = self._all_reports(joint, self._states.history[state])
         histories = np.full(len(joints), self._states.history[state])
         answers = self._questions.ask(histories, joints, reports[None]).at(0)
         lying = self._walk.lying
@@ -157,11 +159,16 @@ class _Narrator:
         own = space.bids(seat, np.array([report]), joints)[0]
         for rival in space.rivals:
             gap = own - space.bids(rival, types[[rival]], joints)[0]
-            if 0 < abs(gap) < 1e-7 * space.scenario.largest_value:
+            if not gap:
+                return " level with a rival's bid, at "
+            if abs(gap) < 1e-7 * space.scenario.largest_value:
                 return " just over " if gap > 0 else " just under "
+        shown = float(f"{report:.4g}")  # So would one at the very edge of a range.
+        if 0 < abs(report - shown) < 1e-9 * report and shown not in self._theta:
+            return " just over " if report > shown else " just under "
         return " = "
 
-    def _all_reports(self, joint: int) -> tuple[Ints, Floats]:
+    def _all_reports(self, joint: int, history: int) -> tuple[Ints, Floats]:
         """Return every pair of a reported joint state and reports of θ."""
         problem, space, grids = self._problem, self._space, self._problem.grids
         joints = space.states_of(space.situation[[joint]])[1]
@@ -169,13 +176,25 @@ class _Narrator:
         shared += [one_bids(grids, at, theta) for at, theta in enumerate(self._theta[:, None])]
         if problem.refines:
             shared.append(reports_at(grids, np.arange(len(grids[0].points))[:, None]))
+        if problem.scouted.follows_edges:
+            shared.append(self._edges(joint, history))
         everywhere = np.vstack(shared)
         nodes, reports = [joints.repeat(len(everywhere))], [np.tile(everywhere, (len(joints), 1))]
         types = self._questions.types.repeat(len(joints), axis=0)
-        for rows, near in near_rivals(space, grids, types, joints):
+        for rows, near in near_rivals(space, grids, types, joints, problem.has_shares):
             nodes.append(np.tile(joints[rows], len(near)))
             reports.append(near.reshape(-1, len(grids)))
+        for marked in reports_at_marks(problem, joints):
+            nodes.append(np.tile(joints, len(marked)))
+            reports.append(np.broadcast_to(marked, (len(marked), len(joints), 1)).reshape(-1, 1))
         return np.concatenate(nodes), np.vstack(reports)
+
+    def _edges(self, joint: int, history: int) -> Floats:
+        """Return the reports on both sides of a change in each gap of the coarse grid."""
+        points = self._problem.later_reports[:, 0]
+        ends, count = np.stack([points[:-1], points[1:]]), len(points) - 1
+        found = edges(self._questions, np.full(count, history), np.full(count, joint), ends)
+        return found.reshape(-1, 1)
 
     def _aim(self, lie: Answers, truth: Answers) -> str:
         wins, would_win = (each.winner[0] in self._space.seats for each in (lie, truth))

@@ -54,17 +54,21 @@ class BidderCheck(Record):
     """This and the next two are None for a ring, for given types and for a bidder with no θ."""
     weakest_type: WeakestType | None = None
     by_type: list[TypeCheck] | None = None
+    tolerance: float | None = None
+    """Its own, which differs from the others' where the tolerance is a share."""
+    widest_gap: float = 0.0
+    """The widest range of θ in which some state, or the start, may have been asked nothing."""
 
     @property
     def largest_gain_of_a_type(self) -> float:
         measured = [self.worst_type.gain] if self.worst_type else []
         return max([*measured, *(each.gain for each in self.by_type or [])], default=0.0)
 
-    def verdict(self, tolerance: float, is_given: bool) -> str:
+    def verdict(self, tolerance: float, is_allowance: bool) -> str:
         """Every sampled gain is that of a real lie. Only their mean has an error, from sampling."""
-        margin = STANDARD_ERRORS * self.gain_error if is_given else 0.0
+        margin = STANDARD_ERRORS * self.gain_error if is_allowance else 0.0
         mean, of_a_type = Gain(self.gain - margin, self.gain + margin), self.largest_gain_of_a_type
-        return judge([mean], [Gain(of_a_type, of_a_type)], tolerance, is_given)
+        return judge([mean], [Gain(of_a_type, of_a_type)], tolerance, is_allowance)
 
 
 @dataclass(frozen=True)
@@ -80,3 +84,5 @@ class Check(Record):
     """The even reports of θ on the coarsest grid that was used."""
     bidders: list[BidderCheck]
     version: str = VERSION
+    widest_gap: float = 0.0
+    """The largest of the bidders'. A flaw that lies within such a range can have escaped."""

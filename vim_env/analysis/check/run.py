@@ -1,5 +1,6 @@
 """`check`: exact best responses for given types, or averaged over the priors."""
 
+import dataclasses
 import math
 from collections.abc import Iterable
 
@@ -18,6 +19,7 @@ from vim_env.analysis.check.best_response.walk import MOST_STATES_WITH_MEMORY
 from vim_env.analysis.check.effort import Checker
 from vim_env.analysis.check.results import BidderCheck, Check
 from vim_env.analysis.seats import label_of, seats_to_try
+from vim_env.analysis.tolerances import ToleranceLike, choose_tolerance
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
 from vim_env.base.records import Progress
@@ -46,7 +48,7 @@ def check(
     bidder: int | None = None,
     coalition: Iterable[int] | None = None,
     monitoring: bool = False,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Check:
@@ -61,7 +63,8 @@ def check(
         coalition: In place of `bidder`, two or more who lie together for their summed utility.
         monitoring: Whether the mechanism sees the true private states.
         tolerance: A mean gain up to this size is no violation. The default is the mechanism's
-            `error_bound`, or a millionth of the largest value, and holds for each type too.
+            `error_bound`, or a millionth of the largest value, and holds for each type too. A
+            share, such as "5%", is of each bidder's truthful utility.
         seed: Chooses the sampled types.
         progress: Called with the name of the stage and the share that is done.
 
@@ -87,9 +90,9 @@ def check(
     all_seats, key = seats_to_try(scenario, mechanism, bidder, coalition), int(root_key(seed))
     _require_few_states(scenario, averaged=types is None)
     built = make_mechanism(mechanism, scenario)
-    is_given, tolerance = tolerance is not None, verdicts.choose_tolerance(tolerance, built)
+    allowed = choose_tolerance(tolerance, built)
 
-    results, grid_points = [], GRID_POINTS
+    results, found, grid_points = [], [], GRID_POINTS
     for done, seats in enumerate(all_seats):
 
         def report(share: float, done: int = done) -> None:
@@ -102,18 +105,23 @@ def check(
         try:
             space = JointSpace(scenario, seats, monitoring)
             result, points = Checker(
-                built, space, types, tolerance, key, allowance, _LEAST_PROFILES, report
+                built, space, types, allowed.amount, key, allowance, _LEAST_PROFILES, report
             ).run()
         except DeclinedError as error:
             raise InputError(_refusal(error, mechanism, scenario, types is None)) from None
-        results.append(result)
+        own = allowed.for_utility(result.truthful_utility)
+        results.append(dataclasses.replace(result, tolerance=own.amount))
+        found.append(result.verdict(own.amount, own.is_allowance))
         grid_points = min(grid_points, points)
 
-    found = [result.verdict(tolerance, is_given) for result in results]
     verdict = verdicts.gravest(found + [verdicts.INCONCLUSIVE] * (grid_points < GRID_POINTS))
     listed = None if given is None else given.tolist()
     name = mechanism_name(mechanism)
-    return Check(scenario.name, name, listed, verdict, tolerance, grid_points, results)
+    gap = max(each.widest_gap for each in results)
+    largest = max(each.tolerance or 0.0 for each in results)
+    return Check(
+        scenario.name, name, listed, verdict, largest, grid_points, results, widest_gap=gap
+    )
 
 
 def check_within(

@@ -51,6 +51,7 @@ class Guarded(Mechanism):
         self._terms_shape: tuple[int, ...] | None = None
         self._borrowed_bounds: list[float] = []
         with borrowed.noting_in(self._borrowed_bounds):
+            self._refuse_plain_class(factory)
             self.inner = inner = self._call("its factory", factory, scenario)
         if not isinstance(inner, Mechanism):
             self._fail(f"its factory returned {inner!r}, which is not a vim_env.Mechanism")
@@ -80,7 +81,8 @@ class Guarded(Mechanism):
 
     def borrowed_error_bound(self) -> float:
         """Return the largest `error_bound` of the built-in mechanisms that it builds or asks."""
-        types = self.scenario.high[None]
+        # An extreme report would fill a hidden record of extremes, which the probes must see move.
+        types = (self.scenario.low + self.scenario.high)[None] / 2
         start, everyone = np.zeros(types.shape, np.int64), np.ones(types.size, np.bool_)
         memory, (_, random) = np.zeros((1, self.memory_size)), without_history(1)
         counts = Counts(dict.fromkeys(PAST, start) | {"number": np.ones(1, np.int64)}, random.uses)
@@ -90,6 +92,19 @@ class Guarded(Mechanism):
             self._answer("entry_fees", Opening(*opening))
             self._answer("allocate", Round(*opening, types, start, start, counts))
         return max(self._borrowed_bounds, default=0.0)
+
+    def _refuse_plain_class(self, factory: MechanismFactory) -> None:
+        """A class that makes mechanisms of another class has a `__new__` of its own."""
+        made = getattr(factory, "func", factory)
+        if not isinstance(made, type) or issubclass(made, Mechanism):
+            return
+        if made.__new__ is object.__new__ and type(made).__call__ is type.__call__:
+            self._fail(
+                f"{made.__name__} is an ordinary class. A mechanism is a function under "
+                "@vim_env.rule that plays one round, or a subclass of vim_env.Mechanism. To audit "
+                "an auction that you ship, write it as a rule, and tie the two together with "
+                "vim_agents.testing.assert_same_auction"
+            )
 
     def _refuse_misspellings(self) -> None:
         """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""

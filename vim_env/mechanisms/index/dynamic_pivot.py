@@ -55,9 +55,10 @@ class DynamicPivot(Mechanism):
     def as_taken(self, round: Round) -> Round:
         """Return the round with each report of θ that is out of range moved to the nearest end."""
         low, high = self._range_of_reports()
-        if np.count_nonzero((round.theta < low) | (round.theta > high)):
-            return dataclasses.replace(round, theta=round.theta.clip(low, high))
-        return round
+        theta = round.theta
+        if not theta.size or (low.max() <= theta.min() and theta.max() <= high.min()):
+            return round
+        return dataclasses.replace(round, theta=np.minimum(np.maximum(theta, low), high))
 
     def _range_of_reports(self) -> tuple[Floats, Floats]:
         return self.scenario.lowest_report, self.scenario.highest_report

@@ -54,6 +54,16 @@ class Allowance:
             self._most_bulk = before
 
     @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Do not count a block that limits its own work, which is no cost of a profile."""
+        before = self.steps, self.spent, self.bulk, self._most_bulk
+        self.steps = self._most_bulk = math.inf
+        try:
+            yield
+        finally:
+            self.steps, self.spent, self.bulk, self._most_bulk = before
+
+    @contextmanager
     def overdrawn(self) -> Iterator[None]:
         """Let a short block finish, whatever is left."""
         steps, self.steps = self.steps, math.inf

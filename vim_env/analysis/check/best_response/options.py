@@ -5,13 +5,15 @@ differ only in what they cost now, so keeping the cheapest loses nothing. A node
 joint state as it is reported.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from vim_env.analysis.check.best_response.numbering import Numbering
+from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
-from vim_env.analysis.check.best_response.reports import near_rivals
+from vim_env.analysis.check.best_response.reports import around, near_rivals, report_that_bids
+from vim_env.analysis.check.best_response.scouting import edges, scout
 from vim_env.base.arrays import Bools, Floats, Ints
 
 _ANSWERS_AT_ONCE = 200_000  # More share the overhead of a bisection, and take more memory.
@@ -77,12 +79,14 @@ def options_of_nodes(
 ) -> tuple[Ints, Answers]:
     """Return each option's node, and the options. `note_options` hears of them as they come.
 
-    The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, and those
-    next to the rivals' bids. The last are slow, so unless `always_near_rivals` they are tried only
-    in nodes where the size of a bid was seen to matter beyond who wins.
+    The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, those that
+    `scouting` has found, and those at the rivals' bids. The last are slow, so unless
+    `always_near_rivals` they are tried only in nodes where the size of a bid was seen to matter
+    beyond who wins.
     """
     problem, nodes, parts = questions.problem, [], []
     reports = problem.later_reports
+    scout(questions, histories, joints)
     problem.allowance.expect(len(joints) * (len(reports) + len(also)) * questions.steps_each)
     chunk = max(_ANSWERS_AT_ONCE // (len(reports) + len(also) + questions.types.shape[1]), 1)
     for start in range(0, len(joints), chunk):
@@ -92,6 +96,8 @@ def options_of_nodes(
         if len(also):
             search.ask(search.nodes, also[:, questions.opening_of(histories[part])])
         size_matters = search.try_grid()
+        for marked in reports_at_marks(problem, joints[part]):
+            search.ask(search.nodes, marked)
         search.try_near_rivals(search.nodes if always_near_rivals else size_matters.nonzero()[0])
         whose, options = search.cheapest.options()
         if problem.has_history or problem.has_shares:
@@ -100,6 +106,17 @@ def options_of_nodes(
         nodes.append(whose + start)
         parts.append(options)
     return np.concatenate(nodes), joined(parts)
+
+
+def reports_at_marks(problem: Problem, joints: Ints) -> Iterator[Floats]:
+    """Yield reports, (r, n or 1, 1), on both sides of each mark: as its θ, and as its bid."""
+    space, grid = problem.space, problem.grids[0]
+    for mark in problem.scouted.marks:
+        yield np.array([mark.below, mark.above])[:, None, None]
+        if space.scenario.bidders[space.seats[0]].chain.size > 1:
+            bid = np.full(len(joints), mark.bid)
+            theta = report_that_bids(space, space.seats[0], grid, bid, joints)
+            yield around(grid, np.nan_to_num(theta, nan=mark.above))[..., None]
 
 
 class _ReportSearch:
@@ -123,17 +140,25 @@ class _ReportSearch:
             ends = np.stack([left, left + len(self.nodes)])
             at = problem.coarse_places[np.stack([gap, gap + 1])]
             self._bisect(node, at, places.take(ends), cost.take(ends))
-        differ &= answers.winner[1:] == answers.winner[:-1]
-        return np.asarray(
-            (differ & (answers.shares[1:] == answers.shares[:-1]).all(axis=2)).any(axis=0)
-        )
+        is_sold_alike = answers.winner[1:] == answers.winner[:-1]
+        is_sold_alike &= (answers.shares[1:] == answers.shares[:-1]).all(axis=2)
+        if problem.scouted.follows_edges:
+            self._try_edges(*np.nonzero(~is_sold_alike))
+        return np.asarray((differ & is_sold_alike).any(axis=0))
+
+    def _try_edges(self, gaps: Ints, nodes: Ints) -> None:
+        if len(nodes):
+            ends = self._questions.problem.later_reports[np.stack([gaps, gaps + 1]), 0]
+            ends = edges(self._questions, self._histories[nodes], self._joints[nodes], ends)
+            self.ask(nodes, ends[..., None])
 
     def try_near_rivals(self, nodes: Ints) -> None:
         if not len(nodes):
             return
         questions, problem = self._questions, self._questions.problem
         types = questions.types.take(questions.opening_of(self._histories[nodes]), axis=0)
-        for rows, reports in near_rivals(problem.space, problem.grids, types, self._joints[nodes]):
+        space, joints = problem.space, self._joints[nodes]
+        for rows, reports in near_rivals(space, problem.grids, types, joints, problem.has_shares):
             self.ask(nodes[rows], reports)
 
     def _bisect(self, nodes: Ints, at: Ints, places: Ints, cost: Floats) -> None:

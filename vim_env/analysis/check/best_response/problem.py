@@ -5,9 +5,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from vim_env.analysis.check.best_response.allowance import Allowance, DeclinedError
 from vim_env.analysis.check.best_response.joint import JointSpace
-from vim_env.analysis.check.best_response.reports import ReportGrid, reports_at, ring_reports
+from vim_env.analysis.check.best_response.reports import (
+    ReportGrid,
+    points_per_member,
+    reports_at,
+    ring_reports,
+)
 from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, SHARES, Known
 from vim_env.mechanisms.interface import Mechanism
@@ -27,6 +34,34 @@ class DisprovedError(Exception):
     """The mechanism uses something that was left out, as its argument says. Start again."""
 
 
+class NewMarksError(Exception):
+    """Scouting has found reports that every state should be asked. Start again."""
+
+
+class Mark(NamedTuple):
+    """The reports of θ on the two sides of a jump, and the bid that the second makes."""
+
+    below: float
+    above: float
+    bid: float
+
+
+@dataclass
+class Scouted:
+    """What `scouting` has done and found. It outlasts the restarts of a check."""
+
+    marks: list[Mark] = field(default_factory=list)
+    edges: int = 0  # How many different cheap edges of an allocation it has met.
+    calls: int = 0
+    looks: int = 0
+    restarts: int = 0
+
+    @property
+    def follows_edges(self) -> bool:
+        """Whether such edges move from state to state, so that each state must find its own."""
+        return self.edges > 2
+
+
 @dataclass
 class Problem:
     mechanism: Mechanism
@@ -35,6 +70,7 @@ class Problem:
     effort: Effort
     known: Known
     types_given: bool
+    scouted: Scouted = field(default_factory=Scouted)
     walk_bytes: dict[bool, float] = field(default_factory=dict)
     """The most storage that one first report has needed, by whether the members lied."""
 
@@ -94,8 +130,19 @@ class Problem:
     def later_reports(self) -> Floats:
         """(r, m): the reports that are asked in every state."""
         if self.is_ring:
-            return ring_reports(self.grids, self.effort.later_reports)
+            return ring_reports(self.grids, self.effort.later_reports, self.has_shares)
         return reports_at(self.grids, self.coarse_places[:, None])
+
+    @property
+    def widest_gap(self) -> float:
+        """The widest range of θ in which some state, or the start, may have been asked nothing."""
+        counts = [self.effort.later_reports]
+        if self.walks_each_first_report:
+            counts.append(self.effort.first_reports)
+        if self.is_ring:
+            counts = [max(points_per_member(self.grids, count), 2) for count in counts]
+        asked = (grid.points[grid.coarse(count)] for grid in self.grids for count in counts)
+        return max(float(np.diff(points).max(initial=0.0)) for points in asked)
 
     @property
     def refines(self) -> bool:

@@ -111,6 +111,12 @@ class Questions:
                     whole[at : at + copies, part] = new.reshape(*told.shape[:2], *new.shape[1:])
         return answers
 
+    def peek(
+        self, histories: Ints, joints: Ints, reports: Floats
+    ) -> tuple[Allocation, Floats, Floats]:
+        """Return the allocation, payments and memory after `reports`, (n, m). Keep no history."""
+        return self._play(self._nodes(histories, joints), reports)
+
     def _nodes(self, histories: Ints, joints: Ints) -> "_Nodes":
         space, known = self.problem.space, self.problem.known
         size, opening = len(joints), self.opening_of(histories)

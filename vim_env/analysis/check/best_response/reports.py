@@ -1,16 +1,19 @@
 """The reports of θ that the check tries. An array of reports has a last axis for the members."""
 
 import itertools
+from functools import cached_property
 
 import numpy as np
 
 from vim_env.analysis.check.best_response.joint import JointSpace
-from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.arrays import Floats, Ints
 from vim_env.model.bidder import Bidder
 
 GRID_POINTS = 161  # More find narrower flaws, at more work. The 160 gaps halve evenly five times.
 _CROWDED = 3  # quantiles between two even points; more than this join the grid
-_RIVALS_TO_MATCH = 32  # Each adds two reports in a state. Only a larger crowd has more.
+_RIVALS_TO_MATCH = 32  # Each adds three reports in a state. Only a larger crowd has more.
+_FEWEST_ROUND_NUMBERS, _BETWEEN = 200, 1500  # of a fine grid
+_LAST_BITS = 8  # steps from one float to the next, towards an exact tie
 _MARGIN = 1e-9  # relative; wide enough to survive rounding, and too narrow to cost anything
 
 
@@ -27,6 +30,27 @@ class ReportGrid:
         self._ends = np.array([bidder.prior.low, bidder.prior.high])
         self.points: Floats = np.unique(np.r_[self._even, self._quantiles, self._ends])
         self._gaps = count - 1
+
+    @cached_property
+    def fine(self) -> Floats:
+        """Some thousands of reports, for scouting: round numbers, and others between them."""
+        low, high = self.points[0], self.points[-1]
+        digits = int(np.ceil(np.log10(_FEWEST_ROUND_NUMBERS / (high - low))))
+        scale = 10.0 ** abs(digits)
+        first, last = (low * scale, high * scale) if digits > 0 else (low / scale, high / scale)
+        whole = np.arange(np.ceil(first), np.floor(last) + 1)
+        round_numbers = whole / scale if digits > 0 else whole * scale
+        between = np.interp(
+            (np.arange(_BETWEEN) + 0.381966) / _BETWEEN,
+            np.linspace(0, 1, len(self.points)),
+            self.points,
+        )
+        return np.unique(np.r_[low, high, round_numbers, between].clip(low, high))
+
+    @property
+    def faint(self) -> float:
+        """A report just above the lowest. A bid of 0 gets no slot, where this one may."""
+        return float(self.points[0] + _MARGIN * self.points[-1])
 
     def stride(self, count: int) -> int:
         """Return the largest step that leaves at least `count` of the even points."""
@@ -61,16 +85,20 @@ def reports_at(grids: list[ReportGrid], places: Ints) -> Floats:
     return np.stack([grid.points[places[..., at]] for at, grid in enumerate(grids)], axis=-1)
 
 
-def one_bids(grids: list[ReportGrid], member: int, theta: Floats) -> Floats:
-    """Return reports in which one member says `theta`, and the others their lowest types."""
-    reports = np.zeros((*theta.shape, len(grids))) + [grid.points[0] for grid in grids]
+def one_bids(grids: list[ReportGrid], member: int, theta: Floats, faintly: bool = False) -> Floats:
+    """Return reports in which one member says `theta`, and the others their lowest or a faint θ."""
+    others = [grid.faint if faintly else grid.points[0] for grid in grids]
+    reports = np.zeros((*theta.shape, len(grids))) + others
     reports[..., member] = theta
     return reports
 
 
-def ring_reports(grids: list[ReportGrid], most: int) -> Floats:
+def ring_reports(grids: list[ReportGrid], most: int, has_shares: bool) -> Floats:
     """Return a coarse product of the grids, and each member's whole grid with the others low."""
     lines = [one_bids(grids, member, grid.points) for member, grid in enumerate(grids)]
+    for member, grid in enumerate(grids if has_shares else []):
+        barely_ahead = 2 * grid.faint - grid.points[0]
+        lines.append(one_bids(grids, member, np.r_[barely_ahead, grid.points], faintly=True))
     return np.unique(np.vstack([reports_at(grids, combinations(grids, most)), *lines]), axis=0)
 
 
@@ -79,34 +107,57 @@ def highest(numbers: Floats) -> Floats:
     return np.sort(numbers, axis=1)[:, ::-1][:, :_RIVALS_TO_MATCH]
 
 
-def either_side(grid: ReportGrid, theta: Floats) -> Floats:
-    """Return reports just below and just above `theta`, along a new first axis."""
-    margin = _MARGIN * (theta + grid.points[len(grid.points) // 4])
-    return np.stack([theta - margin, theta + margin]).clip(grid.points[0], grid.points[-1])
+def around(grid: ReportGrid, theta: Floats, share: float = 1.0) -> Floats:
+    """Return reports just below `theta`, just above it and on it, along a new first axis."""
+    margin = share * _MARGIN * (theta + grid.points[len(grid.points) // 4])
+    return np.stack([theta - margin, theta + margin, theta]).clip(grid.points[0], grid.points[-1])
 
 
 def near_rivals(
-    space: JointSpace, grids: list[ReportGrid], types: Floats, joints: Ints
+    space: JointSpace, grids: list[ReportGrid], types: Floats, joints: Ints, has_shares: bool
 ) -> list[tuple[Ints, Floats]]:
-    """Return the reports that bid just under and just over each rival's bid.
+    """Return the reports that bid just under each rival's bid, just over it, and exactly it.
 
-    Each entry holds the rows of `types` and `joints` where a member can, and reports (2, rows, m).
+    Each entry holds the rows of `types` and `joints` where a member can, and reports (r, rows, m).
     """
-    found: list[tuple[Ints, Floats]] = []
     if not space.rivals:
-        return found
+        return []
     bids = np.stack([space.bids(rival, types[:, rival], joints) for rival in space.rivals], axis=1)
-    for target, (member, grid) in itertools.product(highest(bids).T, enumerate(grids)):
-        within, theta = _report_that_bids(space, space.seats[member], grid, target, joints)
-        if len(theta):
-            found.append((within.nonzero()[0], one_bids(grids, member, either_side(grid, theta))))
+    aims = [
+        [
+            report_that_bids(space, seat, grid, target, joints)
+            for seat, grid in zip(space.seats, grids, strict=True)
+        ]
+        for target in highest(bids).T
+    ]
+    found = []
+    for rank, (member, grid) in itertools.product(range(len(aims)), enumerate(grids)):
+        rows = np.flatnonzero(~np.isnan(aims[rank][member]))
+        if not len(rows):
+            continue
+        theta = around(grid, aims[rank][member][rows])
+        reports = [one_bids(grids, member, theta)]
+        if has_shares and len(grids) > 1:  # The other members may take the slots below it.
+            reports.append(one_bids(grids, member, theta, faintly=True))
+            for lower in aims[rank : max(len(space.scenario.slots), rank + 1)]:
+                just_over = [
+                    around(x, aim[rows], 0.5)[1] for x, aim in zip(grids, lower, strict=True)
+                ]
+                together = np.fmax(np.stack(just_over, axis=-1), reports[1])
+                together[..., member] = theta
+                reports.append(together)
+        found.append((rows, np.concatenate(reports)))
     return found
 
 
-def _report_that_bids(
+def report_that_bids(
     space: JointSpace, seat: int, grid: ReportGrid, target: Floats, joints: Ints
-) -> tuple[Bools, Floats]:
-    """Find θ by one secant step, which is exact for a linear A, and then by bisection."""
+) -> Floats:
+    """Return the θ that makes each bid, to the last bit where one does, or NaN if none is near.
+
+    It takes one secant step, which is exact for a linear A but for rounding, and then bisects.
+    """
+    found = np.full(len(joints), np.nan)
     low, high = (np.full(len(joints), end) for end in grid.points[[0, -1]])
     least, most = space.bids(seat, low, joints), space.bids(seat, high, joints)
     within = (least <= target) & (target <= most) & (least < most)
@@ -115,9 +166,14 @@ def _report_that_bids(
     theta = low + (high - low) * ((target - least) / (most - least))
     for _ in range(60):
         excess = space.bids(seat, theta, joints) - target
-        found = np.abs(excess) <= 1e-13 * np.abs(target)
-        if found.all():
+        is_near = np.abs(excess) <= 1e-15 * np.abs(target)
+        if is_near.all():
             break
         low, high = np.where(excess < 0, theta, low), np.where(excess < 0, high, theta)
-        theta = np.where(found, theta, (low + high) / 2)
-    return within, theta
+        theta = np.where(is_near, theta, (low + high) / 2)
+    for _ in range(_LAST_BITS):
+        if not (excess := space.bids(seat, theta, joints) - target).any():
+            break
+        theta = np.where(excess, np.nextafter(theta, np.copysign(np.inf, -excess)), theta)
+    found[within] = theta
+    return found

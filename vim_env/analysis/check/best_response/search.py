@@ -13,17 +13,19 @@ from vim_env.analysis.check.best_response.decision import Options, solve
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Questions
 from vim_env.analysis.check.best_response.reports import (
+    around,
     combinations,
-    either_side,
     highest,
     points_per_member,
     reports_at,
 )
+from vim_env.analysis.check.best_response.scouting import stand_out
 from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Walk, walk
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.guard.known import FIRST_REPORTS
 
 _IDLE_GUIDES = 2  # types that are refined even if they get 0, in case a narrow gain lies nearby
+_MOST_RANGES = 4  # Each adds a first report, and so a walk.
 _BYTES_AT_ONCE = 12_000_000  # More openings at once save calls, but outgrow the CPU's cache.
 _BYTES_AT_ONCE_WITH_HISTORY = 100_000_000  # A walk has many rounds, each with its overhead.
 
@@ -92,8 +94,10 @@ class BestResponses:
         """One walk can stand for all first reports only if none changes a fee, term or memory."""
         problem = self.problem
         reports = problem.later_reports if problem.is_ring else problem.grids[0].points[:, None]
-        for types, own_types in zip(self.types, self.own_types, strict=True):
+        for profile, (types, own_types) in enumerate(zip(self.types, self.own_types, strict=True)):
             first = np.vstack([own_types, reports])
+            if profile == 0 and problem.has_type and not problem.is_ring:
+                first = np.vstack([first, problem.grids[0].fine[:, None]])
             opened = Questions(problem, np.tile(types, (len(first), 1)), first)
             for each in opened.fees, opened.terms, opened.first_memory:
                 if not ((each == each[0]) | (np.isnan(each) & np.isnan(each[0]))).all():
@@ -107,7 +111,9 @@ class BestResponses:
             tops = highest(self.types[:, problem.space.rivals])[
                 :, : len(problem.space.scenario.slots)
             ]
-            reports = np.hstack([reports, np.hstack([*either_side(grids[0], tops)])[..., None]])
+            reports = np.hstack([reports, np.hstack([*around(grids[0], tops)])[..., None]])
+        if not problem.is_ring and len(narrow := self._narrow_ranges_of_fees()):
+            reports = np.hstack([reports, np.tile(narrow[:, None], (len(profiles), 1, 1))])
         self._try_each(reports)
 
         tried = {(profile, *places) for profile in profiles for places in coarse.tolist()}
@@ -119,15 +125,26 @@ class BestResponses:
             stride = (stride + 1) // 2
             best = self.first_report[:, : self.searched, None]
             nearest = np.stack([g.nearest(best[..., at]) for at, g in enumerate(grids)], axis=-1)
-            around = (nearest + stride * directions).clip(0, last)
+            nearby = (nearest + stride * directions).clip(0, last)
             guides = self._guides()
-            by_guide = zip(guides.nonzero()[0].tolist(), around[guides].tolist(), strict=True)
+            by_guide = zip(guides.nonzero()[0].tolist(), nearby[guides].tolist(), strict=True)
             fresh = {(p, *places) for p, near in by_guide for places in near} - tried
-            problem.allowance.spend(2 * around.size)
+            problem.allowance.spend(2 * nearby.size)
             if fresh:
                 tried |= fresh
                 rows = np.array(sorted(fresh))
                 self._try(rows[:, 0], reports_at(grids, rows[:, 1:]), is_truth=False)
+
+    def _narrow_ranges_of_fees(self) -> Floats:
+        """Return a first report in each range that has its own fee, but is too narrow to meet."""
+        problem, points = self.problem, self.problem.grids[0].fine
+        with problem.allowance.aside():
+            opened = Questions(problem, np.tile(self.types[0], (len(points), 1)), points[:, None])
+        steps = np.abs(np.diff(np.hstack([opened.fees, opened.first_memory]), axis=0)).sum(axis=1)
+        is_real = steps > 1e3 * verdicts.rounding(problem.space.scenario)
+        jumps = np.flatnonzero(stand_out(steps, points) & is_real)
+        is_narrow = np.diff(points[jumps]) < problem.widest_gap
+        return points[(jumps[:-1] + jumps[1:] + 1)[is_narrow][:_MOST_RANGES] // 2]
 
     def _guides(self) -> Bools:
         """Return the types whose best first report is refined.
