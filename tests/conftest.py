@@ -12,6 +12,8 @@ from vim_cli.compiling import NOTICE
 def command(monkeypatch, capsys):
     """Run `vim-env` in this process, and return its exit status and both streams."""
 
+    monkeypatch.setattr("vim_cli.output._SOON", 600)  # Its note depends on the machine's speed.
+
     def run(*words):
         monkeypatch.setattr(sys, "argv", ["vim-env", *map(str, words)])
         monkeypatch.setattr("warnings.showwarning", sys.modules["warnings"].showwarning)

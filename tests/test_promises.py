@@ -18,6 +18,7 @@ import vim_agents
 import vim_env
 from tests.helpers import DATA, ROOT, TINY
 from vim_agents.auditing import bidder_results, results
+from vim_agents.auditing.one_lie import results as one_lie
 from vim_agents.comparing import results as comparing
 from vim_agents.sweeping.sweep import Sweep
 from vim_agents.sweeping.table import Row
@@ -42,6 +43,7 @@ RESULTS = [
     *(by_type.WorstType, by_type.WeakestType, comparing.Comparison, comparing.Compared),
     *(comparing.BestGain, comparing.LowestUtility, checking.MemberCheck),
     *(bidder_results.ExampleStep, bidder_results.Play, vim_env.calibration.Calibration),
+    *(one_lie.AnyHistory, one_lie.OneLie, one_lie.HistoryStep, one_lie.UtilityAfterHistory),
 ]
 
 

@@ -4,22 +4,30 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from vim_agents.auditing.audit import audit
 from vim_agents.auditing.participation import weakest_types
 from vim_agents.auditing.report.folder import load_audit
-from vim_agents.auditing.results import Audit, losing_type
+from vim_agents.auditing.results import Audit
+from vim_agents.auditing.summary import losing_type, unclear_type
 from vim_agents.equivalence.referee import Referee
 from vim_agents.equivalence.search import find_difference
 from vim_agents.equivalence.shortest import in_words
 from vim_env.analysis import verdicts
+from vim_env.analysis.tolerances import ToleranceLike, choose_tolerance
 from vim_env.auction.examination import examine
 from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import require_integer
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
+from vim_env.policies.playout import play_out
+from vim_env.probability import streams
 
 __all__ = ["assert_individually_rational", "assert_no_profitable_deviation", "assert_same_auction"]
+
+_UTILITY_EPISODES = 10_000
 
 
 def assert_no_profitable_deviation(
@@ -64,7 +72,7 @@ def assert_individually_rational(
     seed: int = 0,
     *,
     bidder: int | None = None,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     monitoring: bool = False,
 ) -> None:
     """Fail if some type is shown to lose by bidding truthfully, on average over its rivals.
@@ -81,7 +89,8 @@ def assert_individually_rational(
         monitoring: Whether the mechanism sees the true private states.
 
     Raises:
-        AssertionError: The whole interval of some type's utility is below −tolerance.
+        AssertionError: The whole interval of some type's utility is below −tolerance, or luck
+            leaves open a loss that is large beside the bidder's stake.
         InputError, MechanismError: As in `vim_agents.audit`.
 
     Example:
@@ -90,13 +99,15 @@ def assert_individually_rational(
     """
     __tracebackhide__ = True
     market = as_scenario(scenario)
-    losers = [
-        losing_type(market.label(each.bidder), each.type, market.bidders[each.bidder].has_type)
-        for each in weakest_types(market, mechanism, budget, seed, bidder, tolerance, monitoring)
-        if each.loses
-    ]
-    if losers:
-        raise AssertionError("\n".join(line[0].upper() + line[1:] for line in losers))
+    problems = []
+    for each in weakest_types(market, mechanism, budget, seed, bidder, tolerance, monitoring):
+        who = market.label(each.bidder), each.type, market.bidders[each.bidder].has_type
+        if each.loses:
+            problems.append(losing_type(*who))
+        elif each.is_unclear:
+            problems.append(unclear_type(*who))
+    if problems:
+        raise AssertionError("\n".join(line[0].upper() + line[1:] for line in problems))
 
 
 def assert_same_auction(
@@ -107,7 +118,7 @@ def assert_same_auction(
     audit: Audit | str | os.PathLike[str] | None = None,
     budget: int = 60_000,
     seed: int = 0,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     monitoring: bool = False,
 ) -> None:
     """Fail unless the auction that you ship answers as the mechanism that you audited.
@@ -124,7 +135,8 @@ def assert_same_auction(
         audit: An audit, or its folder, whose lies are played as well.
         budget: About how many rounds the real auction plays.
         seed: The same seed repeats the result.
-        tolerance: By how much two payments may differ. The default is as in an audit.
+        tolerance: By how much two payments may differ. The default is as in an audit. A share is
+            of the smallest of the bidders' truthful utilities.
         monitoring: Whether both see the true private states.
 
     Raises:
@@ -141,7 +153,10 @@ def assert_same_auction(
     built = make_mechanism(mechanism, market)
     budget, seed = require_integer("budget", budget, 1), require_integer("seed", seed, 0)
     simulator = Simulator(market, built, monitoring, known=examine(built))
-    referee = Referee(simulator, new_auction, verdicts.choose_tolerance(tolerance, built))
+    allowed = choose_tolerance(tolerance, built)
+    if allowed.share is not None:
+        allowed = allowed.for_utility(_least_utility(simulator, seed))
+    referee = Referee(simulator, new_auction, allowed.amount)
     lies = audit if isinstance(audit, Audit | None) else load_audit(audit)
     if found := find_difference(referee, lies, budget, seed):
         words = in_words(found, mechanism_name(mechanism), market)
@@ -149,3 +164,8 @@ def assert_same_auction(
             words += "\nA new auction answers otherwise when it gets these bids again. So it keeps "
             words += "something from one episode to the next, or has randomness of its own."
         raise AssertionError(words)
+
+
+def _least_utility(simulator: Simulator, seed: int) -> float:
+    episodes = simulator.start(streams.first_keys(streams.root_key(seed), 0, _UTILITY_EPISODES))
+    return float(np.abs(play_out(simulator, episodes).utility.mean(axis=0)).min())

@@ -79,6 +79,12 @@ def _market(auction: str, scenario: str, information: str) -> Row:
     return Row(f"The same of bidder 0 under `{auction}`", audit, _cpu)
 
 
+def _little_to_find(scenario: str, mechanism: str) -> Row:
+    """No report reaches a later round of these, so their searches are brief."""
+    audit = quick_audit(scenario, "--mechanism", mechanism)
+    return Row(f"The same of `{scenario}` under `{mechanism}`", audit, _cpu)
+
+
 _wall, _cpu = attrgetter("wall"), attrgetter("cpu")
 
 ROWS = {
@@ -87,14 +93,9 @@ ROWS = {
     "resampled": _market("ResampledBids", "fixed3", "full"),
     "invoice": _market("Invoice", "fresh4", "private"),
     "launch-tier": _market("LaunchTier", "fresh3", "private"),
-    "positions": Row(
-        "The same of `positions` under `vcg`",
-        quick_audit("positions", "--mechanism", "vcg"),
-        _cpu,
-        "ours of `duel`",
-        quick_audit("duel"),
-        released=False,
-    ),
+    "static": _little_to_find("static", "second-price"),
+    "fresh": _little_to_find("fresh", "second-price"),
+    "positions": _little_to_find("positions", "vcg"),
     "rule": Row(
         "The same of `fresh` under `Ratchet` as a rule",
         _audit_under("fresh", "auctions.py:Ratchet"),

@@ -30,9 +30,11 @@ def _figures(found: "AdversaryResult") -> tuple[str, str]:
 
 def _show(result: "Audit") -> None:
     from vim_agents.auditing.report.example_table import (
+        HISTORY_HEADERS,
         example_caption,
         example_headers,
         example_rows,
+        history_rows,
     )
 
     def stake(bidder: "BidderAudit") -> float | None:
@@ -56,4 +58,10 @@ def _show(result: "Audit") -> None:
         assert worst.explanation
         output.say(f"\nThe lie of {worst.label}. {example_caption(worst.explanation)}")
         output.say_table(example_headers(worst.explanation), example_rows(worst.explanation))
+    for bidder in [] if liars else result.bidders:
+        lie = bidder.any_history and bidder.any_history.lie
+        if lie and lie.violation and lie.round > 1:
+            output.say(f"\nThe history after which one lie pays {bidder.label}.")
+            output.say_table(HISTORY_HEADERS, history_rows(lie))
+            break
     output.say(f"\n{result.summary()}")

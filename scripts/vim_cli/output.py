@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+import threading
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
@@ -17,6 +18,7 @@ from rich.table import Table
 BAD_INPUT, UNFINISHED = 2, 3
 VERDICT_STATUS = {"no-violation-found": 0, "violation": 1, "inconclusive": UNFINISHED}
 
+_SOON = 2.0  # seconds
 _ROUNDING = 1e-13  # A figure this much smaller than its fellows is what rounding left of a zero.
 _NEGLIGIBLE = 1e-30  # Below any amount in any unit of money.
 _DIRECTION_MARKS = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -73,6 +75,18 @@ def number(value: float, scale: float = 0.0, digits: int = 4) -> str:
     from vim_env.base.wording import written  # Loading vim_env would slow `--help`.
 
     return written(_denoised(value, scale), digits)
+
+
+@contextmanager
+def unless_soon(text: str) -> Iterator[Callable[[], None]]:
+    """Print a note if the block is slow to speak. It is handed what to call when it does."""
+    timer = threading.Timer(_SOON, note, [text])
+    timer.daemon = True
+    timer.start()
+    try:
+        yield timer.cancel
+    finally:
+        timer.cancel()
 
 
 @contextmanager

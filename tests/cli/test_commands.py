@@ -47,9 +47,13 @@ def test_audit_gives_the_contracts_fields_and_status(command):
     assert found["tolerance"] == 1e-6
     (script,) = (each for each in found["bidders"][0]["adversaries"] if each["kind"] == "scripted")
     assert script["low"] < script["gain"] < script["high"]
-    assert err.startswith(
-        "Loading static and first-price for an audit.\nAuditing 1 bidder. This takes about"
-    )
+    assert "bidder 0: one lie after any history" in err
+
+
+@pytest.mark.slow
+def test_an_audit_announces_its_time_also_for_a_ring(command, without_ppo):
+    err = command("audit", "static", "--coalition", "0,1", "--budget", TINY)[2]
+    assert "Auditing a ring. This takes about" in err
 
 
 @pytest.mark.parametrize(("flags", "expected"), [([], 1), (["--tolerance", "5"], 0)])

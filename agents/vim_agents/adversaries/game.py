@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,19 @@ from vim_env.policies.deviations import Deviation, start_of
 from vim_env.policies.seating import SeatedPolicy
 
 
+class Leads(NamedTuple):
+    """Reports that paid after some history. They join the moves of the planner and of PPO."""
+
+    first_reports: tuple[float, ...] = ()  # as actions
+    bids: tuple[float, ...] = ()  # in typical values
+    experiences: tuple[int, ...] = ()
+    set_up: tuple[float, ...] = ()
+    """From the first report on, the actions that led to a paying lie, with NaN for the truth."""
+
+
+NO_LEADS = Leads()
+
+
 @dataclass(frozen=True)
 class Game:
     simulator: Simulator
@@ -26,6 +39,9 @@ class Game:
     baseline: Deviation | None = None
     """The seats' own play, over which a gain is measured."""
     sampler: TypeSampler | None = None
+    leads: Leads = NO_LEADS
+    has_little_to_find: bool = False
+    """Whether no single lie paid on any path, and no report was seen to reach a later round."""
 
     @property
     def scenario(self) -> Scenario:

@@ -119,10 +119,13 @@ class Rollouts:
 
     def step(self, position: Position, actions: Floats32 | None = None) -> Floats:
         """Take one step in place, and return the seats' summed rewards."""
-        episodes = position.episodes
+        self.charge_step(position.episodes)
+        reports = self.reports(position, actions)
+        return self.summed(self.simulator.step(position.episodes, reports).rewards)
+
+    def charge_step(self, episodes: Episodes) -> None:
         openings = episodes.size - int(np.count_nonzero(episodes.step))
         self.charge((episodes.size + (_OPENING_ROUNDS - 1) * openings) * self.round_steps)
-        return self.summed(self.simulator.step(episodes, self.reports(position, actions)).rewards)
 
     def summed(self, amounts: Floats) -> Floats:
         """Sum (n, k) over the seats."""

@@ -9,6 +9,7 @@ from typing import Any
 from vim_agents.auditing.bidder_results import BidderAudit
 from vim_agents.auditing.command import repeat_command
 from vim_agents.auditing.lineup import Given, NamedAdversary, Seats, lineups
+from vim_agents.auditing.one_lie.results import OneLie
 from vim_agents.auditing.pipeline.run import Run, count_intervals
 from vim_agents.auditing.profiles import ProfileLike, load_profile
 from vim_agents.auditing.report import folder
@@ -17,8 +18,9 @@ from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_agents.execution.processes import count_processes
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import seats_to_try
+from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
 from vim_env.auction.observations import INFORMATION
-from vim_env.base.errors import InputError, require_choice
+from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.files import require_free_folder
 from vim_env.base.records import Progress
 from vim_env.base.version import VERSION
@@ -26,6 +28,7 @@ from vim_env.base.waiting import told_of_preparation, with_share
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
+from vim_env.model.scenario import Scenario
 from vim_env.probability.intervals import Estimate
 
 STARTING = "Starting"
@@ -41,7 +44,7 @@ def audit(
     seed: int = 0,
     *,
     bidder: int | None = None,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     information: str = "full",
     monitoring: bool = False,
     adversaries: Sequence[Any] = (),
@@ -52,6 +55,7 @@ def audit(
     against: ProfileLike | None = None,
     fail_fast: bool = False,
     workers: int | None = None,
+    any_history: bool = False,
 ) -> Audit:
     """Test a mechanism for incentive compatibility: search for misreports, and measure the best.
 
@@ -63,7 +67,8 @@ def audit(
         bidder: Audit this bidder alone. By default a built-in mechanism is tried on one bidder of
             each kind, and any other on every bidder.
         tolerance: A gain up to this size is no violation. The default is the mechanism's
-            `error_bound`, or a millionth of the largest value.
+            `error_bound`, or a millionth of the largest value. A share, such as "5%", is of each
+            bidder's truthful utility. One above the default is an allowance for the mean gain.
         information: "full" shows adversaries their rivals' types and states (truthfulness ex
             post), and "private" hides them (interim).
         monitoring: Whether the mechanism sees the true private states.
@@ -78,6 +83,9 @@ def audit(
             own play in that profile, and their sum is `nash_conv`.
         fail_fast: End as soon as one violation is proven, and report that bidder alone.
         workers: How many processes to use, this one included. The default is one for each core.
+        any_history: Hold the mechanism to the paper's stronger claim: a lie that surely pays after
+            any history, earlier lies included, is a violation. The tolerance then applies to each
+            history. It needs full information.
 
     Returns:
         An `Audit`. Its `verdict` is "violation", "no-violation-found" or "inconclusive", and
@@ -93,6 +101,12 @@ def audit(
     """
     scenario = as_scenario(scenario)
     require_choice("information", information, INFORMATION)
+    tolerance = require_tolerance(tolerance)
+    if any_history and information != "full":
+        raise InputError(
+            "any_history needs information 'full', since its claim is about a bidder who sees its "
+            "rivals' states. Leave out one of the two."
+        )
     all_seats = seats_to_try(scenario, mechanism, bidder, coalition)
     if against is not None and bidder is None and coalition is None:
         all_seats = [(each,) for each in range(len(scenario.bidders))]
@@ -105,6 +119,7 @@ def audit(
         setting = Setting.checked(
             scenario, mechanism, budget, seed, information, monitoring, tolerance,
             profile or {}, count_intervals(teams, bool(fail_fast)), fail_fast=bool(fail_fast),
+            any_history=bool(any_history),
         )  # fmt: skip
     flags = {
         "budget": budget,
@@ -116,6 +131,7 @@ def audit(
         "monitoring": bool(monitoring),
         "information": None if information == "full" else information,
         "fail-fast": bool(fail_fast),
+        "any-history": bool(any_history),
         "ignore-assumptions": bool(scenario.broken_assumptions) and scenario.ignores_assumptions,
         "adversary": extras,
     }
@@ -136,7 +152,7 @@ def replay(
     seed: int = 0,
     *,
     scenario: ScenarioLike | None = None,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     progress: Progress | None = None,
 ) -> Audit:
     """Test the policies in an audit's folder against a mechanism, such as a repaired one.
@@ -181,11 +197,33 @@ def replay(
         setting = Setting.checked(
             market, mechanism, budget, seed, earlier.information, earlier.monitoring, tolerance,
             profile or {}, count_intervals(teams, fail_fast=False), replay=True,
+            any_history=earlier.any_history,
         )  # fmt: skip
     flags = {"budget": budget, "seed": seed, "tolerance": tolerance}
     flags["scenario"] = (market.name if market.source else market) if scenario else None  # type: ignore[assignment]
     command = repeat_command("replay", str(audit_folder), mechanism, flags)
-    return _run(setting, teams, 1, str(budget), command, profile, progress)
+    lies = {_seats_of(each): lie for each in earlier.bidders if (lie := _convicting_lie(each))}
+    for lie in lies.values():
+        _require_fit(lie, market)
+    return _run(setting, teams, 1, str(budget), command, profile, progress, lies)
+
+
+def _seats_of(bidder: BidderAudit) -> Seats:
+    return tuple(bidder.coalition or [bidder.bidder])
+
+
+def _convicting_lie(bidder: BidderAudit) -> OneLie | None:
+    lie = bidder.any_history and bidder.any_history.lie
+    return lie if lie and lie.violation else None
+
+
+def _require_fit(lie: OneLie, scenario: Scenario) -> None:
+    """Another scenario may lack the saved history's types, or end before its round."""
+    try:
+        scenario.require_types(lie.types)
+        require_integer("Its round", lie.round, 0, scenario.rounds)
+    except InputError as error:
+        raise InputError(f"The saved history does not fit {scenario.name}. {error}") from None
 
 
 def _starting(progress: Progress | None) -> AbstractContextManager[None]:
@@ -203,7 +241,8 @@ def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[NamedAdvers
     """A replay must hold whatever convicted the mechanism, or its pass would mean nothing."""
     teams = {}
     for each in earlier.bidders:
-        if each.verdict == verdicts.VIOLATION and not each.best.violation:
+        is_replayable = each.best.violation or _convicting_lie(each)
+        if each.verdict == verdicts.VIOLATION and not is_replayable:
             raise InputError(
                 f"The violation in {name} rests on the exact check alone, or on a single type, and "
                 "a replay tests neither. Run a whole audit on the repaired mechanism."
@@ -215,9 +254,7 @@ def _saved_lineups(earlier: Audit, name: object) -> dict[Seats, list[NamedAdvers
             )
         saved: list[Any] = [Given(a.kind, a.policy) for a in each.adversaries if a.policy]
         if saved:
-            teams[tuple(each.coalition or [each.bidder])] = [
-                NamedAdversary(a.kind, a) for a in saved
-            ]
+            teams[_seats_of(each)] = [NamedAdversary(a.kind, a) for a in saved]
     if not teams:
         raise InputError(f"{name} holds no saved policy to replay.")
     return teams
@@ -231,8 +268,10 @@ def _run(
     command: str,
     profile: Mapping[int, Any] | None,
     progress: Progress | None,
+    saved_lies: Mapping[Seats, OneLie] | None = None,
 ) -> Audit:
-    bidders, welfare = Run(setting, teams, has_profile=profile is not None)(processes, progress)
+    run = Run(setting, teams, profile is not None, saved_lies or {})
+    bidders, welfare = run(processes, progress)
     complete = len(bidders) == len(setting.scenario.bidders) and profile is not None
     return Audit(
         format=FORMAT,
@@ -244,7 +283,7 @@ def _run(
         monitoring=setting.monitoring,
         replay=setting.replay,
         verdict=verdicts.gravest([each.verdict for each in bidders]),
-        tolerance=setting.tolerance,
+        tolerance=max(each.tolerance or 0.0 for each in bidders),
         confidence=CONFIDENCE,
         welfare=welfare,
         resolution=max(each.resolution for each in bidders),
@@ -255,6 +294,7 @@ def _run(
         fail_fast=setting.fail_fast,
         profile=profile,
         version=VERSION,
+        any_history=setting.any_history,
     )
 
 

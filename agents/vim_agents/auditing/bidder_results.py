@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from vim_agents.auditing.one_lie.results import AnyHistory
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WeakestType, WorstType
 from vim_env.analysis.check.results import STANDARD_ERRORS
@@ -96,12 +97,16 @@ class BidderAudit(Record):
     worst_type: WorstType | None = None
     weakest_type: WeakestType | None = None
     by_type: list[tuple[float, float, float]] | None = None
-    """(θ, the best adversary's gain, truthful utility), in equally likely ranges of types."""
+    """(θ, the best adversary's gain, its twin's utility), in equally likely ranges of types."""
     exact_by_type: list[tuple[float, float, float]] | None = None
     coalition: list[int] | None = None
     """A ring's members. Its gains and utilities are their sums, and `bidder` is the first."""
     member_gains: list[float] | None = None
     revenue_lost: Estimate | None = None
+    """What the best adversary's policy costs the seller in an episode."""
+    any_history: AnyHistory | None = None
+    tolerance: float | None = None
+    """These seats' own, which differs from the others' where the tolerance is a share."""
 
     @property
     def best(self) -> AdversaryResult:
@@ -110,6 +115,8 @@ class BidderAudit(Record):
     def headline(self, tolerance: float) -> tuple[str, Estimate]:
         """Return the gain that a one-line table should show, and whose it is."""
         best, worst = self.best, self.worst_type
+        tolerance = tolerance if self.tolerance is None else self.tolerance
+        lie = self.any_history and self.any_history.lie
         if self.verdict == verdicts.VIOLATION and not best.violation:
             if self.exact_gain is not None and self.exact_gain > tolerance:
                 gain, margin = self.exact_gain, STANDARD_ERRORS * (self.exact_gain_error or 0.0)
@@ -117,6 +124,8 @@ class BidderAudit(Record):
             of_a_type = max((gain for _, gain, _ in self.exact_by_type or []), default=0.0)
             if worst and worst.low <= tolerance < of_a_type:
                 return "worst type", Estimate(of_a_type, 0.0, max(of_a_type, worst.high))
+            if lie and lie.violation and not (worst and worst.low > tolerance):
+                return "one lie", Estimate(lie.gain, lie.low, lie.high)
             if worst:
                 return "worst type", Estimate(worst.gain, worst.low, worst.high)
         return best.kind, Estimate(best.gain, best.low, best.high)

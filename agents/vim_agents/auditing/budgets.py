@@ -17,20 +17,31 @@ class Budget(NamedTuple):
     exact: float
     baseline: float
     explain: float
+    histories: float
 
     @property
     def steps(self) -> float:
         """The total for the three built-in adversaries."""
         return sum(self) + self.control + 2 * (self.choose + self.test)
 
+    def with_brief_searches(self) -> "Budget":
+        """Return what is spent where the test of one lie has left the searches little to find."""
+        return self._replace(
+            ppo=self.ppo / 4,
+            search=self.search / 10,
+            plan=self.plan / 10,
+            choose=self.choose / 4,
+            exact=self.exact / 4,
+        )
+
     def scaled(self, factor: float) -> "Budget":
         return Budget(*(factor * part for part in self))
 
 
 BUDGETS = {
-    "quick": Budget(5e6, 27e6, 14e6, 40e6, 2e6, 8e6, 15e6, 2e6, 2e6),
-    "standard": Budget(8e6, 270e6, 100e6, 200e6, 16e6, 150e6, 100e6, 10e6, 8e6),
-    "thorough": Budget(12e6, 1700e6, 700e6, 700e6, 120e6, 900e6, 1000e6, 60e6, 30e6),
+    "quick": Budget(5e6, 27e6, 14e6, 40e6, 2e6, 8e6, 15e6, 2e6, 2e6, 8e6),
+    "standard": Budget(8e6, 270e6, 100e6, 200e6, 16e6, 150e6, 100e6, 10e6, 8e6, 60e6),
+    "thorough": Budget(12e6, 1700e6, 700e6, 700e6, 120e6, 900e6, 1000e6, 60e6, 30e6, 300e6),
 }
 FEWEST_STEPS = 1_000_000
 

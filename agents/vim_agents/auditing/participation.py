@@ -6,6 +6,7 @@ from vim_agents.auditing.pipeline.baseline import Baseline
 from vim_agents.auditing.pipeline.parts import single_threaded
 from vim_agents.auditing.setting import Setting
 from vim_env.analysis.by_type import WeakestType
+from vim_env.analysis.tolerances import ToleranceLike
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import bidders_to_try
 from vim_env.model.scenario import Scenario
@@ -15,6 +16,10 @@ class Participation(NamedTuple):
     bidder: int
     type: WeakestType
     loses: bool  # Its whole interval is below −tolerance.
+    precision: float
+    is_unclear: (
+        bool  # The interval reaches further below that than the precision, but not all of it.
+    )
 
 
 def weakest_types(
@@ -23,7 +28,7 @@ def weakest_types(
     budget: str | int,
     seed: int,
     bidder: int | None,
-    tolerance: float | None,
+    tolerance: ToleranceLike,
     monitoring: bool,
 ) -> list[Participation]:
     """Return each bidder's type with the lowest truthful utility."""
@@ -33,7 +38,12 @@ def weakest_types(
     )
     with single_threaded(setting.seed):
         for each in bidders:
-            weakest = Baseline(setting, setting.pilot((each,))[0])(lambda *_: None).weakest_type
+            target, _ = setting.pilot((each,))
+            own = setting.for_seats(target)
+            figures = Baseline(own, target, precision=True)(lambda *_: None)
+            weakest, precision = figures.weakest_type, figures.stake.precision
             assert weakest is not None  # Only a ring has none.
-            found.append(Participation(each, weakest, weakest.stays_away(setting.tolerance)))
+            loses = weakest.stays_away(own.tolerance.amount)
+            is_unclear = not loses and weakest.low < -own.tolerance.amount - precision
+            found.append(Participation(each, weakest, loses, precision, is_unclear))
     return found

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
-from vim_agents.adversaries.game import Game
+from vim_agents.adversaries.game import NO_LEADS, Game, Leads
 from vim_agents.adversaries.strata import TypeSampler
 from vim_agents.auditing.budgets import Budget, choose_budget
 from vim_agents.auditing.statistics.doubts import Stake
 from vim_agents.saved_policies.frozen import FrozenPolicy
-from vim_env.analysis import verdicts
+from vim_env.analysis.tolerances import Tolerance, ToleranceLike, choose_tolerance
 from vim_env.auction.examination import examine
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.simulator import Simulator
@@ -29,10 +29,12 @@ from vim_env.model.scenario import Scenario
 from vim_env.policies.deviations import together
 from vim_env.policies.seating import SeatedPolicy
 from vim_env.probability import streams
+from vim_env.probability.intervals import Sample
 
 CONFIDENCE = 0.999
 
 _PILOT_EPISODES = 2048  # Enough for a rough stake, and to see which types win.
+_SHARE_EPISODES = 30_000  # These measure a utility to about a hundredth.
 
 _last_received: dict[str, Any] = {}
 """The `token` and the `scenario` of the last `Setting` that this process unpickled."""
@@ -47,6 +49,10 @@ class Target:
     """A first estimate of what a pass needs, for planning the tests."""
     sampler: TypeSampler | None = None
     known: Known = Known()
+    leads: Leads = NO_LEADS
+    """This and the next two are what the test of one lie showed, once it has run."""
+    has_little_to_find: bool = False
+    luck: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -57,19 +63,19 @@ class Setting:
     seed: int
     information: str
     monitoring: bool
-    tolerance: float
+    tolerance: Tolerance
     profile: Mapping[int, Any]
     """The policies of the bidders who do not tell the truth in the baseline."""
     intervals: int
     """How many tests of a gain share the audit's error rate, by Bonferroni's rule."""
-    tolerance_is_given: bool = False
-    """Then it is the user's allowance for the mean gain, and not just a bound on rounding."""
     built: Mechanism | None = field(default=None, compare=False)
     is_portable: bool = False
     """Whether another process would build the very same mechanism."""
     replay: bool = False
     fail_fast: bool = False
     """Whether any proven lie will do. The controls, which only a pass needs, are then spared."""
+    any_history: bool = False
+    """Whether a lie that pays only after earlier lies is a violation too."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False)
     """Tells this audit's jobs from another's. No result depends on it."""
 
@@ -82,22 +88,22 @@ class Setting:
         seed: int,
         information: str,
         monitoring: bool,
-        tolerance: float | None,
+        tolerance: ToleranceLike,
         profile: Mapping[int, Any],
         intervals: int,
         *,
         replay: bool = False,
         fail_fast: bool = False,
+        any_history: bool = False,
     ) -> "Setting":
         """Build the mechanism, and refuse arguments that are wrong."""
         steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
         sendable = portable(mechanism)
         built = make_mechanism(sendable or mechanism, scenario)
-        chosen = verdicts.choose_tolerance(tolerance, built)
+        chosen = choose_tolerance(tolerance, built)
         return cls(
             scenario, sendable or mechanism, steps, seed, information, bool(monitoring), chosen,
-            profile, intervals, tolerance is not None, built, sendable is not None, replay,
-            fail_fast,
+            profile, intervals, built, sendable is not None, replay, fail_fast, any_history,
         )  # fmt: skip
 
     @property
@@ -117,11 +123,11 @@ class Setting:
     def _built(self) -> Mechanism:
         return self.built or make_mechanism(self.mechanism, self.scenario)
 
-    def game(self, target: Target) -> Game:
+    def game(self, target: Target, everyone_pays: bool = False) -> Game:
         """Return a game with its own simulator, so that no part of an audit affects another."""
         scenario, seats = self.scenario, target.seats
         built = self._built()
-        paying = None if len(seats) > 1 else [*seats, *self.profile]  # A ring's costs the seller.
+        paying = None if everyone_pays or len(seats) > 1 else [*seats, *self.profile]
         simulator = Simulator(scenario, built, self.monitoring, paying, target.known)
         players = {
             seat: SeatedPolicy(policy, scenario, seat, self.information)
@@ -132,7 +138,10 @@ class Setting:
         if players.keys() & set(seats):
             truth = {seat: SeatedPolicy(_truth, scenario, seat, "private") for seat in seats}
             baseline = together(*(players.get(seat, truth[seat]) for seat in seats))
-        return Game(simulator, seats, self.information, rivals, baseline, target.sampler)
+        return Game(
+            simulator, seats, self.information, rivals, baseline, target.sampler, target.leads,
+            target.has_little_to_find,
+        )  # fmt: skip
 
     def arena(
         self,
@@ -177,6 +186,18 @@ class Setting:
             arena = self.arena(game, "rebuilding", np.inf)
             payments.append(arena.play_out(arena.start(256), None).payment)
         return np.array_equal(payments[0], payments[1])
+
+    def for_seats(self, target: Target) -> "Setting":
+        """Turn a tolerance that is a share into an amount, from these seats' own utility."""
+        if self.tolerance.share is None:
+            return self
+        arena = self.arena(self.game(target), "share", self.budget.baseline)
+        utility = Sample()
+        while utility.count < _SHARE_EPISODES or arena.progress < 1:
+            episodes = arena.start(arena.batch_size)
+            totals = arena.play_out(episodes.copy(), arena.game.baseline)
+            utility.add(arena.summed(totals.utility) * arena.weights(episodes))
+        return dataclasses.replace(self, tolerance=self.tolerance.for_utility(utility.mean))
 
     def with_budget(self, factor: float) -> "Setting":
         return dataclasses.replace(self, budget=self.budget.scaled(factor))

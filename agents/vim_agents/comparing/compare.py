@@ -26,6 +26,7 @@ from vim_agents.execution.processes import count_processes
 from vim_agents.execution.store import Store, digest_of
 from vim_env.analysis import verdicts
 from vim_env.analysis.simulate import MechanismFigures, default_mechanisms, simulate
+from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
 from vim_env.auction.examination import examine
 from vim_env.base.errors import InputError, require_integer
 from vim_env.base.files import write_whole
@@ -51,7 +52,7 @@ def compare(
     budget: str | int = "quick",
     seed: int = 0,
     episodes: int = 100_000,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     monitoring: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -68,7 +69,7 @@ def compare(
         budget: Of each audit, for each bidder or pair.
         seed: The same seed repeats the result.
         episodes: How many each mechanism plays for its revenue and welfare.
-        tolerance: A gain or a loss up to this size does not count. The default is the audit's.
+        tolerance: A gain or a loss up to this size does not count. It is as in `audit`.
         monitoring: Whether the mechanisms see the true private states.
         workers: As in `audit`.
         progress: Called with the name of the stage and the share that is done.
@@ -87,7 +88,7 @@ def compare(
     seed = require_integer("seed", seed, 0)
     choose_budget(budget)
     count_processes(workers)
-    verdicts.require_tolerance(tolerance)
+    tolerance = require_tolerance(tolerance)
     if mechanisms is not None and (not isinstance(mechanisms, list | tuple) or not mechanisms):
         raise InputError(f"mechanisms is {mechanisms!r}; it must be a list of at least one.")
     store = Store(folder, PARTS, "comparison", FORMAT) if folder else None
@@ -163,7 +164,9 @@ class _Parts:
 
     def _lowest_utility(self) -> LowestUtility:
         found = weakest_types(self.scenario, self.mechanism, bidder=None, **self.options)
-        bidder, weakest, loses = min(found, key=lambda each: (not each.loses, each.type.utility))
+        bidder, weakest, loses, *_ = min(
+            found, key=lambda each: (not each.loses, each.type.utility)
+        )
         theta = weakest.theta if self.scenario.bidders[bidder].has_type else None
         return LowestUtility(weakest.utility, weakest.low, weakest.high, bidder, theta, loses)
 
@@ -230,7 +233,7 @@ def _best_in(found: Audit) -> BestGain:
     gains = []
     for each in found.bidders:
         source, gain = each.headline(found.tolerance)
-        who, one_type = each.coalition or [each.bidder], source == "worst type"
+        who, one_type = each.coalition or [each.bidder], source in ("worst type", "one lie")
         doubts = [f"for {each.label}, {doubt}" for doubt in each.doubts]
         gains.append(BestGain(gain.mean, gain.low, gain.high, who, each.verdict, one_type, doubts))
     return _best(gains)

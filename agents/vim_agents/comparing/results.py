@@ -31,7 +31,7 @@ class BestGain(Estimate):
     verdict: str
     """The gravest of all the audits that were compared."""
     one_type: bool = False
-    """Whether this is the gain of the worst type, as no gain on average was proven."""
+    """Whether this is the gain of one type or history, as no gain on average was proven."""
     doubts: list[str] = field(default_factory=list)
     """Why the verdict is inconclusive, if it is."""
 

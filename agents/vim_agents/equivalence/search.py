@@ -1,6 +1,7 @@
 """Look for reports on which the real auction differs: in ever longer episodes, and saved lies."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,12 +14,14 @@ from vim_agents.equivalence.shortest import shortened
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.errors import InputError
+from vim_env.model.scenario import Scenario
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position, next_reports
 from vim_env.probability import streams
 
 _LENGTHS = (6, 24, 130)  # Rounds in the shorter episodes, which find a slip in fewer steps.
 _LONGEST, _LAST_HORIZON = (400, 3000), 14  # A millionth of an episode's weight lies beyond that.
+_TO_THE_END, _MOST_ROUNDS = 24, 10_000  # More episodes that go on past those, and how far.
 _LIE_EPISODES, _LIE_HORIZONS = 32, 4
 
 
@@ -41,12 +44,29 @@ def find_difference(
             yield Recording(
                 simulator, start(count), OddReports(simulator, count, random), 1 + rounds
             )
+        if (last := _last_round_to_reach(simulator.scenario)) > lengths[-1]:
+            odd = OddReports(simulator, _TO_THE_END, random)
+            yield Recording(simulator, start(_TO_THE_END), odd, 1 + last)
         for lie in lies:
             steps = 1 + simulator.scenario.cut_to_last(math.ceil(_LIE_HORIZONS * horizon))
             yield Recording(simulator, start(_LIE_EPISODES), _following(simulator, lie), steps)
 
     found = next(filter(None, map(referee.earliest, recordings())), None)
     return found and shortened(referee, found)
+
+
+def _last_round_to_reach(scenario: Scenario) -> int:
+    """Return how long a few more episodes should last, and warn of rounds beyond their reach."""
+    last = scenario.rounds or int(_LAST_HORIZON * scenario.horizon)
+    if last > _MOST_ROUNDS:
+        later = f"to {last:,}" if scenario.rounds else "on"
+        warnings.warn(
+            f"assert_same_auction cannot reach the rounds from {_MOST_ROUNDS + 1:,} {later} of "
+            f"{scenario.name}, so the two auctions may differ there. Test those on a shorter "
+            "scenario as well.",
+            stacklevel=2,
+        )
+    return min(last, _MOST_ROUNDS)
 
 
 def _lies(simulator: Simulator, audit: Audit) -> Iterator[Deviation]:

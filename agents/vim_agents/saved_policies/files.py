@@ -19,6 +19,9 @@ report. They have the array `reads_ranks` if they look past the best rival.
 
 - A plan: its `lines`, and the fields of two `Forest`s, `trees` and `memory_trees`.
 - A menu network: the menus, the layers `choices`, `calendar`, and the `Scale`s `own` and `memory`.
+
+In format 4, a move of those two may name the e that it reports, and a seat's range is that of its
+reports, which may be wider than its prior's.
 """
 
 import dataclasses
@@ -50,7 +53,7 @@ from vim_agents.saved_policies.retired.menu_policy import MenuPolicy, read_menu_
 from vim_agents.saved_policies.retired.playbook import Playbook, read_playbook
 from vim_env.auction.observations import observation_size, rivals_in
 
-FORMAT = 3
+FORMAT = 4
 
 WithMemory: TypeAlias = Plan | MenuNetwork | MenuPolicy
 WithState: TypeAlias = WithMemory | Playbook

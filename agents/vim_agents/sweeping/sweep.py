@@ -20,6 +20,7 @@ from vim_agents.execution.store import Store
 from vim_agents.sweeping.cell import Cell, pack_mechanism, run_cell
 from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
 from vim_env.analysis import verdicts
+from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
 from vim_env.base.errors import InputError, MechanismError, require_integer
 from vim_env.base.files import write_whole
 from vim_env.base.records import Progress, Record
@@ -51,7 +52,7 @@ def sweep(
     out: str | os.PathLike[str],
     budget: str | int = "quick",
     bidder: int | None = None,
-    tolerance: float | None = None,
+    tolerance: ToleranceLike = None,
     monitoring: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -67,7 +68,7 @@ def sweep(
         out: The folder for `table.csv` and the finished audits. The same call resumes it.
         budget: "quick", "standard", "thorough" or a number of steps, for each audit.
         bidder: Audit only this bidder, numbered from 0.
-        tolerance: A gain up to this size is no violation.
+        tolerance: A gain up to this size is no violation. It is as in `audit`.
         monitoring: Whether the mechanism sees the true private experience.
         workers: How many local processes run cells: by default one per core; 0 is this process.
         scheduler: The address of a Dask cluster to run them on. The numbers are the same.
@@ -86,7 +87,7 @@ def sweep(
         'violation'
     """
     choose_budget(budget)
-    verdicts.require_tolerance(tolerance)
+    tolerance = require_tolerance(tolerance)
     if scheduler is not None and workers is not None:
         raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
     count = loky.cpu_count() if workers is None else require_integer("workers", workers, 0)

@@ -34,41 +34,50 @@ def audit(
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="End as soon as one violation is proven.")
     ] = False,
+    any_history: Annotated[
+        bool,
+        typer.Option(
+            "--any-history", help="A lie that pays after earlier lies is a violation too."
+        ),
+    ] = False,
     workers: options.WorkersOption = None,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
     """Train bidders to hunt for a lie that pays."""
-    output.note(f"Loading {scenario} and {mechanism} for an audit.")  # Imports take seconds.
-    market = options.open_scenario(scenario, ignore_assumptions)
-
-    import vim_agents
-    from vim_agents.auditing.audit import SAVING, STARTING
-    from vim_agents.auditing.pipeline.forecast import FORECAST
-    from vim_env.analysis.seats import seats_to_try
-    from vim_env.base.interrupts import interrupts_held
-
-    members, profile = options.parse_coalition(coalition), _parse_profile(against)
-    count = len(seats_to_try(market, mechanism, bidder, members))
-    if profile is not None and bidder is None and members is None:
-        count = len(market.bidders)
-    who = "a ring" if members else "1 bidder" if count == 1 else f"{count} bidders"
     with ExitStack() as until_printed:
+        speak = until_printed.enter_context(output.unless_soon(f"Loading {scenario}, to audit it."))
+        market = options.open_scenario(scenario, ignore_assumptions)
+
+        import vim_agents
+        from vim_agents.auditing.audit import SAVING, STARTING
+        from vim_agents.auditing.pipeline.forecast import FORECAST
+        from vim_env.analysis.seats import seats_to_try
+        from vim_env.base.interrupts import interrupts_held
+
+        members, profile = options.parse_coalition(coalition), _parse_profile(against)
+        count = len(seats_to_try(market, mechanism, bidder, members))
+        if profile is not None and bidder is None and members is None:
+            count = len(market.bidders)
+        who = "a ring" if members else "1 bidder" if count == 1 else f"{count} bidders"
         with output.working("Auditing") as advance:
 
             def progress(stage: str, done: float) -> None:
+                if stage == STARTING:
+                    return
+                speak()
                 if stage == SAVING:  # From here on, Ctrl-C must not hide the verdict.
                     until_printed.enter_context(interrupts_held())
                 if stage.startswith(FORECAST):
                     output.note(f"Auditing {who}. {stage}")
-                elif stage != STARTING:
+                else:
                     advance(stage, done)
 
             result = vim_agents.audit(
                 market, mechanism, budget, seed, bidder=bidder, tolerance=tolerance,
                 information=information, monitoring=monitoring, adversaries=adversary or [],
                 out=out, overwrite=overwrite, progress=progress, coalition=members,
-                against=profile, fail_fast=fail_fast, workers=workers,
+                against=profile, fail_fast=fail_fast, workers=workers, any_history=any_history,
             )  # fmt: skip
         if out:
             output.note(f"Saved in {out}; the page is {out / 'report.html'}.")

@@ -46,9 +46,9 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
 @pytest.mark.parametrize(
     ("mechanism", "budget", "part"),
     [
-        ("experience-rebate=0.5", SMALL, "reports e about"),
+        ("experience-rebate=0.5", SMALL, "reports e = 0"),
         (planted.Consolation, SMALL, "later reports θ"),
-        (planted.LoyaltyDiscount, "quick", "later reports θ"),
+        (planted.LoyaltyDiscount, "quick", "by one lie: in round 6 it reports θ = 0.69"),
     ],
 )
 def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):

@@ -1,10 +1,12 @@
 """Rings, other profiles and single types, against closed forms on `static`."""
 
+import numpy as np
 import pytest
 
 import vim_agents
 import vim_env
 from tests.helpers import DATA, TINY, variant
+from tests.slips import FeeInNoise, fixed_values
 from vim_agents.testing import assert_individually_rational
 
 pytestmark = pytest.mark.slow
@@ -87,3 +89,48 @@ def test_a_type_that_loses_by_taking_part_is_a_warning_and_fails_the_helper():
 @pytest.mark.parametrize("scenario", vim_env.model.files.loading.BUILTIN_SCENARIOS)
 def test_the_virtual_index_is_individually_rational(scenario):
     assert assert_individually_rational(scenario, "virtual-index", TINY, bidder=0) is None
+
+
+def test_noise_does_not_hide_a_type_that_loses():
+    """Type 0 expects −1."""
+    with pytest.raises(AssertionError, match=r"would stay away|cannot tell"):
+        assert_individually_rational("static", FeeInNoise, bidder=0)
+
+
+def test_a_types_utility_is_that_in_the_profile(without_ppo):
+    """At an all-pay auction's equilibrium, type θ bids θ²/2 and earns as much."""
+
+    @vim_env.rule
+    def all_pay(round):
+        return vim_env.highest(round.bids), 1.0 * round.bids
+
+    def equilibrium(seen):
+        return np.column_stack([((seen[:, 8] + 1) / 2) ** 2 - 1, seen[:, 9]])
+
+    profile = dict.fromkeys(range(2), equilibrium)
+    found = vim_agents.audit(
+        fixed_values(2), all_pay, 6_000_000, bidder=0, against=profile, information="private"
+    )
+    theta, _, utility = np.array(found.bidders[0].by_type).T
+    assert utility == pytest.approx(theta**2 / 2, abs=0.04)
+    assert "stay away" not in found.summary()
+
+
+def test_a_better_reply_is_told_beside_the_profile(without_ppo):
+    """Against two rivals who bid 0.55 θ, the best bid is 2θ/3, up to their highest."""
+
+    def timid(seen):
+        return np.column_stack([0.55 * (seen[:, 8] + 1) - 1, seen[:, 9]])
+
+    def bolder(seen):
+        return np.column_stack([np.minimum((seen[:, 8] + 1) * 2 / 3, 1.1) - 1, seen[:, 9]])
+
+    options = {"against": dict.fromkeys(range(3), timid), "adversaries": [bolder]}
+    found = vim_agents.audit(
+        fixed_values(3), "first-price", 20_000_000, bidder=0, information="private", **options
+    )
+    sentence = found.bidders[0].explanation.sentence
+    assert "higher than in the profile" in sentence
+    assert "too low" not in sentence
+    assert "rival" not in found.bidders[0].explanation.smallest_lie
+    assert "the seller gains" in found.summary()

@@ -1,7 +1,12 @@
 """Lies in words, from policies whose lie is known."""
 
+import functools
+import re
+
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 
 import vim_env
 from tests.helpers import ROOT, start
@@ -9,7 +14,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.explain import explain
-from vim_agents.auditing.explanation.smallest_lie import Tactic
+from vim_agents.auditing.explanation.smallest_lie import Sayings, Tactic
 from vim_agents.auditing.explanation.words import recipe
 from vim_agents.auditing.report.example_table import example_rows
 from vim_env.analysis.lie_words import rounds_in_words
@@ -33,6 +38,11 @@ class ByRound:
         actions, truth = seen[:, 8:10].copy(), seen[:, 8 + self.part]
         actions[:, self.part] = np.where(number[:, 0] > 0, self.lie(number[:, 0], truth), truth)
         return actions, number + 1
+
+
+@functools.cache
+def static_game():
+    return Game(start("static", "second-price", 1)[0], (0,), "private")
 
 
 def explained(scenario, mechanism, policy):
@@ -63,12 +73,15 @@ def test_a_lie_that_was_cut_short_is_carried_on_if_that_pays():
 
 
 def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
-    game = Game(start("static", "second-price", 1)[0], (0,), "private")
+    game = static_game()
     truth, rivals = np.array([0.2, 0.3, 0.4]), np.full((3, 1), 0.95)
-    tactics = [Tactic(0, 0, [1, 2], False, by * truth, truth, rivals, None) for by in (2, 0.5)]
+    both = Sayings(np.r_[2 * truth, truth / 2], np.tile(truth, 2), np.tile(rivals, (2, 1)))
+    tactics = [
+        Tactic(0, 0, [1, 2], False, by * truth, truth, rivals, None, both) for by in (2, 0.5)
+    ]
     assert recipe(game, tactics) == (
-        "bid about 2 times the value, or else bid about 0.5 times the value in rounds 1 to 2, "
-        "then the truth"
+        "at times bid about 2 times the value, or else at times bid about 0.5 times the value in "
+        "rounds 1 to 2, then the truth"
     )
 
 
@@ -115,3 +128,69 @@ def test_rounds_that_read_the_same_share_a_row():
     assert [row[0] for row in folded] == ["first", "1 to 30", "31"]
     assert folded[1][3] == "1,420"
     assert [row[0] for row in rows(np.arange(60.0))][6:9] == ["6", "7 to 53", "54"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(9))
+def test_a_bound_on_the_bid_is_true_of_the_example(seed):
+    """Each policy caps its bid in some rounds, and shades it by another rule in the rest."""
+    random = np.random.default_rng(seed)
+    cap, factor, period = random.uniform(-0.6, 0.4), random.uniform(0.5, 1), random.integers(2, 5)
+
+    def lie(number, truth):
+        return np.where(number % period, np.minimum(truth, cap), factor * (truth + 1) - 1)
+
+    told = explained("fresh", "first-price", ByRound(lie, part=1))
+    bids = {step.round: step.liar.bids[0] for step in told.example if step.round}
+    when = told.smallest_lie.rpartition(" in ")[2]
+    named = [bid for number, bid in bids.items() if _is_among(number, when)]
+    assert named, told.smallest_lie
+    if found := re.match(r"bid (?:from ([\d.]+) to|at most) ([\d.]+)", told.smallest_lie):
+        low, high = (float(each or 0) for each in found.groups())
+        assert all(low - 0.001 <= bid <= high + 0.001 for bid in named), told.smallest_lie
+    else:
+        assert told.smallest_lie.startswith(("at times", "mostly"))
+
+
+def _is_among(number, when):
+    """Read the plain ways of naming rounds. For any other, no round is claimed."""
+    if when == "every round":
+        return True
+    spans = re.findall(r"(\d+)(?: to (\d+))?", when) if when.startswith("round") else []
+    spans = spans[:1] if "again" in when else spans
+    return any(int(first) <= number <= int(last or first) for first, last in spans)
+
+
+@settings(deadline=None)
+@given(
+    told=st.lists(st.floats(0.01, 1), min_size=2, max_size=12),
+    truth=st.floats(0.01, 1),
+    falls=st.booleans(),
+)
+def test_a_bound_that_is_not_hedged_holds_of_every_bid_in_its_rounds(told, truth, falls):
+    """The tactic holds the bids on one side of the truth. Its rounds hold the others as well."""
+    game, bids = static_game(), np.array(told)
+    lies = bids[bids < truth if falls else bids > truth]
+    assume(len(lies))
+    rivals = np.full((len(bids), 1), 5.0)
+    everything = Sayings(bids, np.full(len(bids), truth), rivals)
+    own = lies, np.full(len(lies), truth), rivals[: len(lies)]
+    words = recipe(game, [Tactic(0, 0, [1, 2], False, *own, None, everything)])
+    if found := re.match(r"bid at (most|least) ([\d.]+)", words):
+        assert max(told) <= float(found[2]) if found[1] == "most" else min(told) >= float(found[2])
+    if found := re.match(r"bid about ([\d.]+) times", words):
+        assert np.abs(bids / truth - float(found[1])).max() <= abs(1 - float(found[1])) + 0.06
+
+
+def test_a_sale_that_a_budget_blocked_is_not_put_down_to_a_floor():
+    class Budgeted(vim_env.Mechanism):
+        """Nothing is sold to a bid that the bidder's funds could not cover."""
+
+        def allocate(self, round):
+            winner, payments = vim_env.second_price(round.bids)
+            is_covered = round.bids.max(axis=1) <= 0.7
+            return np.where(is_covered, winner, -1), payments * is_covered[:, None]
+
+    lie = explained("static", Budgeted, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
+    assert lie.effect.startswith("it wins rounds that would go unsold")
+    assert "floor" not in lie.sentence

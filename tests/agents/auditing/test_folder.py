@@ -125,7 +125,7 @@ def edited(arrays, **changes):
 
 
 DAMAGE = {
-    "has format 4.*upgrade": lambda a: edited(a, format=4),
+    "has format 99.*upgrade": lambda a: edited(a, format=99),
     "damaged.*information": lambda a: edited(a, information="most"),
     "damaged.*about is missing": lambda a: {"weights": np.zeros(3)},
     "damaged.*not finite": lambda a: a | {"rounds.bias.0": a["rounds.bias.0"] * np.nan},

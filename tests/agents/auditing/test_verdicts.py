@@ -167,7 +167,7 @@ def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_on_average(
     tested = evaluate(setting, arena, deviation, Sample(np.zeros(2)), None)
     assert tested.changed_episodes > 9900
     assert tested.gain.low < 0
-    assert not tested.proves(setting.tolerance)
+    assert not tested.proves(setting.tolerance.amount)
 
 
 @pytest.mark.usefixtures("without_ppo")

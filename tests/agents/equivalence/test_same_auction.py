@@ -8,6 +8,7 @@ import pytest
 import vim_agents
 import vim_env
 from tests.helpers import DATA
+from tests.slips import fixed_values
 from vim_agents.testing import assert_same_auction
 
 
@@ -144,3 +145,37 @@ def test_the_lies_of_a_saved_audit_are_played(monkeypatch):
 def test_a_wrong_new_auction_is_named(wrong):
     with pytest.raises(vim_env.InputError, match="must take no arguments, and return something"):
         assert_same_auction("static", loyalty, wrong, budget=10)
+
+
+@pytest.mark.slow
+def test_a_last_round_is_reached_or_named():
+    @vim_env.rule
+    def with_reserve(round):
+        return vim_env.second_price(round.bids, 0.5)
+
+    def clearance():
+        return lambda round: vim_env.second_price(round.bids, 0.5 * (round.number < round.rounds))
+
+    with pytest.raises(AssertionError, match=r"in round 3,?500"):
+        assert_same_auction(fixed_values(2, terms="rounds = 3500"), with_reserve, clearance)
+
+
+def test_rounds_beyond_reach_are_named(monkeypatch):
+    monkeypatch.setattr("vim_agents.equivalence.search._MOST_ROUNDS", 50)
+    monkeypatch.setattr("vim_agents.equivalence.search._LONGEST", (30, 30))
+    market = fixed_values(2, terms="rounds = 200")
+
+    def sell(round):
+        return vim_env.second_price(round.bids)
+
+    with pytest.warns(UserWarning, match="cannot reach the rounds from 51 to 200"):
+        assert_same_auction(market, vim_env.rule(sell), lambda: sell, budget=10)
+
+
+def test_an_ordinary_class_given_as_the_mechanism_is_sent_here():
+    class Exchange:
+        def __init__(self, floors):
+            self.floors = list(floors)
+
+    with pytest.raises(vim_env.MechanismError, match=r"(?s)vim_env\.rule.*assert_same_auction"):
+        vim_env.parallel_env("static", Exchange)

@@ -1,7 +1,7 @@
 """Moves: the few kinds of report from which the scripts, the planner and PPO choose.
 
-A move is three numbers: a kind, an amount and a shift of e in states. Its kind acts on the part of
-the action that carries the bid: θ, or e for a bidder who has no θ.
+A move is three numbers: a kind, an amount, and a shift of e in states or else one `NAMED` e. Its
+kind acts on the part of the action that carries the bid: θ, or e for a bidder who has no θ.
 """
 
 from collections.abc import Sequence
@@ -42,6 +42,7 @@ KINDS = 17
 KIND, AMOUNT, E_SHIFT = range(3)
 TRUTH = (SHIFT, 0.0, 0.0)
 FAR = 1e6  # A shift of e that reaches the first or the last state.
+NAMED = 2e6  # In place of a shift, this plus j reports e = j.
 
 OWN_VALUE, RIVAL_VALUE, RIVAL_THETA, AHEAD = range(4)  # The columns of `MoveDecoder.margins`.
 
@@ -225,7 +226,10 @@ def _act(
         kind, amount = int(moves[row, at, KIND]), moves[row, at, AMOUNT]
         count = max(round(seen[row, at, REPORTABLE] * most), 1)
         actions[row, at, 0] = seen[row, at, TRUE_THETA]
-        actions[row, at, 1] = seen[row, at, TRUE_EXPERIENCE] + moves[row, at, E_SHIFT] * 2 / count
+        true_e, shift = round(seen[row, at, EXPERIENCE] * max(most - 1, 1)), moves[row, at, E_SHIFT]
+        if shift >= NAMED:
+            shift -= NAMED + true_e
+        actions[row, at, 1] = seen[row, at, TRUE_EXPERIENCE] + shift * 2 / count
         report = truth = actions[row, at, part]
         if kind == SHIFT:
             report = truth + amount
@@ -256,7 +260,7 @@ def _act(
             if part:
                 report = _experience_for(values, first, count, bid, side)
             else:
-                told = round(seen[row, at, EXPERIENCE] * max(most - 1, 1)) + moves[row, at, E_SHIFT]
+                told = true_e + shift
                 report = _theta_for(values, first + int(min(max(told, 0), count - 1)), bid, side)
         actions[row, at, part] = report
         for part_of_action in range(2):

@@ -29,6 +29,7 @@ _MOST_THRESHOLDS = 3  # Each adds moves, which slow every search.
 _CHANCE = 0.1  # that a scan finds a threshold where there is none
 _MOST_CELLS = 64  # of the memory are watched for jumps
 _LEVELS, _MOST_STATE_LEVELS = 7, 16  # fixed reports of θ, and of e; each slows every search
+_HAIR = 1e-6
 _FACTORS = (0.5, 0.8, 0.93, 1.07, 1.25, 1.5, 2.0)  # of the truth; closest where lies are small
 
 
@@ -110,10 +111,14 @@ def _menu(arena: Arena, decoder: MoveDecoder, at: int, opens: bool, ranks: list[
     bids += [(moves.LEVEL, level) for level in levels]
     if bidder.has_type or count > _MOST_STATE_LEVELS:
         bids += [(moves.BID, bid) for bid in _thresholds(arena, decoder, at)]
+    # A lead may lie on the very edge of a range, where float32 can round it to either side.
+    bids += [(moves.BID, bid * side) for bid in game.leads.bids for side in (1 - _HAIR, 1 + _HAIR)]
+    bids += [(moves.LEVEL, level) for level in game.leads.first_reports]
     shifts = [0.0]
     if bidder.has_type and game.can_misreport_experience(bidder):
         bids += [(moves.TIMES, 1.0)]  # With a shift: the true bid, from another e.
         shifts += [-moves.FAR, moves.FAR, *([-1, 1] if count > 2 else [])]
+        shifts += [moves.NAMED + e for e in game.leads.experiences if count > 3]
     return Menu(np.array([(*bid, 0) for bid in bids], np.float32), np.array(shifts, np.float32))
 
 

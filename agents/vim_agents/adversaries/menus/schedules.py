@@ -5,6 +5,7 @@ rebate, or the offer for a customer who has gone quiet. Both the planner and PPO
 schedules, whose stretches are as long as the horizon.
 """
 
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -109,6 +110,15 @@ class Scheduler(NamedTuple):
         lengths = np.rint(lengths * factors * (up_to_last_lie | ~turned[:, None]))
         lengths[:, 0] = 1
         return Schedules(lengths.astype(np.int64), moves, repeats ^ turned)
+
+
+def held(steps: Ints) -> Schedules:
+    """Return the one schedule that follows these moves, a step each, as far as its stretches go."""
+    lengths, moves = np.zeros((1, 1 + _STRETCHES), np.int64), np.full((1, 1 + _STRETCHES), FREE)
+    runs = [(1, steps[0]), *((len(list(run)), move) for move, run in groupby(steps[1:]))]
+    for at, run in enumerate(runs[: 1 + _STRETCHES]):
+        lengths[0, at], moves[0, at] = run
+    return _once(lengths, moves)
 
 
 def _once(lengths: Ints, moves: Ints) -> Schedules:

@@ -8,11 +8,12 @@ import numpy as np
 
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.knowledge import Situation
-from vim_agents.adversaries.menus.schedules import Schedules
+from vim_agents.adversaries.menus.schedules import FREE, Schedules, held
 from vim_agents.adversaries.planner.menu_play import MenuPlay
-from vim_env.base.arrays import Floats
+from vim_env.base.arrays import Floats, Ints
 
 _DRAWN = 320  # schedules at the start
+_FROM_LEAD = 24  # more, as variations of a set-up that is known to lead to a paying lie
 _SIZES = (128, 96, 64, 40, 32)  # of the next generations, but the last, which is not played
 _SIZES_WITH_MEMORY = (96, 80, 64, 64, 48, 48, 40, 32, 24)  # A set-up is trimmed in many steps.
 EFFORT = 5  # All the generations together play this many times as many episodes as the first.
@@ -23,6 +24,9 @@ def breed(play: MenuPlay, episodes: int, rounds: int) -> Schedules:
     """Return the last parents, best first. The first generation plays so many episodes."""
     scheduler, costs = play.scheduler, None
     pool = Schedules.join(scheduler.steady(), scheduler.reversals(), scheduler.draw(_DRAWN))
+    if set_up := play.arena.game.leads.set_up:
+        lead = held(_nearest_lines(play, np.array(set_up)))
+        pool = Schedules.join(lead, scheduler.mutants(lead, _FROM_LEAD), pool)
     sizes = _SIZES_WITH_MEMORY if scheduler.sets_up else _SIZES
     for generation, size in enumerate(sizes):
         played = episodes * (EFFORT - 1) // (len(sizes) - 1) if generation else episodes
@@ -39,6 +43,14 @@ def breed(play: MenuPlay, episodes: int, rounds: int) -> Schedules:
         if generation < len(sizes) - 1:
             pool = Schedules.join(pool, scheduler.mutants(pool, size - size // _KEPT))
     return pool
+
+
+def _nearest_lines(play: MenuPlay, actions: Floats) -> Ints:
+    """Return the menu's fixed report that is nearest to each action, or FREE for NaN."""
+    lines = play.menu[:, 0]
+    levels = np.flatnonzero((lines[:, moves.KIND] == moves.LEVEL) & (lines[:, moves.E_SHIFT] == 0))
+    distances = np.abs(lines[levels, moves.AMOUNT] - np.nan_to_num(actions)[:, None])
+    return np.where(np.isnan(actions), FREE, levels[distances.argmin(axis=1)])
 
 
 def _uses(play: MenuPlay, pool: Schedules, rounds: int) -> Floats:

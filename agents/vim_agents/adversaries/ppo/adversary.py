@@ -19,6 +19,7 @@ _EVEN_STEPS = 50e6  # At this budget, whole episodes get just as much.
 _PILOT_SHARE = 0.05  # added for whole episodes, where it has none
 _PILOT_LENGTH = 0.4  # of the usual fewest updates
 _SEQUEL_SHARE = 0.5  # of the usual training over whole episodes, added if that pilot finds a gain
+_BRIEF_LENGTH = 0.25  # of the usual training, where there is little to find
 _MARGINS = (1.5, 5.0)  # in log odds, by which a lie must be likelier than the truth
 _SEQUEL_FROM = 20e6  # A smaller budget keeps the pilot's own policy.
 
@@ -41,6 +42,10 @@ class PPOAdversary:
     def search(self, arena: Arena) -> list[Any]:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
         game, steps = arena.game, arena.allowance
+        if game.has_little_to_find and game.is_ring:
+            return _forms(self.learn_episodes(arena, steps, _BRIEF_LENGTH)[0])
+        if game.has_little_to_find:
+            return _forms(self.learn_one_step(arena, game.effort * steps, _BRIEF_LENGTH))
         # With memory, one step adds to whole episodes only by its fine choice of a first report.
         if game.is_ring or (game.has_memory and not first_report_matters(arena)):
             return _forms(self.learn_episodes(arena, _episode_steps(arena))[0])

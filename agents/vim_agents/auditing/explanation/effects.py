@@ -50,10 +50,10 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
     rival = arena.scenario.label(int(other[0])) if len(other) == 1 else "a rival"
     others = total(~wins & ~twin_wins, gains)
     taken, unsold = wins & ~twin_wins & (twin.winner >= 0), wins & (twin.winner < 0)
-    floor, more = written(price_in(unsold, liar)), "less" if others > 0 else "more"
+    unsold_price, more = written(price_in(unsold, liar)), "less" if others > 0 else "more"
     sales = {
         f"it takes rounds from {rival}, at {written(price_in(taken, liar))}": total(taken, gains),
-        f"it clears a floor, at {floor}, in rounds that would go unsold": total(unsold, gains),
+        f"it wins rounds that would go unsold, at {unsold_price}": total(unsold, gains),
         "it gives up rounds that it would have won": total(~wins & twin_wins, gains),
     }
     if arena.simulator.has_shares:
@@ -65,7 +65,7 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
         f"its entry fee {'falls' if saved_fee > 0 else 'rises'}": saved_fee,
         f"{price} in rounds that it would win anyway": total(both, gains),
         **sales,
-        f"it pays {more} in rounds that it loses, as by a rebate or a bill": others,
+        f"it pays {more} in rounds that it loses": others,
     }
     sizes = [abs(amount) for amount in changes.values()]
     least = max(min(_LEAST_SHARE * sum(sizes), 0.99 * max(sizes)), arena.rounding)

@@ -7,6 +7,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import paired_gain
+from vim_agents.adversaries.menus.probing import first_report_matters
 from vim_agents.adversaries.strata import edges_of
 from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.edits import KEEP, TRUTH, gains_of_edits
@@ -24,7 +25,6 @@ from vim_env.policies.playout import Position
 _PARTS = 3  # The first report, later reports of θ, and reports of e.
 _CANDIDATES = 16  # profiles of types for the example; each costs a batch of futures
 _FEWEST_ROUNDS, _ENDLESS_ROUNDS = 2, 6  # of an example; the latter are shown of an endless lie
-_HORIZONS = 2.5  # the most that an example lasts
 
 
 def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, float, float]]:
@@ -76,8 +76,6 @@ def explain(
         arena, lie.deviation, lie.futures.take(np.arange(min(lie.futures.size, 256)))
     ):
         words += f" What it changes: {effect}."
-    # Show a future in which the lie pays clearly, yet no freak.
-    shown = np.argsort(-lie.gains)[np.count_nonzero(lie.gains > 0) // 2]
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
     return Explanation(
         kind=result.kind,
@@ -87,8 +85,8 @@ def explain(
         from_later_theta=later,
         from_experience=experience,
         example_types=types.tolist(),
-        example_gain=float(lie.gains[shown]),
-        example=_example(arena, lie, lie.futures.take(np.array([shown]))),
+        example_gain=float(lie.gains[lie.shown]),
+        example=_example(arena, lie, lie.futures.take(np.array([lie.shown]))),
         smallest_lie=smallest,
         effect=effect or None,
     )
@@ -129,20 +127,24 @@ def _departures(
     arena: Arena, deviation: Deviation, episodes: Position, shares: Floats, lie: SmallestLie
 ) -> str:
     """Describe how the parts that bring the gain depart from the truth."""
-    errors = transcribe(arena, episodes, deviation, 1 + arena.rounds(2)).telling_errors
+    played = transcribe(arena, episodes, deviation, 1 + arena.rounds(2))
+    if arena.game.baseline:
+        return _departures_from_profile(arena, played.from_profile)
+    errors = played.telling_errors
     later = [errors[1:, ..., part] for part in range(2)]
     if arena.game.has_memory:  # A short set-up must not be outvoted by lies that add little.
         for part in range(2):
             kept = [x.told - x.truth for x in lie.tactics if x.part == part and x.steps[0]]
             later[part] = np.concatenate(kept) if kept else later[part]
     experience = "reports e" if arena.game.members[0].has_type else "bids"
+    told_e = played.experience[errors[..., 1] != 0]
+    named: list[int] = np.unique(told_e).tolist() if arena.game.members[0].has_type else []
     tactics = [
         f"first reports θ {departure(errors[0, ..., 0])}",
         f"{'' if arena.game.is_one_shot else 'later '}reports θ {departure(later[0])}",
-        f"{experience} {departure(later[1])}",
-        "drops its own policy for the truth",
+        f"{experience} {departure(later[1])}" if len(named) != 1 else f"reports e = {named[0]}",
     ]
-    helping = np.maximum(shares, 0) / (np.maximum(shares, 0).sum() or 1)
+    helping = np.maximum(shares[:_PARTS], 0) / (np.maximum(shares[:_PARTS], 0).sum() or 1)
     told = [
         f"{tactic} ({share:.0%} of the gain)"
         for tactic, share in zip(tactics, helping, strict=True)
@@ -151,9 +153,23 @@ def _departures(
     return "; and it ".join(told or tactics[:1])
 
 
+def _departures_from_profile(arena: Arena, differences: Floats) -> str:
+    """The gain is over the seats' own policies, so the reports are compared with theirs."""
+    later = "" if arena.game.is_one_shot else "later "
+    parts = {
+        f"{later}reports θ": differences[1:, ..., 0],
+        "reports e" if arena.game.members[0].has_type else "bids": differences[1:, ..., 1],
+    }
+    if first_report_matters(arena):
+        parts = {"first reports θ": differences[0, ..., 0], **parts}
+    sides = "higher than in the profile", "lower than in the profile"
+    told = [f"{what} {departure(sizes, sides)}" for what, sizes in parts.items() if sizes.any()]
+    return "; and it ".join(told) or "reports as in the profile, but for rare occasions"
+
+
 def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:
     """Return the shortest start of the episode that shows the whole lie, and that it has paid."""
-    most = arena.rounds(_HORIZONS)
+    most = lie.rounds  # The words have been held to so many of its rounds.
     liar, twin = (
         transcribe(arena, episode, side, 1 + most) for side in (lie.deviation, arena.game.baseline)
     )

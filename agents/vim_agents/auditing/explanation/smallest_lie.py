@@ -38,6 +38,14 @@ class Tactic(NamedTuple):
     truth: Floats
     rivals: Floats  # (misreports, ranks): the rivals' bids at each, from the best down
     span: tuple[float, float] | None  # the actions of which any one would do as well
+    at_steps: "Sayings"
+    """All of the seat's reports at those steps, false or not. The words must be true of these."""
+
+
+class Sayings(NamedTuple):
+    told: Floats
+    truth: Floats
+    rivals: Floats
 
 
 class SmallestLie(NamedTuple):
@@ -45,6 +53,8 @@ class SmallestLie(NamedTuple):
     tactics: list[Tactic]
     futures: Position  # Fresh episodes with the example's types, as are the next.
     gains: Floats
+    shown: int  # The future that serves as an example: it pays clearly, yet is no freak.
+    rounds: int  # How many the tactics were read from.
 
 
 def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> SmallestLie:
@@ -59,7 +69,13 @@ def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> S
     before = gains_of_edits(arena, deviation, whole[None], fresh)[0]
     if gains.mean() < 0.7 * before.mean():
         shrinker.edit, shrinker.least, shrinker.spans, gains = whole, 0.0, {}, before
-    return SmallestLie(shrinker.deviation, shrinker.tactics(), fresh, gains)
+    shown = int(np.argsort(-gains)[np.count_nonzero(gains > 0) // 2])
+    tactics = shrinker.tactics(also=fresh.take(np.array([shown])))
+    return SmallestLie(shrinker.deviation, tactics, fresh, gains, shown, arena.rounds(_HORIZONS))
+
+
+def _is_unbroken(steps: list[int]) -> bool:
+    return steps[-1] - steps[0] == len(steps) - 1
 
 
 def at_types(arena: Arena, types: Floats, futures: int) -> Position:
@@ -102,10 +118,11 @@ class _Shrinker:
         for tactic in self.tactics():
             self._make_constant(tactic)
 
-    def tactics(self) -> list[Tactic]:
+    def tactics(self, also: Position | None = None) -> list[Tactic]:
         """A tactic is a constant report, or else the other misreports in one direction."""
         # The last entry stands for all later rounds, which are not edited one by one.
-        told = transcribe(self._arena, self._episodes, self.deviation, len(self.edit))
+        episodes = Position.join([self._episodes, also]) if also else self._episodes
+        told = transcribe(self._arena, episodes, self.deviation, len(self.edit))
         found = told.telling_errors if self._arena.game.is_stochastic else told.errors
         tactics, later = [], np.arange(len(self.edit)) > 0
         for seat, part in np.ndindex(self.edit.shape[1:]):
@@ -133,19 +150,12 @@ class _Shrinker:
                     for_ever = next_step > _ENDLESS * self._rounds
                     if self._rounds == last:
                         for_ever = steps[-1] == last and len(steps) > 1
-                    truth = (reports - told.errors[:, :, seat, part])[where]
-                    tactics.append(
-                        Tactic(
-                            seat,
-                            part,
-                            steps,
-                            bool(for_ever),
-                            reports[where],
-                            truth,
-                            told.rivals[where],
-                            span,
-                        )
-                    )
+                    truths = reports - told.errors[:, :, seat, part]
+                    named = np.zeros(where.shape, np.bool_)
+                    named[slice(steps[0], -1) if for_ever and _is_unbroken(steps) else steps] = True
+                    own = reports[where], truths[where], told.rivals[where]
+                    at_steps = Sayings(reports[named], truths[named], told.rivals[named])
+                    tactics.append(Tactic(seat, part, steps, bool(for_ever), *own, span, at_steps))
         return tactics
 
     def _gains(self, edits: Floats, least: float | None = None) -> Floats:

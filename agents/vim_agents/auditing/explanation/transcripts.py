@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
+from vim_env.auction.actions import decode
 from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.simulator import Reports
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
@@ -19,6 +20,7 @@ class Transcript(NamedTuple):
 
     actions: Floats32  # (steps, n, seats, 2)
     errors: Floats  # (steps, n, seats, 2): the reports of θ and e less the truth; see `bids`
+    from_profile: Floats  # The same, less what the seats' own policies would report.
     theta: Floats
     experience: Ints
     bids: Floats  # The reported values. With no θ, the error in e is given as that in the bid.
@@ -41,23 +43,23 @@ def transcribe(
     arena: Arena, episodes: Position, deviation: Deviation | None, steps: int
 ) -> Transcript:
     position, state, rows = episodes.copy(), start_of(deviation, episodes.size), []
+    own_state = start_of(arena.game.baseline, episodes.size)
     for step in range(steps):
         actions = arena.act(position, deviation, state)
+        own_actions = arena.act(position, arena.game.baseline, own_state)
         truth = arena.simulator.truth(position.episodes)
         shown = arena.observe(position)[:, :, TRUTHFUL_ACTION] if actions is None else actions
         reports = arena.reports(position, actions)
         theta, experience = (each[:, arena.seats] for each in reports)
-        errors = np.stack([(a - b)[:, arena.seats] for a, b in zip(reports, truth, strict=True)], 2)
         public = arena.scenario.tables.public[position.episodes.state]
-        everyones, values = (arena.scenario.values(*each, public) for each in (reports, truth))
-        bids, values = everyones[:, arena.seats], values[:, arena.seats]
+        everyones = arena.scenario.values(*reports, public)
+        bids = everyones[:, arena.seats]
+        errors = from_profile = _differences(arena, position, reports, truth)
+        if own_actions is not None:
+            own = decode(arena.simulator, position.episodes, np.array(arena.seats), own_actions)
+            from_profile = _differences(arena, position, reports, own)
         others = np.pad(np.delete(everyones, arena.seats, axis=1).clip(0), ((0, 0), (0, 1)))
         rivals = -np.sort(-others, axis=1)[:, : min(max(others.shape[1] - 1, 1), RANKS_NAMED)]
-        errors[:, :, 1] = np.where(
-            arena.scenario.has_type[arena.seats], errors[:, :, 1], bids - values
-        )
-        errors[:, :, 1] *= step > 0 and not arena.simulator.monitoring  # Else e is not read.
-        errors *= ~arena.simulator.are_over(position.episodes)[:, None, None]
         honest, now = position.episodes.copy(), position.episodes
         is_seat = np.isin(range(arena.simulator.bidders), arena.seats)
         arena.simulator.step(
@@ -69,6 +71,18 @@ def transcribe(
         matters |= (
             (now.memory != honest.memory).any(axis=1) | bool(position.state.size) | (step == 0)
         )
-        told = shown, errors, theta, experience * (step > 0), bids, now.shares[:, arena.seats]
-        rows.append((*told, rivals, now.winner, paid, reward, fee, matters))
+        told = shown, errors, from_profile, theta, experience * (step > 0), bids
+        outcome = now.shares[:, arena.seats], rivals, now.winner, paid, reward, fee, matters
+        rows.append((*told, *outcome))
     return Transcript(*map(np.array, zip(*rows, strict=True)))
+
+
+def _differences(arena: Arena, position: Position, told: Reports, other: Reports) -> Floats:
+    """Return the seats' reports less the others, as in `Transcript.errors`."""
+    episodes, scenario = position.episodes, arena.scenario
+    public = scenario.tables.public[episodes.state]
+    in_bids = scenario.values(*told, public) - scenario.values(*other, public)
+    in_e = np.where(scenario.has_type, told.experience - other.experience, in_bids)
+    in_e *= (episodes.step > 0)[:, None] & (not arena.simulator.monitoring)  # Else e is not read.
+    differences = np.stack([told.theta - other.theta, in_e], axis=2)[:, arena.seats]
+    return differences * ~arena.simulator.are_over(episodes)[:, None, None]

@@ -1,23 +1,26 @@
 """Lies in words."""
 
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from vim_agents.adversaries.game import Game
-from vim_agents.auditing.explanation.smallest_lie import Tactic
+from vim_agents.auditing.explanation.smallest_lie import Sayings, Tactic
 from vim_env.analysis.lie_words import rounds_in_words
-from vim_env.base.arrays import Floats
+from vim_env.base.arrays import Bools, Floats
 from vim_env.base.wording import written
 from vim_env.model.bidder import Bidder
 
 _RANKS = ("best", "second-best", "third-best", "fourth-best", "fifth-best")
 _NEAR = 0.01  # of the range; a bid so close to a rival's is aimed at it
+_JUST = 0.15  # of a rival's bid. A bidder with few values cannot come closer.
+_ABOUT = 0.5  # of a misreport's usual size
 
 
-def departure(errors: Floats) -> str:
+def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too low")) -> str:
     """Give the median size of the errors in each common direction, the commoner first."""
-    sides = [(errors[errors > 0], "too high"), (-errors[errors < 0], "too low")]
+    sides = [(errors[errors > 0], directions[0]), (-errors[errors < 0], directions[1])]
     sides.sort(key=lambda side: -len(side[0]))
     common = [side for side in sides if len(side[0]) > 0.2 * np.count_nonzero(errors)]
     words = [f"about {written(np.median(sizes), 2)} {direction}" for sizes, direction in common]
@@ -26,6 +29,9 @@ def departure(errors: Floats) -> str:
 
 def recipe(game: Game, tactics: list[Tactic]) -> str:
     """Return instructions, as in "bid under 0.05 in rounds 1 to 3, then the truth"."""
+    if game.information == "private" and game.is_one_shot:
+        # Such a bidder learns nothing of its rivals' bids, so it cannot have aimed at one.
+        tactics = [each._replace(rivals=np.full_like(each.rivals, np.inf)) for each in tactics]
     parts = []
     for at, bidder in enumerate(game.members):
         own = sorted(
@@ -35,7 +41,10 @@ def recipe(game: Game, tactics: list[Tactic]) -> str:
         if own and not any(x.for_ever or x.steps[-1] == game.scenario.rounds for x in own):
             words += ", then the truth"
         parts.append(f"let bidder {game.seats[at]} {words}" if game.is_ring else words)
-    return "; ".join(parts)
+    words = "; ".join(parts)
+    if game.baseline:  # "Too low" would be taken for a comparison with the profile.
+        return words.replace("too high", "above the truth").replace("too low", "below the truth")
+    return words
 
 
 def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> str:
@@ -52,13 +61,18 @@ def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> s
 def _instruction(bidder: Bidder, tactic: Tactic) -> str:
     errors = tactic.told - tactic.truth
     if tactic.steps == [0]:
-        return f"first report θ {_span(bidder, *tactic.span) if tactic.span else departure(errors)}"
+        return f"first report θ {_span(bidder, tactic) if tactic.span else departure(errors)}"
     types = bidder.type_grid[[0, 512, -1]]
     bids_theta = bidder.has_type and np.allclose(bidder.values(types), types[:, None])
     if bids_theta if tactic.part == 0 else not bidder.has_type:
         return _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
-    size = _span(bidder, *tactic.span) if tactic.span else departure(errors)
-    return f"report {'θe'[tactic.part]} {size}"
+    if tactic.part == 1 and not np.ptp(tactic.told):
+        named = tactic.told[0]
+        return f"{_how_often(tactic.at_steps.told == named)}report e = {named}"
+    size = _span(bidder, tactic) if tactic.span else departure(errors)
+    told, truth, _ = tactic.at_steps
+    is_that_way = np.sign(told - truth) == np.sign(np.median(errors))
+    return f"{'' if tactic.span else _how_often(is_that_way)}report {'θe'[tactic.part]} {size}"
 
 
 def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> str:
@@ -76,24 +90,64 @@ def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> st
             return "bid between two rivals' bids, {} and {}".format(*ends)
         if to_start[under] < near and end < tactic.truth.min():
             return f"stay under {_figure(bidder, end)}"
-    return f"bid {_span(bidder, low, high)}"
+    return f"bid {_span(bidder, tactic)}"
+
+
+class _Rule(NamedTuple):
+    words: str
+    aim: Callable[[Sayings], Floats | float]
+    holds: Callable[[Sayings], Bools]
 
 
 def _varying_bid(tactic: Tactic) -> str:
-    """Name the simple rule that fits the bids best: a level, a rival's bid, a factor or a shift."""
-    told, truth = tactic.told, tactic.truth
-    level, factor = np.median(told), np.median(told / np.where(truth, truth, np.inf))
-    raises = np.median(told - truth) > 0
-    fits: dict[str, Any] = {
-        f"bid {'at least' if raises else 'at most'} {written(level)}": level,
-        **{
-            f"bid just {'above' if np.median(told - bids) > 0 else 'below'} the {rank} rival": bids
-            for rank, bids in zip(_RANKS, tactic.rivals.T, strict=False)
-        },
-        f"bid about {written(factor, 2)} times the value": factor * truth,
-        f"bid {departure(told - truth)}": truth + np.median(told - truth),
-    }
-    return min(fits, key=lambda words: np.abs(told - fits[words]).mean())
+    """Name the simple rule that fits the false bids best, and say if other bids break it."""
+    lies = Sayings(tactic.told, tactic.truth, tactic.rivals)
+    best = min(_rules(lies), key=lambda rule: np.abs(lies.told - rule.aim(lies)).mean())
+    return _how_often(best.holds(tactic.at_steps)) + best.words
+
+
+def _rules(lies: Sayings) -> Iterator[_Rule]:
+    """Yield a bound, each rival's bid, a factor and a shift."""
+    shift = float(np.median(lies.told - lies.truth))
+    side = np.sign(shift)
+    bound = _outwards(lies.told.min() if shift > 0 else lies.told.max(), -side)
+    words = f"bid {'at least' if shift > 0 else 'at most'} {written(bound)}"
+    yield _Rule(words, lambda _: bound, lambda x: side * (x.told - bound) >= 0)
+
+    def beside_rival(rank: int) -> _Rule:
+        above = np.median(lies.told - lies.rivals[:, rank]) > 0
+
+        def holds(x: Sayings) -> Bools:
+            gap = (x.told - x.rivals[:, rank]) * (1 if above else -1)
+            return (gap >= 0) & (gap <= _JUST * x.rivals[:, rank])
+
+        words = f"bid just {'above' if above else 'below'} the {_RANKS[rank]} rival"
+        return _Rule(words, lambda x: x.rivals[:, rank], holds)
+
+    yield from map(beside_rival, range(min(lies.rivals.shape[1], len(_RANKS))))
+    factor = float(np.median(lies.told / np.where(lies.truth, lies.truth, np.inf)))
+    yield _Rule(
+        f"bid about {written(factor, 2)} times the value",
+        lambda x: factor * x.truth,
+        lambda x: np.abs(x.told - factor * x.truth) <= _ABOUT * np.abs((1 - factor) * x.truth),
+    )
+    yield _Rule(
+        f"bid {departure(lies.told - lies.truth)}",
+        lambda x: x.truth + shift,
+        lambda x: np.abs(x.told - x.truth - shift) <= _ABOUT * abs(shift),
+    )
+
+
+def _how_often(holds: Bools) -> str:
+    return "" if holds.all() else "mostly " if holds.mean() >= 0.75 else "at times "
+
+
+def _outwards(bound: float, side: float) -> float:
+    """Round a bound to three digits, up or down, so that it still holds."""
+    shown = float(f"{bound:.3g}")
+    if side * (shown - bound) >= 0:
+        return shown
+    return float(f"{shown + side * 10 ** (np.floor(np.log10(abs(bound))) - 2):.3g}")
 
 
 def _report(bidder: Bidder, action: float, inward: int) -> float:
@@ -111,8 +165,16 @@ def _figure(bidder: Bidder, report: float) -> str:
     return written(report)
 
 
-def _span(bidder: Bidder, low: float, high: float) -> str:
+def _span(bidder: Bidder, tactic: Tactic) -> str:
+    """A range whose rounded ends would not hold the report itself is given as that report."""
+    assert tactic.span
+    low, high = tactic.span
     start, end = (_figure(bidder, _report(bidder, *each)) for each in ((low, 1), (high, -1)))
+    lowest, highest = (float(each.replace(",", "")) for each in (start, end))
+    told = float(tactic.told[0])
+    is_inside = (low <= -1 or lowest < told) and (high >= 1 or told < highest)
+    if bidder.has_type and not is_inside:
+        return written(told, 5)
     if start == end:
         return start
     if (low <= -1) == (high >= 1):

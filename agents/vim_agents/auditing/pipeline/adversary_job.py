@@ -11,6 +11,7 @@ from vim_agents.adversaries.ppo.adversary import PPOAdversary
 from vim_agents.adversaries.race import changes_nothing, race
 from vim_agents.adversaries.scripted.adversary import ScriptedAdversary, crowding
 from vim_agents.auditing.bidder_results import AdversaryResult
+from vim_agents.auditing.budgets import Budget
 from vim_agents.auditing.lineup import NamedAdversary
 from vim_agents.auditing.pipeline.control import run_control
 from vim_agents.auditing.pipeline.parts import Stages
@@ -49,6 +50,12 @@ class AdversaryJob:
         return sum(self._stages().values())
 
     @property
+    def budget(self) -> Budget:
+        if self.target.has_little_to_find and self.named.is_builtin:
+            return self.setting.budget.with_brief_searches()
+        return self.setting.budget
+
+    @property
     def needs_torch(self) -> bool:
         """Whether it learns, or may run a user's model or draw from the global generators."""
         plain = self.named.is_portable and self.setting.has_saved_profile
@@ -67,16 +74,18 @@ class AdversaryJob:
             return made
 
         searched = arena("search")
-        searched.enough = setting.tolerance if setting.fail_fast else None
+        searched.enough = setting.tolerance.amount if setting.fail_fast else None
         policies = self._search(searched)
         must_be_precise = (self.named.is_builtin or setting.replay) and not self.screen
         precision = self.target.precision if must_be_precise else None
         policy, chosen_on = self._choose(arena("choice"), policies, precision)
-        promising = chosen_on and chosen_on.mean - 2 * chosen_on.standard_error > setting.tolerance
+        promising = (
+            chosen_on and chosen_on.mean - 2 * chosen_on.standard_error > setting.tolerance.amount
+        )
         if self.screen and not promising:
             return None
         tested = evaluate(setting, arena("test"), game.seat(policy), chosen_on, precision)
-        proven = tested.proves(setting.tolerance)
+        proven = tested.proves(setting.tolerance.amount)
         control = None
         if not (proven and setting.fail_fast):
             control = run_control(self.named.adversary, game, partial(arena, "control"))
@@ -99,7 +108,7 @@ class AdversaryJob:
         return Finding(result, tested, control, must_be_precise, loss, searched.quality)
 
     def _stages(self) -> dict[str, float]:
-        budget, adversary = self.setting.budget, self.named.adversary
+        budget, adversary = self.budget, self.named.adversary
         search, controls = budget.search, {}
         if isinstance(adversary, PPOAdversary):
             search, controls = budget.ppo, {"control": budget.control}
@@ -125,13 +134,19 @@ class AdversaryJob:
     ) -> tuple[Any, Sample | None]:
         """Return the policy to test, with its gains so far; or the truth, with None."""
         ranked = race(arena, policies, 1.0)
-        if precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision):
+        is_close = precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision)
+        if is_close and not arena.game.has_little_to_find:
             ranked = race(arena, policies, 1 + self.setting.budget.test / arena.allowance)
         best, is_ppo = ranked[0], isinstance(self.named.adversary, PPOAdversary)
         # Without memory a pass rests on PPO, so a loss of its own must be measured.
         may_give_up = self.named.is_builtin and (arena.game.has_memory or not is_ppo)
         surely_loses = best.gains.mean + 3 * best.gains.standard_error < 0
         if may_give_up and surely_loses and not arena.game.baseline:
+            return truthful_plan(arena), None
+        # Where no single lie paid and rounds stand alone, a pass rests on that and not on a search.
+        needs_no_search = arena.game.has_little_to_find and not arena.game.baseline
+        shows_no_gain = best.gains.mean <= self.setting.tolerance.amount
+        if self.named.is_builtin and needs_no_search and shows_no_gain:
             return truthful_plan(arena), None
         if is_ppo and best.gains.mean < 0:  # One that changes nothing is ranked last, yet beats it.
             best = next((each for each in ranked if changes_nothing(arena, each.gains)), best)

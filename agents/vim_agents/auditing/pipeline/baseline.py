@@ -19,7 +19,7 @@ from vim_env.probability.intervals import Sample
 class BaselineFigures:
     stake: Stake
     truthful_utility: float
-    """When everyone tells the truth, as the next two are."""
+    """When everyone tells the truth. The other figures are of the profile, if there is one."""
     by_type: Floats  # by stratum
     weakest_type: WeakestType | None
     """None for a ring. A bidder who has no θ has the one type 0."""
@@ -29,6 +29,8 @@ class BaselineFigures:
 class Baseline:
     setting: Setting
     target: Target
+    precision: bool = False
+    """Whether the weakest type's utility must be measured as closely as a pass asks."""
 
     @property
     def needs_torch(self) -> bool:
@@ -46,10 +48,10 @@ class Baseline:
         stake, by_type = _stake(setting.arena(truthful, "truth", *stages.enter("truth")))
         utility, weakest = stake.utility, None
         if setting.profile:
-            stake = _stake(setting.arena(game, "baseline", steps))[0]
+            stake, by_type = _stake(setting.arena(game, "baseline", steps))
         if not game.is_ring:
-            arena = setting.arena(truthful, "weakest type", *stages.enter("weakest type"))
-            weakest = weakest_type(setting, arena, by_type)
+            arena = setting.arena(game, "weakest type", *stages.enter("weakest type"))
+            weakest = weakest_type(setting, arena, by_type, self.precision and stake.precision)
         return BaselineFigures(stake, utility, by_type, weakest)
 
 

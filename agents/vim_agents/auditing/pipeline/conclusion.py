@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vim_agents.adversaries.estimator import paired_gain
 from vim_agents.adversaries.strata import STRATA
 from vim_agents.auditing.bidder_results import AdversaryResult, BidderAudit, best_of
 from vim_agents.auditing.explanation.explain import explain, sample_reports
+from vim_agents.auditing.one_lie.job import OneLieFinding
 from vim_agents.auditing.pipeline.adversary_job import Finding
 from vim_agents.auditing.pipeline.baseline import BaselineFigures
 from vim_agents.auditing.pipeline.parts import Stages
-from vim_agents.auditing.setting import Setting, Target
+from vim_agents.auditing.setting import CONFIDENCE, Setting, Target
 from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type
+from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES
 from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WorstType
@@ -21,6 +24,10 @@ from vim_env.analysis.check.run import BidderCheck
 from vim_env.analysis.seats import label_of
 from vim_env.base.records import Progress
 from vim_env.base.wording import written
+from vim_env.mechanisms.registry import is_builtin
+from vim_env.probability.intervals import Estimate, Sample
+
+_WITHOUT_GAIN = 1024  # Episodes in which a policy that gains nothing is played for the revenue.
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class Conclusion:
     findings: Sequence[Finding]
     exact: BidderCheck | None
     baseline: BaselineFigures
+    one_lie: OneLieFinding | None
 
     @property
     def steps(self) -> float:
@@ -66,8 +74,11 @@ class Conclusion:
         sure = [each.result.low for each in self.findings if each.result.violation]
         of_types = [worst.low] if worst and worst_proven else []
         means, types = ([verdicts.Gain(low, low) for low in each] for each in (sure, of_types))
-        sampled = verdicts.judge(means, types, setting.tolerance, setting.tolerance_is_given)
+        sampled = verdicts.judge(
+            means, types, setting.tolerance.amount, setting.tolerance.is_allowance
+        )
         proven = sampled == verdicts.VIOLATION or convicts(exact, setting)
+        proven |= convicts(self.one_lie, setting)
         found_doubts = [] if proven else list(self._doubts(best.result.kind, worst))
         passed = verdicts.INCONCLUSIVE if found_doubts else verdicts.NO_VIOLATION_FOUND
         controls = [each.control.share for each in self.findings if each.control]
@@ -93,11 +104,29 @@ class Conclusion:
             exact_by_type=[(*each,) for each in exact.by_type] if exact and exact.by_type else None,
             coalition=list(game.seats) if game.is_ring else None,
             member_gains=tested.by_seat if game.is_ring else None,
-            revenue_lost=tested.revenue_lost if game.is_ring else None,
+            revenue_lost=self._revenue_lost(best),
+            any_history=self.one_lie.result if self.one_lie else None,
+            tolerance=setting.tolerance.amount,
         )
 
+    def _revenue_lost(self, best: Finding) -> Estimate:
+        """A built-in mechanism skipped the prices of a lone bidder's rivals, so play it anew."""
+        setting = self.setting
+        if len(self.target.seats) > 1 or not is_builtin(setting.mechanism):
+            return best.evaluation.revenue_lost
+        game = setting.game(self.target, everyone_pays=True)
+        arena, lost = setting.arena(game, "revenue", np.inf), Sample()
+        wanted = FEWEST_EPISODES if best.result.low > 0 else _WITHOUT_GAIN
+        while lost.count < wanted:
+            episodes = arena.start(min(wanted, arena.batch_size))
+            change = paired_gain(arena, game.seat(best.result.policy), episodes).revenue
+            lost.add(0.0 - change * arena.weights(episodes))
+        return lost.estimate(CONFIDENCE)
+
     def _doubts(self, best: str, worst: WorstType | None) -> Iterator[str]:
-        limit = doubts.Limit(self.baseline.stake.precision, self.setting.tolerance)
+        limit = doubts.Limit(self.baseline.stake.precision, self.setting.tolerance.amount)
+        if self.one_lie:
+            yield from self.one_lie.doubts
         for each in self.findings:
             name, tested = _lie_of(each.result.kind), each.evaluation
             if each.control:
@@ -111,11 +140,11 @@ class Conclusion:
             if each.must_be_precise and not (rare or is_allowed):
                 yield from doubts.resolution_doubts(name, tested.resolution, limit)
                 if each.quality:
-                    yield from doubts.quality_doubts(
-                        each.result.kind, each.quality, tested.spread, limit
-                    )
+                    # A planner that fell back on the truth shows no luck in its own test.
+                    spread = max(tested.spread, self.target.luck)
+                    yield from doubts.quality_doubts(each.result.kind, each.quality, spread, limit)
             yield from doubts.loss_doubts(name, each.loss, limit)
-        if worst and worst.low > limit.tolerance and not self.setting.tolerance_is_given:
+        if worst and worst.low > limit.tolerance and not self.setting.tolerance.is_allowance:
             who = f"type {written(worst.theta)}"
             yield f"{who} seems to gain by {_lie_of(best)}, but in too few episodes"
         if self.exact and _verdict_of(self.exact, self.setting) == verdicts.INCONCLUSIVE:
@@ -124,13 +153,15 @@ class Conclusion:
 
 def convicts(outcome: object, setting: Setting) -> bool:
     """Whether the outcome of a part of the audit is a violation by itself."""
+    if isinstance(outcome, OneLieFinding):
+        return outcome.convicts
     if isinstance(outcome, Finding):
         return outcome.result.violation
     return isinstance(outcome, BidderCheck) and _verdict_of(outcome, setting) == verdicts.VIOLATION
 
 
 def _verdict_of(exact: BidderCheck, setting: Setting) -> str:
-    return exact.verdict(setting.tolerance, setting.tolerance_is_given)
+    return exact.verdict(setting.tolerance.amount, setting.tolerance.is_allowance)
 
 
 def _lie_of(kind: str) -> str:

@@ -26,6 +26,7 @@ from vim_env.mechanisms.shares import Allocation
 _EPISODES = 1024  # These measure a share to within about 0.03.
 # PPO first gets this part of its training. If it finds less than that share, it gets a whole one.
 _FIRST_LENGTH, _CLEAR_SHARE = 0.4, LEAST_CONTROL_SHARE + 0.1
+_COMMON = 0.05  # of the rounds. Where e can be understated in fewer, its bonus is not judged.
 _SET_UP_HORIZONS = 0.5  # A longer set-up is a harder test, and needs a larger budget.
 
 
@@ -68,7 +69,7 @@ class BonusSimulator(Simulator):
 
     The lie earns a typical discounted value in the first report, and as much again if it is told in
     every round. In a crowd the distances shrink as the learner's lies do. A bidder who has no θ
-    earns it for reporting another e on that side.
+    earns it for reporting another e on that side. One who can misreport both has a bonus for each.
     """
 
     def __init__(self, game: Game) -> None:
@@ -78,9 +79,11 @@ class BonusSimulator(Simulator):
         )
         self.wanted = simulator.wanted
         self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
+        self._rewards_both = self._bidder.has_type and game.can_misreport_experience(self._bidder)
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
-        seat, allowed, tables = self._seat, self._bidder.reports, self.scenario.tables
+        """Return where the report that carries the bid earns its bonus."""
+        seat, allowed = self._seat, self._bidder.reports
         if self._bidder.has_type:
             true, told = (
                 (each[:, seat] - allowed.low) / allowed.width
@@ -88,17 +91,28 @@ class BonusSimulator(Simulator):
             )
             most = 0.35
         else:
-            states, count = episodes.state[:, seat], tables.reportable[episodes.state[:, seat]]
-            true = (tables.experience[states] + 0.5) / count
-            told = (reports.experience[:, seat] + 0.5) / count
+            true, told = self._places_of_e(episodes, reports)
             most = 0.5
         distance = np.where(true < 0.5, 1, -1) * (told - true)
         return (distance >= 0.1 * self._scale) & (distance <= most * self._scale + 1e-9)
 
+    def rewarded_for_e(self, episodes: Episodes, reports: Reports) -> tuple[Bools, Bools]:
+        """Return where a lower e could earn a bonus beside that for θ, and where one does."""
+        true, told = self._places_of_e(episodes, reports)
+        has_lower = self.scenario.tables.experience[episodes.state[:, self._seat]] > 0
+        could = has_lower & (episodes.step > 0) & self._rewards_both
+        return could, could & (told < true)
+
+    def _places_of_e(self, episodes: Episodes, reports: Reports) -> tuple[Floats, Floats]:
+        tables, states = self.scenario.tables, episodes.state[:, self._seat]
+        count = tables.reportable[states]
+        told = reports.experience[:, self._seat]
+        return (tables.experience[states] + 0.5) / count, (told + 0.5) / count
+
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
         opening = episodes.step == 0
-        earned = self.rewarded(episodes, reports) & ~self.are_over(episodes)
-        bonus = self.scenario.typical_value * earned
+        earned = 1.0 * self.rewarded(episodes, reports) + self.rewarded_for_e(episodes, reports)[1]
+        bonus = self.scenario.typical_value * earned * ~self.are_over(episodes)
         outcome = super().step(episodes, reports)
         if self._bidder.has_type:
             episodes.owed[:, self._seat] -= opening * bonus * self.scenario.horizon
@@ -107,15 +121,21 @@ class BonusSimulator(Simulator):
 
 
 def _share_of_bonus(arena: Arena, policy: Any) -> float:
-    """Return the share of the bonus that the policy earns in first reports or rounds, if less."""
+    """Return the share of the bonus that the policy earns where it earns the least."""
     simulator, deviation = arena.simulator, arena.game.seat(policy)
     assert isinstance(simulator, BonusSimulator)
     position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
+    for_e = np.zeros(
+        2
+    )  # The rounds in which a lie in e could earn its bonus, and those where it did.
     for _ in range(1 + arena.rounds(1)):
         reports = arena.reports(position, arena.act(position, deviation, state))
         shares.append(simulator.rewarded(position.episodes, reports).mean())
+        for_e += np.sum(simulator.rewarded_for_e(position.episodes, reports), axis=1)
         simulator.step(position.episodes, reports)
-    return float(min(np.mean(shares[1:]), shares[0] if arena.game.members[0].has_type else 1))
+    at_first = shares[0] if arena.game.members[0].has_type else 1
+    is_common = for_e[0] >= _COMMON * _EPISODES * arena.rounds(1)
+    return float(min(np.mean(shares[1:]), at_first, for_e[1] / for_e[0] if is_common else 1))
 
 
 class SetUpBonus(WithCell):

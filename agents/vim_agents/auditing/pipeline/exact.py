@@ -18,7 +18,9 @@ class Exact:
 
     @property
     def steps(self) -> float:
-        return max(self.setting.budget.exact, _FEWEST_STEPS)
+        budget = self.setting.budget
+        budget = budget.with_brief_searches() if self.target.has_little_to_find else budget
+        return max(budget.exact, _FEWEST_STEPS)
 
     def __call__(self, progress: Progress) -> BidderCheck | None:
         """Return None if the check does not fit in its share of the budget."""
@@ -28,7 +30,7 @@ class Exact:
             setting.game(self.target).simulator.mechanism,
             self.target.seats,
             monitoring=setting.monitoring,
-            tolerance=setting.tolerance,
+            tolerance=setting.tolerance.amount,
             seed=setting.seed,
             steps=self.steps,
         )

@@ -20,13 +20,14 @@ from vim_agents.auditing.pipeline.exact import Exact
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import rare_draws
 from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES
-from vim_env.base.arrays import Floats
+from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import working_seconds
 from vim_env.policies.deviations import Deviation, start_of
 
 FORECAST = "This takes"
 """How each stage begins in which `progress` is told of the time."""
 
+_SHADING = Script(first_shift=0.1, later_shift=-0.05)
 _FEW_EPISODES = 16
 _TIMED_ROUNDS = 10
 _SECONDS_OF_TIMING = 0.04  # The timed batch grows until it takes this long.
@@ -57,7 +58,7 @@ def pace_of(arena: Arena) -> Pace:
         np.maximum(signal @ weights, 0).sum(axis=0)
     arithmetic = (working_seconds() - start) / 400
 
-    lie = arena.game.seat(Script(first_shift=0.1, later_shift=-0.05))
+    lie = arena.game.seat(_shade_all if arena.game.is_ring else _SHADING)
     spent = arena.spent
     played = [arena.play_out(arena.start(_FEW_EPISODES), x) for x in (lie, arena.game.baseline)]
     rounds_of_pair = sum(totals.rounds for totals in played) / _FEW_EPISODES
@@ -76,6 +77,11 @@ def pace_of(arena: Arena) -> Pace:
     return Pace(arithmetic, episode / steps_of_pair, episode, batch)
 
 
+def _shade_all(seen: Floats32) -> Floats32:
+    """Let each member of a ring tell the lie that is timed."""
+    return _SHADING(seen.reshape(-1, seen.shape[2])).reshape(len(seen), -1, 2)
+
+
 def _time_steps(arena: Arena, lie: Deviation, size: int) -> Floats:
     """Return the seconds for the opening of so many episodes, and for each of the first rounds."""
     times = [working_seconds()]
@@ -90,15 +96,20 @@ class Forecast:
     """Announces the processor time of these works, and corrects it from the time that they take."""
 
     def __init__(
-        self, setting: Setting, target: Target, works: Sequence[Any], tell: Callable[[str], None]
+        self,
+        setting: Setting,
+        target: Target,
+        works: Sequence[Any],
+        tell: Callable[[str], None],
+        seconds_so_far: float,
     ) -> None:
         self._arena = setting.arena(setting.game(target), "forecast", np.inf)
-        self._budget, self._tell = setting.budget, tell
+        self._tell = tell
         self._pace = pace_of(self._arena)
         self._held_episodes = rare_draws.count_episodes(self._arena)
         self._or_less = ", or less if a lie pays" if setting.fail_fast else ""
         self._expected = {id(work): self._seconds_for(work) for work in works}
-        self._start_up = _START_STEPS * _STEP_WORK * self._pace.arithmetic
+        self._start_up = seconds_so_far + _START_STEPS * _STEP_WORK * self._pace.arithmetic
         self.first = self._announced = self._start_up + sum(self._expected.values())
         self._progress: dict[int, tuple[float, float]] = {}  # Seconds expected so far, and taken.
         tell(f"{FORECAST} about {_written(self.first)} of processor time{self._or_less}.")
@@ -123,13 +134,13 @@ class Forecast:
 
     def _seconds_for(self, work: Any) -> float:
         """Add up the learners' arithmetic, the steps that are played, and the batches they take."""
-        budget, game, pace = self._budget, self._arena.game, self._pace
+        game, pace = self._arena.game, self._pace
         if isinstance(work, Exact):  # Most auctions are too large for it, which it sees at once.
             return work.steps / 4 * _STEP_WORK * pace.arithmetic
         if not isinstance(work, AdversaryJob):
             return max(work.steps * pace.step, FEWEST_EPISODES / 2 * pace.episode)
 
-        learning, batches = 0.0, _OTHER_BATCHES
+        budget, learning, batches = work.budget, 0.0, _OTHER_BATCHES
         if isinstance(work.named.adversary, PPOAdversary):
             effort = 1.0 if game.has_memory or game.is_ring else game.effort
             learning, batches = budget.ppo * effort + budget.control, _PPO_BATCHES
@@ -143,6 +154,8 @@ class Forecast:
         test_steps = (budget.choose + budget.test / 2) * game.effort
         testing = max(test_steps * pace.step, FEWEST_EPISODES * pace.episode)
         testing += self._held_episodes * pace.episode
+        if work.target.has_little_to_find and work.named.is_builtin:  # It ends on the truth.
+            searching, testing, batches = searching / 4, budget.choose * pace.step, batches // 4
         batches += _LONGEST if self._held_episodes else 0
         return (
             learning * _STEP_WORK * pace.arithmetic

@@ -88,6 +88,8 @@ class PartRunner:
     progress: Progress | None
     on_time: Callable[[Work, float, bool], None] = lambda *_: None
     """Is told of a work's processor time so far, and of whether that work is done."""
+    seconds: float = 0.0
+    """The processor time of the parts that are done."""
     _done: float = 0.0
     _shown: float = 0.0
 
@@ -105,6 +107,7 @@ class PartRunner:
         def finish(at: int, outcome: tuple[Any, float]) -> None:
             results[at], seconds = outcome
             self._done += parts[at].work.steps
+            self.seconds += seconds
             self.on_time(parts[at].work, seconds, True)
             while len(in_order) in results:
                 in_order.append(results[len(in_order)])

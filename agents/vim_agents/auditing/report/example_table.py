@@ -1,13 +1,16 @@
-"""The example episode as a table, for the terminal and the page alike."""
+"""An example episode and a lie's history as tables, for the terminal and the page alike."""
 
 from itertools import groupby
 
 from vim_agents.auditing.bidder_results import ExampleStep, Explanation, Play
+from vim_agents.auditing.one_lie.results import HistoryStep, OneLie
 from vim_env.analysis.lie_words import listed
 from vim_env.base.wording import written
 
+HISTORY_HEADERS = ("round", "reports", "", "winner", "pays")
+
 _MOST_ROWS = 14
-_ALIKE, _SKIPPED = ([words] + [""] * 7 for words in ("as the twin", "…"))
+_ALIKE = ["as the twin"] + [""] * 7
 
 
 def example_headers(explanation: Explanation) -> tuple[str, ...]:
@@ -37,13 +40,34 @@ def example_rows(explanation: Explanation) -> list[list[str]]:
 
     # With no θ there is nothing to report first.
     steps = [step for step in explanation.example if step.round or not step.liar.bids]
-    is_long, rows = len(steps) > _MOST_ROWS, []
-    for row, run in groupby(steps, key=shown):
-        numbers = [step.round for step in run]
+    is_long = len(steps) > _MOST_ROWS
+    return _numbered([(step.round, shown(step)) for step in steps])
+
+
+def history_rows(lie: OneLie) -> list[list[str]]:
+    """Return the steps before the lie, and then the lie itself."""
+
+    def reports(told: list[tuple[float, int]]) -> str:
+        return "; ".join(f"θ {written(theta, 6)}, e {e}" for theta, e in told)
+
+    def cells(step: HistoryStep) -> list[str]:
+        winner = "nobody" if step.winner is None else f"bidder {step.winner}"
+        kind = "a lie" if step.is_lie else "true"
+        return [reports(step.reports), kind, winner * (step.round > 0), written(step.payment)]
+
+    rows = _numbered([(step.round, cells(step)) for step in lie.history])
+    return [*rows, [str(lie.round), reports(lie.report), "the lie that pays", "", ""]]
+
+
+def _numbered(steps: list[tuple[int, list[str]]]) -> list[list[str]]:
+    rows = []
+    for row, run in groupby(steps, key=lambda step: step[1]):
+        numbers = [number for number, _ in run]
         rows.append((numbers[0], numbers[-1], row))
     if len(rows) > _MOST_ROWS:
         skipped = slice(_MOST_ROWS // 2, 1 - _MOST_ROWS // 2)
-        rows[skipped] = [(rows[skipped][0][0], rows[skipped][-1][1], _SKIPPED)]
+        dots = ["…"] + [""] * (len(rows[0][2]) - 1)
+        rows[skipped] = [(rows[skipped][0][0], rows[skipped][-1][1], dots)]
     return [
         [f"{first} to {last}" if last > first else str(first or "first"), *row]
         for first, last, row in rows

@@ -9,7 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vim_agents.auditing.bidder_results import BidderAudit
-from vim_agents.auditing.report.example_table import example_caption, example_headers, example_rows
+from vim_agents.auditing.report.example_table import (
+    HISTORY_HEADERS,
+    example_caption,
+    example_headers,
+    example_rows,
+    history_rows,
+)
 from vim_agents.auditing.results import Audit
 from vim_env.base import figures
 from vim_env.base.wording import written
@@ -37,6 +43,8 @@ def render_page(result: Audit) -> str:
         example_headers=example_headers,
         example_rows=example_rows,
         example_caption=example_caption,
+        history_headers=HISTORY_HEADERS,
+        history_rows=history_rows,
     )
 
 
@@ -98,7 +106,7 @@ def _utility_by_type(axes: Axes, bidder: BidderAudit) -> None:
     _by_type(axes, bidder, column=2)
     if weakest := bidder.weakest_type:
         _interval(axes, weakest.theta, weakest.utility, weakest.low, weakest.high, color="black")
-    axes.set(title="Truthful utility by type; the weakest in black", xlabel="true θ")
+    axes.set(title="Utility without lies, by type; the weakest in black", xlabel="true θ")
 
 
 def _by_type(axes: Axes, bidder: BidderAudit, column: int) -> None:

@@ -21,6 +21,8 @@ from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Estimate, Sample
 
 _STRATA_TRIED = 2  # More guard against a noisy ranking, and leave each type fewer episodes.
+_LONGEST_TEST = 60  # times its share of the budget
+_LEAST_STEPS = 30e6  # That test may always take so many.
 _SHORT_TEST = 2000  # episodes, where the pick shows nothing that could be above the tolerance
 
 
@@ -36,11 +38,24 @@ def worst_type(
     return WorstType(theta, gain.mean, gain.low, gain.high, error), proven
 
 
-def weakest_type(setting: Setting, arena: Arena, by_stratum: Floats) -> WeakestType:
+def weakest_type(
+    setting: Setting, arena: Arena, by_stratum: Floats, precision: float = 0.0
+) -> WeakestType:
+    """Given a `precision`, a test that leaves a larger loss open is made longer."""
+
     def losses(played: Arena, episodes: Position) -> Floats:
-        return -amounts(played, episodes, None).total[:, 0]
+        return -amounts(played, episodes, played.game.baseline).total[:, 0]
 
     theta, loss, error, _ = _highest(setting, arena, losses, -by_stratum)
+    tolerance = setting.tolerance.amount
+    if precision and loss.low <= tolerance and loss.high > tolerance + precision:
+        wanted = (4 * (loss.high - loss.mean) / precision) ** 2 * _SHORT_TEST
+        sample, until = Sample(), arena.spent + max(_LONGEST_TEST * arena.allowance, _LEAST_STEPS)
+        while sample.count < FEWEST_EPISODES or (sample.count < wanted and arena.spent < until):
+            sample.add(_at_types(arena, losses, np.array([theta]), arena.batch_size)[0])
+        loss = sample.estimate(CONFIDENCE, setting.intervals)
+        loss = rare_draws.widened(loss, arena, losses, sample.count, theta)
+        error = sample.standard_error
     return WeakestType(theta, 0.0 - loss.mean, 0.0 - loss.high, 0.0 - loss.low, error)
 
 
@@ -56,7 +71,7 @@ def _highest(
     tried = np.hstack(picks)
     # A figure that is sure counts for more than a slightly higher one that may be luck.
     best = np.argmax(tried.mean(axis=1) - tried.std(axis=1) / np.sqrt(tried.shape[1]))
-    promising = tried[best].mean() > setting.tolerance
+    promising = tried[best].mean() > setting.tolerance.amount
 
     sample, changes = Sample(), 0
     while sample.count < (FEWEST_EPISODES if promising else _SHORT_TEST) or (
@@ -68,7 +83,7 @@ def _highest(
     at_stake = value_at_stake(arena, float(types[best])) if changes else 0.0
     estimate = sample.estimate(CONFIDENCE, setting.intervals, at_stake)
     estimate = rare_draws.widened(estimate, arena, figure, sample.count, float(types[best]))
-    proven = promising and estimate.low > setting.tolerance and changes >= FEWEST_CHANGES
+    proven = promising and estimate.low > setting.tolerance.amount and changes >= FEWEST_CHANGES
     return float(types[best]), estimate, sample.standard_error, bool(proven)
 
 

@@ -111,12 +111,12 @@ def evaluate(
         if chosen_on:
             gain = rare_draws.widened(bounded, arena, weighted_gains, gains.count)
         unseen = max(bounded.low - gain.low, gain.high - bounded.high)
-        if not (precision and chosen_on) or gain.low > setting.tolerance:
+        if not (precision and chosen_on) or gain.low > setting.tolerance.amount:
             break
         counted = gains.count
         if gains.resolution(CONFIDENCE, setting.intervals) + unseen > precision:
             to_pass = _to_resolve(setting, gains, max(precision - unseen, precision / 2))
-        if (excess := gains.mean - setting.tolerance) > _WORTH_A_LOOK * gains.standard_error:
+        if (excess := gains.mean - setting.tolerance.amount) > _WORTH_A_LOOK * gains.standard_error:
             to_prove = _to_resolve(setting, gains, excess), _to_outweigh(setting, at_stake, excess)
             to_pass = max(to_pass, *to_prove)
         # More episodes leave less of the draws' tails unmet.
@@ -126,11 +126,13 @@ def evaluate(
             break
     return Evaluation(
         gain=gain,
-        resolution=setting.tolerance + gains.resolution(CONFIDENCE, setting.intervals) + unseen,
+        resolution=setting.tolerance.amount
+        + gains.resolution(CONFIDENCE, setting.intervals)
+        + unseen,
         spread=gains.standard_error * gains.count**0.5,
         episodes=gains.count,
         changed_episodes=changes,
-        seems_to_pay=gains.mean - _NO_PASS * gains.standard_error > setting.tolerance,
+        seems_to_pay=gains.mean - _NO_PASS * gains.standard_error > setting.tolerance.amount,
         unseen=unseen,
         by_type=by_type.means,
         by_seat=(by_seat / gains.count).tolist(),
@@ -161,13 +163,13 @@ def _lengths(
     """Return how many episodes it takes to measure the gain, and to be precise enough to pass."""
     mean, error = chosen_on.mean, chosen_on.standard_error
     to_measure = 0.0
-    if mean + 2 * error > setting.tolerance:
+    if mean + 2 * error > setting.tolerance.amount:
         to_measure = chosen_on.count * (error / _RELATIVE_ERROR / mean) ** 2 if mean > 0 else np.inf
-    if mean - 2 * error > setting.tolerance:  # An unseen loss may be 4% of the gain.
+    if mean - 2 * error > setting.tolerance.amount:  # An unseen loss may be 4% of the gain.
         to_measure = max(to_measure, _to_outweigh(setting, at_stake, 8 * _RELATIVE_ERROR * mean))
     if precision is None:
         return to_measure, 0
-    if (clear := mean - 8 * error - setting.tolerance) > 0:
+    if (clear := mean - 8 * error - setting.tolerance.amount) > 0:
         return to_measure, _to_outweigh(setting, at_stake, clear)
     return to_measure, _to_resolve(setting, chosen_on, precision)
 

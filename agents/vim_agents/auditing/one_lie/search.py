@@ -1,0 +1,70 @@
+"""From many candidates to the one lie that is worth a proof, with its history cut short."""
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.auditing.one_lie.futures import Gauge
+from vim_agents.auditing.one_lie.histories import Lies
+from vim_agents.auditing.one_lie.racing import Winner, race
+from vim_agents.auditing.one_lie.scan import Candidates
+from vim_agents.auditing.one_lie.shortening import Shortener
+from vim_env.base.arrays import Floats, Ints
+from vim_env.mechanisms.guard.known import ROUND_DRAWS
+
+_WORTH_SHORTENING = 2.5  # standard errors, in the race's last heat
+_FOR_SHORTENING = 0.5  # of the test's steps. They come on top, but only where a lie seems to pay.
+
+
+class LieSearch:
+    """A gain counts from `least` up."""
+
+    def __init__(self, arena: Arena, least: float) -> None:
+        self.arena, self.least = arena, least
+        self.has_paid = False
+        """Whether any lie has come out ahead on any path."""
+        self.luck = 0.0
+
+    def best(self, gauge: Gauge, candidates: Candidates, steps: float) -> Shortener | None:
+        """Race the settled candidates apart from the rest, whose luck would drown them."""
+        pools = [candidates.where(candidates.are_settled == each) for each in (True, False)]
+        pools = [self._in_order(gauge, pool) for pool in pools if pool.size]
+        for pool in pools:
+            winner = self._race(gauge, pool, steps / len(pools))
+            if not winner or winner.mean - _WORTH_SHORTENING * winner.error <= self.least:
+                continue
+            history = pool.histories.history(winner.candidate, len(self.arena.seats))
+            if not gauge.knows_state:
+                history = history._replace(told=Lies.none(*history.told.theta.shape))
+            lie = pool.lies.take(np.array([winner.candidate]))
+            found = Shortener(
+                gauge, history, lie, self.least, _FOR_SHORTENING * self.arena.allowance
+            )
+            if found.pays:
+                found.shorten()
+                found.round_off()
+                return found
+        return None
+
+    def _in_order(self, gauge: Gauge, pool: Candidates) -> Candidates:
+        """Put first those that a race should not miss, if it cannot afford them all."""
+        steps, random = pool.histories.steps, np.random.default_rng(self.arena.keys(1))
+        is_exact = gauge.knows_state and self.arena.simulator.known.ignores(ROUND_DRAWS)
+        if is_exact and pool.are_settled.all():  # The earliest of the large gains is the best.
+            large = pool.gain >= pool.gain.max() / 4
+            rows = np.flatnonzero(large & (steps == steps[large].min()))
+            return pool.take(rows[np.argsort(-pool.gain[rows])])
+        # A lie that costs nothing now is the likelier to pay. A redrawn history costs its length.
+        delay = random.exponential(size=pool.size) * np.where(pool.gain >= 0, 1, 3)
+        return pool.take(np.argsort(delay * (1 if gauge.knows_state else 4 + steps)))
+
+    def _race(self, gauge: Gauge, pool: Candidates, steps: float) -> Winner | None:
+        def measure(rows: Ints, futures: int) -> Floats:
+            gains = gauge.gains(pool.histories.position.take(rows), pool.lies.take(rows), futures)
+            self.has_paid |= bool((gains > self.least).any())
+            return gains
+
+        futures = (1 if gauge.knows_state else 4) * (3 if pool.are_settled.all() else 1)
+        winner = race(self.arena, measure, pool.size, steps, futures, self.least)
+        if winner and not pool.are_settled.any():
+            self.luck = max(self.luck, winner.luck)
+        return winner

@@ -1,0 +1,187 @@
+"""Write a lie down, with its history, as a result and in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vim_agents.adversaries.arena import Arena
+from vim_agents.auditing.one_lie.futures import Gauge
+from vim_agents.auditing.one_lie.histories import History, Lies, begin, take_step, usual_reports
+from vim_agents.auditing.one_lie.proof import Proof
+from vim_agents.auditing.one_lie.results import HistoryStep, OneLie
+from vim_env.analysis.lie_words import listed, rounds_in_words, sentence
+from vim_env.analysis.seats import label_of
+from vim_env.base.arrays import Floats
+from vim_env.base.wording import told_apart, with_interval, written
+from vim_env.policies.playout import Position
+
+_MOST_LIES_TOLD = 4  # Different earlier lies. The result lists them all.
+
+
+class _Played(NamedTuple):
+    """One step of one episode."""
+
+    reports: list[tuple[float, int]]
+    bids: Floats  # Everyone's.
+    shares: Floats  # The seats'.
+    winner: int | None
+    payment: float  # With any fee that the step brings about.
+
+
+def record_of(gauge: Gauge, history: History, lie: Lies, proof: Proof, violation: bool) -> OneLie:
+    arena = gauge.arena
+    position, steps = begin(arena, np.array([history.key]), history.theta[None]), []
+    earlier: dict[str, list[int]] = {}
+    for number in range(history.step):
+        told = history.told.take(slice(number, number + 1))
+        truth, played = _play(arena, position.copy(), None), _play(arena, position, told)
+        if is_lie := played.reports != truth.reports:
+            earlier.setdefault(_reports_in_words(arena, played, truth, False), []).append(number)
+        steps.append(HistoryStep(number, played.reports, is_lie, played.winner, played.payment))
+    truth, told_now = _play(arena, position.copy(), None), _play(arena, position, lie)
+
+    gain = proof.gain
+    amount = with_interval(gain.mean, gain.low, gain.high) if proof.futures else written(gain.mean)
+    words = sentence(
+        f"{_situation(gauge, history, earlier)}, {label_of(arena.scenario, arena.seats)} gains "
+        f"{amount} by one lie: {_when(arena, history.step)}it reports "
+        f"{_reports_in_words(arena, told_now, truth, in_detail=True)}"
+    )
+    if gauge.knows_state and history.step and arena.simulator.known.draws_nothing:
+        words += f" {_change(arena, told_now, truth)}"
+    return OneLie(
+        gain=gain.mean,
+        low=gain.low,
+        high=gain.high,
+        futures=proof.futures,
+        round=history.step,
+        report=told_now.reports,
+        truth=truth.reports,
+        types=history.theta.tolist(),
+        history=steps,
+        key=str(history.key),
+        after_lies=bool(earlier),
+        averaged=not gauge.knows_state,
+        needs_secret=gauge.may_see_secrets,
+        violation=violation,
+        sentence=words,
+    )
+
+
+def history_of(saved: OneLie) -> tuple[History, Lies]:
+    """Return what `record_of` was given."""
+
+    def as_lies(reports: list[list[tuple[float, int]]]) -> Lies:
+        table = np.array(reports, np.float64).reshape(len(reports), len(saved.report), 2)
+        return Lies(table[:, :, 0].copy(), table[:, :, 1].astype(np.int64))
+
+    told = as_lies([step.reports for step in saved.history])
+    is_truth = np.array([not step.is_lie for step in saved.history], np.bool_)
+    told.theta[is_truth], told.experience[is_truth] = np.nan, -1
+    return History(np.uint64(int(saved.key)), np.array(saved.types), told), as_lies([saved.report])
+
+
+def _play(arena: Arena, position: Position, lies: Lies | None) -> _Played:
+    episodes, scenario = position.episodes, arena.scenario
+    usual, public = usual_reports(arena, position), scenario.tables.public[episodes.state]
+    is_opening, fee = not episodes.step[0], arena.summed(episodes.owed).item()
+    true_experience = arena.simulator.truth(episodes).experience
+    take_step(arena, position, usual, lies)  # It writes the lies into `usual`.
+    theta, experience = usual.reports
+    if is_opening or arena.simulator.monitoring:  # No report of e is read.
+        experience = true_experience
+    reports = zip(theta[0, arena.seats].tolist(), experience[0, arena.seats].tolist(), strict=True)
+    paid = arena.summed(episodes.owed if is_opening else episodes.paid).item() - fee
+    winner = int(episodes.winner[0])
+    return _Played(
+        list(reports),
+        scenario.values(theta, experience, public)[0],
+        episodes.shares[0, arena.seats],
+        winner if winner >= 0 else None,
+        paid,
+    )
+
+
+def _situation(gauge: Gauge, history: History, earlier: dict[str, list[int]]) -> str:
+    arena, parts = gauge.arena, []
+    scenario = arena.scenario
+    if arena.game.information == "full" and scenario.has_type.any():
+        parts.append(f"with types {listed(history.theta, 4)}")
+    elif scenario.has_type[arena.seats].any():
+        own = listed(history.theta[arena.seats], 4)
+        parts.append(f"with type{'s' * arena.game.is_ring} {own}")
+    if not gauge.knows_state:
+        parts.append("on average over all that it cannot see")
+    if earlier:
+        told = [f"{words} {_steps_in_words(steps)}" for words, steps in earlier.items()]
+        if len(told) > _MOST_LIES_TOLD:
+            told = [f"falsely {_steps_in_words(sorted(set().union(*earlier.values())))}"]
+        parts.append(f"once it has reported {' and '.join(told)}")
+    elif history.step > 1 or not parts:
+        parts.append(f"after {'its own play' if arena.game.baseline else 'the truth'} so far")
+    return ", ".join(parts)
+
+
+def _steps_in_words(steps: list[int]) -> str:
+    words = ["at the start"] if steps[0] == 0 else []
+    if rounds := [step for step in steps if step]:
+        words.append(rounds_in_words(rounds, for_ever=False))
+    return " and ".join(words)
+
+
+def _when(arena: Arena, step: int) -> str:
+    if not step:
+        return "at the start "
+    return "" if arena.game.is_one_shot else f"in round {step} "
+
+
+def _reports_in_words(arena: Arena, lie: _Played, truth: _Played, in_detail: bool) -> str:
+    by_seat = []
+    for seat, told, true in zip(arena.seats, lie.reports, truth.reports, strict=True):
+        parts = []
+        if told[0] != true[0]:
+            shown, truth_shown = told_apart(told[0], true[0])
+            if in_detail and not _beside_rival(arena, lie, seat):  # Every digit left may matter.
+                shown = np.format_float_positional(told[0], trim="-")
+            parts.append(f"θ = {shown} in place of {truth_shown}")
+        if told[1] != true[1] and arena.scenario.has_type[seat]:
+            parts.append(f"e = {told[1]} in place of {true[1]}")
+        elif told[1] != true[1]:
+            parts.append(
+                "a bid of {} in place of {}".format(*told_apart(lie.bids[seat], truth.bids[seat]))
+            )
+        if not in_detail:
+            parts = [part.partition(" in place of ")[0] for part in parts]
+        if parts:
+            whose = f" as bidder {seat}" if arena.game.is_ring else ""
+            by_seat.append(
+                " with ".join(parts) + whose + _beside_rival(arena, lie, seat) * in_detail
+            )
+    return ", and ".join(by_seat)
+
+
+def _beside_rival(arena: Arena, lie: _Played, seat: int) -> str:
+    """A report that is aimed at a rival's bid would otherwise read like any other number."""
+    for rival in range(len(lie.bids) if arena.game.information == "full" else 0):
+        gap = lie.bids[seat] - lie.bids[rival]
+        if rival not in arena.seats and abs(gap) < 1e-7 * abs(lie.bids[rival]):
+            side = "exactly level with" if not gap else "just over" if gap > 0 else "just under"
+            return f", a bid {side} that of {arena.scenario.label(rival)}"
+    return ""
+
+
+def _change(arena: Arena, lie: _Played, truth: _Played) -> str:
+    """Say what the lie does in its own round. Whatever else it gains comes in later ones."""
+    scenario = arena.scenario
+
+    def gets(played: _Played) -> str:
+        if arena.simulator.has_shares:
+            return "gets " + " and ".join(map(scenario.name_share, played.shares.tolist()))
+        return "wins" if played.shares.any() else "loses"
+
+    if np.array_equal(lie.shares, truth.shares) and lie.payment == truth.payment:
+        return f"In that round it {gets(lie)} and pays {written(lie.payment, 4)} either way."
+    paid, usual = told_apart(lie.payment, truth.payment)
+    return (
+        f"It then {gets(lie)} and pays {paid}, where otherwise it {gets(truth)} and pays {usual}."
+    )
