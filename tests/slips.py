@@ -9,10 +9,10 @@ UNIFORM = '{ kind = "uniform", high = 1.0 }'
 TARIFFS = np.where(np.arange(20) == 13, 0.0, 0.04)
 
 
-def fixed_values(count, prior=UNIFORM, terms="rounds = 1", more=""):
+def fixed_values(count, prior=UNIFORM, terms="rounds = 1", more="", assumed=True):
     lines = [terms, "[[bidders]]", f"count = {count}", 'model = "markov"', f"prior = {prior}"]
     lines += ["private_transitions = [[[1.0]]]", "b = [[1.0]]", more]
-    return parse_scenario("\n".join(lines), "market")
+    return parse_scenario("\n".join(lines), "market", ignore_assumptions=not assumed)
 
 
 def regions():

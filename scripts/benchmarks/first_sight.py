@@ -1,7 +1,8 @@
 """The audit's power at first sight: its verdicts on generated auctions, with no exact check.
 
-A batch is 60 flawed auctions of one item and the truthful siblings of the first 20; and then 20
-with slots or a last round, and the siblings of 10. Publish only a batch that was first run on the
+A batch is 60 flawed auctions of one item, 20 with slots or a last round, and 40 small slips. The
+truthful siblings are those of the first 20, of the first 10, and of every slip. Those with full
+information are audited again under `any_history`. Publish only a batch that was first run on the
 code as it stands.
 """
 
@@ -11,40 +12,55 @@ import time
 from collections import Counter
 from pathlib import Path
 from statistics import median
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
-from generator import drawing, formats
+from generator import drawing, formats, slips
 from runs import parser_for, print_table, run_all
 
 from vim_env.analysis import verdicts
 from vim_env.base.files import write_whole
 
-FLAWS, SIBLINGS, FORMATS = 60, 20, 20
+
+class Family(NamedTuple):
+    generator: ModuleType
+    first_seed: int  # Within a batch.
+    flaws: int
+    siblings: int
+
+
+FAMILIES = {
+    "one item": Family(drawing, 0, 60, 20),
+    "slots or a last round": Family(formats, 60, 20, 10),
+    "small slips": Family(slips, 0, 40, 40),
+}
+FLAWED, SIBLING, ANY_HISTORY = "Flaws", "Truthful siblings", "The same with `--any-history`"
 CASES = Path("results", "cases")
 VERDICTS = (verdicts.VIOLATION, verdicts.INCONCLUSIVE, verdicts.NO_VIOLATION_FOUND)
 
 
-def case_of(kind: str, seed: int) -> drawing.Case:
+def case_of(family: str, kind: str, seed: int) -> Any:
     """Drawing a flaw takes seconds, so it is kept."""
-    path = CASES / f"{seed}.pickle"
+    generator, path = FAMILIES[family].generator, CASES / f"{family} {seed}.pickle"
     if not path.exists():
-        write_whole(path, pickle.dumps((formats if seed % 100 >= FLAWS else drawing).flawed(seed)))
+        write_whole(path, pickle.dumps(generator.flawed(seed)))
     case = pickle.loads(path.read_bytes())
-    return case if kind == "flawed" else drawing.sibling(case, seed)
+    if kind == FLAWED:
+        return case
+    return (slips if generator is slips else drawing).sibling(case, seed)
 
 
-def siblings_of(batch: int, count: int = SIBLINGS) -> list[int]:
-    return [100 * batch + at for at in (*range(count), *range(FLAWS, FLAWS + count // 2))]
-
-
-def generated(kind: str, seed: int) -> dict[str, Any]:
+def generated(family: str, kind: str, seed: int) -> dict[str, Any]:
     """Audit as the pytest helper does. An empty profile leaves the exact check out."""
     import vim_agents
 
-    case, start = case_of(kind, seed), time.process_time()
+    case, start = case_of(family, kind, seed), time.process_time()
+    if kind == ANY_HISTORY and case.information != "full":
+        return {}
     result = vim_agents.audit(
         case.scenario, case.mechanism, "quick", seed, bidder=case.seat,
         information=case.information, against={}, fail_fast=True, workers=0,
+        any_history=kind == ANY_HISTORY,
     )  # fmt: skip
     about = {"trigger": case.trigger, "programme": repr(case.programme), "witness": case.witness}
     return result.to_dict() | about | {"seconds": time.process_time() - start}
@@ -53,22 +69,22 @@ def generated(kind: str, seed: int) -> dict[str, Any]:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("batch", type=int, help="its seeds begin at 100 times this")
-    parser.add_argument("--siblings", type=int, default=SIBLINGS, help="how many to audit")
     given = parser.parse_args()
-    seeds = range(100 * given.batch, 100 * given.batch + FLAWS + FORMATS)
-    siblings = siblings_of(given.batch, given.siblings)
-    jobs = [("flawed", seed) for seed in seeds] + [("sibling", seed) for seed in siblings]
-    audits, groups = run_all(generated, jobs, given), dict[str, list[dict[str, Any]]]()
-    for (kind, seed), run in audits.items():
-        names, family = [f"Trigger: {run['trigger']}"] * (kind == "flawed"), "one item"
-        if seed % 100 >= FLAWS:
-            names, family = [], "slots or a last round"
-        for name in [f"{'Flaws' if kind == 'flawed' else 'Truthful siblings'}, {family}", *names]:
-            groups.setdefault(name, []).append(run)
-        if run["verdict"] != VERDICTS[0 if kind == "flawed" else 2]:
-            print(kind, seed, run["verdict"], run["programme"], file=sys.stderr)
+    jobs = [
+        (name, kind, 100 * given.batch + family.first_seed + at)
+        for kind in (FLAWED, SIBLING, ANY_HISTORY)
+        for name, family in FAMILIES.items()
+        for at in range(family.flaws if kind == FLAWED else family.siblings)
+    ]
+    groups: dict[str, list[dict[str, Any]]] = {}
+    for (family, kind, seed), run in run_all(generated, jobs, given).items():
+        if "verdict" not in run:
+            continue
+        groups.setdefault(f"{kind}, {family}", []).append(run)
+        if run["verdict"] != VERDICTS[0 if kind == FLAWED else 2]:
+            print(kind, family, seed, run["verdict"], run["programme"], file=sys.stderr)
     rows = []
-    for name, runs in sorted(groups.items()):
+    for name, runs in groups.items():
         counts = Counter(run["verdict"] for run in runs)
         seconds = f"{median(run['seconds'] for run in runs):.0f} s" if runs else ""
         rows.append([name, len(runs), *(counts[each] for each in VERDICTS), seconds])

@@ -61,7 +61,7 @@ def _show(result: "Audit") -> None:
     for bidder in [] if liars else result.bidders:
         lie = bidder.any_history and bidder.any_history.lie
         if lie and lie.violation and lie.round > 1:
-            output.say(f"\nThe history after which one lie pays {bidder.label}.")
+            output.say(f"\nThe history that shows the lie of {bidder.label}.")
             output.say_table(HISTORY_HEADERS, history_rows(lie))
             break
     output.say(f"\n{result.summary()}")

@@ -125,6 +125,80 @@ def test_a_last_round_is_reached():
     assert (lie.round, lie.violation) == (200, True)
 
 
+def test_a_round_far_beyond_the_horizon_is_reached():
+    @vim_env.rule
+    def free_from_100(round):
+        winner, price = vim_env.second_price(round.bids)
+        return winner, price * (round.number < 100)
+
+    lie = one_lie("static", free_from_100).lie
+    assert lie.round >= 100
+    assert lie.gain == pytest.approx(lie.types[0])
+
+
+def test_a_rival_of_a_very_rare_type_is_met():
+    @vim_env.rule
+    def four_digits(round):
+        winner, price = vim_env.second_price(round.bids)
+        return winner, price % 1000
+
+    prior = '{ kind = "histogram", edges = [0.0, 1.0, 2000.0], weights = [1.0, 1e-7] }'
+    lie = one_lie(fixed_values(2, prior, assumed=False), four_digits).lie
+    assert lie.gain == pytest.approx(lie.types[0] - lie.types[1] % 1000)
+
+
+def test_an_exact_multiple_of_a_rivals_bid_is_tried():
+    @vim_env.rule
+    def half_again(round):
+        winner, price = vim_env.second_price(round.bids)
+        return winner, 0.0 if round.bids[winner] == 1.5 * price else price
+
+    lie = one_lie(fixed_values(2), half_again).lie
+    assert lie.report[0][0] == 1.5 * lie.types[1]
+
+
+def test_a_first_report_that_tells_only_much_later_is_found():
+    @vim_env.rule
+    def anniversary(round):
+        winner, price = vim_env.second_price(round.bids)
+        gifts = (round.number == 20) * (np.abs(round.first_reports - 0.42) < 0.003)
+        return winner, price * (np.arange(2) == winner) - gifts
+
+    lie = one_lie("static", anniversary).lie
+    assert (lie.round, lie.gain) == (0, pytest.approx(0.9**19))
+
+
+def test_a_blind_bidder_ties_by_bidding_its_last_price(tmp_path, without_ppo):
+    """In round 2 type θ then saves a uniform rival's bid, where that is lower: θ²/2."""
+    market, folder = fixed_values(2, terms="rounds = 2"), tmp_path / "found"
+    options = {"bidder": 0, "information": "private", "fail_fast": True, "out": folder}
+    found = vim_agents.audit(market, slips.next_distinct_bid, 30_000_000, **options)
+    lie = found.bidders[0].any_history.lie
+    assert (lie.bids_last_price, lie.violation) == (True, True)
+    assert lie.low <= lie.types[0] ** 2 / 2 <= lie.high
+    assert vim_agents.replay(folder, slips.next_distinct_bid, SMALL).verdict == "violation"
+
+
+def test_a_sequence_of_lies_convicts_if_it_pays_from_the_start(tmp_path, without_ppo):
+    @vim_env.rule(per_bidder=["last", "cuts"])
+    def win_back(round):
+        """Whoever has lowered its bid six times running gets 1, once."""
+        winner, price = vim_env.second_price(round.bids)
+        is_due = round.cuts == 6
+        is_cut = round.bids < round.last
+        round.cuts[:] = np.where(round.cuts >= 6, 7, (round.cuts + 1) * is_cut)
+        round.last[:] = round.bids
+        return winner, price * (np.arange(2) == winner) - is_due
+
+    folder = tmp_path / "found"
+    found = vim_agents.audit("static", win_back, 30_000_000, bidder=0, fail_fast=True, out=folder)
+    lie = found.bidders[0].any_history.lie
+    assert (lie.from_start, lie.violation, lie.futures) == (True, True, 0)
+    assert 0 < lie.gain <= 0.9**7 + 1e-9  # The gift comes in round 8 at the earliest.
+    replayed = vim_agents.replay(folder, win_back, TINY)
+    assert replayed.bidders[0].any_history.lie.gain == pytest.approx(lie.gain)
+
+
 def test_a_ring_lies_together():
     lie = one_lie(fixed_values(2), "second-price", seats=(0, 1)).lie
     assert lie.violation

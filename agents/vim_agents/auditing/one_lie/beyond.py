@@ -43,7 +43,7 @@ def lie_beyond_reports(
         found.report_first_of(0, _round_numbers(allowed, found.lie.theta[0, 0]))
         proof = prove_gain(setting, gauge, found.history, found.lie, search.least)
         if proof and proof.is_sure:
-            return record_of(gauge, found.history, found.lie, proof, violation=False)
+            return record_of(gauge, found.history, found.lie, proof)
     return None
 
 

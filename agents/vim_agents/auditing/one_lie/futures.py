@@ -5,6 +5,7 @@ that it cannot know: its history is played again with the hidden types and draws
 lie is then a strategy that it could follow: "with this type, in this round and state, report that".
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,9 @@ from vim_agents.auditing.one_lie.histories import (
 )
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.policies.deviations import start_of
-from vim_env.policies.playout import Position, Until
+from vim_env.policies.playout import SURE_HORIZONS, Position, Until
+
+_ALL_HORIZONS = 32  # A weight of 1e-14 lies beyond, so the ending adds no noise that could show.
 
 
 class Paths(NamedTuple):
@@ -77,7 +80,7 @@ def gains_from(arena: Arena, position: Position, lies: Lies, plays_all: bool = F
     ]
     for wanted, until, weight in kinds:
         if wanted.any():
-            rest = _utility(arena, pairs.take(np.flatnonzero(wanted.repeat(2))), until)
+            rest = utility_until(arena, pairs.take(np.flatnonzero(wanted.repeat(2))), until)
             gain[wanted] += weight * (rest[::2] - rest[1::2])
     gain[np.abs(gain) <= arena.rounding] = 0.0
     return Paths(gain, ~(are_apart & goes_on))
@@ -86,12 +89,21 @@ def gains_from(arena: Arena, position: Position, lies: Lies, plays_all: bool = F
 def utilities_from(arena: Arena, position: Position) -> Floats:
     """Return the truthful utility from here on, on each row's key. The entry fee is sunk."""
     fee = arena.summed(position.episodes.owed).copy()
-    return _utility(arena, position, "end") + fee
+    return utility_until(arena, position, "end") + fee
 
 
-def _utility(arena: Arena, position: Position, until: Until) -> Floats:
+def utility_until(arena: Arena, position: Position, until: Until) -> Floats:
     totals = arena.resume(position.episodes, arena.game.baseline, position.state, until)
     return arena.summed(totals.utility)
+
+
+def without_ending(arena: Arena, play: Callable[[], Floats]) -> Floats:
+    """Play with no random ending, so that a figure without other luck is exact."""
+    arena.sure_horizons = _ALL_HORIZONS
+    try:
+        return play()
+    finally:
+        arena.sure_horizons = SURE_HORIZONS
 
 
 def copies(position: Position, keys: Keys) -> Position:

@@ -15,7 +15,16 @@ from vim_env.policies.playout import Position, next_reports
 
 # The moves of a schedule. The levels and the factor are drawn for each episode.
 _TRUTH, _LOWEST, _HIGHEST, _LEVEL, _OTHER_LEVEL, _FACTOR, _ANY, _UNDER, _OVER, _ANY_E = range(10)
+_RISING, _FALLING, _SWEEP = range(10, 13)
+_CREEP = 1e-4  # By so much of the truth a rising or falling report moves in each round.
+_SWEPT_POINTS = 5, 40  # A sweep goes through the range in even steps, from so many to so many.
 _TRUTHFUL_SHARE = 0.45  # of the episodes
+
+LAST_PRICE = -np.inf
+"""In place of a θ: bid the price of the round before, if that was won, and else the truth.
+
+A bidder who cannot see its rivals can still tie with one in this way.
+"""
 
 
 class Lies(NamedTuple):
@@ -118,6 +127,8 @@ def take_step(arena: Arena, position: Position, usual: Usual, lies: Lies | None 
     for at, seat in enumerate(arena.seats if lies else []):
         assert lies is not None
         theta, experience = lies.theta[:, at], lies.experience[:, at]
+        if (repeats := theta == LAST_PRICE).any():
+            theta = np.where(repeats, reports_of_last_price(arena, position, seat), theta)
         np.copyto(reports.theta[:, seat], theta, where=~np.isnan(theta))
         # After an edit of its history, a report may name an e that the state no longer has.
         last = arena.scenario.tables.reportable.take(episodes.state[:, seat]) - 1
@@ -127,14 +138,29 @@ def take_step(arena: Arena, position: Position, usual: Usual, lies: Lies | None 
     return arena.summed(arena.simulator.step(episodes, reports).rewards)
 
 
-def replayed(arena: Arena, histories: Sequence[History]) -> Histories:
-    """Play these histories again, under the arena's mechanism."""
-    steps = np.array([each.step for each in histories])
-    log = Lies.none(int(steps.max()), len(histories), len(arena.seats))
+def reports_of_last_price(arena: Arena, position: Position, seat: int) -> Floats:
+    """Return the θ that bids what the seat just paid for a whole share, or NaN if it lost."""
+    episodes, bidder = position.episodes, arena.scenario.bidders[seat]
+    share, states = episodes.shares[:, seat], episodes.state[:, seat]
+    price = episodes.paid[:, seat] / np.where(share > 0, share, 1.0)
+    theta = reports_that_bid(bidder, price, states - arena.scenario.tables.start[seat])
+    return np.where(share > 0, theta.clip(*bidder.reports), np.nan)
+
+
+def side_by_side(histories: Sequence[History], seats: int) -> tuple[Keys, Floats, Lies]:
+    """Return their keys, types and lies, (steps, n, seats). The shorter ones end in the truth."""
+    log = Lies.none(max(each.step for each in histories), len(histories), seats)
     for row, each in enumerate(histories):
         log.theta[: each.step, row], log.experience[: each.step, row] = each.told
     keys = np.array([each.key for each in histories], np.uint64)
-    position = begin(arena, keys, np.array([each.theta for each in histories]))
+    return keys, np.array([each.theta for each in histories]), log
+
+
+def replayed(arena: Arena, histories: Sequence[History]) -> Histories:
+    """Play these histories again, under the arena's mechanism."""
+    steps = np.array([each.step for each in histories])
+    keys, theta, log = side_by_side(histories, len(arena.seats))
+    position = begin(arena, keys, theta)
     reached = position.copy()
     for step in range(len(log.theta)):
         lies = Lies(log.theta[step], log.experience[step])
@@ -180,12 +206,12 @@ class _Liar:
     def __init__(self, arena: Arena, random: np.random.Generator, count: int, last: int) -> None:
         self._arena, self._random = arena, random
         extremes = np.array([_LOWEST, _HIGHEST])
-        scheduler = Scheduler(random, arena.rounds(1), _ANY_E + 1, extremes, True, True)
-        reversals = scheduler.reversals()
-        schedules = Schedules.join(
-            reversals.take(random.integers(len(reversals.moves), size=count // 6)),
-            scheduler.draw(count - count // 6),
-        )
+        scheduler = Scheduler(random, arena.rounds(1), _SWEEP + 1, extremes, True, True)
+        regular = [
+            kind.take(random.integers(len(kind.moves), size=count // 7))
+            for kind in (scheduler.reversals(), scheduler.steady())
+        ]
+        schedules = Schedules.join(*regular, scheduler.draw(count - 2 * (count // 7)))
         self._moves = np.maximum(schedules.lines(last), _TRUTH)
         self._moves[:, random.random(count) < _TRUTHFUL_SHARE] = _TRUTH
         self._draws = random.random((4, count, len(arena.seats)))
@@ -207,11 +233,15 @@ class _Liar:
                 self._random.random(len(rows)),
                 scenario.tables.reportable[states[:, seat]],
             )
-            place = np.select(
-                [moves == _LOWEST, moves == _HIGHEST, moves == _LEVEL, moves == _OTHER_LEVEL],
-                [0.0, 1.0, level, other_level**3],
-                anything,
-            )
+            points = np.rint(np.interp(level, (0, 1), _SWEPT_POINTS))
+            places = {
+                _LOWEST: 0.0,
+                _HIGHEST: 1.0,
+                _LEVEL: level,
+                _OTHER_LEVEL: other_level**3,
+                _SWEEP: (step % points + 0.5) / points,
+            }
+            place = np.select([moves == move for move in places], [*places.values()], anything)
             any_e = np.minimum(place * count, count - 1).astype(np.int64)
             if not bidder.has_type:
                 is_told = (any_e != experience[:, seat]) & (step > 0)
@@ -219,11 +249,17 @@ class _Liar:
                 continue
             own_states = states[:, seat] - scenario.tables.start[seat]
             aimed = best_rival * np.where(moves == _UNDER, 0.999, 1.001)
-            told = np.select(
-                [moves == _FACTOR, (moves == _UNDER) | (moves == _OVER), moves == _ANY_E],
-                [2 * factor * theta[:, seat], reports_that_bid(bidder, aimed, own_states), np.nan],
-                bidder.reports.low + place * bidder.reports.width,
-            )
+            beside_rival = reports_that_bid(bidder, aimed, own_states)
+            relative = {
+                _FACTOR: 2 * factor * theta[:, seat],
+                _UNDER: beside_rival,
+                _OVER: beside_rival,
+                _RISING: theta[:, seat] * (1 + _CREEP * step),
+                _FALLING: theta[:, seat] * (1 - _CREEP * step),
+                _ANY_E: np.nan,
+            }
+            in_range = bidder.reports.low + place * bidder.reports.width
+            told = np.select([moves == move for move in relative], [*relative.values()], in_range)
             lies.theta[rows, at] = told.clip(*bidder.reports)
             if step and self._arena.game.can_misreport_experience(bidder):
                 tells_e = (moves == _ANY_E) | (other_level < 0.3)

@@ -10,10 +10,11 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Leads
 from vim_agents.adversaries.menus.probing import first_report_matters
+from vim_agents.auditing.one_lie import sequences
 from vim_agents.auditing.one_lie.beyond import lie_beyond_reports
 from vim_agents.auditing.one_lie.futures import Gauge, copies, knows_the_state, utilities_from
 from vim_agents.auditing.one_lie.histories import History, Lies
-from vim_agents.auditing.one_lie.proof import measure_utility, prove_gain
+from vim_agents.auditing.one_lie.proof import Proof, measure_utility, prove_gain
 from vim_agents.auditing.one_lie.racing import race
 from vim_agents.auditing.one_lie.results import AnyHistory, OneLie, UtilityAfterHistory
 from vim_agents.auditing.one_lie.scan import Candidates
@@ -26,12 +27,13 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.base.records import Progress
 from vim_env.base.wording import with_interval
 from vim_env.mechanisms.guard.known import ROUND_DRAWS
-from vim_env.probability.intervals import unseen_chance
+from vim_env.probability.intervals import Estimate, unseen_chance
 
 # Shares of the test's steps. Shortening and proving come on top, but only where a lie seems to pay.
 _WAVES, _FOR_A_WAVE = 3, 0.11
 _MOST_WAVES = 8  # Where no report changes the future there is nothing to race, and waves go on.
 _FOR_TRUTHFUL, _FOR_LYING, _FOR_UTILITY, _FOR_BEYOND = 0.25, 0.15, 0.08, 0.07
+_FOR_SEQUENCES = 0.1
 
 
 class OneLieFinding(NamedTuple):
@@ -98,7 +100,9 @@ class _Test:
         lie = self._best_truthful(candidates)
         if lie is None and arena.game.information == "full":
             lie = self._best_after_anything(candidates)
-        has_no_future = not (
+        if survey.changes_future and not (lie and lie.violation):
+            lie = self._best_sequence(survey, candidates) or lie
+        leaves_little_to_find = not (
             survey.changes_future or self._search.has_paid or first_report_matters(arena)
         )
         is_enough = bool(self._setting.fail_fast and lie and lie.violation)
@@ -110,7 +114,7 @@ class _Test:
             lie=lie,
             lowest_utility=None if is_enough else self._lowest_utility(survey),
             beyond_reports=None if lie and not lie.after_lies else self._beyond_reports(survey),
-            shortened_searches=has_no_future,
+            shortened_searches=leaves_little_to_find,
         )
         leads = self._with_lie(survey.leads(), lie)
         return OneLieFinding(result, self._doubts[:1], leads, self._search.luck)
@@ -118,7 +122,10 @@ class _Test:
     def replay(self, saved: OneLie) -> OneLieFinding:
         history, lie = history_of(saved)
         knows_state = saved.after_lies or knows_the_state(self._arena.game)
-        found = self._proven(Gauge(self._arena, knows_state), history, lie)
+        if saved.from_start:
+            found = self._proven_sequence(sequences.with_last_step(history, lie))
+        else:
+            found = self._proven(Gauge(self._arena, knows_state), history, lie)
         result = AnyHistory(1, 1, found is not None, 0.0, found, None)
         return OneLieFinding(result, self._doubts, Leads(), 0.0)
 
@@ -145,12 +152,33 @@ class _Test:
         found = self._search.best(gauge, candidates, share * self._steps)
         return self._proven(gauge, found.history, found.lie) if found else None
 
+    def _best_sequence(self, survey: Survey, candidates: Candidates) -> OneLie | None:
+        arena, steps = self._arena, _FOR_SEQUENCES * self._steps
+        if not (self._may_convict and sequences.has_exact_sequences(arena)):
+            return None
+        histories = survey.some_rounds(survey.histories)
+        found = sequences.best_sequence(arena, candidates, histories, self._least, steps)
+        return self._proven_sequence(found) if found else None
+
+    def _proven_sequence(self, sequence: History) -> OneLie | None:
+        gain = sequences.exact_gain(self._arena, sequence)
+        if gain is None or gain <= self._least:
+            return None
+        self._search.has_paid = True
+        history = sequence._replace(told=sequence.told.take(slice(-1)))
+        last, proof = (
+            sequence.told.take(slice(-1, None)),
+            Proof(Estimate(gain, gain, gain), 0, True, True),
+        )
+        record = record_of(Gauge(self._arena, True), history, last, proof, from_start=True)
+        return dataclasses.replace(record, violation=self._may_convict)
+
     def _proven(self, gauge: Gauge, history: History, lie: Lies) -> OneLie | None:
         """Return the lie if it surely pays. Note a doubt if it would convict but is not sure."""
         proof = prove_gain(self._setting, gauge, history, lie, self._least)
         if proof is None or not (proof.is_sure or proof.seems_to_pay):
             return None
-        record = record_of(gauge, history, lie, proof, violation=False)
+        record = record_of(gauge, history, lie, proof)
         is_claimed = self._setting.any_history or not (record.after_lies or record.needs_secret)
         if not (is_claimed and self._may_convict):
             return record if proof.is_sure else None
@@ -193,7 +221,7 @@ class _Test:
 
     def _could_escape(self, survey: Survey) -> float:
         """Return a top type's whole value, times the chance of a history too rare to be met."""
-        chance = unseen_chance(CONFIDENCE, 1, max(survey.truthful_histories, 1))
+        chance = unseen_chance(CONFIDENCE, 1, max(survey.truthful_episodes, 1))
         return min(chance, 1.0) * value_at_stake(self._arena)
 
     def _with_lie(self, leads: Leads, lie: OneLie | None) -> Leads:

@@ -17,6 +17,7 @@ from vim_agents.auditing.one_lie.futures import (
     knows_the_state,
     utilities_from,
     with_cells,
+    without_ending,
 )
 from vim_agents.auditing.one_lie.histories import History, Lies, replayed
 from vim_agents.auditing.setting import CONFIDENCE, Setting
@@ -25,13 +26,12 @@ from vim_agents.auditing.statistics.doubts import FEWEST_CHANGES
 from vim_agents.auditing.statistics.evaluation import value_at_stake
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.guard.known import ROUND_DRAWS
-from vim_env.policies.playout import SURE_HORIZONS, Position
+from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
 _PILOT, _FEWEST = 256, 2000  # futures
 _LONGEST = 2.0  # times the steps of the whole search
 _WORTH_A_TEST = 2.0  # Standard errors of the pilot. A lie that falls short of them is dropped.
-_ALL_HORIZONS = 32  # A weight of 1e-14 lies beyond, so the ending adds no noise that could show.
 
 
 class Proof(NamedTuple):
@@ -88,7 +88,7 @@ def prove_gain(
 def measure_utility(arena: Arena, position: Position) -> Estimate:
     """Return the truthful utility from one history on, with the entry fee sunk."""
     if not arena.game.is_stochastic:
-        utility = _without_ending(arena, lambda: utilities_from(arena, position.copy()))
+        utility = without_ending(arena, lambda: utilities_from(arena, position.copy()))
         if not arena.game.is_stochastic:
             return Estimate(*[float(utility[0])] * 3)
 
@@ -112,7 +112,7 @@ def _exact_gain(gauge: Gauge, position: Position, lie: Lies) -> float | None:
     if not gauge.knows_state:
         return None
     if not game.is_stochastic:
-        gain = _without_ending(arena, lambda: gauge.gains(position, lie, 1))
+        gain = without_ending(arena, lambda: gauge.gains(position, lie, 1))
         return None if game.is_stochastic else float(gain[0, 0])
     if not gauge.paths(position, lie, arena.keys(1)).have_met.all():
         return None
@@ -124,14 +124,6 @@ def _exact_gain(gauge: Gauge, position: Position, lie: Lies) -> float | None:
     is_constant = have_met.all() and np.ptp(gains) <= arena.rounding
     is_fair = knows_the_state(game) or gauge.may_see_secrets
     return float(gains.min()) if has_no_luck and is_constant and is_fair else None
-
-
-def _without_ending(arena: Arena, play: Callable[[], Floats]) -> Floats:
-    arena.sure_horizons = _ALL_HORIZONS
-    try:
-        return play()
-    finally:
-        arena.sure_horizons = SURE_HORIZONS
 
 
 def _sample(draw: Callable[[int], Floats], count: int, arena: Arena) -> Floats:

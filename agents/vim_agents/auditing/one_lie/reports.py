@@ -20,6 +20,8 @@ _EVEN, _LIKELY = 12, 14  # Random points: spread evenly over the range, and as t
 _NEAR_TRUTH = (0.1, 0.03, 0.005)  # Spreads, as shares of the truth.
 _RIVALS_TIED = 3  # The best two, and one more at random.
 _NUDGE = 1e-9  # Of a bid: just above or below a tie, yet beyond rounding.
+# Rules often turn on such multiples of a rival's bid.
+_RATIOS = (0.5, 0.75, 0.8, 0.9, 0.95, 0.99, 1.01, 1.05, 1.1, 1.2, 1.25, 1.5, 2.0, 3.0, 10.0)
 _FEWEST_E, _MOST_E = 6, 32  # Where there are more, each history tries another stretch of them.
 _MOST_E_WITHOUT_TYPE = 128
 
@@ -114,7 +116,7 @@ class Chooser:
         bids = [rivals, rivals * (1 + _NUDGE), rivals * (1 - _NUDGE)]
         largest = top if self.is_opening else self._arena.scenario.largest_value
         near = np.hstack([self._bid.repeat(3, axis=1), rivals[:, :1], anywhere * largest / top])
-        bids.append(self._rounded(near, largest))
+        bids += [self._rounded(near, largest), self._beside(rivals[:, :1], largest)]
         if not self.is_opening:
             bids += [self._any_of(episodes.paid), self._any_of(episodes.memory, 2)]
         as_they_stand = [
@@ -123,6 +125,13 @@ class Chooser:
             episodes.first_reports[:, [self._seat]],
         ]
         return np.hstack([self._theta_for(np.hstack(bids), self.experience), *as_they_stand])
+
+    def _beside(self, bids: Floats, largest: float) -> Floats:
+        """Return a simple multiple of each bid, and the bid with a round amount added or taken."""
+        random, shape = self._random, bids.shape
+        powers = np.floor(np.log10(largest or 1.0)) - random.integers(4, size=shape)
+        amount = random.choice([1, 1, 2, 5, -1, -1, -2, -5], shape) * 10.0**powers
+        return np.hstack([bids * random.choice(_RATIOS, shape), bids + amount])
 
     def _at(self, marks: Marks) -> tuple[Floats, Ints]:
         """Try each mark as the θ that it was, and as the bid that it made."""

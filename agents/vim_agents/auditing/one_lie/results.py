@@ -39,6 +39,10 @@ class OneLie(Record):
     """Whether it was measured in a state that the bidder could not know."""
     violation: bool
     sentence: str
+    from_start: bool = False
+    """Whether the gain is that of all the history's lies together, from the start."""
+    bids_last_price: bool = False
+    """Whether the lie is to bid the price of the round before. `report` is then one case."""
 
 
 @dataclass(frozen=True)

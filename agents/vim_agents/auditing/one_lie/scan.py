@@ -17,7 +17,6 @@ from vim_agents.auditing.one_lie.reports import Chooser, Marks
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.model.bidder import ReportRange
 
-_ROUNDS_AFTER_OPENING = 2  # A first report is judged by its fee and by so many rounds.
 _BISECTED_SHARE = 0.25  # of the histories. One jump takes about as many reports as all the others.
 _MOST_HALVINGS = 64
 _NO_JUMP = 1e-7  # of a typical value; a difference that shrinks below it was a slope
@@ -77,11 +76,18 @@ class Scan:
     """The lies of the seat in `place`, after histories that are all openings or all rounds.
 
     The other members of a ring tell the truth, or make their lowest report or one just above it.
+    A first report is judged by its fee, and by so many `rounds_ahead`.
     """
 
     def __init__(
-        self, arena: Arena, histories: Histories, place: int, random: np.random.Generator
+        self,
+        arena: Arena,
+        histories: Histories,
+        place: int,
+        rounds_ahead: int,
+        random: np.random.Generator,
     ) -> None:
+        self._rounds_ahead = rounds_ahead
         self._arena, self._histories, self._place, self._random = arena, histories, place, random
         self._usual = usual_reports(arena, histories.position)
         self._chooser = Chooser(arena, histories.position, self._usual, arena.seats[place], random)
@@ -239,7 +245,7 @@ class Scan:
         reward = take_step(arena, position, self._usual.take(rows), lies)
         shares, paid = _digest([episodes.shares]), arena.summed(episodes.paid)
         if self._chooser.is_opening:
-            for played in range(arena.scenario.cut_to_last(_ROUNDS_AFTER_OPENING)):
+            for played in range(arena.scenario.cut_to_last(self._rounds_ahead)):
                 later = take_step(arena, position, usual_reports(arena, position))
                 reward = reward + arena.scenario.discount**played * later
                 shares = _digest([episodes.shares, shares[:, None]])

@@ -4,7 +4,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.one_lie.futures import Gauge
-from vim_agents.auditing.one_lie.histories import Lies
+from vim_agents.auditing.one_lie.histories import LAST_PRICE, Lies, reports_of_last_price
 from vim_agents.auditing.one_lie.racing import Winner, race
 from vim_agents.auditing.one_lie.scan import Candidates
 from vim_agents.auditing.one_lie.shortening import Shortener
@@ -12,6 +12,7 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.mechanisms.guard.known import ROUND_DRAWS
 
 _WORTH_SHORTENING = 2.5  # standard errors, in the race's last heat
+_SAME_PRICE = 1e-4  # Relative, as a price may be a bid that was rounded.
 _FOR_SHORTENING = 0.5  # of the test's steps. They come on top, but only where a lie seems to pay.
 
 
@@ -26,6 +27,8 @@ class LieSearch:
 
     def best(self, gauge: Gauge, candidates: Candidates, steps: float) -> Shortener | None:
         """Race the settled candidates apart from the rest, whose luck would drown them."""
+        if self.arena.game.has_hidden_rivals and not self.arena.game.is_ring:
+            candidates = self._with_last_prices(candidates)
         pools = [candidates.where(candidates.are_settled == each) for each in (True, False)]
         pools = [self._in_order(gauge, pool) for pool in pools if pool.size]
         for pool in pools:
@@ -44,6 +47,15 @@ class LieSearch:
                 found.round_off()
                 return found
         return None
+
+    def _with_last_prices(self, candidates: Candidates) -> Candidates:
+        """A lie that bids the last price is restated so. It then fits any rival's type."""
+        if not self.arena.game.members[0].has_type:
+            return candidates
+        echo = reports_of_last_price(self.arena, candidates.histories.position, self.arena.bidder)
+        is_echo = np.isclose(candidates.lies.theta, echo[:, None], rtol=_SAME_PRICE, atol=0)
+        theta = np.where(is_echo, LAST_PRICE, candidates.lies.theta)
+        return candidates._replace(lies=candidates.lies._replace(theta=theta))
 
     def _in_order(self, gauge: Gauge, pool: Candidates) -> Candidates:
         """Put first those that a race should not miss, if it cannot afford them all."""

@@ -51,7 +51,7 @@ class Shortener:
         arena = self._gauge.arena
         for place, member in enumerate(arena.game.members):
             theta = float(self.lie.theta[0, place])
-            if member.has_type and not np.isnan(theta):
+            if member.has_type and np.isfinite(theta):
                 rounded = np.array([*_with_fewer_digits(theta)])
                 allowed = ReportRange(
                     min(member.reports.low, theta), max(member.reports.high, theta)

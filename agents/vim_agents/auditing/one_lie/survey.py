@@ -1,5 +1,6 @@
 """Scan waves of fresh histories. What one wave finds odd is tried in all the later ones."""
 
+import itertools
 import math
 
 import numpy as np
@@ -10,16 +11,18 @@ from vim_agents.auditing.one_lie.histories import Histories, sample_histories
 from vim_agents.auditing.one_lie.reports import Marks
 from vim_agents.auditing.one_lie.scan import Candidates, Findings, Scan
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.guard.known import ROUND_DRAWS
+from vim_env.mechanisms.guard.known import FIRST_REPORTS, ROUND_DRAWS
 from vim_env.model.bidder import ReportRange
 
-# A wave's steps go to first reports, to round 1, and to later rounds with the histories before
-# them.
+# A wave's steps go to first reports, to round 1, to later rounds, and to playing up to those.
 _FOR_OPENINGS, _FOR_ROUND_ONE, _FOR_LATER, _FOR_HISTORIES = 0.1, 0.25, 0.45, 0.2
 _REPORTS_EACH = 75  # about, in one history
-_OPENING_COST = 9  # in rounds, with those by which a first report is judged
+_OPENING_COST = 7  # in rounds
+_ROUNDS_AHEAD = 2, 32  # By which a first report is judged. Waves take turns, if rounds read it.
 _FEWEST_HISTORIES = 48  # of each of those kinds, whatever they cost
 _HORIZONS, _LATER_HORIZONS, _LATER_ROUNDS = 5, 3, 120  # How far the first wave goes, and the rest.
+_FAR_HORIZONS, _FAR_HISTORIES = 14, 400  # A millionth of the weight lies beyond those horizons.
+_ODD_RIVALS = 0.1  # The share of rivals whose type may be any in range, however unlikely.
 _MOST_AT_ONCE = 4096  # histories in one scan
 _MOST_MARKS = 6  # of each kind
 _MOST_LEADS, _LEAST_RECURRENCE = 3, 3  # A lead was the best lie in so many histories.
@@ -34,7 +37,7 @@ class Survey:
         self._paying, self._jumps, self._marks = Marks.none(), Marks.none(), Marks.none()
         self._candidates: list[Candidates] = []
         self._rounds: list[Histories] = []
-        self.histories = self.truthful_histories = self.reports = 0
+        self._waves = self.histories = self.truthful_episodes = self.reports = 0
         self.changes_future = False
 
     @property
@@ -55,7 +58,8 @@ class Survey:
             if histories.steps.any():
                 self._rounds.append(histories)
             self.histories += histories.size
-            self.truthful_histories += int(histories.are_truthful.sum())
+            keys = histories.position.episodes.key[histories.are_truthful]
+            self.truthful_episodes += len(np.unique(keys))
             for found in self._scan(histories, None):
                 self._candidates.append(found.candidates)
                 self._paying = self._paying.plus(found.paying)
@@ -65,13 +69,14 @@ class Survey:
         self._marks = _commonest(self._paying, _MOST_MARKS).plus(
             _commonest(self._jumps, _MOST_MARKS)
         )
+        self._waves += 1
 
     def within(self, band: ReportRange, steps: float) -> Candidates:
         """Try reports of θ in a band outside the allowed range, after truthful histories."""
         count = max(int(steps / (24 * self._arena.round_steps)), _FEWEST_HISTORIES)
         rounds = self.some_rounds(2 * count)
         rounds = rounds.take(np.flatnonzero(rounds.are_truthful)[:count])
-        openings = self._histories(np.zeros(math.ceil(count / _OPENING_COST), np.int64))
+        openings = self._histories(np.zeros(math.ceil(count / self._opening_cost), np.int64))
         found = [each for part in (openings, rounds) for each in self._scan(part, band)]
         return Candidates.join([each.candidates for each in found])
 
@@ -98,13 +103,21 @@ class Survey:
             return []
         count = len(places) * math.ceil(histories.size / _MOST_AT_ONCE / len(places))
         parts = (np.arange(first, histories.size, count) for first in range(count))
-        return [
-            Scan(self._arena, histories.take(rows), places[at % len(places)], self._random).run(
-                self._marks, self._least, band
-            )
-            for at, rows in enumerate(parts)
+        scans = (
+            Scan(self._arena, histories.take(rows), place, self._rounds_ahead, self._random)
+            for rows, place in zip(parts, itertools.cycle(places))
             if len(rows)
-        ]
+        )
+        return [scan.run(self._marks, self._least, band) for scan in scans]
+
+    @property
+    def _rounds_ahead(self) -> int:
+        is_read = not self._arena.simulator.known.ignores(FIRST_REPORTS)
+        return self._arena.scenario.cut_to_last(_ROUNDS_AHEAD[self._waves % 2 if is_read else 0])
+
+    @property
+    def _opening_cost(self) -> int:
+        return _OPENING_COST + self._rounds_ahead
 
     def _sample(self, steps: float) -> list[Histories]:
         arena = self._arena
@@ -114,7 +127,7 @@ class Survey:
 
         parts = []
         if any(member.has_type for member in arena.game.members):
-            count = affordable(_FOR_OPENINGS, _OPENING_COST * _REPORTS_EACH)
+            count = affordable(_FOR_OPENINGS, self._opening_cost * _REPORTS_EACH)
             parts.append(self._histories(np.zeros(count, np.int64)))
         share = 1 - _FOR_OPENINGS if arena.game.is_one_shot else _FOR_ROUND_ONE
         rounds = self._histories(np.ones(affordable(share, _REPORTS_EACH), np.int64))
@@ -122,6 +135,10 @@ class Survey:
             later = self._later_steps(affordable(_FOR_LATER, _REPORTS_EACH))
             episodes = min(affordable(_FOR_HISTORIES, later.max()), len(later))
             rounds = Histories.join([rounds, self._histories(later, episodes)])
+        near, far = arena.rounds(_HORIZONS), arena.rounds(_FAR_HORIZONS)
+        if arena.game.has_memory and not self._waves and far > near:
+            late = self._random.integers(near + 1, far + 1, _FAR_HISTORIES)
+            rounds = Histories.join([rounds, self._histories(late, _FEWEST_HISTORIES)])
         return [*parts, rounds]
 
     def _later_steps(self, count: int) -> Ints:
@@ -146,6 +163,10 @@ class Survey:
         """Draw types. The seats' are often high, and at times at an end, a rival's or a mark."""
         arena, random, scenario = self._arena, self._random, self._arena.scenario
         theta = arena.start(count).episodes.theta
+        anywhere = np.interp(random.random(theta.shape), (0.1, 0.9), (0, 1))
+        is_odd = random.random(theta.shape) < _ODD_RIVALS
+        is_odd[:, arena.seats] = False
+        theta = np.where(is_odd, scenario.low + anywhere * (scenario.high - scenario.low), theta)
         for seat, member in zip(arena.seats, arena.game.members, strict=True):
             marks = self._marks.theta if self.has_marks else theta[:, seat]
             near = 1 + random.standard_normal(count) * 10 ** random.uniform(-4, -1, count)

@@ -6,7 +6,14 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.one_lie.futures import Gauge
-from vim_agents.auditing.one_lie.histories import History, Lies, begin, take_step, usual_reports
+from vim_agents.auditing.one_lie.histories import (
+    LAST_PRICE,
+    History,
+    Lies,
+    begin,
+    take_step,
+    usual_reports,
+)
 from vim_agents.auditing.one_lie.proof import Proof
 from vim_agents.auditing.one_lie.results import HistoryStep, OneLie
 from vim_env.analysis.lie_words import listed, rounds_in_words, sentence
@@ -28,7 +35,9 @@ class _Played(NamedTuple):
     payment: float  # With any fee that the step brings about.
 
 
-def record_of(gauge: Gauge, history: History, lie: Lies, proof: Proof, violation: bool) -> OneLie:
+def record_of(
+    gauge: Gauge, history: History, lie: Lies, proof: Proof, from_start: bool = False
+) -> OneLie:
     arena = gauge.arena
     position, steps = begin(arena, np.array([history.key]), history.theta[None]), []
     earlier: dict[str, list[int]] = {}
@@ -42,13 +51,24 @@ def record_of(gauge: Gauge, history: History, lie: Lies, proof: Proof, violation
 
     gain = proof.gain
     amount = with_interval(gain.mean, gain.low, gain.high) if proof.futures else written(gain.mean)
-    words = sentence(
-        f"{_situation(gauge, history, earlier)}, {label_of(arena.scenario, arena.seats)} gains "
-        f"{amount} by one lie: {_when(arena, history.step)}it reports "
-        f"{_reports_in_words(arena, told_now, truth, in_detail=True)}"
-    )
-    if gauge.knows_state and history.step and arena.simulator.known.draws_nothing:
-        words += f" {_change(arena, told_now, truth)}"
+    who, bids_last_price = label_of(arena.scenario, arena.seats), LAST_PRICE in lie.theta
+    if from_start:
+        lies = {words: [*numbers] for words, numbers in earlier.items()}
+        lies.setdefault(_reports_in_words(arena, told_now, truth, False), []).append(history.step)
+        words = sentence(
+            f"{_types(arena, history)}, {who} gains {amount} from the start by a sequence of lies: "
+            f"it reports {_lies_in_words(lies)}".removeprefix(", ")
+        )
+    else:
+        what = f"reports {_reports_in_words(arena, told_now, truth, in_detail=True)}"
+        if bids_last_price:
+            what = "bids the price that it paid in the round before, if it won that round"
+        words = sentence(
+            f"{_situation(gauge, history, earlier)}, {who} gains {amount} by one lie: "
+            f"{_when(arena, history.step)}it {what}"
+        )
+        if gauge.knows_state and history.step and arena.simulator.known.draws_nothing:
+            words += f" {_change(arena, told_now, truth)}"
     return OneLie(
         gain=gain.mean,
         low=gain.low,
@@ -63,8 +83,10 @@ def record_of(gauge: Gauge, history: History, lie: Lies, proof: Proof, violation
         after_lies=bool(earlier),
         averaged=not gauge.knows_state,
         needs_secret=gauge.may_see_secrets,
-        violation=violation,
+        violation=False,
         sentence=words,
+        from_start=from_start,
+        bids_last_price=bids_last_price,
     )
 
 
@@ -78,7 +100,10 @@ def history_of(saved: OneLie) -> tuple[History, Lies]:
     told = as_lies([step.reports for step in saved.history])
     is_truth = np.array([not step.is_lie for step in saved.history], np.bool_)
     told.theta[is_truth], told.experience[is_truth] = np.nan, -1
-    return History(np.uint64(int(saved.key)), np.array(saved.types), told), as_lies([saved.report])
+    lie = as_lies([saved.report])
+    if saved.bids_last_price:
+        lie.theta[:] = LAST_PRICE
+    return History(np.uint64(int(saved.key)), np.array(saved.types), told), lie
 
 
 def _play(arena: Arena, position: Position, lies: Lies | None) -> _Played:
@@ -102,21 +127,28 @@ def _play(arena: Arena, position: Position, lies: Lies | None) -> _Played:
     )
 
 
+def _types(arena: Arena, history: History) -> str:
+    """Name the types that the seats know, if there are any."""
+    if arena.game.information == "full" and arena.scenario.has_type.any():
+        return f"with types {listed(history.theta, 4)}"
+    if arena.scenario.has_type[arena.seats].any():
+        return f"with type{'s' * arena.game.is_ring} {listed(history.theta[arena.seats], 4)}"
+    return ""
+
+
+def _lies_in_words(lies: dict[str, list[int]]) -> str:
+    if len(lies) > _MOST_LIES_TOLD:
+        return f"falsely {_steps_in_words(sorted(set().union(*lies.values())))}"
+    return " and ".join(f"{words} {_steps_in_words(steps)}" for words, steps in lies.items())
+
+
 def _situation(gauge: Gauge, history: History, earlier: dict[str, list[int]]) -> str:
-    arena, parts = gauge.arena, []
-    scenario = arena.scenario
-    if arena.game.information == "full" and scenario.has_type.any():
-        parts.append(f"with types {listed(history.theta, 4)}")
-    elif scenario.has_type[arena.seats].any():
-        own = listed(history.theta[arena.seats], 4)
-        parts.append(f"with type{'s' * arena.game.is_ring} {own}")
+    arena = gauge.arena
+    parts = [types] if (types := _types(arena, history)) else []
     if not gauge.knows_state:
         parts.append("on average over all that it cannot see")
     if earlier:
-        told = [f"{words} {_steps_in_words(steps)}" for words, steps in earlier.items()]
-        if len(told) > _MOST_LIES_TOLD:
-            told = [f"falsely {_steps_in_words(sorted(set().union(*earlier.values())))}"]
-        parts.append(f"once it has reported {' and '.join(told)}")
+        parts.append(f"once it has reported {_lies_in_words(earlier)}")
     elif history.step > 1 or not parts:
         parts.append(f"after {'its own play' if arena.game.baseline else 'the truth'} so far")
     return ", ".join(parts)

@@ -56,7 +56,8 @@ def history_rows(lie: OneLie) -> list[list[str]]:
         return [reports(step.reports), kind, winner * (step.round > 0), written(step.payment)]
 
     rows = _numbered([(step.round, cells(step)) for step in lie.history])
-    return [*rows, [str(lie.round), reports(lie.report), "the lie that pays", "", ""]]
+    last = "the last lie" if lie.from_start else "the lie that pays"
+    return [*rows, [str(lie.round), reports(lie.report), last, "", ""]]
 
 
 def _numbered(steps: list[tuple[int, list[str]]]) -> list[list[str]]:
