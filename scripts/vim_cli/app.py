@@ -3,6 +3,8 @@
 Whatever is slow to import is imported inside `main`, once it is ready for Ctrl-C.
 """
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -13,6 +15,8 @@ from vim_cli.interrupts import CtrlC
 
 if TYPE_CHECKING:
     import typer
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 COMMANDS = (
     "audit",
@@ -29,6 +33,9 @@ COMMANDS = (
 
 def main() -> None:
     """Run the command. Status 1 is kept for a violation: no failure may end with it."""
+    # Searching the libraries' millions of objects for garbage would take a fifth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     with CtrlC() as ctrl_c:
         status = _run(ctrl_c)
     if ctrl_c.pressed:

@@ -31,9 +31,9 @@ from vim_env.probability.intervals import Estimate, unseen_chance
 
 # Shares of the test's steps. Shortening and proving come on top, but only where a lie seems to pay.
 _WAVES, _FOR_A_WAVE = 3, 0.11
-_MOST_WAVES = 8  # Where no report changes the future there is nothing to race, and waves go on.
+_MOST_WAVES = 4  # Where no report changes the future there is nothing to race, and waves go on.
 _FOR_TRUTHFUL, _FOR_LYING, _FOR_UTILITY, _FOR_BEYOND = 0.25, 0.15, 0.08, 0.07
-_FOR_SEQUENCES = 0.1
+_FOR_SEQUENCES, _FOR_FIRST_LOOK = 0.1, 0.06
 
 
 class OneLieFinding(NamedTuple):
@@ -87,17 +87,20 @@ class _Test:
         arena, survey = self._arena, Survey(self._arena, self._least)
         if not arena.game.liars:
             return OneLieFinding(AnyHistory(0, 0, False, 0.0, None, None), [], Leads(), 0.0)
+        lie = None
         for wave in range(_MOST_WAVES):
             is_racing = survey.changes_future or self._search.has_paid
-            if wave >= _WAVES + survey.has_marks and is_racing:
+            if wave >= _WAVES + survey.has_marks_in_rounds and is_racing:
                 break
             survey.wave(_FOR_A_WAVE * self._steps)
             candidates = survey.candidates
-            self._search.has_paid = bool(candidates.are_settled.any())
+            self._search.has_paid |= bool(candidates.are_settled.any())
             if self._setting.fail_fast and self._is_settled(candidates):
                 break
+            if self._setting.fail_fast and not wave and (lie := self._first_look(candidates)):
+                break
 
-        lie = self._best_truthful(candidates)
+        lie = lie or self._best_truthful(candidates, _FOR_TRUTHFUL)
         if lie is None and arena.game.information == "full":
             lie = self._best_after_anything(candidates)
         if survey.changes_future and not (lie and lie.violation):
@@ -136,12 +139,18 @@ class _Test:
         pays = (candidates.are_settled & candidates.histories.are_truthful).any()
         return bool(self._may_convict and is_plain and pays and not game.rivals)
 
-    def _best_truthful(self, candidates: Candidates) -> OneLie | None:
+    def _first_look(self, candidates: Candidates) -> OneLie | None:
+        """Return a plain violation. Anything less is left to the full race, with its doubts."""
+        lie = self._best_truthful(candidates, _FOR_FIRST_LOOK) if self._may_convict else None
+        self._doubts.clear()
+        return lie if lie and lie.violation else None
+
+    def _best_truthful(self, candidates: Candidates, share: float) -> OneLie | None:
         """A bidder who cannot know the state is measured after the truth, whatever came before."""
         gauge = Gauge(self._arena, knows_the_state(self._arena.game))
         if gauge.knows_state:
             candidates = candidates.where(candidates.histories.are_truthful)
-        found = self._search.best(gauge, candidates, _FOR_TRUTHFUL * self._steps)
+        found = self._search.best(gauge, candidates, share * self._steps)
         return self._proven(gauge, found.history, found.lie) if found else None
 
     def _best_after_anything(self, candidates: Candidates) -> OneLie | None:

@@ -45,8 +45,8 @@ class Survey:
         return Candidates.join(self._candidates)
 
     @property
-    def has_marks(self) -> bool:
-        return bool(len(self._marks.theta))
+    def has_marks_in_rounds(self) -> bool:
+        return bool(self._marks.step.any())
 
     def some_rounds(self, count: int) -> Histories:
         """Return a random sample of the histories that come after the first report."""
@@ -168,7 +168,7 @@ class Survey:
         is_odd[:, arena.seats] = False
         theta = np.where(is_odd, scenario.low + anywhere * (scenario.high - scenario.low), theta)
         for seat, member in zip(arena.seats, arena.game.members, strict=True):
-            marks = self._marks.theta if self.has_marks else theta[:, seat]
+            marks = self._marks.theta if len(self._marks.theta) else theta[:, seat]
             near = 1 + random.standard_normal(count) * 10 ** random.uniform(-4, -1, count)
             high = member.prior.quantile(random.random(count) ** (1 / len(scenario.bidders)))
             chances, options = zip(

@@ -30,16 +30,22 @@ _SCREEN_SHARE = 0.05  # of each part's budget; more convicts subtler lies early,
 
 
 def count_intervals(teams: Mapping[Seats, Sequence[NamedAdversary]], fail_fast: bool) -> int:
-    """Count every test that could convict: the adversaries, the worst type, one lie and the screen.
+    """Count every test that could convict: the adversaries, the worst type and one lie.
 
-    Each gets an equal part of the error rate, so the audit may stop after any of them.
+    Under `fail_fast` there are two more: a first look for one lie, and the screen. Each gets an
+    equal part of the error rate, so the audit may stop after any of them.
     """
-    return sum(len(team) + 2 + fail_fast for team in teams.values())
+    return sum(len(team) + 2 + 2 * fail_fast for team in teams.values())
 
 
 def _slowness(work: Any) -> tuple[bool, bool]:
     """The screen has tried the scripts already, and PPO must first load torch."""
     return work.needs_torch, isinstance(work, AdversaryJob) and work.named.name == "scripted"
+
+
+def _urgency(work: Any) -> tuple[bool, float]:
+    """The longest parts go first, to end together. The caller, which has torch, takes the first."""
+    return not work.needs_torch, -work.steps
 
 
 @dataclass
@@ -137,8 +143,7 @@ class Run:
             return [self._conclude_early(runner, convicted)]
 
         parts = [(each, part) for each in everyone for part in each.searches(self.has_profile)]
-        # The longest parts go first, to end together; or else the likeliest to convict soon.
-        parts.sort(key=lambda x: _slowness(x[1].work) if fail_fast else -x[1].work.steps)
+        parts.sort(key=lambda x: (_slowness if fail_fast else _urgency)(x[1].work))
         parts += [(each, each.baseline()) for each in everyone]
         if len(everyone) <= _FEW and all(each.target.has_little_to_find for each in everyone):
             parts = [(each, part._replace(portable=False)) for each, part in parts]
