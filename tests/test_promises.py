@@ -77,7 +77,7 @@ def test_the_reference_page_lists_every_public_name_and_flag():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["audit_v1", "audit_v2", "audit_v3"])
+@pytest.mark.parametrize("name", ["audit_v1", "audit_v2", "audit_v3", "audit_v4"])
 def test_an_audit_folder_opens_whole_and_replays(name):
     folder = FORMATS / name
     stored, loaded = json.loads((folder / "result.json").read_text()), vim_agents.load_audit(folder)

@@ -82,14 +82,16 @@ def locate(scenario: str, mechanism: str) -> tuple[str, str]:
 def audited(
     scenario: str,
     mechanism: str,
-    bidder: int,
+    bidder: int | None,
     information: str,
     budget: str,
     seed: int,
     fail_fast: bool = False,
+    any_history: bool = False,
 ) -> dict[str, Any]:
     import vim_agents
 
     options: dict[str, Any] = {"bidder": bidder, "information": information, "fail_fast": fail_fast}
+    options["any_history"] = any_history
     result = vim_agents.audit(*locate(scenario, mechanism), budget, seed, workers=0, **options)
     return result.to_dict()

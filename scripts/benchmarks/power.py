@@ -5,7 +5,7 @@ from statistics import mean, median
 from typing import Any, NamedTuple
 
 from flaws import FLAWS, Flaw, audited
-from runs import options, print_table, run_all
+from runs import parser_for, print_table, run_all
 
 from vim_env.base import figures
 
@@ -32,8 +32,12 @@ class Row(NamedTuple):
 
 def main() -> None:
     """Every flaw gets its first seed before any gets a second, so a partial run is of use."""
-    given = options(__doc__)
+    parser = parser_for(__doc__)
+    parser.add_argument("--seeds", type=int, default=1, help="how many to run, up to 3")
+    given = parser.parse_args()
     jobs = [(*flaw.job, "standard", seed) for seed in SEEDS for flaw in FLAWS]
+    run_all(audited, jobs[: given.seeds * len(FLAWS)], given)
+    given.jobs = 0  # Report any other seeds that have been run, too.
     audits = run_all(audited, jobs, given)
 
     rows, errors = [], []

@@ -6,15 +6,14 @@ from statistics import median
 from flaws import FLAWS, audited
 from runs import Job, options, print_table, run_all
 
-from vim_env.model.files.loading import BUILTIN_SCENARIOS, load_scenario
+from vim_env.model.files.loading import BUILTIN_SCENARIOS
 
 TRUTHFUL_AUCTIONS = ("LazyRivalReserve", "Lottery", "SecretDraw", "RareBill")
-ONE_ITEM = [name for name in BUILTIN_SCENARIOS if not load_scenario(name).has_slots]
 VERDICTS = ("no-violation-found", "inconclusive", "violation")
 
 
 def groups() -> dict[str, list[Job]]:
-    """The index mechanisms' seeds go round the built-in scenarios, each lap to the next bidder."""
+    """The index mechanisms are tried on one bidder of each kind, in every built-in scenario."""
     own = [flaw.job for flaw in FLAWS if flaw.mechanism[0].isupper() and flaw.scenario != "fresh"]
     found: dict[str, list[Job]] = {
         f"The {len(own)} flawed auctions, with `--fail-fast`": [
@@ -24,11 +23,10 @@ def groups() -> dict[str, list[Job]]:
     for name in TRUTHFUL_AUCTIONS:
         found[f"`{name}`"] = [("static", name, 0, "full", "quick", seed) for seed in range(4)]
     for name in "virtual-index", "dynamic-pivot":
-        found[f"`{name}`"] = []
-        for seed in range(12):
-            lap, at = divmod(seed, len(ONE_ITEM))
-            bidder = lap % len(load_scenario(ONE_ITEM[at]).bidders)
-            found[f"`{name}`"].append((ONE_ITEM[at], name, bidder, "full", "quick", seed))
+        found[f"`{name}`, with `--any-history`"] = [
+            (scenario, name, None, "full", "quick", seed, False, True)
+            for seed, scenario in enumerate(BUILTIN_SCENARIOS)
+        ]
     found["`scaled-fee=0.5`, values that move in every round"] = [
         (scenario, "scaled-fee=0.5", 0, "full", "quick", 0) for scenario in ("handicap", "moods")
     ]
@@ -53,12 +51,9 @@ def main() -> None:
     for name, jobs in cases.items():
         if runs := [audits[job] for job in jobs if job in audits]:
             counts = Counter(run["verdict"] for run in runs)
-            by_policy = sum(
-                any(a["violation"] for a in run["bidders"][0]["adversaries"]) for run in runs
-            )
             seconds = f"{median(run['seconds'] for run in runs):.0f} s"
-            rows.append([name, len(runs), *(counts[each] for each in VERDICTS), by_policy, seconds])
-    print_table(["Mechanism", "Audits", *VERDICTS, "By a tested policy", "Median time"], rows)
+            rows.append([name, len(runs), *(counts[each] for each in VERDICTS), seconds])
+    print_table(["Mechanism", "Audits", *VERDICTS, "Median time"], rows)
     shares = (each["control_share"] for run in audits.values() for each in run["bidders"])
     control = min(share for share in shares if share is not None)
     print(f"Lowest share of a control's bonus: {control:.0%}.")

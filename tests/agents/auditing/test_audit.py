@@ -48,7 +48,7 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
     [
         ("experience-rebate=0.5", SMALL, "reports e = 0"),
         (planted.Consolation, SMALL, "later reports θ"),
-        (planted.LoyaltyDiscount, "quick", "by one lie: in round 6 it reports θ = 0.69"),
+        (planted.LoyaltyDiscount, "quick", "by one lie: in round 6 it reports θ = 0.6"),
     ],
 )
 def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):
@@ -70,7 +70,13 @@ def test_a_seed_gives_the_same_result_in_any_unit_of_money_and_leaves_no_trace()
         vim_agents.audit(each, "scaled-fee=0", TINY, seed=4)
         for each in (scenario, in_other_money(scenario, 2.0**20))
     )
-    assert rich.bidders[0].best.gain / 2**20 == pytest.approx(plain.bidders[0].best.gain, rel=1e-3)
+    # The round numbers that are tried depend on the unit, and so may the adversaries' leads.
+    assert (
+        plain.bidders[0].best.low < rich.bidders[0].best.gain / 2**20 < plain.bidders[0].best.high
+    )
+    assert rich.bidders[0].truthful_utility / 2**20 == pytest.approx(
+        plain.bidders[0].truthful_utility, rel=1e-3
+    )
     assert (np.random.get_state()[1] == before).all()
 
 

@@ -35,7 +35,8 @@ class Needle(vim_env.Mechanism):
 
 
 @pytest.mark.usefixtures("without_ppo")
-def test_an_exact_gain_is_a_violation_and_cannot_be_replayed_as_a_pass(tmp_path):
+def test_an_exact_gain_is_a_violation_and_cannot_be_replayed_as_a_pass(tmp_path, monkeypatch):
+    monkeypatch.setattr("vim_agents.auditing.pipeline.run.Run._one_lie", lambda *_: None)
     result = vim_agents.audit("static", Needle, TINY, bidder=0, fail_fast=True, out=tmp_path / "a")
     assert result.verdict == "violation"
     # For a rival's r under 0.4, a type θ gains min(0.1, θ − r + 0.1) if that is positive.

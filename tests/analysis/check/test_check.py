@@ -63,7 +63,7 @@ def test_the_results_have_the_fields_that_the_reference_page_lists():
     result = vim_env.check("static", "first-price", bidder=0)
     printed = result.to_dict()
     assert " ".join(printed) == (
-        "scenario mechanism theta verdict tolerance grid_points bidders widest_gap version"
+        "scenario mechanism theta verdict tolerance grid_points bidders version widest_gap"
     )
     (row,) = printed["bidders"]
     assert " ".join(row) == (
