@@ -6,6 +6,12 @@ from vim_agents.adversaries.planner.adversary import truthful_plan
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
 from vim_cli.app import main
 from vim_cli.compiling import NOTICE
+from vim_env.base.compilation import overrides
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("overrides") and overrides.disabled():
+        pytest.skip(f"{overrides.SWITCH} is set.")
 
 
 @pytest.fixture

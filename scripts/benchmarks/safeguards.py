@@ -19,8 +19,9 @@ from runs import print_table
 import vim_agents
 import vim_env
 from vim_agents.auditing import setting
+from vim_env.base.compilation import rule_checks
 from vim_env.mechanisms.guard import guarded
-from vim_env.mechanisms.rules import compiler, runner
+from vim_env.mechanisms.rules import runner
 
 SAMPLED, COMPILING, RUNNING = "sampled", "compiling", "running"
 TIMED = [
@@ -68,7 +69,7 @@ def timed_audit() -> Counter[str]:
 def main() -> None:
     vim_env.simulate("static", SoftFloor)  # numba's own start is in neither audit.
     checked = timed_audit()
-    with mock.patch.object(compiler, "pipeline", return_value=numba.core.compiler.Compiler):
+    with mock.patch.object(rule_checks, "pipeline", return_value=numba.core.compiler.Compiler):
         plain = timed_audit()
     costs = checked[SAMPLED], sum(checked[x] - plain[x] for x in (COMPILING, RUNNING))
     rest = checked["all"] - sum(costs)

@@ -4,6 +4,9 @@ import difflib
 import numbers
 from collections.abc import Collection
 
+POLICY_FAILED = "A policy failed: "
+"""Opens the note on an error that a user's policy raised."""
+
 
 class InputError(ValueError):
     """A scenario, argument or file is wrong. The message names the place, the value and the fix.

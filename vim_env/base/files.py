@@ -3,6 +3,7 @@
 import os
 import shutil
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,6 +54,14 @@ def staged(path: Path) -> Iterator[Path]:
             shutil.rmtree(draft)
         else:
             draft.unlink(missing_ok=True)
+
+
+def write_or_warn(path: Path, content: str | bytes) -> None:
+    """For the results of long work, which must still be told if they cannot be saved."""
+    try:
+        write_whole(path, content)
+    except OSError as error:
+        warnings.warn(f"{path} could not be saved: {error.strerror or error}.", stacklevel=2)
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

@@ -6,70 +6,43 @@ So a kernel made of subroutines can run wholly as Python, which for one small jo
 milliseconds where compiling takes seconds.
 """
 
+import functools
+from operator import attrgetter
 from typing import Any, Generic, cast
 
-import numba
 import numpy as np
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.typing.templates import infer_global
-from numba.extending import register_jitable
 
-from vim_env.base.jit import IS_OFF, Function, loads_quickly
+from vim_env.base.compilation.api import IS_OFF, register_jitable
+from vim_env.base.compilation.dispatchers import Style, loads_quickly, make_subroutine
+from vim_env.base.jit import Deferred, Function
 
 _INTERPRETED_STEPS = 20_000  # About a twentieth of a second.
 
 
-class _LinkedOnly(JITCodeLibrary):
-    """A subroutine's code, left as LLVM's intermediate form.
-
-    Each kernel links a copy of it, and then optimises the whole and makes its machine code. numba
-    would do both for the subroutine alone too, though that result is never run.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()  # Sets aside the copy that kernels link.
-        for function in self.get_defined_functions():
-            function.linkage = "available_externally"  # LLVM emits no code for these.
-        super()._finalize_final_module()
+class _Subroutine(Deferred):
+    __call__ = property(attrgetter("py_func"))
 
 
-class _SubroutineCompiler(Compiler):
-    def __init__(self, typing: Any, target: Any, _library: None, *rest: Any) -> None:
-        super().__init__(typing, target, _LinkedOnly(target.codegen(), "subroutine"), *rest)
-
-
-def _register(function: Function, **options: bool) -> Function:
+def _register(function: Function, style: Style) -> Function:
     """`register_jitable` would compile it anew for each kind of caller."""
-    if not IS_OFF:
-        inner: dict[str, Any] = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, **options}
-        njit: Any = numba.njit(error_model="numpy", pipeline_class=_SubroutineCompiler, **inner)
-        compiled = vars(function)["compiled"] = njit(function)  # Its type holds it only weakly.
-        typed = compiled.get_call_template  # Nor is each constant argument worth a version.
-        compiled.get_call_template = lambda given, named: typed(
-            tuple(map(numba.types.unliteral, given)), named
-        )
-        infer_global(function, numba.types.Dispatcher(compiled))
-    return function
+    if IS_OFF:
+        return function
+    return cast(Function, _Subroutine(function, functools.partial(make_subroutine, style=style)))
 
 
 def subroutine(function: Function) -> Function:
     """Mark a function that only uses the arrays that it is given, as `jit.kernel` does."""
-    return _register(function, _nrt=False, forceinline=False)
+    return _register(function, Style(allocates=False))
 
 
 def inline_subroutine(function: Function) -> Function:
     """Mark a `subroutine` that is so short that a call would cost more than its body."""
-    return _register(function, _nrt=False, forceinline=True)
+    return _register(function, Style(allocates=False, is_inlined=True))
 
 
 def allocating_subroutine(function: Function) -> Function:
     """Mark a function that makes arrays, or returns them."""
-    return _register(function, _nrt=True, forceinline=False)
+    return _register(function, Style(allocates=True))
 
 
 def macro(function: Function) -> Function:
@@ -97,8 +70,9 @@ class Tiered(Generic[Function]):
         return self.compiled if self.steps_left < 0 else cast(Function, self._small_job)
 
     def _small_job(self, *arguments: Any) -> Any:
-        if loads_quickly(self.compiled, arguments):
+        function = cast(Any, self.compiled).py_func
+        if loads_quickly(function, arguments):
             self.steps_left = -1
             return self.compiled(*arguments)
         with np.errstate(all="ignore"):
-            return cast(Any, self.compiled).py_func(*arguments)
+            return function(*arguments)

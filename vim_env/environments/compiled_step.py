@@ -8,17 +8,15 @@ in the same order. They add no rule, and the tests hold them to the batch's exac
 import copy
 from typing import Any
 
-import numba
-import numba.extending
 import numpy as np
-from numba.experimental import structref
 
 from vim_env.auction.actions import decode, write_reports
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import write_observations
 from vim_env.auction.simulator import advance, draw_ends
 from vim_env.base.arrays import Floats, Floats32
-from vim_env.base.jit import allocating_kernel
+from vim_env.base.compilation.api import IS_OFF, structref, types
+from vim_env.base.jit import allocating_kernel, code_for
 from vim_env.environments.batch import AuctionBatch
 from vim_env.mechanisms.index import rent, virtual_index
 from vim_env.mechanisms.index.doubts import DOUBTFUL
@@ -38,7 +36,7 @@ _GOES_ON, _ENDS, _NOT_PLAYED = range(3)  # What `_play` returns.
 
 
 @structref.register
-class _BundleType(numba.types.StructRef):
+class _BundleType(types.StructRef):
     pass
 
 
@@ -66,7 +64,7 @@ class CompiledStep:
             and all(bidder.curve == LINEAR for bidder, _ in batch.scenario.kinds)  # A(θ) is θ.
             and not (batch.scenario.curves_vary or batch.calls_back)
             and not batch.scenario.reports_beyond_priors
-            and numba.extending.is_jitted(_play)
+            and not IS_OFF
         )
 
     def __init__(self, batch: AuctionBatch) -> None:
@@ -108,7 +106,7 @@ class CompiledStep:
         seen, rewards = np.empty(self._shape, np.float32), self._rewards
         arguments = self._constants, self._held[1], actions, seen
         if self._entry is None:
-            self._entry = _entry(_play, arguments)
+            self._entry = code_for(_play, arguments)
         outcome = self._entry(*arguments)
         return None if outcome == _NOT_PLAYED else (seen, rewards, outcome == _ENDS)
 
@@ -120,13 +118,8 @@ class CompiledStep:
             return
         arguments = self._opening, self._held[1], actions
         if self._opening_entry is None:
-            self._opening_entry = _entry(_open, arguments)
+            self._opening_entry = code_for(_open, arguments)
         self._opening_entry(*arguments)
-
-
-def _entry(kernel: Any, arguments: tuple[Any, ...]) -> Any:
-    """Return a kernel's code for these types, which never change, so numba need not look again."""
-    return kernel.compile(tuple(map(numba.typeof, arguments)))
 
 
 def _opening_constants(batch: AuctionBatch) -> Any:

@@ -8,11 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 from numpy.typing import ArrayLike
 
 from vim_env.base.arrays import Bools, Floats, Ints
+from vim_env.base.compilation.api import overload, types
 from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel, kernel
 

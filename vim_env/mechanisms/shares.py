@@ -8,10 +8,10 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba.extending import overload
 from numpy.typing import ArrayLike, NDArray
 
 from vim_env.base.arrays import Floats, Ints
+from vim_env.base.compilation.api import overload
 from vim_env.base.errors import InputError
 from vim_env.base.jit import allocating_kernel, kernel
 from vim_env.mechanisms.ranking import as_row, as_rows, is_row, require_number, spread

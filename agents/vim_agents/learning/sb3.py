@@ -48,7 +48,21 @@ def repeatable() -> Iterator[None]:
             yield
 
 
+def seed_generators(seed: int) -> None:
+    """Seed those that `repeatable` puts back. stable-baselines3 would seed every GPU's too."""
+    random.seed(seed % 2**32)
+    np.random.seed(seed % 2**32)
+    torch.default_generator.manual_seed(seed % 2**32)
+
+
 class _SilentPPO(PPO):
+    def set_random_seed(self, seed: int | None = None) -> None:
+        if seed is not None:
+            seed_generators(seed)
+            self.action_space.seed(seed)
+            if self.env is not None:
+                self.env.seed(seed)
+
     def _update_info_buffer(self, *_: Any, **__: Any) -> None:
         """It would read every environment's info in every step, for a log that is not kept."""
 

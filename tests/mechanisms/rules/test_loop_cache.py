@@ -15,8 +15,7 @@ STATIC = vim_env.load_scenario("static")
 @pytest.fixture
 def price_in_new_process(tmp_path, monkeypatch, caplog):
     """Return a posted price and whether it was compiled, with all forgotten but the files."""
-    place = loop_cache._path
-    monkeypatch.setattr(loop_cache, "_path", lambda key: tmp_path / place(key).name)
+    monkeypatch.setattr(loop_cache, "_folder", lambda _: tmp_path)
     caplog.set_level(logging.DEBUG, "vim_env.base.jit")
 
     def price(constant, helper=None):

@@ -21,19 +21,26 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
 
+from vim_env.base.compilation.api import is_jitted
+from vim_env.base.compilation.dispatchers import stated_types
 from vim_env.mechanisms.interface import Mechanism
-from vim_env.mechanisms.loading.user_code import is_library, is_library_file, stated_types
+from vim_env.mechanisms.loading.user_code import is_library, is_library_file
 from vim_env.model.scenario import Scenario
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 
 
 class Fingerprint:
-    """One walk from `root`, and what it met on the way."""
+    """One walk from `root`, and what it met on the way.
 
-    def __init__(self, root: object) -> None:
+    With `skips_our_objects`, an object of one of vim_env's classes counts by its class alone.
+    """
+
+    def __init__(self, root: object, skips_our_objects: bool = False) -> None:
+        self.is_complete = True
+        """Whether it could look into every object. A change in any other would go unnoticed."""
+        self._skips_our_objects = skips_our_objects
         self.module_names: set[str] = set()
         """Of the user's modules."""
         self.files: set[str] = set()
@@ -160,7 +167,9 @@ class Fingerprint:
 
     def _object(self, value: Any) -> list[Any]:
         """Describe any other object as pickle would, or else by its type."""
-        if isinstance(value, Dispatcher):  # Compiled by numba.
+        if self._skips_our_objects and type(value).__module__.startswith("vim_env."):
+            return [type(value)]
+        if is_jitted(value):
             self._details.append(stated_types(value))
             return [value.py_func]
         if hasattr(type(value), "__torch_function__"):
@@ -170,6 +179,7 @@ class Fingerprint:
             reducer = copyreg.dispatch_table.get(type(value))
             reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
+            self.is_complete = False
             return [type(value)]
         if isinstance(reduced, str):  # It is pickled by name, as a cached function is.
             if not self._is_own(str(getattr(value, "__module__", None) or "builtins")):
@@ -205,5 +215,6 @@ def _members(namespace: Mapping[str, Any]) -> list[Any]:
     return [
         (name, value)
         for name, value in sorted(namespace.items())
-        if isinstance(value, FunctionType) or not name.startswith(("__", "_abc_"))
+        if (isinstance(value, FunctionType) or not name.startswith(("__", "_abc_")))
+        and not name.startswith("__annotate")  # From Python 3.14 on, it holds line numbers.
     ]

@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from vim_env.base.errors import InputError, MechanismError, nearest_hint
+from vim_env.base.signatures import parameters_of
 from vim_env.mechanisms.interface import MechanismFactory
 from vim_env.mechanisms.loading.user_code import describe_failure, is_library
 from vim_env.mechanisms.loading.workspace import Workspace
@@ -111,7 +112,7 @@ def load_named(
 def require_parameters(name: str, factory: MechanismFactory, given: Mapping[str, Any]) -> None:
     """Refuse a parameter that the factory lacks, a missing one, and a text for a number."""
     try:
-        listed = list(inspect.signature(factory).parameters.values())
+        listed = parameters_of(factory)
     except (TypeError, ValueError):
         return
     known = {

@@ -9,10 +9,8 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from numba import types
-from numba.extending import register_jitable
-
 from vim_env.base.arrays import Floats, Ints
+from vim_env.base.compilation.api import register_jitable, types
 
 SPARE_FIELDS = {"spare__": "spare", "places__": "places"}
 """What a view holds for this, and the names of those arrays in the compiled loop."""
@@ -20,14 +18,10 @@ SPARE_FIELDS = {"spare__": "spare", "places__": "places"}
 _USED = -1  # The last of `places` counts the spare numbers in use.
 
 
-def is_view(kind: Any) -> bool:
-    return hasattr(getattr(kind, "instance_class", None), "_assigned")
-
-
 @functools.cache
 def getter(name: str, view: Any) -> Callable[..., Any] | None:
     """Return what reads this field, unless it is a plain one."""
-    if not (is_view(view) and name in view.instance_class._assigned):
+    if name not in view.instance_class._assigned:
         return None
     field, at = view.fields.index(name), view.instance_class._assigned.index(name)
     return lambda view: _current(view[field], view.spare__, view.places__[at])

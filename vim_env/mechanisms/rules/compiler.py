@@ -11,21 +11,21 @@ from collections.abc import Callable, Sequence
 from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.core.dispatcher import Dispatcher
-from numba.extending import intrinsic, overload, overload_method, register_jitable
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.loading.user_code import is_library, is_library_file, stated_types
+from vim_env.base.compilation.api import (
+    is_jitted,
+    overload,
+    overload_method,
+    register_jitable,
+    types,
+)
+from vim_env.base.compilation.dispatchers import stated_types
+from vim_env.mechanisms.loading.user_code import is_library, is_library_file
 from vim_env.mechanisms.ranking import is_row
 from vim_env.mechanisms.rules import assignment
 from vim_env.mechanisms.rules.results import GAVE_SHARES
-from vim_env.mechanisms.rules.semantics import pipeline
-
-_njit: Any = numba.njit  # Its annotations lack the options that save time in compiling.
 
 _LARGEST_FROZEN = 10**6  # bytes; numba reads a larger array where it lies
 
@@ -75,10 +75,11 @@ class Mentions(NamedTuple):
     fees: bool
 
 
-def compile_loop(function: Any, shape: Mentions, signature: Sequence[Any]) -> Any:
+def compile_loop(checks: Any, function: Any, shape: Mentions, signature: Sequence[Any]) -> Any:
     """Return numba's result for a `_LOOP` around a function that `Cloner` has made.
 
-    It raises whatever numba does if the rule cannot be compiled for the types in `signature`.
+    `checks` is the override `rule_checks`. It raises whatever numba does if the rule cannot be
+    compiled for the types in `signature`.
     """
     homes = {name: f"memory[row, {start}:{stop}]" for name, start, stop in shape.memory}
     fields = {name: f"input_{name}[row]" for name in shape.inputs} | homes
@@ -97,11 +98,11 @@ def compile_loop(function: Any, shape: Mentions, signature: Sequence[Any]) -> An
         end="; ".join(moves),
     )
     view: Any = collections.namedtuple("View", fields)  # type: ignore[misc]
-    view._assigned = shape.assigned  # type: ignore[attr-defined]
-    scope = vars(assignment) | globals() | {"function": function, "View": view}
+    view._assigned, view._field_access = shape.assigned, assignment  # type: ignore[attr-defined]
+    names = {"function": function, "View": view, "borrowed": checks.borrowed}
+    scope = vars(assignment) | globals() | names
     exec(compile(source, __file__, "exec"), scope)
-    loop = _njit(tuple(signature), no_cfunc_wrapper=True)(scope["loop"])
-    return loop.overloads[tuple(signature)]
+    return checks.entry_to(scope["loop"], tuple(signature))
 
 
 class Cloner:
@@ -112,8 +113,8 @@ class Cloner:
     The `second_try` suits other code: powers stay whole numbers, and global lists become arrays.
     """
 
-    def __init__(self, rule: FunctionType, second_try: bool) -> None:
-        self._rule, self._second_try = rule, second_try
+    def __init__(self, checks: Any, rule: FunctionType, second_try: bool) -> None:
+        self._checks, self._rule, self._second_try = checks, rule, second_try
         self._done: dict[Any, Any] = {}
         self._frozen: list[tuple[Callable[[], Any], Any]] = []
         self.is_self_contained = True
@@ -134,12 +135,7 @@ class Cloner:
         scope, cells = function.__globals__ | {"__name__": __name__}, function.__closure__ or ()
         own_cells = tuple(CellType() for _ in cells)
         clone = FunctionType(code, scope, function.__name__, defaults, own_cells)
-        self._done[function] = _njit(
-            boundscheck=True,
-            no_cpython_wrapper=True,
-            no_cfunc_wrapper=True,
-            pipeline_class=pipeline(powers_are_floats=not self._second_try),
-        )(clone)
+        self._done[function] = self._checks.checked(clone, powers_are_floats=not self._second_try)
         names = _names(code)
         for name in names & scope.keys():
             scope[name] = self._freeze(functools.partial(function.__globals__.get, name), names)
@@ -163,7 +159,7 @@ class Cloner:
             return module
         # A function that the user has compiled for stated types means what those make it mean.
         function = value
-        if isinstance(value, Dispatcher) and not stated_types(value):
+        if is_jitted(value) and not stated_types(value):
             function = value.py_func
         if isinstance(function, FunctionType) and (
             function.__globals__ is self._rule.__globals__
@@ -191,22 +187,6 @@ def _state(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.nbytes <= _LARGEST_FROZEN:
         return value.shape, value.tobytes()
     return repr(value) if isinstance(value, (int, float, str)) else id(value)
-
-
-@intrinsic
-def borrowed(typing_context: Any, array: Any) -> Any:
-    """Return a view that counts no references, which would cost more than a rule's own work.
-
-    Nor is the array then leaked when a rule raises. It is safe while the caller holds the array,
-    as Python does with the loop's arguments.
-    """
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        view = context.make_array(array)(context, builder, arguments[0])
-        view.meminfo = cgutils.get_null_value(view.meminfo.type)
-        return view._getvalue()
-
-    return array(array), build
 
 
 def _names(code: Any) -> set[str]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError, require_integer
+from vim_env.base.signatures import parameters_of
 from vim_env.mechanisms.interface import Mechanism, Opening, Round
 from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.loading.references import require_parameters
@@ -165,7 +166,7 @@ def _parameters(function: Any) -> dict[str, Any]:
     """Return the defaults of a function's parameters, after the first."""
     if not isinstance(function, FunctionType):
         raise InputError(f"vim_env.rule was given {function!r}; it takes a plain function.")
-    listed = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    listed = parameters_of(function, follow_wrapped=False)
     if not listed or any(each.kind in (each.VAR_POSITIONAL, each.VAR_KEYWORD) for each in listed):
         raise InputError(
             f"{function.__name__} must take the round, and then parameters with names of their "

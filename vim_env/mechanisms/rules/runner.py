@@ -1,6 +1,5 @@
 """Run a rule on each auction of a batch: compiled where that means the same, else as Python."""
 
-import functools
 import linecache
 import re
 import time
@@ -10,12 +9,12 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from scipy import special
 
-from vim_env.base import jit
 from vim_env.base.arrays import Floats, Ints
+from vim_env.base.compilation import overrides
+from vim_env.base.compilation.api import IS_OFF, typeof
 from vim_env.base.errors import MechanismError, UnsoundError
 from vim_env.mechanisms.interface import Opening, Round, select
 from vim_env.mechanisms.loading.fingerprint import Fingerprint
@@ -68,7 +67,7 @@ class Runner:
         if self._loop and not self._loop.cloner.is_current:  # It may well change again soon.
             self._loop, self._wait = None, _WORTH_COMPILING
         self._wait -= size
-        may_compile = self._compiles and not (self._obstacle or jit.IS_OFF)
+        may_compile = self._compiles and not (self._obstacle or IS_OFF)
         if may_compile and size and self._wait < 0 and not self._loop:
             self._compile(step)
         if not self._loop:
@@ -88,6 +87,7 @@ class Runner:
 
     def _compile(self, step: Opening) -> None:
         """Take the first way of compiling that numba accepts, and that agrees with Python."""
+        overrides.loaded(overrides.COMPILE_EVENTS)
         fingerprint = Fingerprint(self._function)  # Now, as numba is about to freeze its globals.
         self._digest, self._calls, problems = fingerprint.digest, 0, list[Exception]()
         for second_try in False, True:
@@ -102,7 +102,10 @@ class Runner:
                 return
         if differences := [each for each in problems if isinstance(each, UnsoundError)]:
             raise differences[0]
-        self._obstacle = str(problems[0])
+        if _can_compile_rules(self._columns(select(step, np.zeros(1, np.int64)))):
+            self._obstacle = str(problems[0])
+        else:
+            self._compiles = False
 
     def _compare(self, loop: "_Loop", step: Opening) -> None:
         def compiled(sample: Opening) -> tuple[Results, list[int]]:
@@ -181,6 +184,27 @@ class _UncompilableError(Exception):
     pass
 
 
+def _checks(override: Callable[[str], Any]) -> Any:
+    """Without the checks a compiled rule could mean something else, so none is compiled."""
+    if checks := override(overrides.RULE_CHECKS):
+        return checks
+    raise _UncompilableError
+
+
+def _can_compile_rules(columns: RoundColumns) -> bool:
+    """Whether the plainest rule compiles. If not, the fault lies with no user's rule."""
+    scope: dict[str, Any] = {"__name__": "control"}
+    answer = "0, round.first_reports[0]" if isinstance(columns.step, Round) else "0.0"
+    exec(f"def control(round): return {answer}", scope)
+    try:
+        _Loop(scope["control"], Fingerprint(scope["control"]), columns, {}, second_try=False)
+    except _UncompilableError as error:
+        if overrides.loaded(overrides.RULE_CHECKS):
+            overrides.give_up(overrides.RULE_CHECKS, error)
+        return False
+    return True
+
+
 class _Arguments(NamedTuple):
     """Those of the compiled loop."""
 
@@ -220,17 +244,20 @@ class _Loop:
             fees=not isinstance(columns.step, Round),
         )
         try:
-            self.cloner = Cloner(function, second_try)
-            signature = tuple(map(numba.typeof, self._arguments(columns).flat()))
+            self.cloner = Cloner(_checks(overrides.loaded), function, second_try)
+            signature = tuple(map(typeof, self._arguments(columns).flat()))
         except Exception as error:
             raise _UncompilableError(_obstacle(error)) from None
         key = fingerprint.exact_digest, self._shape, signature, second_try
         if key not in _LOOPS:
-            build = functools.partial(
-                compiler.compile_loop, self.cloner.function, self._shape, signature
-            )
+
+            def build() -> Any:
+                checks = _checks(overrides.working)
+                return compiler.compile_loop(checks, self.cloner.function, self._shape, signature)
+
             try:
                 with warnings.catch_warnings(action="ignore"):
+                    warnings.simplefilter("always", overrides.NumbaChangedWarning)
                     if self.cloner.is_self_contained:
                         _LOOPS[key] = loop_cache.load_or_compile(key, build)
                     else:

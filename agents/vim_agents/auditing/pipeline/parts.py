@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from vim_agents.execution.pool import Job, ignore_progress, run_jobs
 from vim_agents.execution.processes import Processes
-from vim_env.base.jit import collector_paused, working_seconds
+from vim_env.base.collector import collector_paused
+from vim_env.base.jit import working_seconds
 from vim_env.base.records import Progress
 
 
@@ -56,12 +57,10 @@ def single_threaded(seed: int, with_torch: bool = False) -> Iterator[None]:
         stack.enter_context(threadpool_limits(1))
         if with_torch:
             with collector_paused():  # It would take a fifth of torch's import.
-                from stable_baselines3.common.utils import set_random_seed
-
-                from vim_agents.learning.sb3 import repeatable
+                from vim_agents.learning.sb3 import repeatable, seed_generators
 
             stack.enter_context(repeatable())
-            set_random_seed(seed % 2**32)
+            seed_generators(seed)
         yield
 
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.overrides]
 
 KERNEL = """
 from vim_env.base.jit import kernel
@@ -16,11 +16,10 @@ def double(x):
 """
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize(
     "damage", [lambda data: b"", lambda data: data[:-40], lambda data: b"junk"]
 )
-def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, monkeypatch, pattern, damage):
+def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, monkeypatch, damage):
     (tmp_path / "doubling.py").write_text(KERNEL)
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
 
@@ -30,10 +29,10 @@ def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path, monkeypatch, p
         monkeypatch.setitem(sys.modules, "doubling", module)
         spec.loader.exec_module(module)
         assert module.double(21) == 42
-        return bool(module.double.stats.cache_hits)
+        return bool(module.double.dispatcher.stats.cache_hits)
 
     assert [comes_from_the_cache() for _ in range(2)] == [False, True]
-    for file in tmp_path.rglob(pattern):
+    for file in tmp_path.rglob("*.nbc"):
         file.write_bytes(damage(file.read_bytes()))
     assert [comes_from_the_cache() for _ in range(2)] == [False, True]
 
@@ -45,7 +44,8 @@ def test_a_change_in_another_file_is_noticed_whatever_its_date(tmp_path):
         "from shop.inner import double\nfrom vim_env.base.jit import kernel\n"
         "@kernel\ndef more(x):\n    return double(x) + 1"
     )
-    code = "from shop.outer import more; print(more(1), sum(more.stats.cache_hits.values()))"
+    code = "from shop.outer import more\n"
+    code += "print(more(1), sum(more.dispatcher.stats.cache_hits.values()))"
     printed = []
     for factor in "2", "2", "3":
         (package / "inner.py").write_text(KERNEL.replace("2", factor))
@@ -61,7 +61,7 @@ from doubling import double, other
 from vim_env.base.subroutines import Tiered
 def is_compiled_for(x):
     assert Tiered(double).for_work(1)(x) == 2 * x
-    return bool(double.signatures)
+    return bool(double.dispatcher.signatures)
 print(is_compiled_for(1))
 other()
 print(is_compiled_for(1.5), is_compiled_for(1))
@@ -93,3 +93,53 @@ for _ in range(60):
     for revenue, low, high in zip([25 / 6, 10 / 3], ends[::2], ends[1::2], strict=True):
         assert revenue == pytest.approx((low + high) / 2, abs=0.9 * (high - low))
     assert gain == pytest.approx(4)
+
+
+def start(folder, code):
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    command = [sys.executable, "-Bc", f"from doubling import double\n{code}"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, cwd=folder, env=variables, **pipes)
+
+
+@pytest.mark.parametrize("mishap", ["raise OSError(28, 'No space left')", "os._exit(0)"])
+def test_a_write_that_fails_or_is_killed_leaves_no_old_code_in_use(tmp_path, mishap):
+    """The mishap comes after a file's bytes are written, and before it is moved into place."""
+    cut_short = f"""
+import os, pathlib
+replace = pathlib.Path.replace
+def mishap(draft, path):
+    if "doubling" in path.name:
+        {mishap}
+    return replace(draft, path)
+pathlib.Path.replace = mishap
+"""
+    printed = []
+    for factor, code in ("2", ""), ("3", cut_short), ("3", ""):
+        (tmp_path / "doubling.py").write_text(KERNEL.replace("2", factor))
+        printed.append(start(tmp_path, code + "print(double(1))").communicate()[0])
+    assert (printed[0], printed[2]) == ("2\n", "3\n")
+
+
+def test_two_processes_that_save_at_once_keep_their_signatures_apart(tmp_path):
+    (tmp_path / "doubling.py").write_text(KERNEL)
+    at_the_same_moment = """
+from vim_env.base.compilation import disk_cache
+double.dispatcher
+write = disk_cache.write_whole
+disk_cache.write_whole = lambda *given: (print(flush=True), input(), write(*given))
+"""
+    racers = [start(tmp_path, f"{at_the_same_moment}double({x})") for x in ("1", "1.5")]
+    for racer in racers:
+        racer.stdout.readline()
+    for racer in racers:
+        print(file=racer.stdin, flush=True)
+    assert [racer.communicate()[0] for racer in racers] == ["", ""]
+    code = "print(double(1), double(1.5), sum(double.dispatcher.stats.cache_hits.values()))"
+    assert start(tmp_path, code).communicate()[0] == "2 3.0 2\n"
+
+    first, second = (tmp_path / "cache").rglob("doubling*.nbc")
+    contents = first.read_bytes(), second.read_bytes()
+    second.write_bytes(contents[0])
+    first.write_bytes(contents[1])
+    assert start(tmp_path, code).communicate()[0] == "2 3.0 0\n"

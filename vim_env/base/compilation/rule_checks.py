@@ -4,14 +4,18 @@ numba trades some of Python's meaning for speed: whole numbers overflow, `2**-1`
 unset variable or a mask of the wrong length raises nothing. This pipeline puts a check before each
 such operation. Where one fails, the compiled rule raises, and that auction's round is played as
 Python instead. Compilers call this deoptimisation.
+
+A named tuple's class may have `_field_access`, an object whose `getter` and `setter` give the code
+that reads and sets its fields. That is how a rule assigns to its memory.
 """
 
 import math
 import operator
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 from numba.core import (
@@ -25,10 +29,12 @@ from numba.core import (
     untyped_passes,
 )
 from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.extending import overload, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 from numba.np.numpy_support import as_dtype
 
-from vim_env.mechanisms.rules import assignment
+from vim_env.base.compilation.overrides import require
+
+_njit: Any = numba.njit
 
 _EXACT = 2.0**53  # Floats hold every whole number up to here.
 _OVERFLOWING = {
@@ -42,6 +48,65 @@ _TOO_LARGE = "a whole number is too large, or has a negative power. Use floats, 
 
 class NeedsPython(Exception):
     """Compiled code would not do what Python does here. The message says why."""
+
+
+def checked(function: Callable[..., Any], powers_are_floats: bool) -> Any:
+    """Return a dispatcher that compiled code can call, under `entry_to`."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return _njit(boundscheck=True, pipeline_class=pipeline(powers_are_floats), **wrappers)(function)
+
+
+def entry_to(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """Compile a function that calls `checked` ones, and return numba's result."""
+    with _own_choice_of_index_checks():
+        return _njit(signature, no_cfunc_wrapper=True)(function).overloads[signature]
+
+
+@contextmanager
+def _own_choice_of_index_checks() -> Iterator[None]:
+    """NUMBA_BOUNDSCHECK=0 would overrule a function's own option."""
+    config: Any = numba.config
+    config.reload_config()  # Otherwise compiling does so, and undoes this.
+    setting, config.BOUNDSCHECK = config.BOUNDSCHECK, config.BOUNDSCHECK or None
+    try:
+        yield
+    finally:
+        config.BOUNDSCHECK = setting
+
+
+@intrinsic
+def borrowed(typing_context: Any, array: Any) -> Any:
+    """Return a view that counts no references, which would cost more than a rule's own work.
+
+    Nor is the array then leaked when a rule raises. It is safe while the caller holds the array,
+    as Python does with the loop's arguments.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(array)(context, builder, arguments[0])
+        view.meminfo = cgutils.get_null_value(view.meminfo.type)
+        return view._getvalue()
+
+    return array(array), build
+
+
+def test() -> None:
+    """Each stage of the pipeline must stop one slip, and let sound code through."""
+
+    def slips(numbers: Any, place: int, factor: int) -> Any:
+        if factor:
+            product = factor * factor
+        return numbers[place] + product
+
+    inner, numbers = checked(slips, powers_are_floats=True), np.ones(3)[:2]
+    signature = numba.typeof(numbers), types.int64, types.int64
+    view_of: Any = borrowed
+    run = entry_to(lambda array, at, by: inner(view_of(array), at, by), signature).entry_point
+    require(run(numbers, 1, 3) == 10, "a rule gives its answer")
+    for slip, place, factor in ("overflow", 0, 2**40), ("unset", 0, 0), ("index", 2, 1):
+        with suppress(NeedsPython, IndexError):
+            run(numbers, place, factor)
+            require(False, f"the check for {slip} stops a rule")
 
 
 def pipeline(powers_are_floats: bool) -> type:
@@ -234,16 +299,17 @@ def _drops_fractions(function: Any, arguments: list[Any], result: Any) -> bool:
 
 class _Lower(lowering.Lower):
     def lower_inst(self, step: Any) -> None:
-        if isinstance(step, ir.SetAttr) and assignment.is_view(self.typeof(step.target.name)):
+        if isinstance(step, ir.SetAttr) and (access := self._field_access(step.target)):
             kinds = (self.typeof(each.name) for each in (step.target, step.value))
-            self._call(assignment.setter(step.attr, *kinds), types.none, step.target, step.value)
+            self._call(access.setter(step.attr, *kinds), types.none, step.target, step.value)
             return
         if isinstance(step, ir.SetItem):
             self._check_index(step.target, step.index)
         super().lower_inst(step)
 
     def lower_expr(self, kind: Any, expr: Any) -> Any:
-        if expr.op == "getattr" and (get := assignment.getter(expr.attr, self._type(expr.value))):
+        access = expr.op == "getattr" and self._field_access(expr.value)
+        if access and (get := access.getter(expr.attr, self._type(expr.value))):
             return self._call(get, kind, expr.value)
         function = _operation(expr)
         operands = [expr.lhs, expr.rhs] if function else []
@@ -294,6 +360,9 @@ class _Lower(lowering.Lower):
         if isinstance(self._type(array), types.Array) and isinstance(kind, types.Array):
             fits = _mask_fits if isinstance(kind.dtype, types.Boolean) else _places_fit
             self._require(fits, "an index does not fit its array", array, index)
+
+    def _field_access(self, variable: Any) -> Any:
+        return getattr(getattr(self._type(variable), "instance_class", None), "_field_access", None)
 
     def _type(self, variable: Any) -> Any:
         return self.typeof(variable.name)
