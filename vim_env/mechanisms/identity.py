@@ -2,7 +2,8 @@
 
 An identity has two parts. The fingerprint covers the code and all that it refers to, data that was
 read as its module loaded included. Files that it reads later, as it is built or played, are noted
-as they are opened. So a saved result can be checked without running the mechanism.
+as they are opened. Neither can ever be complete, so the identity also holds a digest of the
+mechanism's behaviour in one scenario, which `vim_env.auction.behaviour` makes.
 """
 
 import functools
@@ -12,7 +13,7 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from vim_env.mechanisms.guard.guarded import Guarded
@@ -34,6 +35,10 @@ class Identity:
     """The coarser fingerprint that earlier releases stored."""
     data: dict[str, str] = field(default_factory=dict)
     """A digest of each file that the mechanism has read, by its path as it was opened."""
+    is_complete: bool = True
+    """Whether all of the mechanism could be looked into. If not, no pass of it is used again."""
+    behaviour: str | None = None
+    """None for a built-in mechanism, and until it has been asked."""
 
     @classmethod
     def of(cls, mechanism: MechanismLike) -> "Identity":
@@ -45,13 +50,20 @@ class Identity:
         return cls(
             fingerprint.digest if is_builtin(mechanism) else fingerprint.exact_digest,
             fingerprint.digest,
+            is_complete=fingerprint.is_complete,
         )
 
+    def with_behaviour(self, digest: str, is_identified: bool) -> "Identity":
+        """The two identities share their `data`."""
+        return replace(self, behaviour=digest, is_complete=self.is_complete and is_identified)
+
     def to_dict(self) -> dict[str, Any]:
-        return {"code": self.code, "data": dict(self.data)}
+        return {"code": self.code, "data": dict(self.data), "behaviour": self.behaviour}
 
     def matches(self, saved: Mapping[str, Any]) -> bool:
-        return saved["code"] == self.code and not changed_files(saved["data"])
+        """What an earlier release saved has no behaviour, and is judged by the rest."""
+        behaves_alike = saved.get("behaviour", self.behaviour) == self.behaviour
+        return saved["code"] == self.code and behaves_alike and not changed_files(saved["data"])
 
     @contextmanager
     def noting_data(self) -> Iterator[None]:

@@ -27,9 +27,10 @@ from vim_agents.execution.store import Store, digest_of
 from vim_env.analysis import verdicts
 from vim_env.analysis.simulate import MechanismFigures, default_mechanisms, simulate
 from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
+from vim_env.auction.behaviour import with_behaviour
 from vim_env.auction.examination import examine
 from vim_env.base.errors import InputError, require_integer
-from vim_env.base.files import write_whole
+from vim_env.base.files import write_or_warn
 from vim_env.base.records import Progress
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.interface import MechanismLike
@@ -97,6 +98,9 @@ def compare(
     for mechanism, identity in zip(chosen, identities, strict=True):
         with identity.noting_data():  # It may read a file only once. A wrong one is refused here.
             examine(make_mechanism(mechanism, market))
+    if store:
+        pairs = zip(identities, chosen, strict=True)
+        identities = [with_behaviour(*pair, market, monitoring) for pair in pairs]
     simulated = simulate(market, chosen, episodes, monitoring=monitoring, seed=seed)
     options = {
         "budget": str(budget),
@@ -117,8 +121,8 @@ def compare(
     if folder is not None:
         from vim_agents.comparing.page import render_page  # It loads matplotlib.
 
-        write_whole(folder / RESULT, json.dumps(result.to_dict(), indent=1))
-        write_whole(folder / PAGE, render_page(result))
+        write_or_warn(folder / RESULT, json.dumps(result.to_dict(), indent=1))
+        write_or_warn(folder / PAGE, render_page(result))
     return result
 
 
@@ -196,7 +200,12 @@ class _Parts:
             value = adapter.validate_python(saved["value"])
             return value if is_reusable(saved.get("audit_format", 2), verdict(value)) else None
 
-        if self.store and (value := self.store.load(key, self.identity, read)):
+        def is_violation(value: Value) -> bool:
+            if isinstance(value, LowestUtility):  # It has no verdict, but may well be a pass.
+                return value.stays_away
+            return verdict(value) == verdicts.VIOLATION
+
+        if self.store and (value := self.store.load(key, self.identity, read, is_violation)):
             return value
         with self.identity.noting_data():
             value = work()

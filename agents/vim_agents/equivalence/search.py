@@ -9,9 +9,9 @@ import numpy as np
 from vim_agents.adversaries.game import seat_adversary
 from vim_agents.auditing.results import Audit
 from vim_agents.equivalence.referee import Difference, Recording, Referee
-from vim_agents.equivalence.reports import OddReports
 from vim_agents.equivalence.shortest import shortened
 from vim_env.auction.episodes import Episodes
+from vim_env.auction.odd_reports import OddReports
 from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.errors import InputError
 from vim_env.model.scenario import Scenario

@@ -4,7 +4,8 @@ import dataclasses
 import json
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from modulefinder import ModuleFinder
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 from vim_agents.auditing.audit import audit
 from vim_agents.execution.pool import ONE_AT_A_TIME
 from vim_agents.execution.store import digest_of
+from vim_env.auction.behaviour import with_behaviour
 from vim_env.base.errors import InputError, MechanismError
 from vim_env.base.records import Progress
 from vim_env.mechanisms.identity import Identity
@@ -22,6 +24,7 @@ from vim_env.mechanisms.loading.references import Reference, load_factory, parse
 from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.mechanisms.registry import NamedFactory, builtin_factory, is_builtin, mechanism_name
 from vim_env.model.files.loading import parse_scenario
+from vim_env.model.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -108,23 +111,39 @@ def _contents(paths: set[Path], folder: Path) -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
-def run_cell(cell: Cell, _: Progress) -> dict[str, Any]:
-    """Return {"audit": …} or {"error": …}."""
-    name, identity = cell.mechanism.name, cell.mechanism.identity or Identity.of("")
+@contextmanager
+def _unpacked(cell: Cell) -> Iterator[tuple[Scenario, MechanismLike]]:
+    """Load the cell's scenario, and its mechanism afresh from the files that were packed."""
+    name = cell.mechanism.name
     with ONE_AT_A_TIME, tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary).resolve()
         for relative, content in cell.mechanism.files.items():
             (folder / relative).parent.mkdir(parents=True, exist_ok=True)
             (folder / relative).write_bytes(content)
-        try:
-            scenario = parse_scenario(cell.scenario_text, cell.scenario, ignore_assumptions=True)
-            mechanism = name if is_builtin(name) else NamedFactory(name, load_factory(name, folder))
+        scenario = parse_scenario(cell.scenario_text, cell.scenario, ignore_assumptions=True)
+        yield scenario, name if is_builtin(name) else NamedFactory(name, load_factory(name, folder))
+
+
+def identity_now(cell: Cell) -> Identity | None:
+    """Return the identity of the cell's mechanism, with its behaviour as of now."""
+    if (identity := cell.mechanism.identity) is None:
+        return None
+    try:
+        with _unpacked(cell) as (scenario, mechanism):
+            return with_behaviour(identity, mechanism, scenario, cell.options["monitoring"])
+    except (InputError, MechanismError):  # Running the cell will say what is wrong.
+        return identity.with_behaviour("it cannot be loaded", is_identified=False)
+
+
+def run_cell(cell: Cell, _: Progress) -> dict[str, Any]:
+    """Return {"audit": …} or {"error": …}."""
+    try:
+        identity = identity_now(cell)
+        with _unpacked(cell) as (scenario, mechanism), (identity or Identity.of("")).noting_data():
             # The sweep already fills the cores with cells, so each audit keeps to one.
-            with identity.noting_data():
-                result = audit(scenario, mechanism, seed=cell.seed, workers=0, **cell.options)
-            about = {"identity": identity.to_dict()} if cell.mechanism.identity else {}
-            return {"audit": result.to_dict() | about}
-        except (InputError, MechanismError) as error:
-            return {"error": str(error)}
-        except Exception as error:
-            return {"error": describe_failure(error)}
+            result = audit(scenario, mechanism, seed=cell.seed, workers=0, **cell.options)
+        return {"audit": result.to_dict() | ({"identity": identity.to_dict()} if identity else {})}
+    except (InputError, MechanismError) as error:
+        return {"error": str(error)}
+    except Exception as error:
+        return {"error": describe_failure(error)}

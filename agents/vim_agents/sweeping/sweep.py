@@ -1,5 +1,6 @@
 """`sweep`. Its folder holds `table.csv`, and in `cells/` one JSON file per finished audit."""
 
+import dataclasses
 import itertools
 import os
 from collections.abc import Sequence
@@ -17,12 +18,12 @@ from vim_agents.execution.cluster import Cluster
 from vim_agents.execution.pool import Job, Lost, run_jobs
 from vim_agents.execution.processes import Processes
 from vim_agents.execution.store import Store
-from vim_agents.sweeping.cell import Cell, pack_mechanism, run_cell
+from vim_agents.sweeping.cell import Cell, identity_now, pack_mechanism, run_cell
 from vim_agents.sweeping.table import FAILED, Row, as_csv, rows_of
 from vim_env.analysis import verdicts
 from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
 from vim_env.base.errors import InputError, MechanismError, require_integer
-from vim_env.base.files import write_whole
+from vim_env.base.files import write_or_warn
 from vim_env.base.records import Progress, Record
 from vim_env.base.version import VERSION
 from vim_env.mechanisms.interface import MechanismLike
@@ -95,14 +96,11 @@ def sweep(
     cells = _grid(scenarios, mechanisms, seeds, {**options, "monitoring": bool(monitoring)})
     store, table_file = Store(Path(out), CELLS, "sweep", FORMAT), Path(out, TABLE)
     Path(out, CELLS).mkdir(parents=True, exist_ok=True)
-    rows = {
-        key: store.load(key, cell.mechanism.identity, partial(_rows_if_standing, cell)) or []
-        for key, cell in cells.items()
-    }
+    rows = _saved_rows(store, cells)
     missing = [cells[key] for key, saved in rows.items() if not saved]
 
     def publish(text: str = "") -> None:
-        write_whole(table_file, as_csv(list(itertools.chain(*rows.values()))))
+        write_or_warn(table_file, as_csv(list(itertools.chain(*rows.values()))))
         if progress:
             done = sum(map(bool, rows.values()))
             progress(text or f"{done} of {len(cells)} cells done", done / len(cells))
@@ -155,6 +153,22 @@ def _grid(
         )
     ]
     return {cell.digest: cell for cell in cells}
+
+
+def _saved_rows(store: Store, cells: dict[str, Cell]) -> dict[str, list[Row]]:
+    """Return each cell's rows, or none if it must be run. Seeds share a test of behaviour."""
+    rows, identities = {}, dict[str, Any]()
+    for key, cell in cells.items():
+        for_any_seed = dataclasses.replace(cell, seed=0).digest
+        if store.holds(key) and for_any_seed not in identities:
+            identities[for_any_seed] = identity_now(cell)
+        read = partial(_rows_if_standing, cell)
+        rows[key] = store.load(key, identities.get(for_any_seed), read, _has_violation) or []
+    return rows
+
+
+def _has_violation(rows: list[Row]) -> bool:
+    return any(row.verdict == verdicts.VIOLATION for row in rows)
 
 
 def _rows_if_standing(cell: Cell, audit: dict[str, Any]) -> list[Row] | None:

@@ -19,6 +19,7 @@ import numpy as np
 
 from vim_agents.training.learners import TrainingPlan
 from vim_env.base.errors import InputError
+from vim_env.base.version import VERSION
 from vim_env.mechanisms.identity import Identity, changed_files
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.loading.references import load_factory
@@ -44,7 +45,7 @@ def settings_of(
     if not is_builtin(mechanism):
         factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
         settings[_SOURCE], settings[_FINGERPRINT] = _source_digest(factory), identity.earlier_code
-        settings[_IDENTITY] = {"code": identity.code, "data": identity.data}
+        settings[_IDENTITY] = identity.to_dict() | {"data": identity.data, "version": VERSION}
         settings[_PYTHON] = sys.implementation.cache_tag
     return settings
 
@@ -88,6 +89,10 @@ def require_same_run(folder: Path, saved: dict[str, Any], settings: dict[str, An
             refuse(f"version of the mechanism: {path}, which it reads, has changed")
         del then["data"][path]
     now["data"] |= then["data"]
+    # Another release may ask other questions, or round otherwise.
+    is_comparable = has_fingerprints and then.get("version") == VERSION
+    if is_comparable and then["behaviour"] != now["behaviour"]:
+        refuse(f"version of the mechanism: {settings['mechanism']} no longer behaves as it did")
 
 
 def scenario_digest(scenario: Scenario) -> str:

@@ -23,6 +23,7 @@ from vim_agents.training.learners import (
     seat_learners,
     updates_per_checkpoint,
 )
+from vim_env.auction.behaviour import with_behaviour
 from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.files import require_free_folder, write_whole
 from vim_env.base.records import Progress, Record
@@ -112,7 +113,7 @@ def train(
         resumes = (folder / CHECKPOINT).is_file() and not overwrite
         require_free_folder(folder, overwrite or resumes)
         writer_class = _summary_writer() if tensorboard else None
-        identity = Identity.of(mechanism)
+        identity = with_behaviour(Identity.of(mechanism), mechanism, scenario, plan.monitoring)
         settings = settings_of(scenario, mechanism, identity, plan)
         closing.enter_context(identity.noting_data())
 

@@ -185,3 +185,10 @@ def test_the_callers_global_settings_change_nothing_and_are_restored(tmp_path):
     finally:
         torch.set_default_dtype(torch.float32)
     assert result.bidders == plain.bidders
+
+
+def test_the_generators_of_a_gpu_are_left_alone(tmp_path, monkeypatch):
+    seeded = []
+    monkeypatch.setattr("torch.cuda.manual_seed_all", seeded.append)
+    vim_agents.train("static", "first-price", out=tmp_path / "run", steps=1)
+    assert not seeded
