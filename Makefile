@@ -1,27 +1,25 @@
 PYTHON ?= python3
-TORCH := torch==2.13.0
 RELEASE := 7a698fc
 
 .PHONY: install audit quick test lint bench interop lowest
 .PRECIOUS: .venv%/.installed
 
-# Each environment gets the project and one set of extras.
-define make_environment
-	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check $(TORCH)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check $(TORCH) --editable ".[$(1)]" $(2)
-	touch $@
-endef
+# An audit needs no extras. The developers' tools are added to the same environment.
+.venv/.runs: pyproject.toml
+	@$(PYTHON) scripts/install.py .venv
+	@touch $@
 
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml
-	$(call make_environment,dev)
+	@$(PYTHON) scripts/install.py .venv dev
+	@touch .venv/.runs $@
 
 .venv-%/.installed: pyproject.toml
-	$(call make_environment,$*)
+	@$(PYTHON) scripts/install.py $(@D) $*
+	@touch $@
 
-audit: install
+audit: .venv/.runs
 	.venv/bin/vim-env audit keywords --budget quick
 
 quick: install
@@ -56,7 +54,8 @@ interop: .venv-interop/.installed
 	mkdir -p $(@D)
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
 		| grep -vE '^(torch|setuptools)=' > $(@D)/lowest.txt
-	$(call make_environment,dev,--constraint $(@D)/lowest.txt)
+	@$(PYTHON) scripts/install.py $(@D) dev --constraint $(@D)/lowest.txt
+	@touch $@
 
 lowest: .venv-lowest/.installed
 	NUMBA_CACHE_DIR=.venv-lowest/numba .venv-lowest/bin/pytest -m "not slow"
