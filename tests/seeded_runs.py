@@ -1,18 +1,17 @@
-"""A fingerprint of all that a seeded environment returns. It uses released names alone."""
-
-import hashlib
+"""All that a seeded environment returns. Any release can run this file."""
 
 import numpy as np
 
 import vim_env
 
 
-def fingerprint(scenario, mechanism):
-    """Play 150 steps, with lies in half of them, and hash every observation, reward and ending."""
+def seeded_run(scenario, mechanism):
+    """Play 150 steps, with lies in half of them. Return a row for each step and bidder.
+
+    A row has a weighted sum of the observation, the reward and the ending.
+    """
     env = vim_env.parallel_env(scenario=scenario, mechanism=mechanism, information="full")
-    random, digest = np.random.default_rng(0), hashlib.sha256()
-    # The last bit of exp and log differs among processors, and the other scenarios call them.
-    precision = np.float64 if scenario in ("static", "duel", "market") else np.float32
+    random, rows = np.random.default_rng(0), []
     env.reset(seed=7)
     for _ in range(150):
         actions = {agent: env.truthful_action(agent) for agent in env.agents}
@@ -20,8 +19,8 @@ def fingerprint(scenario, mechanism):
             actions["bidder_0"] = random.uniform(-1, 1, 2).astype(np.float32)
         seen, rewards, ended, _, _ = env.step(actions)
         for agent in actions:
-            digest.update(seen[agent].tobytes())
-            digest.update(np.array([rewards[agent], ended[agent]], precision).tobytes())
+            weights = np.linspace(1, 2, len(seen[agent]))
+            rows.append([seen[agent] @ weights, rewards[agent], ended[agent]])
         if not env.agents:
             env.reset()
-    return digest.hexdigest()[:16]
+    return np.array(rows)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import vim_env
+from tests.slips import fixed_values
 from vim_env.auction.observations import Observer
 
 
@@ -182,3 +183,17 @@ def test_text_shows_indices_winner_and_payments():
 def test_importing_the_package_loads_no_torch():
     code = "import sys, vim_env; vim_env.parallel_env('duel'); print('torch' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize("high", [0.05, 20.0, 90_000.0])
+def test_a_round_report_arrives_as_it_was_meant(high):
+    env = vim_env.parallel_env(
+        fixed_values(2, f'{{ kind = "uniform", high = {high} }}'), "first-price"
+    )
+    digits = 4 if high < 1 else 2
+    for report in np.random.default_rng(0).uniform(0.1 * high, high, 50).round(digits).tolist():
+        env.reset(seed=0, options={"theta": [0.0, 0.0]})
+        for _ in range(2):
+            actions = {"bidder_0": env.encode_report("bidder_0", theta=report, experience=0)}
+            rewards = env.step(actions | {"bidder_1": env.truthful_action("bidder_1")})[1]
+        assert rewards["bidder_0"] == -report

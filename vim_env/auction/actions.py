@@ -5,6 +5,7 @@ bidder who has no type. The second spans, in equal bins, the private states that
 the current public state.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.errors import InputError
 from vim_env.base.jit import inline_kernel, kernel
+
+_DIGITS = 7  # of the range of θ. Each number with so many has an action of its own.
+_MOST_DECIMALS = 22  # No larger power of ten is a float.
 
 
 @inline_kernel
@@ -32,7 +36,7 @@ def decode(simulator: Simulator, episodes: Episodes, bidders: Ints, actions: Flo
     """Return everyone's reports: `actions`, (n, len(bidders), 2), for those and truth for the rest.
 
     Actions outside the box are clipped. The truthful action gives the true θ exactly, although
-    float32 cannot hold it.
+    float32 cannot hold it, and the action for a round number such as 2.13 gives that number.
     """
     scenario, reports = simulator.scenario, simulator.truth(episodes)
     write_reports(
@@ -78,12 +82,21 @@ def write_reports(
     theta: Floats,
     experience: Ints,
 ) -> None:
-    for row in range(len(theta)):
-        for at, i in enumerate(bidders):
-            truthful = theta_action(theta[row, i], low[i], high[i])
-            if high[i] > low[i] and actions[row, at, 0] != truthful:
-                share = (float(actions[row, at, 0]) + 1) / 2
-                theta[row, i] = min(max(low[i] + share * (high[i] - low[i]), low[i]), high[i])
+    for at, i in enumerate(bidders):
+        width = high[i] - low[i]
+        decimals = _DIGITS - math.ceil(math.log10(width)) if width > 0 else 0
+        scale = 10.0 ** min(abs(decimals), _MOST_DECIMALS)
+        for row in range(len(theta)):
+            action = actions[row, at, 0]
+            if width > 0 and action != theta_action(theta[row, i], low[i], high[i]):
+                report = low[i] + (float(action) + 1) / 2 * width
+                if decimals > 0:
+                    rounded = np.rint(report * scale) / scale
+                else:
+                    rounded = np.rint(report / scale) * scale
+                if theta_action(rounded, low[i], high[i]) == action:
+                    report = rounded
+                theta[row, i] = min(max(report, low[i]), high[i])
             count = reportable[states[row, i]]
             place = (float(actions[row, at, 1]) + 1) / 2 * count
             experience[row, i] = int(min(max(place, 0.0), count - 1.0))
