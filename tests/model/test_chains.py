@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import vim_env
 from tests.model.scenario_texts import bidder, scenario_text
+from vim_env.model.files.loading import parse_scenario
 from vim_env.model.files.schema import validate
 from vim_env.model.files.syntax import parse_toml
 
@@ -135,3 +137,23 @@ def test_the_size_that_limits_are_checked_on_is_the_size_built(model, keys):
     spec = validate(parse_toml(scenario_text(model, **keys))).bidders[0]
     chain = spec.build().chain
     assert spec.checked_size() == (chain.size, chain.transitions.nnz)
+
+
+def with_shock(shock):
+    lines = ["discount = 0.9", "[[bidders]]", 'model = "autoregressive"', "coefficients = [0.5]"]
+    lines += ['prior = { kind = "uniform", high = 1.0 }', "depth = 2", f"shock = {{ {shock} }}"]
+    return parse_scenario("\n".join(lines), "shocks").bidders[0]
+
+
+@pytest.mark.parametrize("mass", [1e-5, 1e-9])
+def test_a_far_light_bin_keeps_its_part_of_the_mean(mass):
+    far = 0.5 / mass
+    edges, weights = [0.0, 1.0, far, far + 2], [1 - mass, 0.0, mass]
+    bidder = with_shock(f'kind = "histogram", edges = {edges}, weights = {weights}')
+    mean = (bidder.chain.transitions @ bidder.b)[0]
+    assert mean == pytest.approx(0.5 * (1 - mass) + mass * (far + 1), rel=1e-5)
+
+
+def test_a_shock_that_is_all_but_constant_is_named():
+    with pytest.raises(vim_env.InputError, match=r"shock is all but constant.*shocks = \[0.2\]"):
+        with_shock('kind = "normal", mean = 0.2, std = 1e-20, high = 1.0')
