@@ -2,6 +2,7 @@
 
 import pytest
 
+import vim_env
 from vim_env import InputError
 
 SALES, CARTS = "Purchases conversion value", "Adds to cart conversion value"
@@ -82,3 +83,16 @@ def test_a_value_of_another_scope_is_used_with_a_note(choose):
 def test_carts_are_not_taken_over_what_may_be_purchases(choose, name):
     with pytest.raises(InputError, match=f"--conversions could be 'Results'.* or '{name}'"):
         choose(f"{IN_CARTS},{name},Purchase ROAS")
+
+
+def test_results_of_several_kinds_give_way_to_the_column_of_one(tmp_path):
+    rows = [
+        "Ads,Impressions,Link clicks,Calls placed,Result type,Results,Amount spent (USD)",
+        "A,12000,300,24,Calls placed,24,170",
+        "B,9000,200,31,Calls placed,31,110",
+        "C,50000,2100,2,Profile visits,1900,90",
+    ]
+    (tmp_path / "ads.csv").write_text("\n".join(rows))
+    result = vim_env.calibrate(tmp_path / "ads.csv")
+    assert result.totals["conversions"] == 24 + 31 + 2
+    assert any("'Calls placed' was chosen over 'Results'" in note for note in result.notes)

@@ -70,7 +70,7 @@ def choose_columns(
         if role in COSTS and any(cost in asked or cost in columns.at for cost in COSTS):
             continue
         if role == "conversions" and tiers:
-            tiers = events.filled_first(tiers)
+            tiers = events.one_kind_first(events.filled_first(tiers), columns.at.values())
             tiers[0] += events.purchases_missed(tiers[0][0])
         elif role in ("value", "cost_per_conversion") and tiers and "conversions" in columns.at:
             tiers = _money_for_conversions(columns, events, role, tiers)

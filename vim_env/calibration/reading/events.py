@@ -3,10 +3,10 @@
 `tiers` are the positions of the columns that could fill a role, in groups, the best group first.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain, groupby
 
-from vim_env.calibration.reading.names import events_in, is_not_money, roles_of, topics_of
+from vim_env.calibration.reading.names import events_in, is_not_money, key, roles_of, topics_of
 from vim_env.calibration.reading.numerals import is_blank
 from vim_env.calibration.reading.tables import Row
 
@@ -17,7 +17,8 @@ class Events:
     def __init__(self, header: Sequence[str], sample: Sequence[Row]) -> None:
         self.header, self.sample = header, sample
         tellers = [at for at, name in enumerate(header) if "conversions_kind" in roles_of(name)]
-        kinds = [topics_of(cell) for at in tellers for cell in self._cells(at)]
+        self._kinds = {cell for at in tellers for cell in self._cells(at)}
+        kinds = [topics_of(cell) for cell in self._kinds]
         self.topics = [
             frozenset[str]().union(*kinds) if kinds and "result" in own else own
             for own in map(topics_of, header)
@@ -30,6 +31,20 @@ class Events:
         if filled and all(at in sales and at not in filled for at in tiers[0]):
             return sorted(tiers, key=set(filled).isdisjoint)
         return tiers
+
+    def one_kind_first(self, tiers: list[list[int]], taken: Collection[int]) -> list[list[int]]:
+        """Let "Results" of several kinds give way to the one column that is named for a kind."""
+        names = set(map(key, self._kinds))
+        is_mixed = len(names) > 1 and roles_of(self.header[tiers[0][0]])["conversions"].mixed
+        named = [
+            at
+            for at, name in enumerate(self.header)
+            if key(name) in names and at not in taken and self._cells(at)
+        ]
+        if not is_mixed or len(named) != 1:
+            return tiers
+        others = ([at for at in tier if at not in named] for tier in tiers)
+        return [named, *filter(None, others)]
 
     def purchases_missed(self, conversions: int) -> list[int]:
         """Return the unknown columns that may be purchases, if these conversions stop short."""
