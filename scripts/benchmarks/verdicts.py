@@ -36,7 +36,7 @@ def groups() -> dict[str, list[Job]]:
         *(("virtual-index", each) for each in ("quick", "standard")),
     ]:
         found[f"`{name}`, 30 bidders, {budget}"] = [("crowd", name, 0, "full", budget, 0)]
-    for budget in "quick", "standard", "thorough":
+    for budget in "quick", "standard":
         job = "duel", "virtual-index", 0, "full", budget, 0
         found[f"`virtual-index` on `duel`, {budget}"] = [job]
     return found

@@ -85,6 +85,9 @@ def _run(ctrl_c: CtrlC) -> int:
     from vim_cli.compiling import compiling_announced
     from vim_cli.output import UNFINISHED, note
 
+    for stream in sys.stdout, sys.stderr:  # A pipe on Windows has a code page, which lacks θ.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
     try:
         command = typer.main.get_command(_build_app())
@@ -112,12 +115,15 @@ def _report(error: BaseException) -> int:
         note(error.format_message())
         return BAD_INPUT
 
-    from vim_env.base.errors import InputError, MechanismError
+    from vim_env.base.errors import POLICY_FAILED, InputError, MechanismError
 
     if isinstance(error, InputError):
         note(str(error))
         return BAD_INPUT
-    if isinstance(error, MechanismError | OSError | MemoryError):
+    notes = getattr(error, "__notes__", [])
+    if any(each.startswith(POLICY_FAILED) for each in notes):
+        note(" ".join(notes))
+    elif isinstance(error, MechanismError | OSError | MemoryError):
         note(str(error) or "There is not enough memory for this run.")
     else:
         note("".join(traceback.format_exception(error)))

@@ -143,7 +143,5 @@ def _cell(value: object, scale: float = 0.0) -> str:
 
 def _console(stderr: bool = False) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    if hasattr(stream, "reconfigure"):
-        stream.reconfigure(errors="backslashreplace")
     width = None if stream.isatty() else 120
     return Console(file=stream, markup=False, emoji=False, highlight=False, width=width)

@@ -1,5 +1,6 @@
 """The help, the version, and how numbers are read and printed."""
 
+import os
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -47,3 +48,22 @@ def test_rounding_error_prints_as_zero_and_small_money_does_not(capsys):
     output.say_table("abc", [[-4e-100, 0.5, 2.5e-15], [-0.0, -1e-17, -1e-18]])
     assert capsys.readouterr().out.split()[-6:] == ["0", "0.5", "2.5e-15", "0", "0", "-1e-18"]
     assert output.interval(SimpleNamespace(mean=1.0, low=1 - 2e-16, high=1.0)) == "1 ± 0"
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "cause"),
+    [("failing", 3, "KeyError: 'floor' (rivals.py, line 2)"), ("Shaded", 2, "argument: 'share'")],
+)
+def test_a_policy_that_fails_gets_no_traceback(name, status, cause, tmp_path, command):
+    source = "def failing(seen):\n    return {}['floor']\nclass Shaded:\n"
+    (tmp_path / "rivals.py").write_text(source + "    def __init__(self, share): ...")
+    found, _, err = command("audit", "static", "--against", f"1={tmp_path / 'rivals.py'}:{name}")
+    assert (found, cause in err, "Traceback" in err) == (status, True, False), err
+
+
+@pytest.mark.slow
+def test_a_code_page_without_greek_letters_is_no_failure():
+    variables = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    for words in "check --help", "solve static --theta 0.9,0.7":
+        command = [sys.executable, "-m", "vim_cli", *words.split()]
+        assert subprocess.check_output(command, env=variables).decode("cp1252")

@@ -9,7 +9,8 @@ import numpy as np
 from vim_env.auction.actions import require_actions
 from vim_env.auction.observations import observation_size, private_part
 from vim_env.base.arrays import Floats32
-from vim_env.base.errors import InputError
+from vim_env.base.errors import POLICY_FAILED, InputError
+from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.model.scenario import Scenario
 from vim_env.policies import history as records
 from vim_env.policies.deviations import traits_of
@@ -66,7 +67,7 @@ class SeatedPolicy:
         """Return the state of `count` episodes that have not begun."""
         state = np.empty((count, 0), np.float32)
         if self._has_state:
-            state = self._require_state(self._player.start(count), "start", count, None)
+            state = self._require_state(self._call(self._player.start, count), "start", count, None)
         return np.hstack([state, records.new_records(count)]) if self._reads_history else state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
@@ -95,13 +96,13 @@ class SeatedPolicy:
 
     def _ask(self, shown: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
         if self._has_state:
-            answer = self._player.act(shown, state.copy())
+            answer = self._call(self._player.act, shown, state.copy())
             if not isinstance(answer, tuple | list) or len(answer) != 2:
                 raise InputError(f"The act of {self._name} must return (actions, next state).")
             actions, state = answer[0], self._require_state(answer[1], "act", *state.shape)
         else:
             try:
-                actions = self._player(shown)
+                actions = self._call(self._player, shown)
             except (TypeError, ValueError, IndexError) as error:
                 error.add_note(
                     f"{self._name} was handed a batch of observations, of shape {shown.shape}. It "
@@ -110,6 +111,14 @@ class SeatedPolicy:
                 raise
         owner = f"{self._name}, given a batch of observations,"
         return require_actions(actions, (*shown.shape[:-1], 2), owner), state
+
+    def _call(self, method: Any, *arguments: Any) -> Any:
+        """An error keeps its type. Its note lets the command say it without a traceback."""
+        try:
+            return method(*arguments)
+        except Exception as error:
+            error.add_note(f"{POLICY_FAILED}{self._name} raised {describe_failure(error)}.")
+            raise
 
     def _require_state(self, state: Any, method: str, count: int, width: int | None) -> Floats32:
         is_table = isinstance(state, np.ndarray) and state.dtype.kind in "biuf" and state.ndim == 2

@@ -34,6 +34,7 @@ from vim_env.probability.intervals import Estimate
 STARTING = "Starting"
 """The first stage that `progress` is told of, before the mechanism is built."""
 SAVING = "Saving"
+SAVED = "Saved in "
 """The last stage that `progress` is told of, once the verdict is known."""
 
 
@@ -141,7 +142,9 @@ def audit(
     if progress:
         progress(SAVING if out is not None else "Done", 1.0)
     if out is not None:
-        folder.save(result, scenario, Path(out))
+        saved_in = folder.save_somewhere(result, scenario, Path(out), overwrite)
+        if saved_in and progress:
+            progress(f"{SAVED}{saved_in}", 1.0)
     return result
 
 

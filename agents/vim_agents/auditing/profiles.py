@@ -10,6 +10,7 @@ from vim_agents.formats import reading
 from vim_agents.saved_policies.frozen import load_policy
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.loading.references import load_named
+from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.model.scenario import Scenario
 from vim_env.policies.seating import SeatedPolicy
 
@@ -45,7 +46,13 @@ def _named(name: str | os.PathLike[str]) -> Any:
         and not (name.endswith(".npz") or os.path.exists(name))
     ):
         found = load_named(name, "policy", lambda each: each is not None)
-        return found() if isinstance(found, type) else found
+        try:
+            return found() if isinstance(found, type) else found
+        except Exception as error:
+            raise InputError(
+                f"Policy {name} is a class, and making one with no arguments raised "
+                f"{describe_failure(error)}. Give its arguments defaults, or name an object of it."
+            ) from error
     if os.fspath(name).endswith(".py"):
         raise InputError(f"{name} is a Python file; name a policy in it, as in {name}:policy.")
     return load_policy(name)

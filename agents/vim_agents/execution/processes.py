@@ -1,5 +1,6 @@
 """Worker processes on this machine, which leave Ctrl-C to their caller and do not outlive it."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -85,10 +86,22 @@ class Processes:
 
 def _serve(caller: int) -> None:
     def watch() -> None:
-        while os.getppid() == caller:
-            time.sleep(0.5)
+        _wait_for_end_of(caller)
         os._exit(0)
 
+    # A worker grows as it loads torch or builds tables, which loky would take for a leak.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # Standard output is the caller's result.
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end_of(caller: int) -> None:
+    if sys.platform == "win32":  # An orphan there keeps its parent's number.
+        import _winapi
+
+        process = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, caller)
+        _winapi.WaitForSingleObject(process, _winapi.INFINITE)
+    else:
+        while os.getppid() == caller:
+            time.sleep(0.5)

@@ -72,6 +72,8 @@ def sibling(case: Case, seed: int) -> Case:
 
     A bidder moves its rivals' wins and spending too, so those goals become goals on bids. A floor,
     a fee and cash keep an auction truthful. The other effects do not, and become one of those.
+    One kind is not truthful after all. With slots, a neighbour's fee lowers its bid, so a bidder
+    who decides that fee moves its own price.
     """
     programme, designer = case.programme, Designer(np.random.default_rng(seed), case.scenario)
     middle = designer.bid(0.5)

@@ -50,7 +50,7 @@ def audit(
         market = options.open_scenario(scenario, ignore_assumptions)
 
         import vim_agents
-        from vim_agents.auditing.audit import SAVING, STARTING
+        from vim_agents.auditing.audit import SAVED, SAVING, STARTING
         from vim_agents.auditing.pipeline.forecast import FORECAST
         from vim_env.analysis.seats import seats_to_try
         from vim_env.base.interrupts import interrupts_held
@@ -60,6 +60,7 @@ def audit(
         if profile is not None and bidder is None and members is None:
             count = len(market.bidders)
         who = "a ring" if members else "1 bidder" if count == 1 else f"{count} bidders"
+        saved_in: list[Path] = []
         with output.working("Auditing") as advance:
 
             def progress(stage: str, done: float) -> None:
@@ -68,7 +69,9 @@ def audit(
                 speak()
                 if stage == SAVING:  # From here on, Ctrl-C must not hide the verdict.
                     until_printed.enter_context(interrupts_held())
-                if stage.startswith(FORECAST):
+                if stage.startswith(SAVED):
+                    saved_in.append(Path(stage.removeprefix(SAVED)))
+                elif stage.startswith(FORECAST):
                     output.note(f"Auditing {who}. {stage}")
                 else:
                     advance(stage, done)
@@ -79,8 +82,8 @@ def audit(
                 out=out, overwrite=overwrite, progress=progress, coalition=members,
                 against=profile, fail_fast=fail_fast, workers=workers, any_history=any_history,
             )  # fmt: skip
-        if out:
-            output.note(f"Saved in {out}; the page is {out / 'report.html'}.")
+        for place in saved_in:
+            output.note(f"Saved in {place}; the page is {place / 'report.html'}.")
         audit_view.finish(result, json)
 
 

@@ -157,3 +157,17 @@ def test_a_lie_that_could_not_be_saved_is_not_replayed_as_a_pass(saved, tmp_path
     folders.save(dataclasses.replace(result, bidders=[bidder]), scenario, tmp_path / "out")
     with pytest.raises(vim_env.InputError, match="lacks the given adversary's lie"):
         vim_agents.replay(tmp_path / "out", "virtual-index")
+
+
+@pytest.mark.slow
+def test_an_audit_whose_folder_is_taken_meanwhile_is_saved_beside_it(tmp_path, without_ppo):
+    def another_run(stage, _):
+        (tmp_path / "found").mkdir(exist_ok=True)
+        (tmp_path / "found" / "result.json").write_text("theirs")
+
+    options = {"out": tmp_path / "found", "progress": another_run, "fail_fast": True}
+    with pytest.warns(UserWarning, match=r"another run has taken it|instead"):
+        vim_agents.audit("static", "first-price", TINY, **options)
+    (beside,) = tmp_path.glob("found-*")
+    assert vim_agents.load_audit(beside).verdict == "violation"
+    assert (tmp_path / "found" / "result.json").read_text() == "theirs"

@@ -59,3 +59,15 @@ def test_on_processes_too_only_the_deadly_job_is_lost():
     with closing(Processes(2)) as workers:
         run_jobs([job("deadly"), job("sound")], workers, outcomes.__setitem__)
     assert outcomes == {0: Lost(), 1: "sound"}
+
+
+def test_a_worker_that_grows_is_not_taken_for_a_leak():
+    def grow(_):
+        os.ballast = [*getattr(os, "ballast", []), b"x" * 320_000_000]
+        time.sleep(1.1)  # loky looks once a second.
+        return os.getpid()
+
+    outcomes = {}
+    with closing(Processes(1)) as workers:
+        run_jobs([Job(grow), Job(grow), Job(lambda _: os.getpid())], workers, outcomes.__setitem__)
+    assert len(set(outcomes.values())) == 1

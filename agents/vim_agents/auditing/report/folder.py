@@ -3,6 +3,8 @@
 import dataclasses
 import json
 import os
+import uuid
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import quote
@@ -13,11 +15,31 @@ from vim_agents.auditing.results import FORMAT, Audit
 from vim_agents.formats import reading, require_known_format
 from vim_agents.saved_policies.frozen import FrozenPolicy, load_policy
 from vim_env.base.errors import InputError
-from vim_env.base.files import staged
+from vim_env.base.files import require_free_folder, staged
 from vim_env.model.files.loading import load_scenario
 from vim_env.model.scenario import Scenario
 
 RESULT, PAGE, SCENARIO = "result.json", "report.html", "scenario.toml"
+
+
+def save_somewhere(result: Audit, scenario: Scenario, folder: Path, overwrite: bool) -> Path | None:
+    """Save in the folder, or beside it if another run has taken it since this one began.
+
+    Return the place. If neither can be written, warn, so that the verdict is still told.
+    """
+    beside = folder.resolve().with_name(f"{folder.resolve().name}-{uuid.uuid4().hex[:6]}")
+    for place in folder, beside:
+        try:
+            require_free_folder(place, overwrite)
+            save(result, scenario, place)
+        except (InputError, OSError) as error:
+            cause = "another run has taken it" if place.is_dir() and not overwrite else error
+            warnings.warn(f"The audit could not be saved in {place}: {cause}.", stacklevel=3)
+        else:
+            if place != folder:
+                warnings.warn(f"It was saved in {place} instead.", stacklevel=3)
+            return place
+    return None
 
 
 def save(result: Audit, scenario: Scenario, folder: Path) -> None:
