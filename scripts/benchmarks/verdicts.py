@@ -27,6 +27,9 @@ def groups() -> dict[str, list[Job]]:
             (scenario, name, None, "full", "quick", seed, False, True)
             for seed, scenario in enumerate(BUILTIN_SCENARIOS)
         ]
+    found["The one of those that needs it, at `standard`"] = [
+        ("keywords", "dynamic-pivot", 2, "full", "standard", 5, False, True)
+    ]
     found["`scaled-fee=0.5`, values that move in every round"] = [
         (scenario, "scaled-fee=0.5", 0, "full", "quick", 0) for scenario in ("handicap", "moods")
     ]

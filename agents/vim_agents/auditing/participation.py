@@ -17,9 +17,7 @@ class Participation(NamedTuple):
     type: WeakestType
     loses: bool  # Its whole interval is below −tolerance.
     precision: float
-    is_unclear: (
-        bool  # The interval reaches further below that than the precision, but not all of it.
-    )
+    is_unclear: bool  # Only a part of it is, but by more than the precision.
 
 
 def weakest_types(

@@ -1,16 +1,20 @@
 """The ways in which an audit could pass a flawed mechanism, or convict a sound one."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
 import vim_agents
 import vim_env
-from tests.helpers import ROOT, TINY, variant
-from vim_agents.adversaries.arena import SearchQuality
+from tests.helpers import ROOT, TINY, start, variant
+from vim_agents.adversaries.arena import Arena, SearchQuality
+from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
 from vim_agents.adversaries.scripted.script import Script
 from vim_agents.auditing.bidder_results import AdversaryResult
 from vim_agents.auditing.lineup import NamedAdversary
+from vim_agents.auditing.pipeline import control
 from vim_agents.auditing.pipeline.adversary_job import AdversaryJob
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import doubts
@@ -205,3 +209,16 @@ def test_scripts_search_longer_in_a_crowd(bidders, times):
     job = AdversaryJob(setting, Target((0,)), NamedAdversary("scripted", ScriptedAdversary()))
     rest = setting.budget.choose + setting.budget.test
     assert job.steps - rest == times * setting.budget.search
+
+
+def test_ppos_control_asks_for_a_lie_in_e_too():
+    """A policy that earns the whole bonus for θ, and tells e truly, has not passed it."""
+
+    def towards_the_middle(seen):
+        theta = seen[:, 8]
+        return np.column_stack([theta + np.where(theta < 0, 0.4, -0.4), seen[:, 9]])
+
+    game = Game(start("duel", "second-price", 1)[0], (0,))
+    arena = Arena(dataclasses.replace(game, simulator=control.BonusSimulator(game)), 0, 1e6)
+    assert control._share_of_bonus(arena, towards_the_middle) == 0
+    assert control._share_of_bonus(arena, lambda seen: towards_the_middle(seen) - [0, 2]) == 1

@@ -79,7 +79,9 @@ class BonusSimulator(Simulator):
         )
         self.wanted = simulator.wanted
         self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
-        self._rewards_both = self._bidder.has_type and game.can_misreport_experience(self._bidder)
+        has_both = self._bidder.has_type and game.can_misreport_experience(self._bidder)
+        # In a crowd PPO's steps are too small to reach another e. The test of one lie tries those.
+        self._rewards_both = has_both and self._scale == 1
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
         """Return where the report that carries the bid earns its bonus."""
@@ -125,9 +127,8 @@ def _share_of_bonus(arena: Arena, policy: Any) -> float:
     simulator, deviation = arena.simulator, arena.game.seat(policy)
     assert isinstance(simulator, BonusSimulator)
     position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
-    for_e = np.zeros(
-        2
-    )  # The rounds in which a lie in e could earn its bonus, and those where it did.
+    # The rounds in which a lie in e could earn its bonus, and those in which it did.
+    for_e = np.zeros(2)
     for _ in range(1 + arena.rounds(1)):
         reports = arena.reports(position, arena.act(position, deviation, state))
         shares.append(simulator.rewarded(position.episodes, reports).mean())
