@@ -58,7 +58,11 @@ BREAKAGES = {
     "disk_cache": "from numba.core.compiler import CompileResult; del CompileResult._rebuild",
     "lean_options": "from numba.core.cpu import CPUTargetOptions as o; del o.__mro__[1]._nrt",
     "linked_only": "import numba.core.codegen as c, numba.core.cpu; del c.JITCodeLibrary",
-    "compile_events": "import numba.core.event as e; del e.Listener",
+    "compile_events": """
+from numba.core import event
+register = event.register
+event.register = lambda kind, listener: kind == "numba:compile" or register(kind, listener)
+""",
 }
 SWAPPED_PASS = """
 from numba.core import compiler, compiler_machinery as machinery, typed_passes
