@@ -31,13 +31,14 @@ from vim_env.analysis.check.summary import BLOCKS, Summary
 from vim_env.auction.examination import examine
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism
+from vim_env.probability import sobol
 
 # Own types in each profile, sampled and for `by_type`. They share the answers, but not the solving.
 _OWN_TYPES, _CURVE_TYPES = 16, 21
 # With few states and one walk for all first reports, further own types cost little.
 _OWN_TYPES_IF_CHEAP, _FEW_STATES, _AMPLE_STEPS = 64, 32, 50_000_000
 _LATTICE = (7, 5, 3, 9, 11, 13, 15)  # Generators for the other members' own types
-_MOST_PROFILES = 256  # More cost time for a smaller error. Sobol points balance at powers of 2.
+_MOST_PROFILES = sobol.POINTS  # More cost time for a smaller error.
 _COSTLY_PROFILE = 1_600_000  # steps; past it 32 profiles will do, and not 64
 _SPARE_STEPS = 12_000_000  # for more profiles than 64, and for each extreme type
 _GOOD_ERROR = 0.025  # of the gain; a larger error buys more profiles, with `_STEPS_FOR_PRECISION`
@@ -164,10 +165,8 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
     The first own types, whose number is returned too, are a shifted lattice over the members'
     priors. For one bidder the same coarse grid follows in every profile.
     """
-    from scipy.stats import qmc  # Slow to import, and needed here alone.
-
     scenario, seats = problem.space.scenario, problem.space.seats
-    shares = qmc.Sobol(len(scenario.bidders), seed=key).random(_MOST_PROFILES)
+    shares = sobol.sobol_points(len(scenario.bidders), key)
     count = _OWN_TYPES if problem.has_type else 1
     small = problem.space.size <= _FEW_STATES and problem.allowance.steps >= _AMPLE_STEPS
     if small and problem.known.ignores("wins") and not problem.walks_each_first_report:
