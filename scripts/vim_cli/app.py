@@ -11,6 +11,7 @@ import sys
 import warnings
 from typing import TYPE_CHECKING, Annotated
 
+from vim_agents.execution.allocator import keep_freed_memory
 from vim_cli.interrupts import CtrlC
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def main() -> None:
     # Searching the libraries' millions of objects for garbage would take a fifth of a short run.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    keep_freed_memory()
     with CtrlC() as ctrl_c:
         status = _run(ctrl_c)
     if ctrl_c.pressed:

@@ -13,6 +13,7 @@ from typing import Any
 
 import loky
 
+from vim_agents.execution.allocator import keep_freed_memory
 from vim_agents.execution.pool import Lost, ignore_progress
 from vim_env.base.errors import require_integer
 from vim_env.base.interrupts import interrupts_held
@@ -91,6 +92,7 @@ def _serve(caller: int) -> None:
 
     # A worker grows as it loads torch or builds tables, which loky would take for a leak.
     loky.process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr  # Standard output is the caller's result.
     threading.Thread(target=watch, daemon=True).start()

@@ -54,5 +54,6 @@ class ArrayVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._members.choose(indices)]
 
-    def _empty_infos(self) -> list[dict[str, Any]]:
-        return [{} for _ in range(self.num_envs)]
+    def _unread_infos(self) -> list[dict[str, Any]]:
+        """Return infos for an environment that only our own PPO steps. They are all one dict."""
+        return [{}] * self.num_envs

@@ -70,7 +70,8 @@ class AuctionVecEnv(ArrayVecEnv):
         return np.array(self.env_method("encode_report", theta, experience))
 
     def _step(self, actions: np.ndarray) -> VecEnvStepReturn:
-        batch, infos = self.batch, self._empty_infos()
+        batch = self.batch
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         checked = require_actions(actions, (self.num_envs, 2), self._owner)
         rewards, terminated, truncated = batch.step(checked.reshape(batch.size, -1, 2))
         ended = terminated | truncated

@@ -108,7 +108,7 @@ class EpisodeEnv(ArrayVecEnv):
             )
             batch.put(rows, self._from_stock(len(rows)))
         self._situation = self._look(batch)
-        return self._show(batch, self._situation), rewards, cut, self._empty_infos()
+        return self._show(batch, self._situation), rewards, cut, self._unread_infos()
 
     def _in_units(self, gains: Floats) -> Floats32:
         return (gains / self._unit).clip(-_LARGEST_REWARD, _LARGEST_REWARD).astype(np.float32)

@@ -109,7 +109,7 @@ class OpeningEnv(OneStepEnv):
         arena.step(pairs, self._with_antithetic(actions).reshape(-1, 1, 2))
         totals = arena.play_out(arena.futures(pairs, self.futures), arena.game.seat(self.policy))
         advantages = self._mean_differences(arena.summed(totals.utility))
-        return self.reset(), self._in_units(advantages), np.ones(size, bool), self._empty_infos()
+        return self.reset(), self._in_units(advantages), np.ones(size, bool), self._unread_infos()
 
 
 class RoundEnv(OneStepEnv):
@@ -184,7 +184,7 @@ class RoundEnv(OneStepEnv):
         ended = arena.simulator.ends(played.episodes)
         if ended.any():
             played.put(np.flatnonzero(ended), self._opened(int(ended.sum())))
-        return self._show(played), rewards, ended, self._empty_infos()
+        return self._show(played), rewards, ended, self._unread_infos()
 
     def _moved_from_truth(self, actions: Floats32) -> Floats32:
         """Return how much farther from the truth each action is than its antithetic one.
