@@ -39,7 +39,7 @@ class Budget(NamedTuple):
 
 
 BUDGETS = {
-    "quick": Budget(5e6, 27e6, 14e6, 40e6, 2e6, 8e6, 15e6, 2e6, 2e6, 8e6),
+    "quick": Budget(5e6, 24e6, 11e6, 40e6, 2e6, 8e6, 15e6, 2e6, 2e6, 8e6),
     "standard": Budget(8e6, 270e6, 100e6, 200e6, 16e6, 150e6, 100e6, 10e6, 8e6, 60e6),
     "thorough": Budget(12e6, 1700e6, 700e6, 700e6, 120e6, 900e6, 1000e6, 60e6, 30e6, 300e6),
 }
