@@ -53,4 +53,5 @@ class IdleVecEnv(ArrayVecEnv):
 
     def _step(self, actions: np.ndarray) -> Any:
         size = self.num_envs
-        return self.reset(), np.zeros(size, np.float32), np.zeros(size, bool), self._empty_infos()
+        infos: list[dict[str, Any]] = [{} for _ in range(size)]
+        return self.reset(), np.zeros(size, np.float32), np.zeros(size, bool), infos

@@ -15,5 +15,5 @@ def keep_freed_memory() -> None:
     """
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     if mallopt:
-        mallopt(_M_TRIM_THRESHOLD, 64 * _MEGABYTE)
-        mallopt(_M_MMAP_THRESHOLD, 8 * _MEGABYTE)
+        mallopt(_M_TRIM_THRESHOLD, 24 * _MEGABYTE)
+        mallopt(_M_MMAP_THRESHOLD, 4 * _MEGABYTE)
