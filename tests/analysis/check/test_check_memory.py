@@ -62,7 +62,8 @@ def test_billing_by_the_purchase_needs_monitoring():
         check_within(built, (0,), monitoring=on, tolerance=1e-6, seed=0, steps=15e6)
         for on in (False, True)
     )
-    assert free.gain == pytest.approx(0.277, abs=3 * free.gain_error)
+    # The independent dynamic program works on grids, and is good to about 2%.
+    assert free.gain == pytest.approx(0.277, abs=0.02 * 0.277 + 3 * free.gain_error)
     assert watched.gain < 1e-8
 
 
