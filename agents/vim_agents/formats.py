@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from pydantic import ValidationError
@@ -16,7 +16,19 @@ from vim_env.base.errors import InputError
 from vim_env.base.files import write_whole
 from vim_env.base.version import VERSION
 
+Arrays: TypeAlias = dict[str, np.ndarray]
+
 _LARGEST_ARCHIVE = 2**28  # bytes, unpacked
+
+
+def filed_under(folder: str, arrays: Arrays) -> Arrays:
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def under(folder: str, arrays: Arrays) -> Arrays:
+    """Return the arrays that were `filed_under` this folder, by their own names."""
+    start = f"{folder}/"
+    return {name.removeprefix(start): x for name, x in arrays.items() if name.startswith(start)}
 
 
 @contextmanager

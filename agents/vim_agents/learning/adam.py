@@ -27,6 +27,12 @@ class FlatAdam:
         self._moments = [torch.zeros_like(self._gradient)], [torch.zeros_like(self._gradient)]
         self._steps = torch.zeros(())
 
+    @property
+    def state(self) -> dict[str, Tensor]:
+        """What it remembers of earlier steps. Writing to these tensors changes it."""
+        first, second = self._moments
+        return {"first moment": first[0], "second moment": second[0], "steps": self._steps}
+
     def zero_grad(self) -> None:
         self._gradient.zero_()
 

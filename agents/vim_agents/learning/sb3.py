@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from torch.distributions import Distribution
 
 from vim_agents.execution.pool import ONE_AT_A_TIME
+from vim_agents.formats import Arrays
 
 
 @contextmanager
@@ -68,28 +69,43 @@ class _SilentPPO(PPO):
 
 
 def new_ppo(
-    env: VecEnv,
-    seed: int,
-    policy: Any = "MlpPolicy",
-    policy_settings: Mapping[str, Any] | None = None,
-    **settings: Any,
+    env: VecEnv, seed: int, policy: Any, policy_settings: Mapping[str, Any], **settings: Any
 ) -> PPO:
-    """Return a silent PPO, by default with two ReLU layers, whose first policy is about 0."""
+    """Return a silent PPO with ReLU layers, whose first policy is about 0."""
     model = _SilentPPO(
         policy,
         env,
         seed=seed % 2**32,
         device="cpu",
         policy_kwargs={
-            "net_arch": {"pi": [64, 64], "vf": [32, 32]},
             "activation_fn": torch.nn.ReLU,
             "optimizer_kwargs": {"eps": 1e-5, "fused": True},
-            **(policy_settings or {}),
+            **policy_settings,
         },
         **settings,
     )
     model.set_logger(Logger(None, []))
     return model
+
+
+def model_arrays(model: PPO) -> Arrays:
+    """Return copies of the model's weights, and of its optimizer's state."""
+    return {name: tensor.numpy().copy() for name, tensor in _tensors(model).items()}
+
+
+def load_model(model: PPO, arrays: Arrays) -> None:
+    """Take over these arrays. Whatever they lack stays as it is in a new model."""
+    tensors = _tensors(model)
+    for name, array in arrays.items():
+        if array.shape != tensors[name].shape or not np.isfinite(array).all():
+            raise ValueError(f"{name} has the wrong shape, or a number that is not finite")
+        tensors[name].copy_(torch.as_tensor(array))
+
+
+def _tensors(model: PPO) -> dict[str, torch.Tensor]:
+    optimizer: Any = model.policy.optimizer
+    weights = {name: parameter.data for name, parameter in model.policy.named_parameters()}
+    return weights | {f"adam/{name}": tensor for name, tensor in optimizer.state.items()}
 
 
 def set_schedule(model: PPO, learning_rate: float, spread: Any) -> None:

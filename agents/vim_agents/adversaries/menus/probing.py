@@ -15,6 +15,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.knowledge import Player
 from vim_agents.adversaries.menus.moves import BidTable, Menu, MoveDecoder
+from vim_agents.formats import Arrays, filed_under, under
 from vim_env.auction.actions import experience_action
 from vim_env.auction.observations import TRUTHFUL_ACTION, observation_size
 from vim_env.base.arrays import Floats, Floats32, Ints
@@ -38,6 +39,18 @@ class Probe(NamedTuple):
     menus: list[Menu]  # by seat
     opens: bool
     """Whether a first report matters."""
+
+    def arrays(self) -> Arrays:
+        arrays = {"flags": np.array([self.player.reads_ranks, self.opens])}
+        for at, menu in enumerate(self.menus):
+            arrays |= filed_under(f"menu {at}", menu._asdict())
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, arena: Arena) -> "Probe":
+        reads_ranks, opens = map(bool, arrays["flags"])
+        menus = [Menu(**under(f"menu {at}", arrays)) for at in range(len(arena.seats))]
+        return cls(replace(player_for(arena), reads_ranks=reads_ranks), menus, opens)
 
 
 def probe(arena: Arena) -> Probe:

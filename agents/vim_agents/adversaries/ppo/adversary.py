@@ -13,6 +13,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import first_report_matters
 from vim_agents.learning.network import NetworkPolicy
+from vim_env.probability.intervals import Sample
 
 _ONE_STEP_SHARE = 0.25  # of the budget, where the mechanism has memory
 _EVEN_STEPS = 50e6  # At this budget, whole episodes get just as much.
@@ -43,24 +44,26 @@ class PPOAdversary:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
         game, steps = arena.game, arena.allowance
         if game.has_little_to_find and game.is_ring:
-            return _forms(self.learn_episodes(arena, steps, _BRIEF_LENGTH)[0])
+            return with_simpler_forms(self.learn_episodes(arena, steps, _BRIEF_LENGTH)[0])
         if game.has_little_to_find:
-            return _forms(self.learn_one_step(arena, game.effort * steps, _BRIEF_LENGTH))
+            return with_simpler_forms(
+                self.learn_one_step(arena, game.effort * steps, _BRIEF_LENGTH)
+            )
         # With memory, one step adds to whole episodes only by its fine choice of a first report.
         if game.is_ring or (game.has_memory and not first_report_matters(arena)):
-            return _forms(self.learn_episodes(arena, _episode_steps(arena))[0])
+            return with_simpler_forms(self.learn_episodes(arena, _episode_steps(arena))[0])
         if game.has_memory:
             near = self.learn_one_step(arena, _ONE_STEP_SHARE * game.effort * steps)
-            return _forms(self.learn_episodes(arena, _episode_steps(arena))[0], near)
+            return with_simpler_forms(self.learn_episodes(arena, _episode_steps(arena))[0], near)
         if game.is_one_shot and not first_report_matters(arena):  # One step is the whole episode.
-            return _forms(self.learn_one_step(arena, game.effort * steps))
+            return with_simpler_forms(self.learn_one_step(arena, game.effort * steps))
         far, pilot = self.learn_episodes(arena, _PILOT_SHARE / _PILOT_LENGTH * steps, _PILOT_LENGTH)
         near, near_gain = self.learn_one_step(arena, game.effort * steps), arena.curve[-1][1]
-        if pilot.latest.mean <= max(4 * pilot.latest.standard_error, 0.5 * near_gain):
-            return _forms(near)
+        if not is_promising(pilot.latest, near_gain):
+            return with_simpler_forms(near)
         if steps >= _SEQUEL_FROM:
             far = self.learn_episodes(arena, _SEQUEL_SHARE * _episode_steps(arena))[0]
-        return _forms(near, far)
+        return with_simpler_forms(near, far)
 
     def learn_one_step(self, arena: Arena, steps: float, length: float = 1) -> NetworkPolicy:
         from vim_agents.adversaries.ppo.one_step import learn_one_step  # It loads torch.
@@ -75,6 +78,11 @@ class PPOAdversary:
         return learn_episodes(arena, steps, self.learning_rate, length)
 
 
+def is_promising(gains: Sample, other_gain: float) -> bool:
+    """Whether a way of learning deserves more training, when the other way gains that much."""
+    return gains.mean > max(4 * gains.standard_error, 0.5 * other_gain)
+
+
 def _episode_steps(arena: Arena) -> float:
     """Whole episodes need a good start. Beyond that, more steps mostly average luck out."""
     return _EVEN_STEPS * (arena.allowance / _EVEN_STEPS) ** (
@@ -82,7 +90,7 @@ def _episode_steps(arena: Arena) -> float:
     )
 
 
-def _forms(*policies: Any) -> list[Any]:
+def with_simpler_forms(*policies: Any) -> list[Any]:
     """Add simpler forms, which gain more where the rest of the policy is only noise."""
     forms = list(policies)
     for policy in policies:

@@ -22,6 +22,7 @@ from vim_agents.adversaries.menus.moves import moves_of
 from vim_agents.adversaries.menus.probing import Probe
 from vim_agents.adversaries.menus.schedules import FREE, Scheduler
 from vim_agents.adversaries.ppo.menu_network import Inputs, known
+from vim_agents.formats import Arrays, filed_under, under
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_agents.learning.network import Scale, finite, varied_columns
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
@@ -55,12 +56,40 @@ class _Batch(NamedTuple):
             array[rows] = new
 
 
+class Scales(NamedTuple):
+    """What brings the inputs and the rewards to a size of about 1."""
+
+    inputs: Inputs
+    hindsight: Scale
+    state_size: int  # of one true state, when the scale was fitted
+    unit: float  # of the rewards
+
+    def arrays(self) -> Arrays:
+        arrays = {"sizes": np.array([self.inputs.cells, self.state_size, self.unit])}
+        scales = {"own": self.inputs.own, "memory": self.inputs.memory, "hindsight": self.hindsight}
+        for name, scale in scales.items():
+            arrays |= filed_under(name, scale._asdict())
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "Scales":
+        own, memory, hindsight = (Scale(**under(x, arrays)) for x in ("own", "memory", "hindsight"))
+        cells, state_size, unit = arrays["sizes"]
+        return cls(Inputs(own, memory, int(cells)), hindsight, int(state_size), unit)
+
+
 class EpisodeEnv(ArrayVecEnv):
-    """Set `critic` before the first step. Unless first reports matter, play starts at round 1."""
+    """Set `critic` before the first step. Unless first reports matter, play starts at round 1.
+
+    With no `scales`, they are fitted. Unless it `shows_memory`, the critic alone sees the memory.
+    """
 
     critic: Callable[[Floats32], Floats32]
 
-    def __init__(self, arena: Arena, probe: Probe, size: int) -> None:
+    def __init__(
+        self, arena: Arena, probe: Probe, size: int, scales: Scales | None, shows_memory: bool
+    ) -> None:
+        self._shows_memory = shows_memory
         self.arena, (self._player, self._menus, self._opens) = arena, probe
         self._random = np.random.default_rng(arena.keys(1))
         self._choices = [len(part) for menu in self._menus for part in menu]
@@ -73,7 +102,8 @@ class EpisodeEnv(ArrayVecEnv):
         self.worth_of_truth: list[Floats32] = []
         """For each step since it was cleared, what the truth in it would have been worth."""
         self._stock, self._used = self._new_batch(1), 0
-        self._fit_scales()
+        self.scales = scales or self._fit_scales()
+        self.inputs = self.scales.inputs
         shape = self._show(self._stock, self._look(self._stock)).shape[1:]
         super().__init__(
             size,
@@ -111,19 +141,22 @@ class EpisodeEnv(ArrayVecEnv):
         return self._show(batch, self._situation), rewards, cut, self._unread_infos()
 
     def _in_units(self, gains: Floats) -> Floats32:
-        return (gains / self._unit).clip(-_LARGEST_REWARD, _LARGEST_REWARD).astype(np.float32)
+        return (gains / self.scales.unit).clip(-_LARGEST_REWARD, _LARGEST_REWARD).astype(np.float32)
 
     def _look(self, batch: _Batch) -> Situation:
-        return self._player.look(self.arena.observe(batch.played, True), batch.diaries)
+        return self._player.look(
+            self.arena.observe(batch.played, self._shows_memory), batch.diaries
+        )
 
     def _show(self, batch: _Batch, situation: Situation) -> Floats32:
         inputs = self.inputs(situation)
         inputs[batch.blind, len(self.inputs.own.columns) :] = 0.0
-        hindsight = self._hindsight_scale(self._hindsight(batch))
+        hindsight = self.scales.hindsight(self._hindsight(batch, self.scales.state_size))
         return np.hstack([situation.rounds[:, None], inputs, hindsight], dtype=np.float32)
 
-    def _hindsight(self, batch: _Batch) -> Floats32:
-        played, twin = (true_state(self.arena, each, self._opens) for each in batch[:2])
+    def _hindsight(self, batch: _Batch, size: int | None = None) -> Floats32:
+        """A state that is wider than `size` holds rivals who have since begun to remember."""
+        played, twin = (true_state(self.arena, x, self._opens)[:, :size] for x in batch[:2])
         return np.hstack([played, played - twin])
 
     def _play(self, batch: _Batch, situation: Situation, chosen: Ints) -> Floats:
@@ -186,7 +219,7 @@ class EpisodeEnv(ArrayVecEnv):
             batch.put(rows[going[ending]], held.take(np.flatnonzero(ending)))
             held, going = held.take(np.flatnonzero(~ending)), going[~ending]
 
-    def _fit_scales(self) -> None:
+    def _fit_scales(self) -> Scales:
         """Learn the scales of the inputs and the rewards from schedules, and random moves after."""
         batch, samples, gains = self._new_batch(_SAMPLED), [], []
         for chosen in self._scheduled(_SAMPLED, self.arena.rounds(2) + self._opens):
@@ -201,12 +234,12 @@ class EpisodeEnv(ArrayVecEnv):
             for part, width in enumerate([None, cells, None])
         )
         shown = _scale(memory, _MOST_CELLS)
-        self.inputs = Inputs(_scale(own), shown, cells if len(shown.columns) else 0)
-        self._hindsight_scale = _scale(hindsight, 2 * _MOST_CELLS)
+        inputs = Inputs(_scale(own), shown, cells if len(shown.columns) else 0)
         sizes = np.abs(gains)
         usual = np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes, 0.999)) ** 2))
         scenario = self.arena.scenario
-        self._unit = max(usual * scenario.horizon**0.5, 1e-6 * scenario.typical_value)
+        unit = max(usual * scenario.horizon**0.5, 1e-6 * scenario.typical_value)
+        return Scales(inputs, _scale(hindsight, 2 * _MOST_CELLS), hindsight.shape[1] // 2, unit)
 
 
 def _scale(sample: Floats32, most: int | None = None) -> Scale:

@@ -7,12 +7,14 @@ averaged over several futures (conditional Monte Carlo), which the policy never 
 """
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.formats import Arrays
 from vim_agents.learning.array_env import ArrayVecEnv
 from vim_agents.learning.network import (
     OFFSETS_ONLY,
@@ -28,6 +30,29 @@ from vim_env.policies.playout import Position
 _RIVALS_SHOWN = 4  # In a crowd, more inputs would mostly add noise.
 _PULL = 0.15  # towards the truth in a crowd, in units of the rewards' spread
 _IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
+
+
+class View(NamedTuple):
+    """What stands between observations and a learner's network, and between that and a policy."""
+
+    rivals: int | None
+    """If set, only so many are shown: the strongest, in order."""
+    matrix: Floats32  # The network's input is observations @ matrix + shift.
+    shift: Floats32
+    to_outputs: Floats32  # A matrix from the learner's actions to a policy's outputs.
+
+    @classmethod
+    def plain(cls, size: int, to_outputs: Floats32) -> "View":
+        """Return the view that shows observations of that size as they are."""
+        return cls(None, np.eye(size, dtype=np.float32), np.zeros(size, np.float32), to_outputs)
+
+    def arrays(self) -> Arrays:
+        return {name: np.asarray(x) for name, x in self._asdict().items() if x is not None}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> "View":
+        rivals = int(arrays["rivals"]) if "rivals" in arrays else None
+        return cls(rivals, arrays["matrix"], arrays["shift"], arrays["to_outputs"])
 
 
 def _standardising(seen: Floats32) -> tuple[Floats32, Floats32]:
@@ -47,19 +72,23 @@ def _standardising(seen: Floats32) -> tuple[Floats32, Floats32]:
 
 
 class OneStepEnv(ArrayVecEnv):
-    """Keep `policy` up to date with both learners' means."""
+    """Keep `policy` up to date with both learners' means. With no `view`, one is fitted."""
 
-    to_outputs: Floats32  # A matrix from the learner's actions to a network's outputs.
+    to_outputs: Floats32  # As in a view, but for any crowd.
 
-    def __init__(self, arena: Arena, size: int, futures: int) -> None:
+    def __init__(self, arena: Arena, size: int, futures: int, view: View | None) -> None:
         self.arena, self.futures = arena, futures
         shown = max(_RIVALS_SHOWN, len(arena.scenario.slots) + 1)
         is_ranked = arena.simulator.bidders > shown + 1 or arena.simulator.has_shares
-        self.policy = NetworkPolicy(rivals=shown if is_ranked else None)
+        self.policy = NetworkPolicy(rivals=view.rivals if view else shown if is_ranked else None)
         self.random = np.random.default_rng(arena.keys(1))
-        self._unit, self.to_outputs = 0.0, np.float32(arena.game.lie_scale) * self.to_outputs
-        self.matrix, self.shift = _standardising(self._narrowed(self._sample_observations(size)))
-        observation_space = spaces.Box(-np.inf, np.inf, self.shift.shape, np.float32)
+        self._unit = 0.0
+        self.view = view or View(
+            self.policy.rivals,
+            *_standardising(self._narrowed(self._sample_observations(size))),
+            np.float32(arena.game.lie_scale) * self.to_outputs,
+        )
+        observation_space = spaces.Box(-np.inf, np.inf, self.view.shift.shape, np.float32)
         super().__init__(size, observation_space, spaces.Box(-100, 100, (2,), np.float32))
 
     @abstractmethod
@@ -74,11 +103,11 @@ class OneStepEnv(ArrayVecEnv):
 
     def _show(self, position: Position) -> Floats32:
         self._position, self._seen = position, self._observe(position)
-        return self._narrowed(self._seen) @ self.matrix + self.shift
+        return self._narrowed(self._seen) @ self.view.matrix + self.view.shift
 
     def _with_antithetic(self, actions: Floats32) -> Floats32:
         """Return each action beside its antithetic one, (n, 2, 2)."""
-        outputs, mean = actions @ self.to_outputs, self.policy.outputs(self._seen)
+        outputs, mean = actions @ self.view.to_outputs, self.policy.outputs(self._seen)
         return np.stack([deviate(self._seen, each) for each in (outputs, 2 * mean - outputs)], 1)
 
     def _mean_differences(self, utilities: Floats) -> Floats:
@@ -115,14 +144,22 @@ class OpeningEnv(OneStepEnv):
 class RoundEnv(OneStepEnv):
     """The learner makes one round's report, which is judged with the truth told from then on.
 
-    Episodes begin with the first reports of `policy`, moved by noise of `opening_spread`. A
-    `wild_share` of them begin with any report at all, so that the rounds are played well after
-    first reports that `policy` has yet to discover.
+    If it `plays_on`, `policy` takes the place of that truth.
+
+    Episodes begin with the first reports of `policy`. Where the learner `opens`, those are moved by
+    noise of `opening_spread`, and a `wild_share` of episodes begin with any report at all. So the
+    rounds are played well after first reports that `policy` has yet to discover.
     """
 
     to_outputs = OFFSETS_ONLY
     opening_spread = 0.2
     wild_share = 0.2
+
+    def __init__(
+        self, arena: Arena, size: int, futures: int, view: View | None, opens: bool, plays_on: bool
+    ) -> None:
+        self._opens, self._plays_on = opens, plays_on
+        super().__init__(arena, size, futures, view)
 
     def _sample_observations(self, size: int) -> Floats32:
         position, seen = self._opened(min(size, 512)), []
@@ -135,14 +172,18 @@ class RoundEnv(OneStepEnv):
         return self._show(self._opened(self.num_envs))
 
     def _opened(self, count: int) -> Position:
-        """Open three times as many episodes, and prefer those where a report can matter."""
+        """Return episodes that are about to play round 1."""
+        if self._opens:
+            return self._opened_to_matter(count)
+        position = self.arena.start(count)
+        self.arena.step(position, self.policy(self._observe(position))[:, None])
+        return position
+
+    def _opened_to_matter(self, count: int) -> Position:
+        """A first report can put a bidder out. So open more, and prefer those where it is in."""
         arena, random, tried = self.arena, self.random, 3 * count
         position = arena.start(tried)
-        seen = self._observe(position)
-        outputs = self.policy.outputs(seen)
-        outputs[:, 0] += self.opening_spread * random.standard_normal(tried)
-        actions, wild = deviate(seen, outputs), random.random(tried) < self.wild_share
-        actions[wild, 0] = random.uniform(-1.2, 1.4, wild.sum())
+        actions = self._varied_first_reports(self._observe(position))
         arena.step(position, actions[:, None])
 
         lowest, highest = position.copy(), position.copy()
@@ -150,6 +191,13 @@ class RoundEnv(OneStepEnv):
         matters = arena.step(lowest, -ones) != arena.step(highest, ones)
         matters |= self._differ(lowest, highest) | (random.random(tried) < _IDLE_SHARE)
         return position.take(np.argsort(~matters, kind="stable")[:count])
+
+    def _varied_first_reports(self, seen: Floats32) -> Floats32:
+        outputs = self.policy.outputs(seen)
+        outputs[:, 0] += self.opening_spread * self.random.standard_normal(len(seen))
+        actions, wild = deviate(seen, outputs), self.random.random(len(seen)) < self.wild_share
+        actions[wild, 0] = self.random.uniform(-1.2, 1.4, wild.sum())
+        return actions
 
     def _differ(self, one: Position, other: Position) -> Bools:
         """Return where the round just played may have given the two runs different futures."""
@@ -176,7 +224,8 @@ class RoundEnv(OneStepEnv):
                 pairs = arena.futures(before.take(apart.repeat(2)), self.futures)
                 told = sides[apart].repeat(self.futures, axis=0).reshape(-1, 1, 2)
                 advantages[apart] = self._mean_differences(arena.step(pairs, told))
-            later = arena.summed(arena.play_out(pairs, None, "pairs meet").utility)
+            afterwards = arena.game.seat(self.policy) if self._plays_on else None
+            later = arena.summed(arena.play_out(pairs, afterwards, "pairs meet").utility)
             advantages[apart] += arena.scenario.discount * self._mean_differences(later)
         rewards = self._in_units(advantages)
         if arena.game.lie_scale < 1:
@@ -192,5 +241,5 @@ class RoundEnv(OneStepEnv):
         In a crowd most reports change nothing. Without a slight cost on this, the policy would
         drift down until it never wins, where nothing could bring it back.
         """
-        mean = self.policy.outputs(self._seen)[:, :2] / self.to_outputs.diagonal()
+        mean = self.policy.outputs(self._seen)[:, :2] / self.view.to_outputs.diagonal()
         return (np.abs(actions) - np.abs(2 * mean - actions)).sum(axis=1)

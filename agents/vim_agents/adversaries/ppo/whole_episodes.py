@@ -9,19 +9,21 @@ from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
 from torch import Tensor, nn
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.learning_curve import LearningCurve
-from vim_agents.adversaries.menus.probing import probe
-from vim_agents.adversaries.ppo.episode_env import EpisodeEnv
+from vim_agents.adversaries.menus.probing import Probe, probe
+from vim_agents.adversaries.ppo.episode_env import EpisodeEnv, Scales
 from vim_agents.adversaries.ppo.lean import MenuPolicy
 from vim_agents.adversaries.ppo.menu_network import MenuNetwork
+from vim_agents.formats import Arrays, filed_under, under
 from vim_agents.learning.network import Network
-from vim_agents.learning.sb3 import learn_once, new_ppo
+from vim_agents.learning.sb3 import learn_once, load_model, model_arrays, new_ppo
 
-_ROLLOUT, _EPOCHS = 12, 3  # More of either leaves the budget fewer updates.
+ROLLOUT, _EPOCHS = 12, 3  # More of either leaves the budget fewer updates.
 _ENTROPY = 0.03  # More keeps rare moves alive for longer, and blurs the policy that is learned.
 _LAMBDA = 0.85  # Less leans on the critic, and more on the episodes' luck.
 _CALENDAR_GAIN = 4.0  # A round's vector meets few samples, so it learns this much faster.
@@ -91,61 +93,101 @@ class _Policy(MenuPolicy):
         self.mlp_extractor: Any = _Towers(inputs, self.features_dim - 1, rounds)
 
 
+class EpisodeLearner:
+    """It plays `size` auctions at a time. Given what `arrays` returned, it goes on from there.
+
+    Its policy may read the mechanism's memory only if it is shown that.
+    """
+
+    def __init__(
+        self,
+        arena: Arena,
+        size: int,
+        learning_rate: float,
+        *,
+        shows_memory: bool = True,
+        saved: Arrays | None = None,
+    ) -> None:
+        self._learning_rate = learning_rate
+        self._probe = Probe.from_arrays(under("probe", saved), arena) if saved else probe(arena)
+        scales = Scales.from_arrays(under("scales", saved)) if saved else None
+        self._env = env = EpisodeEnv(arena, self._probe, size, scales, shows_memory)
+        self._held_share = env.held_share
+        self._model = new_ppo(
+            env,
+            arena.seed + 2,
+            _Policy,
+            {"inputs": env.policy_inputs, "rounds": arena.rounds(_HORIZONS)},
+            rollout_buffer_class=_OverTruth,
+            rollout_buffer_kwargs={"env": env},
+            gamma=arena.scenario.discount,
+            gae_lambda=_LAMBDA,
+            n_steps=ROLLOUT,
+            batch_size=size * ROLLOUT // 6,
+            n_epochs=_EPOCHS,
+        )
+        self._start_near_truth()
+        load_model(self._model, under("model", saved or {}))
+        env.critic = self._critic
+
+    @property
+    def policy(self) -> MenuNetwork:
+        towers: Any = self._model.policy.mlp_extractor
+        calendar = _CALENDAR_GAIN * towers.calendars[0].detach().numpy()
+        player, menus, opens = self._probe
+        network = Network.from_model(self._model)
+        return MenuNetwork(player, menus, self._env.inputs, network, calendar, opens)
+
+    def arrays(self) -> Arrays:
+        return (
+            filed_under("probe", self._probe.arrays())
+            | filed_under("scales", self._env.scales.arrays())
+            | filed_under("model", model_arrays(self._model))
+        )
+
+    def learn(self, done: float) -> PPO:
+        """Make one update when this share of training is done, and return the model behind it.
+
+        The rate, the entropy bonus and the share of exploring starts all fall to 0.
+        """
+        model, env = self._model, self._env
+        buffer: Any = model.rollout_buffer
+        model.lr_schedule = lambda _: self._learning_rate * (1 - done)
+        model.ent_coef = _ENTROPY * (1 - done)
+        env.held_share = self._held_share * (1 - done)
+        buffer.trust = done**2
+        learn_once(model)
+        env.arena.charge(_SAMPLE_STEPS * ROLLOUT * env.num_envs)
+        return model
+
+    def _start_near_truth(self) -> None:
+        """The first policy also has a taste for repeating its last report."""
+        leaning: list[float] = []
+        for bids, shifts in self._probe.menus:
+            leaning += [np.log(len(bids) / 3), np.log(len(bids) / 4), *[0.0] * (len(bids) - 2)]
+            leaning += [np.log(2 * len(shifts)), *[0.0] * (len(shifts) - 1)]
+        policy = self._model.policy
+        policy.value_net.weight.data[:, _WIDTH:] = 0
+        policy.action_net.get_parameter("bias").data[:] = torch.as_tensor(np.array(leaning))
+
+    @torch.no_grad()
+    def _critic(self, inputs: np.ndarray) -> np.ndarray:
+        return self._model.policy.predict_values(torch.as_tensor(inputs)).numpy()[:, 0]
+
+
 def learn_episodes(
     arena: Arena, steps: float, learning_rate: float, length: float
 ) -> tuple[MenuNetwork, LearningCurve]:
-    """Train for this many steps of the budget. The rate and the entropy bonus fall to 0.
+    """Train for this many steps of the budget.
 
     A `length` below 1 shortens the training by that factor, and its fewest updates too.
     """
-    start, curve, probed = arena.spent, LearningCurve(arena, shown=length == 1), probe(arena)
-    env = EpisodeEnv(arena, probed, 1024 if steps > 1e8 else 512)
-    model = new_ppo(
-        env,
-        arena.seed + 2,
-        _Policy,
-        {"inputs": env.policy_inputs, "rounds": arena.rounds(_HORIZONS)},
-        rollout_buffer_class=_OverTruth,
-        rollout_buffer_kwargs={"env": env},
-        gamma=arena.scenario.discount,
-        gae_lambda=_LAMBDA,
-        n_steps=_ROLLOUT,
-        batch_size=env.num_envs * _ROLLOUT // 6,
-        n_epochs=_EPOCHS,
-    )
-    # Start near the truth, and with a taste for repeating the last report.
-    leaning = [
-        np.r_[np.log(len(menu.bids) / np.array([3, 4])), np.zeros(len(menu.bids) - 2)].tolist()
-        + [np.log(2 * len(menu.shifts))]
-        + [0.0] * (len(menu.shifts) - 1)
-        for menu in probed.menus
-    ]
-    model.policy.value_net.weight.data[:, _WIDTH:] = 0
-    model.policy.action_net.get_parameter("bias").data[:] = torch.as_tensor(np.concatenate(leaning))
-
-    @torch.no_grad()
-    def critic(inputs: np.ndarray) -> np.ndarray:
-        return model.policy.predict_values(torch.as_tensor(inputs)).numpy()[:, 0]
-
-    env.critic, held_share, updates, done = critic, env.held_share, 0, 0.0
-    buffer: Any = model.rollout_buffer
-    towers: Any = model.policy.mlp_extractor
+    start, curve = arena.spent, LearningCurve(arena, shown=length == 1)
+    learner = EpisodeLearner(arena, 1024 if steps > 1e8 else 512, learning_rate)
+    updates, done = 0, 0.0
     while done < 1 and not curve.is_enough:
-        model.lr_schedule = lambda _, rate=learning_rate * (1 - done): rate  # type: ignore[misc]
-        model.ent_coef, env.held_share = _ENTROPY * (1 - done), held_share * (1 - done)
-        buffer.trust = done**2
-        learn_once(model)
-        arena.charge(_SAMPLE_STEPS * _ROLLOUT * env.num_envs)
+        learner.learn(done)
         updates += 1
         done = min((arena.spent - start) / steps, updates / _FEWEST_UPDATES, length) / length
-        calendar = _CALENDAR_GAIN * towers.calendars[0].detach().numpy()
-        policy = MenuNetwork(
-            probed.player,
-            probed.menus,
-            env.inputs,
-            Network.from_model(model),
-            calendar,
-            probed.opens,
-        )
-        curve.note(done, policy)
-    return policy, curve
+        curve.note(done, learner.policy)
+    return learner.policy, curve
