@@ -1,6 +1,7 @@
 """Arguments that mean the same in every command."""
 
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -33,6 +34,10 @@ MECHANISM_LIST = "\b\nBuilt-in mechanisms:\n" + "\n".join(
 MECHANISM_HELP = (
     "A built-in mechanism (listed below), or your own as module:factory, file.py:factory or "
     "'file.py:factory(reserve=0.2)'."
+)
+PROFILE_HELP = (
+    "a training folder, or BIDDER=POLICY, repeated. A policy is a saved file, or your own as "
+    "file.py:policy."
 )
 
 
@@ -127,6 +132,23 @@ def parse_numbers(text: str, flag: str, what: str, example: str, hint: str = "")
         raise InputError(
             f"{flag} is {text!r}; give {what} with commas between, as in {example}.{hint}"
         ) from None
+
+
+def parse_profile(parts: list[str] | None) -> str | dict[int, str] | None:
+    from vim_env import InputError
+
+    if not parts or (len(parts) == 1 and (Path(parts[0]).exists() or "=" not in parts[0])):
+        return parts[0] if parts else None
+    profile: dict[int, str] = {}
+    for part in parts:
+        seat, _, file = part.partition("=")
+        if not (seat.isdecimal() and file) or int(seat) in profile:
+            raise InputError(
+                f"--against is {part!r}; give one training folder, or BIDDER=POLICY once for each "
+                "bidder who does not tell the truth, as in 1=bidder_1.npz or 1=file.py:policy."
+            )
+        profile[int(seat)] = file
+    return profile
 
 
 def parse_coalition(text: str | None) -> list[int] | None:

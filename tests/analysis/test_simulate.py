@@ -1,7 +1,11 @@
+import json
+import subprocess
+import sys
+
 import pytest
 
 import vim_env
-from tests.helpers import SCENARIOS, variant
+from tests.helpers import DATA, SCENARIOS, variant
 
 
 def near(estimate, expected):
@@ -68,3 +72,34 @@ def test_the_default_mechanisms_are_those_that_take_the_scenario():
     assert near(second_price.revenue, (1 / 3 + 1 / 24 / 16**2) / 0.1)  # x − x²/2, at 16 midpoints.
     names = [row.mechanism for row in vim_env.simulate("fresh", episodes=10).mechanisms]
     assert names == ["virtual-index", "dynamic-pivot", "second-price"]
+
+
+def halved(observations):
+    return (observations[:, 8:10] + 1) * [0.5, 1] - 1
+
+
+@pytest.mark.parametrize(
+    ("against", "revenue", "welfare"),
+    # The highest of θ₀/2 and θ₁ has a mean of 13/24, and its bidder's value one of 5/8.
+    [({0: halved, 1: halved}, 10 / 3, 20 / 3), ({0: halved}, 130 / 24, 50 / 8)],
+)
+def test_bidders_may_follow_policies(against, revenue, welfare):
+    result = vim_env.simulate("static", "first-price", against=against)
+    (figures,) = result.mechanisms
+    assert figures.revenue.mean == pytest.approx(revenue, rel=0.01)
+    assert figures.welfare.mean == pytest.approx(welfare, rel=0.01)
+    assert result.against == list(against)
+    assert "follow" in result.note
+
+
+@pytest.mark.slow
+def test_a_saved_policy_is_simulated_without_torch():
+    folder = DATA / "formats" / "training_v1"
+    stored = json.loads((folder / "training.json").read_text())["revenue"]["mean"]
+    source = (
+        "import sys, vim_env\n"
+        "result = vim_env.simulate('static', 'first-price', against=sys.argv[1])\n"
+        "print(result.mechanisms[0].revenue.mean, 'torch' in sys.modules)"
+    )
+    revenue, has_torch = subprocess.check_output([sys.executable, "-c", source, folder]).split()
+    assert (float(revenue), has_torch) == (pytest.approx(stored, rel=0.02), b"False")

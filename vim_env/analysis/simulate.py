@@ -1,4 +1,4 @@
-"""Revenue and welfare under truthful bidding, beside the paper's upper bound on revenue.
+"""Revenue and welfare, beside the paper's upper bound on revenue.
 
 All mechanisms meet the same types and the same experience. The bound is the expected virtual
 surplus W, which is exact for each profile of types and is averaged over the same profiles.
@@ -6,12 +6,14 @@ surplus W, which is exact for each profile of types and is averaged over the sam
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from vim_env.auction.examination import examine
+from vim_env.auction.observations import INFORMATION
 from vim_env.auction.simulator import Simulator
-from vim_env.base.errors import InputError, require_integer
+from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.records import Progress, Record
 from vim_env.base.version import VERSION
 from vim_env.mechanisms.index.solvers import obstacle
@@ -21,6 +23,7 @@ from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 from vim_env.model.scenario import Scenario
 from vim_env.policies.playout import play_out
+from vim_env.policies.seating import ProfileLike, seat_profile
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate, Sample
 
@@ -51,6 +54,8 @@ class Simulation(Record):
     mechanisms: list[MechanismFigures]
     note: str = CAVEAT
     version: str = VERSION
+    against: list[int] | None = None
+    """The bidders who follow a policy, and not the truth."""
 
 
 def simulate(
@@ -61,8 +66,10 @@ def simulate(
     monitoring: bool = False,
     seed: int = 0,
     progress: Progress | None = None,
+    against: ProfileLike | None = None,
+    information: str = "full",
 ) -> Simulation:
-    """Estimate each mechanism's discounted revenue and welfare, with all bidders truthful.
+    """Estimate each mechanism's discounted revenue and welfare. By default all tell the truth.
 
     Args:
         scenario: A built-in name, a path or a `Scenario`.
@@ -73,6 +80,10 @@ def simulate(
         monitoring: Whether the mechanisms see the true private experience.
         seed: The same seed repeats the result.
         progress: Called with the name of the stage and the share that is done.
+        against: A training folder, or `{bidder: policy}`, as in `audit`. These bidders follow
+            these policies under every mechanism, and the rest tell the truth.
+        information: What a policy of your own is shown, as in `audit`: "full" or "private". A
+            saved policy sees what it was trained on.
 
     Returns:
         A `Simulation`, whose figures are estimates with 99% intervals. `revenue_bound` is the most
@@ -96,6 +107,9 @@ def simulate(
         mechanisms = [mechanisms]
     if not mechanisms:
         raise InputError("mechanisms is empty; name at least one.")
+    require_choice("information", information, INFORMATION)
+    policies = {} if against is None else _policies(against, scenario, information)
+    profile = seat_profile(policies, scenario, information)
     built = [make_mechanism(each, scenario) for each in mechanisms]
     games = [Simulator(scenario, each, monitoring, known=examine(each)) for each in built]
     optimal, bound = None if why_no_bound(scenario) else VirtualIndex(scenario), Sample()
@@ -110,7 +124,7 @@ def simulate(
         if optimal:
             bound.add(optimal.surplus(types))
         for simulator, (revenue, welfare) in zip(games, samples, strict=True):
-            totals = play_out(simulator, simulator.start(keys, types))
+            totals = play_out(simulator, simulator.start(keys, types), profile)
             revenue.add(totals.payment.sum(axis=1))
             welfare.add(np.sum(totals.utility + totals.payment, axis=1))
 
@@ -119,7 +133,34 @@ def simulate(
         for each, pair in zip(mechanisms, samples, strict=True)
     ]
     revenue_bound = bound.estimate(CONFIDENCE) if optimal else None
-    return Simulation(scenario.name, episodes, CONFIDENCE, revenue_bound, figures)
+    return Simulation(
+        scenario.name,
+        episodes,
+        CONFIDENCE,
+        revenue_bound,
+        figures,
+        note=_caveat(sorted(policies), scenario),
+        against=None if against is None else sorted(policies),
+    )
+
+
+def _policies(against: ProfileLike, scenario: Scenario, information: str) -> dict[int, Any]:
+    from vim_agents.saved_policies.profiles import load_profile  # That package imports this one.
+
+    return load_profile(against, scenario, information)
+
+
+def _caveat(followers: list[int], scenario: Scenario) -> str:
+    if not followers:
+        return CAVEAT
+    if len(followers) == len(scenario.bidders):
+        who = "All bidders follow the given policies"
+    elif len(followers) == 1:
+        who = f"Bidder {followers[0]} follows the given policy, and the rest tell the truth"
+    else:
+        numbers = ", ".join(map(str, followers))
+        who = f"Bidders {numbers} follow the given policies, and the rest tell the truth"
+    return f"{who}. A policy does not adapt to a mechanism that it was not made for."
 
 
 def default_mechanisms(scenario: Scenario) -> list[str]:

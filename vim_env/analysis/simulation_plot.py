@@ -1,10 +1,11 @@
 """A picture of `simulate`'s result."""
 
 import re
+import textwrap
 
 from matplotlib.figure import Figure
 
-from vim_env.analysis.simulate import CAVEAT, Simulation
+from vim_env.analysis.simulate import Simulation
 from vim_env.base.figures import label, new_figure
 
 
@@ -29,7 +30,10 @@ def plot_simulation(simulation: Simulation) -> Figure:
         revenue.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
     revenue.set_yticks(range(len(rows)), names)
     revenue.invert_yaxis()
-    figure.suptitle(f"{label(simulation.scenario, 60, 1)}\n{CAVEAT}", fontsize="medium")
+    figure.suptitle(
+        f"{label(simulation.scenario, 60, 1)}\n{textwrap.fill(simulation.note, 90)}",
+        fontsize="medium",
+    )
     return figure
 
 

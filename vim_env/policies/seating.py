@@ -1,7 +1,8 @@
 """A policy turns a batch of observations, (n, size), into a batch of actions, (n, 2)."""
 
 import copy
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,10 +14,12 @@ from vim_env.base.errors import POLICY_FAILED, InputError
 from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.model.scenario import Scenario
 from vim_env.policies import history as records
-from vim_env.policies.deviations import traits_of
+from vim_env.policies.deviations import Deviation, together, traits_of
 from vim_env.policies.models.player import ModelPlayer, is_model
 
 Policy: TypeAlias = Callable[[Floats32], Any]
+ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[int, Any]
+"""A training folder, or policies or their names by bidder."""
 
 
 class SeatedPolicy:
@@ -129,6 +132,16 @@ class SeatedPolicy:
                 f"of numbers with one row for each episode, of shape ({count}, {width or 'm'})."
             )
         return np.array(state, dtype=np.float32, order="C")
+
+
+def seat_profile(
+    policies: Mapping[int, Any], scenario: Scenario, information: str
+) -> Deviation | None:
+    """Return the deviation in which these bidders play these policies, or None for no policy."""
+    seated = (
+        SeatedPolicy(policies[seat], scenario, seat, information) for seat in sorted(policies)
+    )
+    return together(*seated)
 
 
 def _has_state(policy: object) -> bool:

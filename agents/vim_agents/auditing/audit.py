@@ -11,11 +11,11 @@ from vim_agents.auditing.command import repeat_command
 from vim_agents.auditing.lineup import Given, NamedAdversary, Seats, lineups
 from vim_agents.auditing.one_lie.results import OneLie
 from vim_agents.auditing.pipeline.run import Run, count_intervals
-from vim_agents.auditing.profiles import ProfileLike, load_profile
 from vim_agents.auditing.report import folder
 from vim_agents.auditing.results import FORMAT, Audit
 from vim_agents.auditing.setting import CONFIDENCE, Setting
 from vim_agents.execution.processes import count_processes
+from vim_agents.saved_policies.profiles import load_profile
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import seats_to_try
 from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
@@ -29,6 +29,7 @@ from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 from vim_env.model.scenario import Scenario
+from vim_env.policies.seating import ProfileLike
 from vim_env.probability.intervals import Estimate
 
 STARTING = "Starting"

@@ -176,7 +176,7 @@ def load_policy(path: str | os.PathLike[str]) -> FrozenPolicy:
         )
     with reading(Path(path), "saved policy"):
         fields, arrays = read_archive(Path(path), FORMAT)
-        if "updates" in fields:
+        if "settings" in fields:
             raise InputError(f"{path} is a checkpoint; the policies are the other files beside it.")
         about = About.model_validate(fields)
         return FrozenPolicy(unpack(about, arrays), about)

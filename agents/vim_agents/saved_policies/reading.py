@@ -1,16 +1,16 @@
 """Take a policy's parts out of its file's arrays. Any that could not be played safely raises."""
 
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from vim_agents.adversaries.menus import moves
 from vim_agents.adversaries.menus.moves import Menu
 from vim_agents.adversaries.planner.trees import Forest
+from vim_agents.formats import Arrays
 from vim_agents.learning.network import Network
 from vim_env.base.arrays import Ints
 
-Arrays: TypeAlias = dict[str, np.ndarray]
 Fields = TypeVar("Fields", bound=tuple)
 
 _TABLES = "values", "bids", "scripts"  # These fields have two axes, and all others one.

@@ -26,10 +26,7 @@ def audit(
     coalition: options.CoalitionOption = None,
     against: Annotated[
         list[str] | None,
-        typer.Option(
-            help="Measure gains over this profile, and NashConv: a training folder, or "
-            "BIDDER=POLICY, repeated. A policy is a saved file, or your own as file.py:policy."
-        ),
+        typer.Option(help=f"Measure gains over this profile, and NashConv: {options.PROFILE_HELP}"),
     ] = None,
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="End as soon as one violation is proven.")
@@ -55,7 +52,7 @@ def audit(
         from vim_env.analysis.seats import seats_to_try
         from vim_env.base.interrupts import interrupts_held
 
-        members, profile = options.parse_coalition(coalition), _parse_profile(against)
+        members, profile = options.parse_coalition(coalition), options.parse_profile(against)
         count = len(seats_to_try(market, mechanism, bidder, members))
         if profile is not None and bidder is None and members is None:
             count = len(market.bidders)
@@ -85,20 +82,3 @@ def audit(
         for place in saved_in:
             output.note(f"Saved in {place}; the page is {place / 'report.html'}.")
         audit_view.finish(result, json)
-
-
-def _parse_profile(parts: list[str] | None) -> str | dict[int, str] | None:
-    from vim_env import InputError
-
-    if not parts or (len(parts) == 1 and (Path(parts[0]).exists() or "=" not in parts[0])):
-        return parts[0] if parts else None
-    profile: dict[int, str] = {}
-    for part in parts:
-        seat, _, file = part.partition("=")
-        if not (seat.isdecimal() and file) or int(seat) in profile:
-            raise InputError(
-                f"--against is {part!r}; give one training folder, or BIDDER=POLICY once for each "
-                "bidder who does not tell the truth, as in 1=bidder_1.npz or 1=file.py:policy."
-            )
-        profile[int(seat)] = file
-    return profile

@@ -14,12 +14,17 @@ def simulate(
     episodes: Annotated[int, typer.Option(help="How many episodes each one plays.")] = 100_000,
     monitoring: options.MonitoringOption = False,
     seed: options.SeedOption = 0,
+    against: Annotated[
+        list[str] | None,
+        typer.Option(help=f"Bidders follow these policies: {options.PROFILE_HELP}"),
+    ] = None,
+    information: options.InformationOption = "full",
     plot: Annotated[Path | None, typer.Option(help="Save a chart: .png, .svg or .pdf.")] = None,
     overwrite: options.OverwriteOption = False,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Revenue and welfare of mechanisms, under truthful bidding."""
+    """Revenue and welfare of mechanisms, under truthful bidding or given policies."""
     import vim_env
     from vim_env.analysis.simulate import why_no_bound
     from vim_env.base.files import require_free
@@ -34,7 +39,7 @@ def simulate(
     with output.working("Simulating") as progress:
         result = vim_env.simulate(
             market, mechanism or None, episodes, monitoring=monitoring, seed=seed,
-            progress=progress,
+            progress=progress, against=options.parse_profile(against), information=information,
         )  # fmt: skip
     if json:
         output.say_json(result.to_dict())

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from vim_agents.formats import reading
 from vim_agents.saved_policies.frozen import load_policy
@@ -12,9 +12,7 @@ from vim_env.base.errors import InputError
 from vim_env.mechanisms.loading.references import load_named
 from vim_env.mechanisms.loading.user_code import describe_failure
 from vim_env.model.scenario import Scenario
-from vim_env.policies.seating import SeatedPolicy
-
-ProfileLike: TypeAlias = str | os.PathLike[str] | Mapping[int, Any]
+from vim_env.policies.seating import ProfileLike, SeatedPolicy
 
 
 def load_profile(against: ProfileLike, scenario: Scenario, information: str) -> dict[int, Any]:
