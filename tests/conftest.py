@@ -35,6 +35,15 @@ def command(monkeypatch, capsys):
 
 
 @pytest.fixture
+def brief_training(monkeypatch):
+    """Give `train` few updates and points, and no closing audit, where no test is about those."""
+    for module in "plan", "train":
+        monkeypatch.setattr(f"vim_agents.training.{module}.CURVE_POINTS", 8)
+    monkeypatch.setattr("vim_agents.training.train.RESULT_SIZE", 50_000)
+    monkeypatch.setattr("vim_agents.training.train._with_best_responses", lambda result, *_: result)
+
+
+@pytest.fixture
 def without_ppo(monkeypatch):
     """Leave PPO and the controls out of an audit, where the test is not about learning."""
 

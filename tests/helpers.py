@@ -15,6 +15,7 @@ from vim_env.probability import streams
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 SCENARIOS = ROOT / "scripts" / "benchmarks" / "scenarios"
+AUCTIONS = SCENARIOS.parent / "auctions.py"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
 TINY = 1_000_000  # The smallest budget of an audit.
 

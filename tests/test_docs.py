@@ -29,7 +29,7 @@ REDUCED = 6_000_000
 
 
 @pytest.fixture
-def reduced(monkeypatch, tmp_path, without_ppo):
+def reduced(monkeypatch, tmp_path, without_ppo, brief_training):
     small = budgets.choose_budget(REDUCED)
     for name in budgets.BUDGETS:
         monkeypatch.setitem(budgets.BUDGETS, name, small)
@@ -104,6 +104,13 @@ def test_the_example_regression_test_passes(reduced, monkeypatch):
     assert len(tests) == 2
     for test in tests:
         test()
+
+
+def test_the_example_finds_the_best_reserve(reduced, monkeypatch, capsys):
+    """In equilibrium the reserves of 0, 0.5 and 0.75 bring 1/3, 5/12 and 1/3."""
+    monkeypatch.setitem(inspect.unwrap(vim_agents.train).__kwdefaults__, "steps", 100_000)
+    runpy.run_path(EXAMPLES / "best_reserve.py", run_name="__main__")
+    assert capsys.readouterr().out.endswith("The best reserve is 0.5\n")
 
 
 def test_the_native_example_learns_most_of_the_best_gain():

@@ -22,8 +22,7 @@ from vim_agents.auditing.one_lie import results as one_lie
 from vim_agents.comparing import results as comparing
 from vim_agents.sweeping.sweep import Sweep
 from vim_agents.sweeping.table import Row
-from vim_agents.training.evaluation import BidderFigures
-from vim_agents.training.train import Training
+from vim_agents.training.results import BidderFigures, CurvePoint, Training
 from vim_cli.app import app
 from vim_env.analysis import by_type, simulate, solve
 from vim_env.analysis.check import results as checking
@@ -33,7 +32,8 @@ from vim_env.probability.intervals import Estimate
 FORMATS = DATA / "formats"
 RESULTS = [
     *(solve.Solution, solve.BidderSolution, run.Check, run.BidderCheck, Estimate),
-    *(simulate.Simulation, simulate.MechanismFigures, Training, BidderFigures, Sweep, Row),
+    *(simulate.Simulation, simulate.MechanismFigures, Sweep, Row),
+    *(Training, BidderFigures, CurvePoint),
     *(
         results.Audit,
         bidder_results.BidderAudit,
@@ -109,6 +109,19 @@ def test_a_training_folder_of_format_1_resumes_and_its_policy_acts(tmp_path):
     resumed = vim_agents.train("static", "first-price", out=folder, steps=stored["steps"])
     assert resumed.resumed_from == stored["steps"]
     assert resumed.revenue.mean == pytest.approx(stored["revenue"]["mean"], rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_of_format_1_trains_on_from_its_weights(tmp_path):
+    folder = shutil.copytree(FORMATS / "training_v1", tmp_path / "run")
+    stored = json.loads((folder / "training.json").read_text())
+    old = vim_env.simulate("static", "first-price", against=folder).mechanisms[0].revenue
+    result = vim_agents.train("static", "first-price", out=folder, steps=stored["steps"] + 50_000)
+    start = result.curve[0]
+    assert start.steps == result.resumed_from == stored["steps"]
+    assert start.revenue.low < old.mean < start.revenue.high
+    assert start.bidders[0].gain.low > 0
+    assert result.bidders[0].gain.low > stored["bidders"][0]["gain"]["high"]
 
 
 def test_a_sweep_folder_of_format_1_is_reused(tmp_path):

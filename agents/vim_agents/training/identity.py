@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from vim_agents.training.learners import TrainingPlan
+from vim_agents.training.plan import TrainingPlan
 from vim_env.base.errors import InputError
 from vim_env.base.version import VERSION
 from vim_env.mechanisms.identity import Identity, changed_files

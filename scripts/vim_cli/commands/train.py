@@ -1,4 +1,3 @@
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +19,13 @@ def train(
     information: options.InformationOption = "private",
     monitoring: options.MonitoringOption = False,
     tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log in the folder.")] = False,
+    budget: Annotated[
+        str,
+        typer.Option(
+            help="For the best responses that judge several learners: quick, standard or "
+            "thorough; or a number of steps."
+        ),
+    ] = "quick",
     overwrite: options.OverwriteOption = False,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
@@ -33,16 +39,12 @@ def train(
         result = vim_agents.train(
             market, mechanism, out=out, steps=steps, learners=learners, bidder=bidder, seed=seed,
             information=information, monitoring=monitoring, tensorboard=tensorboard,
-            overwrite=overwrite, progress=progress,
+            overwrite=overwrite, progress=progress, budget=budget,
         )  # fmt: skip
-    words = ["vim-env", "audit", scenario, "--mechanism", mechanism, "--against", str(out)]
-    words += ["--information", information, *["--monitoring"] * monitoring]
-    words += ["--ignore-assumptions"] * ignore_assumptions
-    offer = f"To see how far these bidders are from an equilibrium:\n  {shlex.join(words)}"
     if json:
         output.say_json(result.to_dict())
-        if learners != "one":
-            output.note(offer)
+        if result.note and not result.near_equilibrium:
+            output.note(result.note)
         return
     rows = [
         [
@@ -56,7 +58,10 @@ def train(
     output.say_table(
         ["", "after training", "all truthful", "difference"], [*rows, [*seller, change]]
     )
+    if result.note:
+        output.say(f"\n{result.note}")
     resumed = f", resumed from {result.resumed_from:,}" if result.resumed_from else ""
-    output.say(f"\n{result.steps:,} steps{resumed}. Saved {', '.join(result.policies)}.")
-    if learners != "one":
-        output.say(f"\n{offer}")
+    output.say(
+        f"\n{result.steps:,} steps{resumed}. Saved {', '.join(result.policies)}. "
+        f"The curves and the learned reports are plotted in {out / 'training.html'}."
+    )

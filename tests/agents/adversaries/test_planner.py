@@ -5,7 +5,7 @@ import pytest
 
 import vim_agents
 import vim_env
-from tests.helpers import DATA, ROOT, TINY, start, variant
+from tests.helpers import AUCTIONS, DATA, TINY, start, variant
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.menus.schedules import FREE, Schedules
@@ -15,7 +15,6 @@ from vim_agents.adversaries.planner.tree_fitting import fit_tree
 from vim_agents.auditing.pipeline.parts import single_threaded
 from vim_env.policies.seating import SeatedPolicy
 
-AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 VALUES = (np.arange(16) + 0.5) / 16  # of a bidder in `fresh`
 
 

@@ -9,7 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import vim_env
-from tests.helpers import ROOT, start
+from tests.helpers import AUCTIONS, start
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
@@ -19,8 +19,6 @@ from vim_agents.auditing.explanation.words import recipe
 from vim_agents.auditing.report.example_table import example_rows
 from vim_env.analysis.lie_words import rounds_in_words
 from vim_env.policies.deviations import Traits
-
-AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 
 
 class ByRound:

@@ -2,10 +2,7 @@
 
 import dataclasses
 import json
-import os
 import shutil
-import subprocess
-from urllib.parse import unquote
 
 import gymnasium
 import numpy as np
@@ -13,6 +10,7 @@ import pytest
 
 import vim_agents
 import vim_env
+from tests.browser import seen_in_a_browser
 from tests.helpers import DATA, TINY, variant
 from vim_agents.auditing.report import folder as folders
 from vim_env.model.files.loading import parse_scenario
@@ -45,29 +43,7 @@ def test_the_folder_opens_as_it_was_saved(saved):
 
 
 def test_the_page_in_a_browser(saved, tmp_path):
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not browser:
-        assert not os.environ.get("CI"), "CI must have a browser"
-        pytest.skip("Chromium is not installed")
-    # A host page loads ours alone in a frame, and reports what the browser made of it.
-    shutil.copy(saved[2] / "report.html", tmp_path)
-    (tmp_path / "host.html").write_text(
-        """<iframe src="report.html" width="1000" onload="
-        const page = this.contentDocument;
-        document.body.textContent = encodeURIComponent(JSON.stringify({
-            title: page.title, text: page.body.innerText, scripts: page.scripts.length,
-            pictures: [...page.images].map(image => image.naturalWidth),
-            overflow: page.documentElement.scrollWidth > 1000}))"></iframe>"""
-    )
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update", "--dump-dom"]
-    flags += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = [browser, *flags, (tmp_path / "host.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    page = json.loads(unquote(dom.partition("<body>")[2].partition("</body>")[0]))
+    page = seen_in_a_browser(saved[2] / "report.html", tmp_path)
     assert page["title"] == "violation: scaled-fee=0 on <i>$x^$.toml"
     assert (page["scripts"], page["overflow"]) == (0, False)
     assert min(page["pictures"]) > 1000

@@ -7,14 +7,13 @@ import pytest
 
 import vim_agents
 import vim_env
-from tests.helpers import DATA, ROOT, TINY, assert_mean, start, variant
+from tests.helpers import AUCTIONS, DATA, TINY, assert_mean, start, variant
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary, truthful_plan
 
 pytestmark = pytest.mark.slow
 
-AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 WIN_BACK_GAIN = 0.4249  # By dynamic programming over types and memory, good to 2%.
 
 

@@ -8,7 +8,7 @@ import pytest
 import vim_agents
 import vim_env
 from tests import slips
-from tests.helpers import ROOT, SCENARIOS, TINY
+from tests.helpers import AUCTIONS, SCENARIOS, TINY
 from tests.slips import fixed_values
 from vim_agents.auditing.one_lie.job import OneLieJob
 from vim_agents.auditing.setting import Setting
@@ -17,7 +17,6 @@ from vim_agents.testing import assert_no_profitable_deviation
 pytestmark = pytest.mark.slow
 
 SMALL = 6_000_000
-AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 
 
 def one_lie(scenario, mechanism, information="full", seats=(0,), budget=30_000_000):

@@ -7,7 +7,7 @@ import pytest
 
 import vim_agents
 import vim_env
-from tests.helpers import ROOT, TINY, start, variant
+from tests.helpers import AUCTIONS, TINY, start, variant
 from vim_agents.adversaries.arena import Arena, SearchQuality
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
@@ -23,8 +23,6 @@ from vim_agents.auditing.statistics.evaluation import evaluate
 from vim_env.probability.intervals import Sample
 
 pytestmark = pytest.mark.slow
-
-AUCTIONS = ROOT / "scripts" / "benchmarks" / "auctions.py"
 
 
 class Needle(vim_env.Mechanism):

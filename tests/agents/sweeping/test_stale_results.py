@@ -144,7 +144,7 @@ def test_a_comparison_keeps_only_the_violations_of_what_it_cannot_identify(tmp_p
 
 
 @pytest.mark.slow
-def test_a_checkpoint_is_refused_once_its_mechanism_behaves_otherwise(project):
+def test_a_checkpoint_is_refused_once_its_mechanism_behaves_otherwise(project, brief_training):
     name, change = project("a variable whose name is worked out")
     vim_agents.train(MARKET, name, out="run", steps=1)
     change()

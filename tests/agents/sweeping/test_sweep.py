@@ -144,7 +144,7 @@ def test_a_cell_is_run_again_when_its_data_changes(files, monkeypatch, when):
     assert [each.verdict for each in runs] == ["no-violation-found"] * 2 + ["violation"]
 
 
-def test_training_and_comparing_notice_changed_data_too(files, without_ppo):
+def test_training_and_comparing_notice_changed_data_too(files, without_ppo, brief_training):
     (files / "priced.py").write_text(PRICED + READERS["as it is built"])
     (files / "share.txt").write_text("0.5")
     train = functools.partial(vim_agents.train, "static", "priced.py:auction", out="run", steps=1)

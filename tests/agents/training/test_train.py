@@ -1,5 +1,4 @@
 import functools
-import shlex
 import shutil
 
 import numpy as np
@@ -9,7 +8,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import vim_agents
 import vim_env
-from tests.helpers import DATA
+from tests.helpers import AUCTIONS, DATA
 from vim_agents.formats import read_archive, write_archive
 from vim_agents.training.identity import scenario_digest
 from vim_env.mechanisms.loading.references import load_factory
@@ -26,17 +25,36 @@ def test_one_bidder_learns_to_shade_and_logs_its_gain(tmp_path):
     assert (learner.learned, rival.learned) == (True, False)
     assert learner.gain.mean > 0.85 * (1 / 12 / 0.1)  # Halving the bid is best, and gains that.
     assert result.truthful_revenue.mean == pytest.approx(2 / 3 / 0.1, rel=0.01)
-    log = EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("gain/bidder_0")
-    assert log[-1].step == result.steps
-    assert log[-1].value > log[0].value
+    assert result.nash_conv is None
+
+    steps = [point.steps for point in result.curve]
+    assert len(steps) >= 50
+    assert steps == sorted({0, *steps, result.steps})
+    start, end = result.curve[0], result.curve[-1]
+    assert start.utility.mean == 0  # The truth at first price leaves a bidder nothing.
+    assert end.utility.low < learner.utility.mean < end.utility.high
+    logs = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    for tag, last in ("gain/bidder_0", end.bidders[0].gain), ("revenue", end.revenue):
+        assert [event.step for event in logs.Scalars(tag)] == steps
+        assert logs.Scalars(tag)[-1].value == pytest.approx(last.mean)
+
+
+def test_a_learner_finds_a_lie_that_takes_three_rounds_and_reads_no_memory(tmp_path):
+    result = vim_agents.train(
+        "static", f"{AUCTIONS}:WinBack3", out=tmp_path, steps=400_000, information="full"
+    )
+    assert result.bidders[0].gain.mean > 0.85 * 0.4249  # by dynamic programming
+    assert not vim_agents.load_policy(result.policies[0]).traits.reads_memory
 
 
 @pytest.mark.parametrize(
     ("learners", "files"), [("shared", ["shared"]), ("separate", ["bidder_0", "bidder_1"])]
 )
-def test_an_interrupted_run_resumes_to_the_unbroken_result(tmp_path, learners, files):
+def test_an_interrupted_run_resumes_to_the_unbroken_result(
+    tmp_path, learners, files, brief_training
+):
     def interrupt(stage, done):
-        if done > 0.7:
+        if done > 0.8:
             raise KeyboardInterrupt
 
     def run(folder, **more):
@@ -44,7 +62,7 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(tmp_path, learners, f
             "autoregressive",
             "first-price",
             out=tmp_path / folder,
-            steps=60_000,
+            steps=30_000,
             learners=learners,
             **more,
         )
@@ -53,14 +71,14 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(tmp_path, learners, f
         run("broken", progress=interrupt)
     resumed, unbroken = run("broken"), run("whole")
     assert resumed.resumed_from > 0 == unbroken.resumed_from
-    assert resumed.bidders == unbroken.bidders
+    assert (resumed.bidders, resumed.curve) == (unbroken.bidders, unbroken.curve)
     assert resumed.revenue.mean < resumed.truthful_revenue.mean
     for name in files:
         policy = vim_agents.load_policy(tmp_path / "broken" / f"{name}.npz")
-        assert policy(np.zeros(12)).shape == (2,)
+        assert policy(np.eye(12)[0]).shape == (2,)
 
 
-def test_another_runs_folder_is_left_alone(tmp_path):
+def test_another_runs_folder_is_left_alone(tmp_path, brief_training):
     vim_agents.train("static", out=tmp_path, steps=1)
     with pytest.raises(vim_env.InputError, match="another seed: 0, not 1"):
         vim_agents.train("static", out=tmp_path, steps=1, seed=1)
@@ -74,7 +92,7 @@ def test_another_runs_folder_is_left_alone(tmp_path):
         vim_agents.train("static", out=tmp_path, steps=1)
 
 
-def test_an_edited_mechanism_does_not_resume(tmp_path):
+def test_an_edited_mechanism_does_not_resume(tmp_path, brief_training):
     def train(factor):
         code = (
             f"import vim_env\ndef mine(s): return vim_env.make_mechanism('scaled-fee={factor}', s)"
@@ -115,7 +133,7 @@ def auction(tmp_path):
     return load
 
 
-def test_other_parameters_constants_or_attributes_do_not_resume(tmp_path, auction):
+def test_other_parameters_constants_or_attributes_do_not_resume(tmp_path, auction, brief_training):
     def train(factory, rebate=0):
         mechanism = functools.partial(factory, rebate=rebate)
         return vim_agents.train("static", mechanism, out=tmp_path / "run", steps=1)
@@ -129,7 +147,9 @@ def test_other_parameters_constants_or_attributes_do_not_resume(tmp_path, auctio
             train(factory, rebate)
 
 
-def test_a_checkpoint_without_a_fingerprint_resumes_with_a_warning(tmp_path, auction):
+def test_a_checkpoint_without_a_fingerprint_resumes_with_a_warning(
+    tmp_path, auction, brief_training
+):
     folder = shutil.copytree(DATA / "formats" / "training_v1", tmp_path / "run")
     about, arrays = read_archive(folder / "checkpoint.npz", 1)
     about["settings"] |= {"mechanism": "Auction(…)", "version of the mechanism": None}
@@ -151,23 +171,19 @@ def test_the_digest_tells_apart_when_states_move():
     assert len(set(map(scenario_digest, scenarios))) == 2
 
 
-def test_overwriting_leaves_no_policy_of_the_run_before_and_an_audit_is_offered(tmp_path, command):
+def test_overwriting_leaves_no_policy_of_the_run_before(tmp_path, command, brief_training):
     folder = tmp_path / "my run"
     words = ["train", "fresh", "--mechanism", "first-price", "--steps", 1, "--out", folder]
-    _, said, _ = command(*words, "--learners", "separate", "--monitoring")
-    assert shlex.split(said.splitlines()[-1]) == [
-        *("vim-env", "audit", "fresh", "--mechanism", "first-price", "--against", str(folder)),
-        *("--information", "private", "--monitoring"),
-    ]
+    assert command(*words, "--learners", "separate")[0] == 0
     (folder / "notes.npz").touch()
     assert command(*words, "--overwrite", "--information", "none")[0] == 2
     assert (folder / "bidder_1.npz").exists()
-    assert "--against" not in command(*words, "--overwrite")[1]
+    assert "training.html" in command(*words, "--overwrite")[1]
     kept = {path.name for path in folder.iterdir()}
-    assert kept == {"bidder_0.npz", "checkpoint.npz", "training.json", "notes.npz"}
+    assert kept == {"bidder_0.npz", "checkpoint.npz", "training.json", "training.html", "notes.npz"}
 
 
-def test_the_callers_global_settings_change_nothing_and_are_restored(tmp_path):
+def test_the_callers_global_settings_change_nothing_and_are_restored(tmp_path, brief_training):
     plain = vim_agents.train("handicap", "second-price", out=tmp_path / "plain", steps=1)
     torch.set_default_dtype(torch.float64)
     try:
@@ -187,7 +203,7 @@ def test_the_callers_global_settings_change_nothing_and_are_restored(tmp_path):
     assert result.bidders == plain.bidders
 
 
-def test_the_generators_of_a_gpu_are_left_alone(tmp_path, monkeypatch):
+def test_the_generators_of_a_gpu_are_left_alone(tmp_path, monkeypatch, brief_training):
     seeded = []
     monkeypatch.setattr("torch.cuda.manual_seed_all", seeded.append)
     vim_agents.train("static", "first-price", out=tmp_path / "run", steps=1)

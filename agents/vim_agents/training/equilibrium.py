@@ -1,0 +1,46 @@
+"""Whether self-play has ended near an equilibrium, judged by what best responses still gain."""
+
+import dataclasses
+
+from vim_agents.auditing.results import Audit
+from vim_agents.training.results import Training
+from vim_env.base.wording import with_interval, written
+
+NEAR = 0.05  # of the bidders' summed utility
+
+
+def judged(training: Training, responses: Audit) -> Training:
+    """Add the outcome of an audit of the learned profile."""
+    gain = responses.nash_conv
+    assert gain
+    utility = sum(abs(each.utility.mean) for each in training.bidders)
+    allowed = NEAR * utility + responses.tolerance
+    share = gain.mean / utility if utility else None
+    found = f"best responses still gain {with_interval(gain.mean, gain.low, gain.high)} in all"
+    if share is not None:
+        found += f", which is {written(100 * share, 2)}% of the bidders' utility"
+    doubts = [doubt for each in responses.bidders for doubt in each.doubts]
+
+    near: bool | None
+    if gain.mean > allowed:
+        near = False
+        note = (
+            f"This is no equilibrium: {found}. Bidders who kept learning would bid otherwise, so "
+            "do not rely on this revenue."
+        )
+    elif doubts or gain.high > allowed:
+        near = None
+        cause = doubts[0] if doubts else f"that interval reaches past {NEAR:.0%}"
+        note = (
+            f"It is not known whether this is near an equilibrium: {found}, but {cause}. The same "
+            "command with a larger --budget measures it again, and does not train again."
+        )
+    else:
+        near = True
+        note = (
+            f"This is near an equilibrium, as far as a search can tell: {found}. A stronger "
+            "search might find more."
+        )
+    return dataclasses.replace(
+        training, nash_conv=gain, nash_conv_share=share, near_equilibrium=near, note=note
+    )
