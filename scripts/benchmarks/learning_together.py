@@ -11,19 +11,14 @@ import vim_agents
 from vim_env.base import figures
 
 MECHANISMS = ("virtual-index", "dynamic-pivot", "second-price", "first-price")
-SEEDS, STEPS = 3, 1_500_000
+SEEDS = 3
 PICTURE = Path("docs/learning_together.png")
 
 
 def learn_together(mechanism: str, seed: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
-        trained = vim_agents.train(
-            "duel", mechanism, out=folder, steps=STEPS, learners="separate", seed=seed
-        )
-        audited = vim_agents.audit(
-            "duel", mechanism, "quick", seed, information="private", against=folder, workers=0
-        )
-    return trained.to_dict() | {"nash_conv": audited.to_dict()["nash_conv"]}
+        trained = vim_agents.train("duel", mechanism, out=folder, learners="separate", seed=seed)
+    return trained.to_dict()
 
 
 def main() -> None:
