@@ -17,6 +17,8 @@ _ROUNDING = 1e-9
 
 def broken_assumptions(bidder: Bidder) -> Iterator[str]:
     """Yield, for each broken assumption, its name and the place where it breaks."""
+    if bidder.spending_keys:  # The mechanisms that rest on the theorem refuse such a bidder anyway.
+        return
     types = bidder.grid_with_jumps()
     if where := _first_rise(types, bidder.prior.inverse_hazard(types)):
         yield f"a monotone hazard rate: (1 - F)/f rises {where}"

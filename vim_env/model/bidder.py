@@ -19,8 +19,9 @@ from scipy.sparse import csgraph
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import InputError, require_choice
 from vim_env.model.chain import Chain
-from vim_env.model.curves import LINEAR, Curve
-from vim_env.model.priors import Prior, as_prior
+from vim_env.model.curves import CONSTANT, LINEAR, Curve
+from vim_env.model.priors import NO_TYPE, Prior, as_prior
+from vim_env.model.spending import KEYS, read_terms, require_one_distribution
 
 FORMS = ("multiplicative", "additive")
 MOVES = ("on_win", "every_round")
@@ -52,7 +53,8 @@ class Bidder:
 
     Args:
         prior: The distribution of θ: a continuous SciPy distribution on a finite range that starts
-            at 0 or above.
+            at 0 or above. A bidder with a `budget`, a `target` or a `cost_of_money` may have None
+            here, and A is then 1.
         chain: The `Chain` of its public state ρ and private state e.
         b: B, one number per state of the chain.
         form: "multiplicative", for A(θ) B − C, or "additive", for A(θ, ρ) weight + B.
@@ -65,6 +67,12 @@ class Bidder:
         name: A label for output.
         reports: The lowest and the highest θ that it may report. That range must hold the prior's,
             which is the default.
+        budget: The most that it may pay in an episode. By default there is no limit.
+        target: The least value that it must win for each unit of money that it pays, over an
+            episode. By default there is no limit. Either limit may be a distribution, given as a
+            prior is. That limit is then the bidder's type θ, and `prior` must be None.
+        cost_of_money: What a unit of money costs it, from 0 to 1. The default is 1. With 0, it
+            maximises its value within its limits.
 
     Raises:
         InputError: An argument has the wrong size, is not finite or does not suit the form.
@@ -92,6 +100,9 @@ class Bidder:
         moves: str = "on_win",
         name: str = "",
         reports: tuple[float, float] | None = None,
+        budget: Any = None,
+        target: Any = None,
+        cost_of_money: float | None = None,
     ) -> None:
         require_choice("form", form, FORMS)
         require_choice("moves", moves, MOVES)
@@ -101,8 +112,20 @@ class Bidder:
             raise InputError(f"{unused} has no meaning in the {form} form; remove it.")
         if not isinstance(chain, Chain):
             raise InputError(f"chain is {chain!r:.60}; give a vim_env.Chain of the transitions.")
+        given = zip(KEYS, (budget, target, cost_of_money), strict=True)
+        self.spending_keys = [key for key, value in given if value is not None]
+        self.spending, private_limit = read_terms(budget, target, cost_of_money)
+        if self.spending_keys and prior in (None, NO_TYPE):
+            if curve != LINEAR:
+                raise InputError("curve has no meaning without a prior, since A is then 1.")
+            prior, curve = private_limit or NO_TYPE, CONSTANT
+        else:
+            require_one_distribution(self.spending)
         self.prior, self.chain, self.name = as_prior(prior), chain, name
         self.has_type: bool = self.prior.width > 0
+        self.type_name = self.spending.private_limit or "θ"
+        self.bids_by_type = self.has_type and not self.spending.private_limit
+        """Whether a report of θ changes its bid. If not, only a report of e can."""
         self.reports = _report_range(reports, self.prior)
         self.reports_beyond_prior = self.reports != (self.prior.low, self.prior.high)
         self.b = _table("b", b, chain.size, "state")
@@ -194,7 +217,7 @@ class Bidder:
 
     @cached_property
     def kind(self) -> str:
-        """A digest that is equal for bidders whose priors, values and moves are the same."""
+        """A digest that is equal for bidders whose priors, values, moves and limits are alike."""
         moves, types = self.chain.transitions, self.grid_with_jumps(16)
         tables = [moves.indptr, moves.indices, moves.data, self.chain.private_counts]
         tables += [self.slope, self.intercept, types]
@@ -202,6 +225,8 @@ class Bidder:
             tables += [self.type_value(types, public), self.hazard_term(types, public)]
         if self.reports_beyond_prior:
             tables.append(np.array(self.reports))
+        if self.spending_keys:
+            tables += [np.array(self.spending), self.prior.quantile(np.linspace(0, 1, 65))]
         digest = hashlib.sha256(bytes([self.multiplicative + 2 * self.every_round]))
         for table in tables:
             digest.update(np.asarray(table, dtype=np.float64).tobytes())
@@ -239,6 +264,8 @@ class Bidder:
 def _report_range(reports: Any, prior: Prior) -> ReportRange:
     if reports is None:
         return ReportRange(prior.low, prior.high)
+    if prior is NO_TYPE:
+        raise InputError("reports has no meaning for a bidder who has no type; remove it.")
     try:
         low, high = map(float, reports)
     except (TypeError, ValueError):

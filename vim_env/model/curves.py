@@ -44,3 +44,5 @@ def power_curve(exponent: float) -> Curve:
 
 
 LINEAR = power_curve(1.0)
+CONSTANT = Curve(np.ones_like, np.zeros_like)
+"""A(θ) = 1, for a bidder whose value does not depend on a type."""

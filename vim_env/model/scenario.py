@@ -14,7 +14,13 @@ from vim_env.base.wording import written
 from vim_env.model.assumptions import broken_assumptions
 from vim_env.model.bidder import Bidder, Clicks
 from vim_env.model.curves import LINEAR
-from vim_env.model.terms_of_sale import require_rounds, require_slots, require_weight_of_next_round
+from vim_env.model.spending import SpendingLimits
+from vim_env.model.terms_of_sale import (
+    require_room_for_limits,
+    require_rounds,
+    require_slots,
+    require_weight_of_next_round,
+)
 
 
 class Kind(NamedTuple):
@@ -76,11 +82,18 @@ class Scenario:
     ) -> None:
         self.slots, self.rounds = require_slots(slots), require_rounds(rounds)
         self.has_slots = self.slots.tolist() != [1.0]
-        self.discount = require_weight_of_next_round(discount, self.rounds)
         self.bidders = tuple(bidders)
         self.name, self.source = name, source
         if not self.bidders or not all(isinstance(each, Bidder) for each in self.bidders):
             raise InputError("bidders must be a list of at least one Bidder.")
+        limited = [number for number, each in enumerate(self.bidders) if each.spending_keys]
+        self.has_limits = bool(limited)
+        """Whether any bidder has a budget, a target or a cost of money."""
+        if limited:
+            key = self.bidders[limited[0]].spending_keys[0]
+            require_room_for_limits(key, self.label(limited[0]), discount, self.rounds)
+        self.limits = SpendingLimits([bidder.spending for bidder in self.bidders], self.rounds)
+        self.discount = require_weight_of_next_round(discount, self.rounds)
         members: dict[str, list[int]] = {}
         for number, bidder in enumerate(self.bidders):
             members.setdefault(bidder.kind, []).append(number)
@@ -92,6 +105,7 @@ class Scenario:
         ).T.copy()
         self.reports_beyond_priors = any(kind.bidder.reports_beyond_prior for kind in self.kinds)
         self.has_type = np.array([bidder.has_type for bidder in self.bidders])
+        self.bids_by_type = np.array([bidder.bids_by_type for bidder in self.bidders])
         self.every_round = np.array([bidder.every_round for bidder in self.bidders])
         self.curve_count = max(len(bidder.curves) for bidder in self.bidders)
         self.curves_vary = self.curve_count > 1
@@ -166,6 +180,23 @@ class Scenario:
                     f"{broken} {needer} needs it. To run the scenario anyway, pass "
                     "--ignore-assumptions (ignore_assumptions=True in Python)."
                 )
+
+    def why_not_quasilinear(self) -> str | None:
+        """Return a clause that names a bidder with limits, if there is one."""
+        for number, bidder in enumerate(self.bidders if self.has_limits else ()):
+            if bidder.spending_keys:
+                return f"{self.label(number)} has a {bidder.spending_keys[0]}"
+        return None
+
+    def refusal_of_limits(self, needer: str) -> str | None:
+        """Say why a mechanism that rests on value minus payment is unfit here, if it is."""
+        if (cause := self.why_not_quasilinear()) is None:
+            return None
+        return (
+            f"{self.name}: {cause}. The proof that {needer} is truthful needs bidders who maximise "
+            "value minus payment, with no limit on what they spend. Use a mechanism such as "
+            "second-price, or write a rule that reads round.budgets and round.targets."
+        )
 
     def require_one_slot(self, needer: str, advice: str) -> None:
         if self.has_slots:
@@ -284,11 +315,15 @@ class Scenario:
             types, given = np.zeros(count), types
             types[self.has_type] = given
         if types.shape != (count,):
-            whom = f"{count} bidders" if typed == count else f"the {typed} that are not iid"
-            fix = f"give one number for each of {whom}" if typed else "iid bidders need none"
+            whom = f"{count} bidders" if typed == count else f"the {typed} that have a type"
+            fix = (
+                f"give one number for each of {whom}"
+                if typed
+                else "these bidders have no type, and need none"
+            )
             raise InputError(f"theta is {'missing' if theta is None else repr(theta)}; {fix}.")
         for bidder in np.flatnonzero(~((self.low <= types) & (types <= self.high))).tolist():
-            rule = "an iid bidder has no θ, so leave it out or give 0"
+            rule = "that bidder has no type, so leave it out or give 0"
             if self.has_type[bidder]:
                 span = f"from {self.low[bidder]:g} to {self.high[bidder]:g}"
                 rule = f"it must be in its prior's range, {span}"

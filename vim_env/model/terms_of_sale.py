@@ -44,6 +44,15 @@ def require_rounds(rounds: object) -> int | None:
     return None if rounds is None else require_integer("rounds", rounds, 1, MOST_ROUNDS)
 
 
+def require_room_for_limits(key: str, label: str, discount: Any, rounds: int | None) -> None:
+    """Refuse a budget, a target or a cost of money, unless an episode's totals are plain sums."""
+    cause = f"{label} has a {key}, which applies to the totals of a whole episode"
+    if not rounds:
+        raise InputError(f"{cause}. So the scenario needs a last round, as in rounds = 30.")
+    if discount != 1:
+        raise InputError(f"{cause}. So discount must be 1, and it is {discount!r}.")
+
+
 def require_weight_of_next_round(discount: Any, rounds: int | None) -> float:
     """Return the discount, which may be 1 only where there is a last round."""
     is_number = isinstance(discount, numbers.Real) and not isinstance(discount, bool)

@@ -12,7 +12,15 @@ from vim_env.model.files.syntax import DECIMAL_COMMA, PERCENT_SIGN, shown
 from vim_env.model.kinds.autoregressive import AutoregressiveSpec
 from vim_env.model.kinds.iid import IidSpec
 from vim_env.model.kinds.markov import MarkovSpec
-from vim_env.model.kinds.spec import HistogramSpec, PriorSpec, ReportsSpec, Row, Spec, Whole
+from vim_env.model.kinds.spec import (
+    PRIOR_EXAMPLE,
+    HistogramSpec,
+    PriorSpec,
+    ReportsSpec,
+    Row,
+    Spec,
+    Whole,
+)
 from vim_env.model.kinds.sponsored_search import SponsoredSearchSpec
 
 FORMAT = 1
@@ -42,12 +50,13 @@ _CHOICES = {
     "form": _words(MarkovSpec, "form"),
     "moves": _words(MarkovSpec, "moves"),
 }
-_DISTRIBUTIONS = ("prior", "draw", "shock")
+_LIMITS = ("budget", "target")
+_DISTRIBUTIONS = ("prior", "draw", "shock", *_LIMITS)
 _EXAMPLES = {
     "reports": "reports = { low = 0.0, high = 2.0 }",
     "discount": "discount = 0.9, at the top of the file",
     "bidders": "a table that starts with the line [[bidders]]",
-    "prior": 'prior = { kind = "uniform", high = 1.0 }',
+    "prior": PRIOR_EXAMPLE,
     "draw": 'draw = { kind = "uniform", high = 1.0 }',
     "shock": 'shock = { kind = "uniform", high = 0.4 }',
     "slots": "slots = [1.0, 0.5]",
@@ -91,7 +100,8 @@ def validate(document: dict[str, Any]) -> ScenarioSpec:
         is_law = first["loc"][-1:] == ("shocks",) and isinstance(first["input"], dict)
         hint = " For a distribution, the key is shock." * (is_law and first["type"] == "list_type")
         raise InputError(_explain(first) + hint) from None
-    if "discount" not in document and spec.rounds is None:
+    needs_rounds = any(bidder.has_spending_keys for bidder in spec.bidders)  # `Scenario` says so.
+    if "discount" not in document and spec.rounds is None and not needs_rounds:
         raise InputError(
             f"discount is missing; add it, as in {_EXAMPLES['discount']}. Or give a last round, "
             "as in rounds = 30."
@@ -130,6 +140,8 @@ def _locate(steps: Sequence[str | int]) -> tuple[list[str | int], type[Spec]]:
     table: type[Spec] = ScenarioSpec
     if len(path) > 3:
         table = _MODELS[str(path.pop(2))]
+    if len(path) > 3 and path[2] in _LIMITS:
+        del path[3]  # It says whether the limit is a number or a table.
     if len(path) > 4 and path[2] in _DISTRIBUTIONS:
         table = _PRIORS[str(path.pop(3))]
     if len(path) > 3 and path[2] == "reports":
@@ -189,7 +201,7 @@ def _explain_unknown(place: str, key: str, table: type[Spec]) -> str:
     homes = [name for name, spec in (_MODELS | _PRIORS).items() if key in spec.model_fields]
     if key in ScenarioSpec.model_fields:
         hint = " It belongs at the top of the file, above the first [[bidders]]."
-    elif table is IidSpec and key in ("prior", "theta_power", "reports"):
+    elif table is IidSpec and key in ("prior", "theta_power"):
         hint = " An iid bidder has no θ; the distribution of its values is `draw`."
     elif table is IidSpec and key == "moves":
         hint = " An iid bidder's value always moves in every round."

@@ -1,4 +1,4 @@
-"""A bidder with no type, whose value is drawn afresh in every round.
+"""A bidder whose value is drawn afresh in every round. Only a budget or a target can be its type.
 
 The value is one of `points` equally likely numbers: the quantiles of `draw` at (j + ½) / `points`.
 The private state e is j.
@@ -33,5 +33,5 @@ class IidSpec(BidderSpec):
             form="additive",
             theta_weight=0.0,
             moves="every_round",
-            name=self.label,
+            **self._shared_arguments(NO_TYPE),
         )

@@ -5,10 +5,10 @@ from abc import abstractmethod
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from vim_env.base.errors import InputError
-from vim_env.model import priors
+from vim_env.model import priors, spending
 from vim_env.model.bidder import Bidder
 from vim_env.model.chain import Chain
 from vim_env.model.curves import power_curve
@@ -18,6 +18,8 @@ from vim_env.model.kinds import limits
 def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
+
+PRIOR_EXAMPLE = 'prior = { kind = "uniform", high = 1.0 }'
 
 Positive = Annotated[float, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole)]
@@ -117,13 +119,27 @@ def distribution(key: str, spec: PriorSpec, signed: bool = False) -> priors.Prio
         raise InputError(key + str(error).removeprefix("prior")) from None
 
 
+def _form_of_limit(given: object) -> str:
+    return "table" if isinstance(given, dict | Spec) else "number"
+
+
+Limit = Annotated[
+    Annotated[float, Tag("number")]
+    | Annotated[PriorSpec, Field(discriminator="kind"), Tag("table")],
+    Discriminator(_form_of_limit),
+]
+"""A budget or a target: a public number, or the distribution of a private one."""
+
+
 class ReportsSpec(Spec):
     """An end that is left out is the prior's."""
 
     low: float | None = None
     high: float | None = None
 
-    def build(self, prior: priors.Prior) -> tuple[float, float]:
+    def build(self, prior: priors.Prior) -> tuple[float, float] | None:
+        if self.low is None and self.high is None:
+            return None
         low = prior.low if self.low is None else self.low
         return low, prior.high if self.high is None else self.high
 
@@ -133,6 +149,10 @@ class BidderSpec(Spec):
 
     name: str = ""
     count: Whole = Field(default=1, ge=1, le=limits.BIDDERS)
+    budget: Limit | None = None
+    target: Limit | None = None
+    cost_of_money: float | None = None
+    reports: ReportsSpec = ReportsSpec()
 
     @property
     def label(self) -> str:
@@ -145,21 +165,44 @@ class BidderSpec(Spec):
     @abstractmethod
     def build(self) -> Bidder: ...
 
+    @property
+    def has_spending_keys(self) -> bool:
+        return any(getattr(self, key) is not None for key in spending.KEYS)
+
+    def _shared_arguments(self, prior: priors.Prior) -> dict[str, Any]:
+        """Return the arguments of `Bidder` that are the same in every model."""
+        arguments: dict[str, Any] = {"name": self.label, "cost_of_money": self.cost_of_money}
+        type_distribution = prior
+        for key in "budget", "target":
+            arguments[key] = getattr(self, key)
+            if isinstance(arguments[key], Spec):
+                type_distribution = arguments[key] = distribution(key, arguments[key])
+        return arguments | {"reports": self.reports.build(type_distribution)}
+
 
 class TypedBidderSpec(BidderSpec):
-    """A model in which the bidder has a type θ."""
+    """A model in which a type θ enters the value, if the bidder has a prior."""
 
-    prior: PriorSpec = Field(discriminator="kind")
+    prior: PriorSpec | None = Field(default=None, discriminator="kind")
     theta_power: Positive = 1.0
-    reports: ReportsSpec = ReportsSpec()
 
     def _bidder(self, chain: Chain, b: Any, **value: Any) -> Bidder:
-        prior, curve = distribution("prior", self.prior), power_curve(self.theta_power)
-        reports = self.reports.build(prior)
-        for key, high in ("prior", prior.high), ("reports", max(reports[1], prior.high)):
+        if self.prior is None:
+            self._require_no_need_of_prior()
+            return Bidder(None, chain, b, **self._shared_arguments(priors.NO_TYPE), **value)
+        prior = distribution("prior", self.prior)
+        highest_report = max(self.reports.high or 0.0, prior.high)
+        for key, high in ("prior", prior.high), ("reports", highest_report):
             if self.theta_power * np.log10(high) > limits.VALUE_DIGITS:
                 raise InputError(
                     f"{key}.high is {high:g} and theta_power is {self.theta_power:g}; the limit "
                     f"on θ^p is 1e{limits.VALUE_DIGITS}. Lower either."
                 )
-        return Bidder(prior, chain, b, curve=curve, name=self.label, reports=reports, **value)
+        curve = power_curve(self.theta_power)
+        return Bidder(prior, chain, b, curve=curve, **self._shared_arguments(prior), **value)
+
+    def _require_no_need_of_prior(self) -> None:
+        if not self.has_spending_keys:
+            raise InputError(f"prior is missing; add it, as in {PRIOR_EXAMPLE}.")
+        if "theta_power" in self.model_fields_set:
+            raise InputError("theta_power has no meaning without a prior; remove it.")
