@@ -36,6 +36,13 @@ SETTINGS += [
     )
     for each in ("random", "fixed")
 ]
+SETTINGS += [
+    pytest.param(
+        {"scenario": "advertisers", "mechanism": "gsp", "information": each, "horizon": "random"},
+        id=f"advertisers-{each}",
+    )
+    for each in ("private", "full")
+]
 
 
 @pytest.mark.parametrize("settings", SETTINGS)

@@ -1,4 +1,4 @@
-"""From a bid, which is a reported value, back to the report of θ that makes it."""
+"""From a bid, which is a reported value, back to the report of θ or of e that makes it."""
 
 import numpy as np
 
@@ -27,6 +27,17 @@ def reports_that_bid(bidder: Bidder, bids: Floats, states: Ints) -> Floats:
         miss = np.abs(bidder.type_value(tried, public) * slope + intercept - bids)
         best, least = np.where(miss < least, tried, best), np.fmin(miss, least)
     return best
+
+
+def experiences_that_bid(bidder: Bidder, bids: Floats, public: Ints) -> Ints:
+    """Return the e whose value is nearest to each bid, for a bidder whose θ does not move it."""
+    bids, public = np.broadcast_arrays(bids, public)
+    values, experience = bidder.values(0.0), np.zeros(bids.shape, np.int64)
+    for rho in np.unique(public).tolist():
+        here = public == rho
+        gaps = np.abs(values[bidder.chain.public == rho] - bids[here][:, None])
+        experience[here] = gaps.argmin(axis=1)
+    return experience
 
 
 def _inverse(bidder: Bidder, type_value: Floats, public: Ints) -> Floats:

@@ -22,10 +22,21 @@ class Episodes(NamedTuple):
     owed: Floats  # (n, k): entry fees, until round 1 collects them
     shares: Floats  # (n, k): in the last round, as is the next
     paid: Floats
+    totals: Floats  # (n, 2k): `value_won`, and then `spent`. Without limits it has no columns.
 
     @property
     def size(self) -> int:
         return len(self.key)
+
+    @property
+    def value_won(self) -> Floats:
+        """(n, k), as a view: the value that each bidder has won so far."""
+        return self.totals[:, : self.theta.shape[1]]
+
+    @property
+    def spent(self) -> Floats:
+        """(n, k), as a view: the money that each bidder has paid so far."""
+        return self.totals[:, self.theta.shape[1] :]
 
     @property
     def winner(self) -> Ints:

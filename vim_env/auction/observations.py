@@ -2,7 +2,8 @@
 
 The private observation holds only what the paper lets a bidder know. The full one goes on with
 five numbers for each rival, in order of their numbers. Where there is a last round, both end with
-the share of the rounds that is left.
+the share of the rounds that is left. Where any bidder has limits, two more numbers follow that: the
+share of its budget that this bidder has left, and by how much its value is ahead of its target.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ FIRST_REPORT, REPORTABLE, TRUE_THETA, TRUE_EXPERIENCE, WON, PAID = range(6, 12)
 TRUTHFUL_ACTION = slice(TRUE_THETA, TRUE_EXPERIENCE + 1)
 PRIVATE_SIZE = 12
 RIVAL_SIZE = 5  # THETA to WINS
+LIMITS_SIZE = 2
 
 WINS_SHOWN = 8
 """The count of wins stops here, so that an episode whose states have frozen repeats itself."""
@@ -42,11 +44,26 @@ class _Scales(NamedTuple):
     rounds: int  # 0 if there is no last one
 
 
-def observation_size(bidders: int, information: str, rounds: int | None) -> int:
+def observation_size(bidders: int, information: str, rounds: int | None, has_limits: bool) -> int:
     require_choice("information", information, INFORMATION)
-    return (
-        PRIVATE_SIZE + (RIVAL_SIZE * (bidders - 1) if information == "full" else 0) + bool(rounds)
-    )
+    rivals = bidders - 1 if information == "full" else 0
+    return PRIVATE_SIZE + RIVAL_SIZE * rivals + bool(rounds) + LIMITS_SIZE * has_limits
+
+
+def size_in(scenario: Scenario, information: str) -> int:
+    """Return the size of an observation in that scenario."""
+    bidders = len(scenario.bidders)
+    return observation_size(bidders, information, scenario.rounds, scenario.has_limits)
+
+
+def shows_limits(size: int) -> bool:
+    """Return whether an observation of that size ends with what is left of the bidder's limits."""
+    return _after_rivals(size) > LIMITS_SIZE
+
+
+def _after_rivals(size: int) -> int:
+    """Return how many numbers follow the rivals'. They are always fewer than one rival has."""
+    return (size - PRIVATE_SIZE) % RIVAL_SIZE
 
 
 def rivals_in(size: int) -> int:
@@ -56,14 +73,14 @@ def rivals_in(size: int) -> int:
 
 def private_part(seen: Floats32, size: int) -> Floats32:
     """Return the private observations within those that are `size` long, along the last axis."""
-    if (size - PRIVATE_SIZE) % RIVAL_SIZE == 0:
+    if not (last := _after_rivals(size)):
         return seen[..., :PRIVATE_SIZE]
-    return np.concatenate([seen[..., :PRIVATE_SIZE], seen[..., size - 1 : size]], axis=-1)
+    return np.concatenate([seen[..., :PRIVATE_SIZE], seen[..., size - last : size]], axis=-1)
 
 
 class Observer:
     def __init__(self, scenario: Scenario, information: str) -> None:
-        self.size = observation_size(len(scenario.bidders), information, scenario.rounds)
+        self._scenario, self.size = scenario, size_in(scenario, information)
         parts = []
         for bidder, _ in scenario.kinds:
             chain, counts = bidder.chain, bidder.chain.private_counts
@@ -87,7 +104,17 @@ class Observer:
         """Return these bidders' observations, (n, len(bidders), size)."""
         seen = np.empty((episodes.size, len(bidders), self.size), np.float32)
         write_observations(self.scales, tuple(episodes), bidders, seen)
+        if self._scenario.has_limits:
+            seen[:, :, -LIMITS_SIZE:] = self._limits_left(episodes)[:, bidders]
         return seen
+
+    def _limits_left(self, episodes: Episodes) -> Floats:
+        """Return the share of each budget that is left, and V − τS as money, (n, k, 2)."""
+        limits, theta, spent = self._scenario.limits, episodes.theta, episodes.spent
+        budgets = np.maximum(limits.budgets(theta), 1e-200)  # A private one may be 0.
+        budget_left = np.clip(1 - spent / budgets, -1, 1)
+        ahead = (episodes.value_won - limits.targets(theta) * spent) / self._scenario.typical_value
+        return np.stack([budget_left, _squash.py_func(ahead)], axis=2)  # type: ignore[attr-defined]
 
 
 @inline_kernel
@@ -101,6 +128,7 @@ def write_observations(
 ) -> None:
     scaled, episodes = _Scales(*scales), Episodes(*arrays)
     by_state, low, high, unit, rounds = scaled
+    rivals = (seen.shape[2] - PRIVATE_SIZE) // RIVAL_SIZE
     for row in range(len(seen)):
         for at in range(len(bidders)):
             own = np.uint64(bidders[at])  # Unsigned positions spare the test for negative ones.
@@ -116,8 +144,9 @@ def write_observations(
             out[WON] = episodes.shares[row, own]
             out[PAID] = _squash(episodes.paid[row, own] / unit)
             if rounds:
-                out[len(out) - 1] = max(1 - max(episodes.step[row] - 1, 0) / rounds, 0.0)
-            for place in range((len(out) - PRIVATE_SIZE) // RIVAL_SIZE):
+                rounds_left = max(1 - max(episodes.step[row] - 1, 0) / rounds, 0.0)
+                out[PRIVATE_SIZE + RIVAL_SIZE * rivals] = rounds_left
+            for place in range(rivals):
                 rival = np.uint64(place + (place >= bidders[at]))
                 start = PRIVATE_SIZE + RIVAL_SIZE * place - THETA
                 _describe(scaled, episodes, row, rival, out[start:])

@@ -6,7 +6,7 @@ for `>=` shows only at an exact number, so bids also echo prices and what the me
 
 import numpy as np
 
-from vim_env.auction.bids import reports_that_bid
+from vim_env.auction.bids import experiences_that_bid, reports_that_bid
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Floats, Ints
@@ -58,6 +58,7 @@ class OddReports:
         is_round = (styles == _ROUND) | (self._is_round & ~self._is_true)
         targets = np.where(is_round, np.round(bids * self._per_unit) / self._per_unit, np.nan)
         self._aim(reports, targets, public)
+        self._round_limits(reports, is_round)
         bids = scenario.values(*reports, public)
         seen = np.hstack(
             [episodes.paid, episodes.memory, scenario.values(*self._fit(last, counts), public)]
@@ -70,6 +71,13 @@ class OddReports:
             self._aim(reports, self._prices(episodes, reports, styles == _PRICE), public)
         self._last = reports
         return reports
+
+    def _round_limits(self, reports: Reports, is_round: np.ndarray) -> None:
+        """Declare a round budget or target, which a sum of round prices can meet exactly."""
+        scenario = self._simulator.scenario
+        rounded = np.round(reports.theta * self._per_unit) / self._per_unit
+        rounded = rounded.clip(scenario.lowest_report, scenario.highest_report)
+        np.copyto(reports.theta, rounded, where=is_round & ~scenario.bids_by_type)
 
     @staticmethod
     def _fit(reports: Reports, counts: Ints) -> Reports:
@@ -84,7 +92,7 @@ class OddReports:
         scenario, trial = self._simulator.scenario, episodes.copy()
         asking = wanted & (wanted.cumsum(axis=1) == 1)
         top = scenario.tables.reportable[episodes.state] - 1
-        experience = np.where(asking & ~scenario.has_type, top, reports.experience)
+        experience = np.where(asking & ~scenario.bids_by_type, top, reports.experience)
         self._simulator.step(
             trial, Reports(np.where(asking, scenario.highest_report, reports.theta), experience)
         )
@@ -94,9 +102,9 @@ class OddReports:
         """Change the reports so that they make these bids, or the nearest. NaN changes nothing."""
         for at, bidder in enumerate(self._simulator.scenario.bidders):
             rows = np.flatnonzero(np.isfinite(bids[:, at]))
-            if not bidder.has_type:
-                gaps = np.abs(bidder.intercept - bids[rows, at, None])
-                reports.experience[rows, at] = gaps.argmin(axis=1)
+            if not bidder.bids_by_type:
+                aim = bids[rows, at], public[rows, at]
+                reports.experience[rows, at] = experiences_that_bid(bidder, *aim)
                 continue
             states = bidder.chain.first_state[public[rows, at]] + reports.experience[rows, at]
             theta = reports_that_bid(bidder, bids[rows, at], states)

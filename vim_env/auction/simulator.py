@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vim_env.auction import totals
 from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.base.jit import kernel
@@ -33,7 +34,7 @@ class Outcome(NamedTuple):
 
     values: Floats  # (n, k), as are the next two
     payments: Floats
-    rewards: Floats  # the one less the other
+    rewards: Floats  # the one less the other, but for a bidder with limits: see `totals`
     frozen: Bools  # (n,): a round was played, and the same reports would repeat it for ever
 
 
@@ -96,6 +97,7 @@ class Simulator:
             owed=np.zeros(shape),
             shares=np.zeros(shape),
             paid=np.zeros(shape),
+            totals=np.zeros((size, 2 * self.bidders if scenario.has_limits else 0)),
         )
 
     def truth(self, episodes: Episodes) -> Reports:
@@ -104,6 +106,9 @@ class Simulator:
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
         """Take every episode one step on, in place."""
         size, rows = len(episodes.step), None
+        if self.scenario.has_limits:
+            heard = self.scenario.limits.as_heard(reports.theta, episodes.theta)
+            reports = Reports(heard, reports.experience)
         playing = int(np.count_nonzero(episodes.step)) if size != 1 else episodes.step.item() > 0
         if playing < size:
             self.open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
@@ -120,6 +125,9 @@ class Simulator:
         if self.scenario.curves_vary:
             public = self.scenario.tables.public.take(episodes.state)
             episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
+        if self.scenario.has_limits:  # The totals move on, so no round repeats for ever.
+            rewards = totals.book_round(self.scenario, episodes, values)
+            return Outcome(values, episodes.paid.copy(), rewards, np.zeros(size, np.bool_))
         if repeats is not True:
             frozen[slice(None) if rows is None else rows] &= repeats
         return Outcome(values, episodes.paid.copy(), values - episodes.paid, frozen)
@@ -155,7 +163,7 @@ class Simulator:
         counts = Counts(dict(zip(PAST, past, strict=True), number=step), uses)
         return Round(
             first, terms, memory, RandomStream(key, step, uses), self.wanted, theta, experience,
-            tables.public.take(state), counts, self.scenario,
+            tables.public.take(state), counts, self.scenario, limits=self.scenario.limits,
         )  # fmt: skip
 
     def open(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> None:
@@ -164,7 +172,8 @@ class Simulator:
         first_reports, memory, key, step = _rows(arrays, rows)
         terms = self.mechanism.terms(first_reports)
         uses = Uses(self.known.is_examined)
-        opening = Opening(first_reports, terms, memory, RandomStream(key, step, uses), self.wanted)
+        random, limits = RandomStream(key, step, uses), self.scenario.limits
+        opening = Opening(first_reports, terms, memory, random, self.wanted, limits=limits)
         at = slice(None) if rows is None else rows
         episodes.owed[at] = self.mechanism.entry_fees(opening)
         episodes.first_reports[at], episodes.terms[at] = first_reports, terms

@@ -9,7 +9,7 @@ from gymnasium.utils import seeding
 from pettingzoo import ParallelEnv
 
 from vim_env.auction.actions import require_actions
-from vim_env.auction.observations import PRIVATE_SIZE, private_part
+from vim_env.auction.observations import LIMITS_SIZE, PRIVATE_SIZE, private_part
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import InputError, require_choice
 from vim_env.environments.batch import AuctionBatch
@@ -95,7 +95,8 @@ class AuctionEnv(ParallelEnv, BatchView):
             agent: observation_space(batch.observation_size) for agent in self.possible_agents
         }
         self.action_spaces = {agent: report_space() for agent in self.possible_agents}
-        self.state_space = unit_box(PRIVATE_SIZE * len(batch.seats) + bool(self.scenario.rounds))
+        each_bidders = PRIVATE_SIZE + LIMITS_SIZE * self.scenario.has_limits
+        self.state_space = unit_box(each_bidders * len(batch.seats) + bool(self.scenario.rounds))
         self._action_shape = (len(batch.seats), 2)
 
     @property
@@ -156,9 +157,14 @@ class AuctionEnv(ParallelEnv, BatchView):
         return observations, by_agent, terminations, truncations, infos
 
     def state(self) -> Floats32:
-        """Return all bidders' private observations, end to end. Any rounds left come last."""
+        """Return all bidders' private observations, end to end.
+
+        Any share of the rounds that is left comes once, after them. What is left of each bidder's
+        limits comes last.
+        """
         seen = private_part(self._batch.observe()[0], self._batch.observer.size)
-        return np.append(seen[:, :PRIVATE_SIZE], seen[0, PRIVATE_SIZE:])
+        own, rounds_left, limits_left = np.hsplit(seen, [PRIVATE_SIZE, PRIVATE_SIZE + 1])
+        return np.concatenate([own.ravel(), rounds_left[0], limits_left.ravel()])
 
     def render(self, *_: Any) -> str | np.ndarray | None:  # RLlib passes a mode.
         return self._auction.render()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vim_env.base.arrays import Floats, Ints
-from vim_env.base.errors import InputError
+from vim_env.base.errors import InputError, UnfitScenarioError
 from vim_env.mechanisms.index.type_value_line import type_value_line
 from vim_env.mechanisms.interface import Mechanism, Round
 from vim_env.mechanisms.ranking import highest_positive
@@ -58,6 +58,8 @@ class Myerson(_Ranked):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
+        if refusal := scenario.refusal_of_limits("myerson"):
+            raise UnfitScenarioError(refusal)
         if not scenario.has_type.all():
             raise InputError(
                 f"myerson prices the type θ, but {scenario.label(int(scenario.has_type.argmin()))} "

@@ -7,7 +7,7 @@ order, so all that it remembers of an episode must live in the `memory` that it 
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import special
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.mechanisms.guard.known import DRAWS, Uses
 from vim_env.model.scenario import Scenario
+from vim_env.model.spending import SpendingLimits
 from vim_env.probability import streams
 
 _DRAWS_PER_STEP = 2**32
@@ -89,6 +90,9 @@ class Opening:
         random: `random.uniform()` gives one new number between 0 and 1 for each auction, and
             `random.normal()` a standard normal one.
         wanted: (k,), whose payments a built-in mechanism must work out. For a user's, everyone's.
+        budgets, targets: (n, k) each. A bidder's public number, or its first report where that
+            limit is its type. A bidder who has none has a budget of ∞, and a target of 0.
+        limits: What those two come from. The auction sets it.
 
     Example:
         >>> def entry_fees(self, opening):
@@ -100,6 +104,17 @@ class Opening:
     memory: Floats
     random: RandomStream
     wanted: Bools
+    limits: SpendingLimits | None = field(default=None, kw_only=True)
+
+    @property
+    def budgets(self) -> Floats:
+        """(n, k): the most that each bidder has said that it may pay in the episode."""
+        return _given(self.limits, "budgets").budgets(self.first_reports)
+
+    @property
+    def targets(self) -> Floats:
+        """(n, k): the least value that each bidder has said that it wants for a unit of money."""
+        return _given(self.limits, "targets").targets(self.first_reports)
 
 
 @dataclass(slots=True)
@@ -119,7 +134,7 @@ class Round(Opening):
         theta: (n, k), this round's reports of θ.
         experience: (n, k), this round's reports of the private state e.
         public: (n, k), the public states ρ.
-        first_reports, terms, memory, random, wanted: As in `Opening`.
+        first_reports, terms, memory, random, wanted, budgets, targets, limits: As in `Opening`.
         counts, scenario: What `bids`, `number` and their like come from. The auction sets them.
 
     Raises:
@@ -195,12 +210,12 @@ def select(step: Step, rows: Ints, uses: Uses | None = None) -> Step:
     """
     uses = uses or Uses()
     changes: dict[str, Any] = {"random": step.random.take(rows, uses)}
-    for field in fields(step):
-        value = getattr(step, field.name)
-        if isinstance(value, np.ndarray) and field.name != "wanted":
-            changes[field.name] = value.take(rows, axis=0)
+    for name in (each.name for each in fields(step)):
+        value = getattr(step, name)
+        if isinstance(value, np.ndarray) and name != "wanted":
+            changes[name] = value.take(rows, axis=0)
         elif isinstance(value, Counts):
-            changes[field.name] = Counts({x: y[rows] for x, y in value.arrays.items()}, uses)
+            changes[name] = Counts({x: y[rows] for x, y in value.arrays.items()}, uses)
     return replace(step, **changes)
 
 

@@ -16,9 +16,11 @@ from vim_env.auction.actions import decode
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.observations import Observer
 from vim_env.auction.simulator import Reports, Simulator
+from vim_env.auction.totals import accounts_of
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel
 from vim_env.mechanisms.interface import PAST
+from vim_env.model.spending import Accounts
 from vim_env.policies.deviations import Deviation, start_of
 
 Until: TypeAlias = Literal["end", "pairs end", "pairs meet", "pairs diverge"]
@@ -76,6 +78,13 @@ class Totals(NamedTuple):
     rounds: int  # how many were simulated
     divergences: list[Divergence]
     tail: Tail
+    accounts: Accounts | None
+    """How each episode ended for bidders with limits. It is None where nobody has any."""
+
+    @property
+    def value(self) -> Floats:
+        """(n, k): the discounted value that each bidder won."""
+        return self.accounts.value if self.accounts else self.utility + self.payment
 
 
 def observe(
@@ -156,6 +165,7 @@ def play_out(
     rows, rounds, divergences = np.arange(episodes.size), 0, []
     zeros = np.zeros_like(utility)
     tail = Tail(zeros, zeros.copy(), np.zeros(len(rows), np.int64), np.zeros(len(rows)))
+    ended = episodes.copy() if simulator.scenario.has_limits else None
     seen = view_of(simulator, episodes, deviation) if deviation else None
     weight, sure_rounds = 1.0, math.ceil(sure_horizons / (1 - discount)) if discount < 1 else -1
 
@@ -194,10 +204,13 @@ def play_out(
         else:
             over = over | simulator.ends(episodes)
         if np.count_nonzero(over):
+            if ended:
+                ended.totals[rows[over]] = episodes.totals[over]
             going = (~over).nonzero()[0]
             now, rows = now.take(going), rows.take(going)
             seen = None if seen is None else seen.take(going, axis=0)
-    return Totals(utility, payment, rounds, divergences, tail)
+    accounts = accounts_of(simulator.scenario, ended) if ended else None
+    return Totals(utility, payment, rounds, divergences, tail, accounts)
 
 
 @allocating_kernel
@@ -214,7 +227,7 @@ def _pair_up(settled: Bools, episodes: Episodes, may_meet: bool) -> Bools:
     if not may_meet:
         return settled.copy()
     met = np.ones(len(settled) // 2, np.bool_)
-    for array in (getattr(episodes, name) for name in ("state", "memory", *PAST)):
+    for array in (getattr(episodes, name) for name in ("state", "memory", "totals", *PAST)):
         _keep_if_equal(met, array[::2], array[1::2])
     return settled | met.repeat(2)
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from vim_env.auction.actions import require_actions
-from vim_env.auction.observations import observation_size, private_part
+from vim_env.auction.observations import private_part, size_in
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import POLICY_FAILED, InputError
 from vim_env.mechanisms.loading.user_code import describe_failure
@@ -55,8 +55,8 @@ class SeatedPolicy:
         self._reads_history = (
             bool(getattr(player, "reads_history", by_default)) and not self._is_ring
         )
-        self._size = observation_size(len(scenario.bidders), self.information, scenario.rounds)
-        self._full_size = observation_size(len(scenario.bidders), "full", scenario.rounds)
+        self._size = size_in(scenario, self.information)
+        self._full_size = size_in(scenario, "full")
         self._reads_memory = self.traits.reads_memory and self.information == "full"
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SeatedPolicy":

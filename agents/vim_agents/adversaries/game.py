@@ -2,12 +2,15 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vim_agents.adversaries.strata import TypeSampler
+from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Simulator
+from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.model.bidder import Bidder
@@ -66,7 +69,20 @@ class Game:
             return False
         rivals_remember = bool(start_of(self.rivals, 1).size)
         counts = not self.simulator.known.ignores_counts
-        return bool(self.simulator.mechanism.memory_size) or counts or rivals_remember
+        remembers = bool(self.simulator.mechanism.memory_size) or counts or rivals_remember
+        return remembers or self.has_limits
+
+    @cached_property
+    def has_limits(self) -> bool:
+        """Whether any of the seats has a budget or a target that it could break."""
+        return any(member.spending.can_break for member in self.members)
+
+    def totals(self, episodes: Episodes) -> Floats:
+        """Return the seats' value and spend so far, or no columns where those decide nothing."""
+        if not self.has_limits:
+            return episodes.totals[:, :0]
+        seats = list(self.seats)
+        return np.hstack([episodes.value_won[:, seats], episodes.spent[:, seats]])
 
     @property
     def has_hidden_rivals(self) -> bool:
@@ -127,11 +143,11 @@ class Game:
         """Return the deviation in which `policy` plays these seats."""
         return seat_adversary(policy, self.scenario, self.seats, self.information)
 
-    def under(self, mechanism: Mechanism) -> "Game":
+    def under(self, mechanism: Mechanism, rules: type[Simulator] = Simulator) -> "Game":
         """Return the same game with a wrapper of its mechanism."""
         old = self.simulator
         wanted = np.flatnonzero(old.wanted).tolist()
-        simulator = Simulator(self.scenario, mechanism, old.monitoring, wanted, old.known)
+        simulator = rules(self.scenario, mechanism, old.monitoring, wanted, old.known)
         return dataclasses.replace(self, simulator=simulator)
 
 

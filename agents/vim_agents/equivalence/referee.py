@@ -75,8 +75,9 @@ class Recording:
             else:
                 random = RandomStream(start.key, start.step)
                 asked = Opening(
-                    told.theta.copy(), start.terms, start.memory, random, simulator.wanted
-                )
+                    told.theta.copy(), start.terms, start.memory, random, simulator.wanted,
+                    limits=simulator.scenario.limits,
+                )  # fmt: skip
             bids, fees = getattr(asked, "bids", told.theta), episodes.owed.copy()
             simulator.step(episodes, told)
             amounts = episodes.paid - fees if step else episodes.owed.copy()

@@ -161,8 +161,9 @@ def strongest_rivals(observations: Floats32, most: int) -> Floats32:
     rivals = (observations.shape[1] - PRIVATE_SIZE) // RIVAL_SIZE
     end, rest = PRIVATE_SIZE + RIVAL_SIZE * min(most, rivals), PRIVATE_SIZE + RIVAL_SIZE * rivals
     kept = observations[:, : end + observations.shape[1] - rest].copy()
-    for row in range(len(kept) if kept.shape[1] > end else 0):  # The share of rounds left.
-        kept[row, end] = observations[row, rest]
+    for column in range(kept.shape[1] - end):  # What is left of the rounds, and of any limits.
+        for row in range(len(kept)):
+            kept[row, end + column] = observations[row, rest + column]
     values = np.empty(rivals, np.float32)
     for row in range(len(kept) if rivals > 1 else 0):
         for rival in range(rivals):

@@ -21,7 +21,8 @@ report. They have the array `reads_ranks` if they look past the best rival.
 - A menu network: the menus, the layers `choices`, `calendar`, and the `Scale`s `own` and `memory`.
 
 In format 4, a move of those two may name the e that it reports, and a seat's range is that of its
-reports, which may be wider than its prior's.
+reports, which may be wider than its prior's. `about` has `has_limits`, which says whether
+observations end with what is left of a budget and a target.
 """
 
 import dataclasses
@@ -70,10 +71,11 @@ class About(BaseModel):
     script: Script | None = None
     ring: list[int] | None = None
     rounds: int | None = None
+    has_limits: bool = False
 
     def observation_size(self, most_bidders: int = sys.maxsize) -> int:
         bidders = min(len(self.seats[0]), most_bidders)
-        return observation_size(bidders, self.information, self.rounds)
+        return observation_size(bidders, self.information, self.rounds, self.has_limits)
 
 
 def pack(policy: Savable) -> Arrays:

@@ -107,6 +107,8 @@ class FrozenPolicy:
         seats = [_seat(scenario, each, self.information) for each in (bidder, *others)]
         if bool(scenario.rounds) != bool(self._about.rounds):
             return False
+        if scenario.has_limits != self._about.has_limits:
+            return False
         if self._about.ring or others:
             return self._about.ring == [bidder, *others] and seats == self._about.seats
         return seats[0] in self._about.seats
@@ -120,6 +122,11 @@ class FrozenPolicy:
         if bool(scenario.rounds) != bool(about.rounds):
             made, here = (
                 f"{'a' if each.rounds else 'no'} last round" for each in (about, scenario)
+            )
+        elif scenario.has_limits != about.has_limits:
+            made, here = (
+                f"a market {'with' if each.has_limits else 'without'} budgets or targets"
+                for each in (about, scenario)
             )
         raise InputError(
             f"The policy does not fit {scenario.label(bidder)} of {scenario.name}. It was made "
@@ -148,6 +155,7 @@ def freeze(
         "script": policy if isinstance(policy, Script) else None,
         "ring": bidders if ring else None,
         "rounds": scenario.rounds,
+        "has_limits": scenario.has_limits,
     }
     return FrozenPolicy(policy, About.model_validate(about))
 

@@ -106,6 +106,8 @@ def scenario_digest(scenario: Scenario) -> str:
     if scenario.curves_vary:
         tables += [bidder.values(types[:, members[0]]) for bidder, members in scenario.kinds]
     tables += map(np.array, scenario.newer_terms)
+    if scenario.has_limits:
+        tables.append(np.array([bidder.spending for bidder in scenario.bidders]))
     digest = hashlib.sha256(repr(scenario.discount).encode())
     for table in tables:
         digest.update(table.astype(np.float32).tobytes())

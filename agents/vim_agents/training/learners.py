@@ -30,7 +30,7 @@ from vim_agents.adversaries.race import race
 from vim_agents.auditing.setting import Setting
 from vim_agents.formats import Arrays, filed_under
 from vim_agents.training.plan import Pace, TrainingPlan
-from vim_env.auction.observations import observation_size
+from vim_env.auction.observations import size_in
 from vim_env.probability.intervals import Sample
 
 ONE_STEP, WHOLE_EPISODES = "one step", "whole episodes"
@@ -119,7 +119,7 @@ class Team:
     def plain_views(self) -> Arrays:
         """Return the arrays of a one-step learner that reads observations just as they are."""
         scenario = self._setting.scenario
-        size = observation_size(len(scenario.bidders), self._setting.information, scenario.rounds)
+        size = size_in(scenario, self._setting.information)
         opening, rounds = (View.plain(size, env.to_outputs) for env in (OpeningEnv, RoundEnv))
         arrays = filed_under("opening/view", opening.arrays())
         return arrays | filed_under("rounds/view", rounds.arrays())

@@ -13,6 +13,7 @@ from vim_agents.training.results import Training
 from vim_env.auction.simulator import Simulator
 from vim_env.base import figures
 from vim_env.base.arrays import Floats
+from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 from vim_env.policies.deviations import Deviation, start_of
 from vim_env.policies.playout import Position, next_reports
@@ -85,12 +86,18 @@ def plot_reports(told: Mapping[str, Told], scenario: Scenario, seats: Sequence[i
                 axes.plot(*dots, ".", markersize=3, color=f"C{order}", label=step, zorder=9 - order)
         lowest = float(truth[:, seat].min())
         axes.axline((lowest, lowest), slope=1, color="0.4", linestyle=":", label="the truth")
-        typed = scenario.has_type[seat]
-        axes.set_xlabel("true type θ" if typed else "true value")
-        axes.set_ylabel("reported type" if typed else "bid")
+        truth_label, report_label = _labels(scenario.bidders[seat])
+        axes.set_xlabel(truth_label)
+        axes.set_ylabel(report_label)
         axes.set_title(figures.label(scenario.label(seat), 32, 1), fontsize="medium")
         axes.legend(fontsize="small", frameon=False, markerscale=3)
     return figure
+
+
+def _labels(bidder: Bidder) -> tuple[str, str]:
+    if limit := bidder.spending.private_limit:
+        return f"true {limit}", f"declared {limit}"
+    return ("true type θ", "reported type") if bidder.has_type else ("true value", "bid")
 
 
 def _band(axes: Axes, steps: list[float], points: list[Estimate], colour: str, name: str) -> None:

@@ -303,7 +303,7 @@ def _protected(step: Opening, scenario: Scenario) -> Any:
         part.copy() if isinstance(part, np.ndarray) and part is not step.memory else part
         for part in _fields_of(kind)(step)
     ]
-    handed = kind(*parts)
+    handed = kind(*parts, limits=scenario.limits)
     handed.wanted.fill(True)  # What it charges one bidder may depend on what another pays.
     if not step.memory.size:  # Writing to it would be lost without a word.
         handed.memory = np.empty(step.memory.shape)
@@ -315,4 +315,6 @@ def _protected(step: Opening, scenario: Scenario) -> Any:
 
 @functools.cache
 def _fields_of(kind: Any) -> Callable[[Opening], tuple[Any, ...]]:
-    return operator.attrgetter(*(field.name for field in dataclasses.fields(kind)))
+    """Return a function that gives a step's fields, but for those that are passed by keyword."""
+    names = [field.name for field in dataclasses.fields(kind) if not field.kw_only]
+    return operator.attrgetter(*names)

@@ -17,7 +17,9 @@ from vim_env.mechanisms.interface import Opening, Round, count_of_draws, select
 from vim_env.mechanisms.shares import as_shares
 from vim_env.model.scenario import Scenario
 
-OPENING_FIELDS = ("first_reports", "memory", "random", "discount", "slots", "rounds")
+OPENING_FIELDS = (
+    "first_reports", "memory", "random", "discount", "slots", "rounds", "budgets", "targets",
+)  # fmt: skip
 _PROPERTIES = [name for name, member in vars(Round).items() if isinstance(member, property)]
 FIELDS = tuple(dict.fromkeys([*_PROPERTIES, "theta", "experience", "public", *OPENING_FIELDS]))
 TAKEN = (
@@ -119,6 +121,8 @@ class OneAuction:
         theta, experience: (k,) each, this round's reports of θ and of the private state e.
         public: (k,), the public states ρ.
         first_reports: (k,), the types that were reported before round 1.
+        budgets, targets: (k,) each. A bidder's public number, or its first report where that limit
+            is its type. A bidder who has none has a budget of ∞, and a target of 0.
         discount: The weight of the next round against this one.
         slots: (m,), the share of its value that a bidder gets in each slot, from the best down.
         rounds: The number of the last round, or 0 if there is none.

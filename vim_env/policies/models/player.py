@@ -12,7 +12,7 @@ from vim_env.auction.observations import (
     TRUE_THETA,
     TRUTHFUL_ACTION,
     WON,
-    observation_size,
+    size_in,
 )
 from vim_env.base.arrays import Bools, Floats32
 from vim_env.base.errors import InputError
@@ -109,7 +109,7 @@ class ModelPlayer:
         space = found.observation_space
         sizes: dict[tuple[int], tuple[str, bool]] = {}
         for kind in reversed(INFORMATION):
-            size = observation_size(len(scenario.bidders), kind, scenario.rounds)
+            size = size_in(scenario, kind)
             sizes |= {(size,): (kind, False), (size + HISTORY_SIZE,): (kind, True)}
         if space.shape not in sizes:
             self._refuse(

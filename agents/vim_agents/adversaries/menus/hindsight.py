@@ -17,7 +17,7 @@ _FIGURES = 5  # for each bidder described
 
 
 def true_state(arena: Arena, position: Position, opens: bool) -> Floats32:
-    """Return the memory, the state of the rivals' policies, and figures on the main bidders."""
+    """Return figures on the main bidders, any totals, the memory and the rivals' policy states."""
     episodes, tables = position.episodes, arena.scenario.tables
     described = _describe(
         np.array(arena.seats), arena.scenario.has_type, tables.slope, tables.intercept,
@@ -25,8 +25,14 @@ def true_state(arena: Arena, position: Position, opens: bool) -> Floats32:
         episodes.wins, not arena.simulator.known.ignores_counts, opens,
         _RIVALS + min(len(arena.scenario.slots) - 1, 3),
     )  # fmt: skip
+    parts: list[np.ndarray] = [
+        described,
+        arena.game.totals(episodes),
+        episodes.memory,
+        position.state,
+    ]
     with np.errstate(over="ignore"):
-        return np.hstack([described, episodes.memory, position.state], dtype=np.float32)
+        return np.hstack(parts, dtype=np.float32)
 
 
 @allocating_kernel

@@ -46,9 +46,12 @@ class Situation(NamedTuple):
         return self.diaries[:, 0, ROUND].astype(np.int64)
 
     def features(self) -> Floats32:
-        """Return (n, seats × FEATURES), and then the standing."""
+        """Return (n, seats × FEATURES), then the standing, and then what is left of any limits."""
         own = _features(self.seen, self.margins, self.diaries).reshape(len(self.seen), -1)
-        return np.hstack([own, self.standing]) if self.standing.size else own
+        parts = [own, self.standing] if self.standing.size else [own]
+        if layout.shows_limits(self.seen.shape[2]):
+            parts.append(self.seen[:, :, -layout.LIMITS_SIZE :].reshape(len(own), -1))
+        return np.hstack(parts) if len(parts) > 1 else own
 
     def take(self, rows: Ints) -> "Situation":
         return Situation(*(each.take(rows, axis=0) for each in self))
@@ -65,7 +68,8 @@ class Player:
 
     @property
     def features(self) -> int:
-        return len(self.decoder.seats) * FEATURES + STANDING_FEATURES * self.reads_ranks
+        each_seats = FEATURES + layout.LIMITS_SIZE * layout.shows_limits(self.decoder.size)
+        return len(self.decoder.seats) * each_seats + STANDING_FEATURES * self.reads_ranks
 
     def start(self, count: int) -> Floats32:
         return np.zeros((count, len(self.decoder.seats) * DIARY_SIZE), np.float32)

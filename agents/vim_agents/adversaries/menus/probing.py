@@ -17,7 +17,7 @@ from vim_agents.adversaries.menus.knowledge import Player
 from vim_agents.adversaries.menus.moves import BidTable, Menu, MoveDecoder
 from vim_agents.formats import Arrays, filed_under, under
 from vim_env.auction.actions import experience_action
-from vim_env.auction.observations import TRUTHFUL_ACTION, observation_size
+from vim_env.auction.observations import TRUTHFUL_ACTION, size_in
 from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.model.bidder import Bidder
 from vim_env.policies.playout import Position
@@ -65,7 +65,7 @@ def probe(arena: Arena) -> Probe:
 
 def player_for(arena: Arena) -> Player:
     tables = [BidTable.of(arena.scenario, seat) for seat in arena.seats]
-    size = observation_size(arena.simulator.bidders, arena.game.information, arena.scenario.rounds)
+    size = size_in(arena.scenario, arena.game.information)
     return Player(MoveDecoder(tables, arena.seats, size), arena.scenario.horizon)
 
 

@@ -206,6 +206,8 @@ class RoundEnv(OneStepEnv):
         )
         differ = (one.episodes.shares != other.episodes.shares).any(axis=1) & wins_matter
         differ |= (one.episodes.memory != other.episodes.memory).any(axis=1)
+        totals = self.arena.game.totals
+        differ |= (totals(one.episodes) != totals(other.episodes)).any(axis=1)
         return differ | (one.state != other.state).any(axis=1)
 
     def _step(self, actions: Floats32) -> VecEnvStepReturn:

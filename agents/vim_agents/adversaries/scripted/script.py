@@ -85,7 +85,9 @@ def _shade(observations: Floats32, scripts: Floats32, which: Ints) -> Floats32:
     for row in range(len(observations)):
         seen, script = observations[row], scripts[which[row]]
         theta, rival, at = seen[layout.THETA], np.float32(-1), 0
-        for column in range(layout.PRIVATE_SIZE, len(seen) - 1, layout.RIVAL_SIZE):
+        for column in range(
+            layout.PRIVATE_SIZE, len(seen) - layout.RIVAL_SIZE + 1, layout.RIVAL_SIZE
+        ):
             rival = max(rival, seen[column])
         if seen[layout.PHASE] <= 0:
             waits = seen[layout.WINS] * layout.WINS_SHOWN <= script[7] - 0.5

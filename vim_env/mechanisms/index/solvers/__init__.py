@@ -40,6 +40,8 @@ def make_solver(scenario: Scenario, with_rents: bool, one_auction: bool = False)
 
 def obstacle(scenario: Scenario) -> str | None:
     """Say why no index rule is best in this scenario, if none is."""
+    if refusal := scenario.refusal_of_limits("virtual-index or dynamic-pivot"):
+        return refusal
     if (learner := scenario.first_learner) is None:
         return None
     who, refusal = scenario.label(learner), "virtual-index, dynamic-pivot and those built on them"
