@@ -13,6 +13,7 @@ import numpy as np
 from vim_env.auction.examination import examine
 from vim_env.auction.observations import INFORMATION
 from vim_env.auction.simulator import Simulator
+from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError, require_choice, require_integer
 from vim_env.base.records import Progress, Record
 from vim_env.base.version import VERSION
@@ -22,7 +23,7 @@ from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism, mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 from vim_env.model.scenario import Scenario
-from vim_env.policies.playout import play_out
+from vim_env.policies.playout import Totals, play_out
 from vim_env.policies.seating import ProfileLike, seat_profile
 from vim_env.probability import streams
 from vim_env.probability.intervals import Estimate, Sample
@@ -35,12 +36,29 @@ _NUMBERS_AT_ONCE = 30_000
 
 
 @dataclass(frozen=True)
+class BidderSpending(Record):
+    """One bidder's totals in an episode, in a scenario with budgets or targets."""
+
+    bidder: int
+    value: Estimate
+    spend: Estimate
+    return_on_spend: float | None
+    """Its mean value over its mean spend, or None if that spend is not above 0."""
+    broken: Estimate
+    """The share of the episodes that end with its budget or its target broken."""
+
+
+@dataclass(frozen=True)
 class MechanismFigures(Record):
     """One mechanism's discounted revenue, and the winners' discounted value."""
 
     mechanism: str
     revenue: Estimate
     welfare: Estimate
+    liquid_welfare: Estimate | None = None
+    """The most that the bidders would pay for what they won, within their limits."""
+    bidders: list[BidderSpending] | None = None
+    """Like `liquid_welfare`, this is None unless some bidder has a budget or a target."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +131,7 @@ def simulate(
     built = [make_mechanism(each, scenario) for each in mechanisms]
     games = [Simulator(scenario, each, monitoring, known=examine(each)) for each in built]
     optimal, bound = None if why_no_bound(scenario) else VirtualIndex(scenario), Sample()
-    samples = [(Sample(), Sample()) for _ in games]
+    tallies = [_Tally(scenario) for _ in games]
 
     chunk = max(_NUMBERS_AT_ONCE // len(scenario.bidders), 1)
     for start in range(0, episodes, chunk):
@@ -123,14 +141,11 @@ def simulate(
         types = games[0].start(keys).theta
         if optimal:
             bound.add(optimal.surplus(types))
-        for simulator, (revenue, welfare) in zip(games, samples, strict=True):
-            totals = play_out(simulator, simulator.start(keys, types), profile)
-            revenue.add(totals.payment.sum(axis=1))
-            welfare.add(np.sum(totals.utility + totals.payment, axis=1))
+        for simulator, tally in zip(games, tallies, strict=True):
+            tally.add(play_out(simulator, simulator.start(keys, types), profile), types)
 
     figures = [
-        MechanismFigures(mechanism_name(each), *(sample.estimate(CONFIDENCE) for sample in pair))
-        for each, pair in zip(mechanisms, samples, strict=True)
+        tally.figures(mechanism_name(each)) for each, tally in zip(mechanisms, tallies, strict=True)
     ]
     revenue_bound = bound.estimate(CONFIDENCE) if optimal else None
     return Simulation(
@@ -142,6 +157,40 @@ def simulate(
         note=_caveat(sorted(policies), scenario),
         against=None if against is None else sorted(policies),
     )
+
+
+class _Tally:
+    """The samples of one mechanism's figures."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._revenue, self._welfare, self._liquid_welfare = Sample(), Sample(), Sample()
+        followed = scenario.bidders if scenario.has_limits else ()
+        self._by_bidder = [(Sample(), Sample(), Sample()) for _ in followed]
+
+    def add(self, totals: Totals, types: Floats) -> None:
+        self._revenue.add(totals.payment.sum(axis=1))
+        self._welfare.add(totals.value.sum(axis=1))
+        if (accounts := totals.accounts) is None:
+            return
+        liquid_welfare = self._scenario.limits.liquid_welfare(accounts.value, types)
+        self._liquid_welfare.add(liquid_welfare.sum(axis=1))
+        for bidder, (value, spend, broken) in enumerate(self._by_bidder):
+            value.add(accounts.value[:, bidder])
+            spend.add(accounts.spend[:, bidder])
+            broken.add(accounts.is_broken[:, bidder].astype(np.float64))
+
+    def figures(self, name: str) -> MechanismFigures:
+        revenue, welfare = self._revenue.estimate(CONFIDENCE), self._welfare.estimate(CONFIDENCE)
+        if not self._by_bidder:
+            return MechanismFigures(name, revenue, welfare)
+        bidders = []
+        for bidder, samples in enumerate(self._by_bidder):
+            value, spend, broken = (sample.estimate(CONFIDENCE) for sample in samples)
+            return_on_spend = value.mean / spend.mean if spend.mean > 0 else None
+            bidders.append(BidderSpending(bidder, value, spend, return_on_spend, broken))
+        liquid_welfare = self._liquid_welfare.estimate(CONFIDENCE)
+        return MechanismFigures(name, revenue, welfare, liquid_welfare, bidders)
 
 
 def _policies(against: ProfileLike, scenario: Scenario, information: str) -> dict[int, Any]:
@@ -168,13 +217,15 @@ def default_mechanisms(scenario: Scenario) -> list[str]:
     refusing = {"virtual-index", "dynamic-pivot"} if obstacle(scenario) else set()
     if scenario.broken_assumptions and not scenario.ignores_assumptions:
         refusing |= {"virtual-index", "myerson"}
-    if not scenario.has_type.all():
+    if scenario.has_limits or not scenario.has_type.all():
         refusing.add("myerson")
     return [name for name in names if name not in refusing]
 
 
 def why_no_bound(scenario: Scenario) -> str | None:
     """Return a clause that follows "as", if no bound on revenue is known."""
+    if cause := scenario.why_not_quasilinear():
+        return cause
     if scenario.broken_assumptions and not scenario.ignores_assumptions:
         return scenario.broken_assumptions[0].removesuffix(".")
     if not obstacle(scenario):

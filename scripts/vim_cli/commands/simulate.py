@@ -1,9 +1,13 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from vim_cli import options, output
+
+if TYPE_CHECKING:
+    from vim_env import Scenario
+    from vim_env.analysis.simulate import Simulation
 
 
 def simulate(
@@ -44,13 +48,7 @@ def simulate(
     if json:
         output.say_json(result.to_dict())
     else:
-        output.say_table(
-            ["mechanism", "revenue", "welfare"],
-            [
-                [row.mechanism, output.interval(row.revenue), output.interval(row.welfare)]
-                for row in result.mechanisms
-            ],
-        )
+        _say_figures(result, market)
         bound = f"No bound on revenue is known, as {why_no_bound(market)}."
         if result.revenue_bound:
             bound = (
@@ -64,3 +62,22 @@ def simulate(
     if plot:
         figures.save(plot_simulation(result), plot)
         output.note(f"Saved {plot}.")
+
+
+def _say_figures(result: "Simulation", market: "Scenario") -> None:
+    totals, by_bidder = [], []
+    for row in result.mechanisms:
+        figures = filter(None, [row.revenue, row.welfare, row.liquid_welfare])
+        totals.append([row.mechanism, *map(output.interval, figures)])
+        for each in row.bidders or []:
+            spend, value = output.interval(each.spend), output.interval(each.value)
+            return_on_spend = output.number(each.return_on_spend) if each.return_on_spend else ""
+            broken = f"{each.broken.mean:.2%}"
+            label = market.label(each.bidder)
+            by_bidder.append([row.mechanism, label, spend, value, return_on_spend, broken])
+    headers = ["mechanism", "revenue", "welfare"]
+    output.say_table([*headers, "liquid welfare"] if by_bidder else headers, totals)
+    if by_bidder:
+        output.say("")
+        headers = ["mechanism", "bidder", "spend", "value", "return on spend", "breaks a limit"]
+        output.say_table(headers, by_bidder)

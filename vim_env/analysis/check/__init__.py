@@ -8,10 +8,11 @@ memory. It is exact up to its grid of θ reports. Each module uses only those li
     effort        how finely to search, and which types to sample, within an allowance of work
     summary       one result from the responses to all those types
     extremes      the types that gain most and that are worst off
-    explanation   the best lie in words
+    explanation   the best lie in words; `advertiser_words` has that of a bidder with limits
     results       what comes back
     best_response/
       search      the search over first reports
+      totals      the decision problem of a bidder with a budget or a target
       walk        the states that reports can reach after a first report
       options     the cheapest report for each outcome of a round
       decision    the decision problem and its solver

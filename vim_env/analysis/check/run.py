@@ -100,7 +100,7 @@ def check(
                 stage = f"Checking {label_of(scenario, all_seats[done])}"
                 progress(stage, (done + share) / len(all_seats))
 
-        simple = len(seats) == 1 and not built.memory_size
+        simple = len(seats) == 1 and not (built.memory_size or scenario.has_limits)
         allowance = Allowance(MOST_STEPS_WITHOUT_MEMORY if simple else MOST_STEPS)
         try:
             space = JointSpace(scenario, seats, monitoring)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from vim_env.analysis.by_type import WeakestType, WorstType
+from vim_env.analysis.check.advertiser_words import describe_advertisers_lie
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.search import BestResponses, truthful_outcomes
 from vim_env.analysis.check.explanation import describe_lie
@@ -63,7 +64,8 @@ class Summary:
         types[self._problem.space.seats] = self._own_types[profile, own]
         with self._problem.allowance.overdrawn():  # It takes one more walk.
             first_report = self._first_report[profile, own]
-            return describe_lie(self._problem, types, first_report, gain[profile, own])
+            describe = describe_advertisers_lie if self._problem.follows_totals else describe_lie
+            return describe(self._problem, types, first_report, gain[profile, own])
 
     def _ring(self) -> dict[str, Any]:
         if not self._problem.is_ring:

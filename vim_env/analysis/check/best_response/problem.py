@@ -105,9 +105,21 @@ class Problem:
     def is_ring(self) -> bool:
         return len(self.space.seats) > 1
 
+    @cached_property
+    def follows_totals(self) -> bool:
+        """Whether the liar has a budget, a target or a cost of money: see `totals`."""
+        bidders = self.space.scenario.bidders
+        if not any(bidders[seat].spending_keys for seat in self.space.seats):
+            return False
+        if self.is_ring:
+            raise DeclinedError("has a ring with a budget or a target, whose totals are too many")
+        return True
+
     @property
     def walks_each_first_report(self) -> bool:
         """If not, one walk stands for all first reports, which are seen not to matter."""
+        if self.follows_totals and self.space.scenario.bidders[self.space.seats[0]].has_type:
+            return True  # Whether a limit is kept also depends on what was declared.
         cheap = self.types_given and not (self.has_history or self.is_ring)
         return not self.known.ignores(FIRST_REPORTS) or cheap or not self.has_type
 

@@ -66,11 +66,11 @@ class Questions:
         self.steps_each = (2 + types.shape[1] + mechanism.memory_size) / 4
         problem.allowance.spend(4 * self.steps_each * len(types), 2 * _STEPS_PER_CALL)
 
-        self._first = types.copy()
-        self._first[:, self._seats] = first_reports
-        self.terms = mechanism.terms(self._first)
+        self.first_reports = types.copy()
+        self.first_reports[:, self._seats] = self._as_heard(first_reports, np.arange(len(types)))
+        self.terms = mechanism.terms(self.first_reports)
         memory = np.zeros((len(types), mechanism.memory_size))
-        opening = Opening(self._first, self.terms, memory, _unused(len(types)), self._wanted)
+        opening = Opening(self.first_reports, self.terms, memory, _unused(len(types)), self._wanted)
         self.fees = self._amounts(mechanism.entry_fees(opening))
         _require_no_draw(opening)
         self.first_memory = opening.memory
@@ -128,7 +128,8 @@ class Questions:
             memory = rows[:, 1:after_memory].view(np.float64)
             number = rows[:, after_memory] if self.problem.counts_rounds else number
             wins = wins if known.ignores("wins") else rows[:, -wins.shape[1] :]
-        first, terms = self._first.take(opening, axis=0), self.terms.take(opening, axis=0)
+        first = self.first_reports.take(opening, axis=0)
+        terms = self.terms.take(opening, axis=0)
         states = space.experience.take(joints, axis=0), space.public.take(joints, axis=0)
         return _Nodes(opening, first, terms, memory, *states, number, wins)
 
@@ -159,6 +160,7 @@ class Questions:
     def _play(self, nodes: "_Nodes", reports: Floats) -> tuple[Allocation, Floats, Floats]:
         problem, theta = self.problem, nodes.first.copy()
         problem.allowance.spend(len(theta) * self.steps_each, _STEPS_PER_CALL)
+        reports = self._as_heard(reports, nodes.opening)
         for member, seat in enumerate(self._seats):
             theta[:, seat] = reports[:, member]
         random = _unused(len(theta))
@@ -178,6 +180,20 @@ class Questions:
         if problem.has_shares:
             allocation = as_shares(allocation, problem.space.scenario)
         return allocation, self._amounts(payments), round.memory
+
+    def _as_heard(self, reports: Floats, openings: Ints) -> Floats:
+        """Take a report that is all but true as the truth, as the auction does for an advertiser.
+
+        Many own types share these answers. Only one that was given, or that lies on the grid, can
+        be so near to a report that is tried.
+        """
+        if not self.problem.follows_totals:
+            return reports
+        scenario, grid, seat = self.problem.space.scenario, self.problem.grids[0], self._seats[0]
+        on_grid = grid.points[grid.nearest(reports)]
+        for theta in on_grid, self.types[openings, seat, None]:
+            reports = scenario.limits.as_heard(reports, theta)[:, [seat]]
+        return reports
 
     def _retest(
         self,

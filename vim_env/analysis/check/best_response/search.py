@@ -20,6 +20,7 @@ from vim_env.analysis.check.best_response.reports import (
     reports_at,
 )
 from vim_env.analysis.check.best_response.scouting import stand_out
+from vim_env.analysis.check.best_response.totals import TotalsProblem
 from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Walk, walk
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.guard.known import FIRST_REPORTS
@@ -41,8 +42,11 @@ def truthful_outcomes(problem: Problem, types: Floats, own_types: Floats) -> Flo
     def work(part: slice) -> None:
         questions = Questions(problem, rivals[part], truth[part])
         found = walk(questions, np.arange(questions.openings), truth[part], None, 1)
-        win_values = problem.space.win_values(truth[part, None])
-        parts.append(_outcomes(questions, found, found.honest, win_values))
+        if problem.follows_totals:
+            parts.append(TotalsProblem(questions, found, truth[part], lies=False).utility)
+        else:
+            win_values = problem.space.win_values(truth[part, None])
+            parts.append(_outcomes(questions, found, found.honest, win_values))
 
     _in_batches(problem, len(truth), False, work)
     return np.concatenate(parts).reshape(profiles, count, -1)
@@ -174,6 +178,11 @@ class BestResponses:
         repeats = is_truth and self.searched > 1 and not retests
         lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
         found = walk(questions, profile, self.own_types[profile, 0], lies, types)
+        if problem.follows_totals:
+            solved = TotalsProblem(questions, found, self.own_types[profile, :, 0], lies=True)
+            self._keep_best(profile, first, solved.utility)
+            self._note_extremes(solved.gain_from_any_state, solved.lowest_utility)
+            return
         values, choice = solve(problem, found.states, found.lying, self._win_values)
         utility = values[found.start] - questions.fees[:, :1]
         rows, columns = self._keep_best(profile, first, utility)
@@ -187,9 +196,12 @@ class BestResponses:
 
         first_type = self._win_values[:, :, :1].copy()
         honest = solve(problem, found.states, found.honest, first_type).values[:, 0]
-        gain = float((values[:, 0] - honest - found.doubt).max())
-        self.gain_from_any_state = max(self.gain_from_any_state, gain)
-        self.lowest_utility = min(self.lowest_utility, float((honest + found.doubt).min()))
+        gains = values[:, 0] - honest - found.doubt
+        self._note_extremes(gains.max(), (honest + found.doubt).min())
+
+    def _note_extremes(self, gain: float, truthful_utility: float) -> None:
+        self.gain_from_any_state = max(self.gain_from_any_state, float(gain))
+        self.lowest_utility = min(self.lowest_utility, float(truthful_utility))
 
     def _keep_best(self, profile: Ints, first: Floats, utility: Floats) -> tuple[Ints, Ints]:
         """Return the places in `utility` that are the best so far. The truth wins ties."""

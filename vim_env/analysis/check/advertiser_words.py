@@ -1,0 +1,53 @@
+"""The best lie of a bidder who has a budget, a target or a cost of money, in words."""
+
+import numpy as np
+
+from vim_env.analysis.check.best_response.problem import Problem
+from vim_env.analysis.check.best_response.questions import Questions
+from vim_env.analysis.check.best_response.totals import Play, TotalsProblem
+from vim_env.analysis.check.best_response.walk import Lies, walk
+from vim_env.analysis.lie_words import listed, sentence
+from vim_env.analysis.spending import (
+    SpendingCompared,
+    declares,
+    share_of_episodes,
+    what_it_brings,
+)
+from vim_env.base.arrays import Floats
+from vim_env.base.wording import told_apart, written
+
+
+def describe_advertisers_lie(
+    problem: Problem, types: Floats, first_report: Floats, gain: float
+) -> str:
+    """The arguments are those of `describe_lie`."""
+    scenario, seat = problem.space.scenario, problem.space.seats[0]
+    bidder, least = scenario.bidders[seat], 1e-6 * gain
+    truth = _play(problem, types, types[[seat]], None, least)
+    lie = _play(problem, types, first_report, Lies(np.empty((0, 1, 1)), True), least)
+
+    deeds = []
+    if first_report[0] != types[seat] and bidder.spending.private_limit:
+        deeds.append(declares(bidder, first_report[0], types[seat]))
+    elif first_report[0] != types[seat]:
+        told, true = told_apart(first_report[0], types[seat])
+        deeds.append(f"first reports θ = {told} in place of {true}")
+    if lie.first_lie:
+        deeds.append(f"misreports in the rounds, starting in round {lie.first_lie}")
+    deeds.append(what_it_brings([bidder], SpendingCompared(truth.spending, lie.spending)))
+
+    gains = f"{scenario.label(seat)} gains {written(gain, 4)}"
+    sentences = [f"with types {listed(types, 4)}, {gains}" if scenario.has_type.any() else gains]
+    sentences.append(f"it {', '.join(deeds)}")
+    if truth.spending.broken:
+        sentences.append(f"the truth breaks a limit in {share_of_episodes(truth.spending.broken)}")
+    return " ".join(map(sentence, sentences))
+
+
+def _play(
+    problem: Problem, types: Floats, first_report: Floats, lies: Lies | None, least: float
+) -> Play:
+    theta = types[None, problem.space.seats]
+    questions = Questions(problem, types[None], first_report[None])
+    found = walk(questions, np.zeros(1, np.int64), theta, lies, 1)
+    return TotalsProblem(questions, found, theta, lies is not None).play(least)
