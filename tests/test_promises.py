@@ -24,7 +24,7 @@ from vim_agents.sweeping.sweep import Sweep
 from vim_agents.sweeping.table import Row
 from vim_agents.training.results import BidderFigures, CurvePoint, Training
 from vim_cli.app import app
-from vim_env.analysis import by_type, simulate, solve
+from vim_env.analysis import by_type, simulate, solve, spending
 from vim_env.analysis.check import results as checking
 from vim_env.analysis.check import run
 from vim_env.probability.intervals import Estimate
@@ -33,6 +33,7 @@ FORMATS = DATA / "formats"
 RESULTS = [
     *(solve.Solution, solve.BidderSolution, run.Check, run.BidderCheck, Estimate),
     *(simulate.Simulation, simulate.MechanismFigures, Sweep, Row),
+    *(simulate.BidderSpending, spending.Spending, spending.SpendingCompared),
     *(Training, BidderFigures, CurvePoint),
     *(
         results.Audit,

@@ -7,6 +7,7 @@ from vim_agents.auditing.one_lie.results import AnyHistory
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WeakestType, WorstType
 from vim_env.analysis.check.results import STANDARD_ERRORS
+from vim_env.analysis.spending import SpendingCompared
 from vim_env.base.records import Record
 from vim_env.probability.intervals import Estimate
 
@@ -107,6 +108,8 @@ class BidderAudit(Record):
     any_history: AnyHistory | None = None
     tolerance: float | None = None
     """These seats' own, which differs from the others' where the tolerance is a share."""
+    spending: SpendingCompared | None = None
+    """For a bidder with limits: its totals under the truth and under the best adversary."""
 
     @property
     def best(self) -> AdversaryResult:

@@ -160,7 +160,7 @@ class Setting:
         arena = self.arena(game, "pilot", np.inf)
         episodes = arena.start(_PILOT_EPISODES)
         theta, totals = episodes.episodes.theta, arena.play_out(episodes.copy(), game.baseline)
-        values = totals.utility + totals.payment
+        values = totals.value
         won, random = arena.summed(values), np.random.default_rng(arena.keys(1))
 
         def anything(seen: Floats32) -> Floats32:

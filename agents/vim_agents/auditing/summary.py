@@ -9,6 +9,7 @@ from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WeakestType
 from vim_env.analysis.lie_words import listed
 from vim_env.analysis.seats import COALITION_NOTE
+from vim_env.analysis.spending import share_of_episodes
 from vim_env.base.wording import with_interval, written
 from vim_env.probability.intervals import Estimate
 
@@ -112,6 +113,14 @@ def _findings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     worst, best, tolerance = bidder.worst_type, bidder.best, _tolerance(audit, bidder)
     if bidder.explanation:
         yield bidder.explanation.sentence
+    if bidder.spending and best.low > 0:
+        lie, truth = bidder.spending.lie, bidder.spending.truth
+        yield (
+            f"Over all types, that lie wins a value of {written(lie.value)} for a spend of "
+            f"{written(lie.spend)}, and breaks a limit in {share_of_episodes(lie.broken)}. "
+            f"{_baseline(audit)} wins {written(truth.value)} for {written(truth.spend)}, and "
+            f"breaks one in {share_of_episodes(truth.broken)}."
+        )
     if bidder.revenue_lost and best.low > 0:
         seller = _effect_on_seller(bidder.revenue_lost)
         if bidder.coalition and bidder.member_gains and best.violation:
@@ -136,6 +145,10 @@ def _findings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
         ).rstrip()
     elif bidder.verdict == verdicts.VIOLATION and not best.violation and bidder.exact_lie:
         yield f"The exact check finds a lie that pays some types. {bidder.exact_lie}"
+
+
+def _baseline(audit: "Audit") -> str:
+    return "Its play in the given profile" if audit.against else "The truth"
 
 
 def _effect_on_seller(lost: Estimate) -> str:
@@ -175,6 +188,15 @@ def _warnings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     if weakest and weakest.stays_away(_tolerance(audit, bidder)):
         in_profile = bool(audit.against) and audit.format >= 4
         yield losing_type(bidder.label, weakest, in_profile=in_profile)
+    if bidder.spending and bidder.spending.truth.broken:
+        truth = bidder.spending.truth
+        breaches = {
+            "overspends its budget": truth.over_budget,
+            "misses its target": truth.under_target,
+        }
+        how = [f"{what} in {share_of_episodes(share)}" for what, share in breaches.items() if share]
+        when = "in the given profile" if audit.against else "when it tells the truth"
+        yield f"{bidder.label} {' and '.join(how)} {when}. It then loses all that it won."
     if bidder.any_history and (beyond := bidder.any_history.beyond_reports):
         yield (
             f"a report that the scenario does not allow would pay. {beyond.sentence} If the real "

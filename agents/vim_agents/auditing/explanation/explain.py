@@ -13,6 +13,7 @@ from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Exp
 from vim_agents.auditing.explanation.edits import KEEP, TRUTH, gains_of_edits
 from vim_agents.auditing.explanation.effects import effect_of
 from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
+from vim_agents.auditing.explanation.spending import effect_on_advertiser
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
 from vim_agents.auditing.explanation.words import departure, recipe
 from vim_env.analysis.lie_words import listed, name_shares, sentence
@@ -72,9 +73,10 @@ def explain(
     )
     if lie.tactics and lie.gains.mean() > 0:
         words += f" The smallest lie that pays{where}: {smallest}."
-    if effect := effect_of(
-        arena, lie.deviation, lie.futures.take(np.arange(min(lie.futures.size, 256)))
-    ):
+    is_advertiser = any(member.spending_keys for member in arena.game.members)
+    describe = effect_on_advertiser if is_advertiser else effect_of
+    some_futures = lie.futures.take(np.arange(min(lie.futures.size, 256)))
+    if effect := describe(arena, lie.deviation, some_futures):
         words += f" What it changes: {effect}."
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
     return Explanation(
@@ -140,7 +142,7 @@ def _departures(
     told_e = played.experience[errors[..., 1] != 0]
     named: list[int] = np.unique(told_e).tolist() if arena.game.members[0].has_type else []
     tactics = [
-        f"first reports θ {departure(errors[0, ..., 0])}",
+        f"{_first_reports(arena)} {departure(errors[0, ..., 0])}",
         f"{'' if arena.game.is_one_shot else 'later '}reports θ {departure(later[0])}",
         f"{experience} {departure(later[1])}" if len(named) != 1 else f"reports e = {named[0]}",
     ]
@@ -153,6 +155,11 @@ def _departures(
     return "; and it ".join(told or tactics[:1])
 
 
+def _first_reports(arena: Arena) -> str:
+    limit = arena.game.members[0].spending.private_limit
+    return f"declares a {limit}" if limit else "first reports θ"
+
+
 def _departures_from_profile(arena: Arena, differences: Floats) -> str:
     """The gain is over the seats' own policies, so the reports are compared with theirs."""
     later = "" if arena.game.is_one_shot else "later "
@@ -161,7 +168,7 @@ def _departures_from_profile(arena: Arena, differences: Floats) -> str:
         "reports e" if arena.game.members[0].has_type else "bids": differences[1:, ..., 1],
     }
     if first_report_matters(arena):
-        parts = {"first reports θ": differences[0, ..., 0], **parts}
+        parts = {_first_reports(arena): differences[0, ..., 0], **parts}
     sides = "higher than in the profile", "lower than in the profile"
     told = [f"{what} {departure(sizes, sides)}" for what, sizes in parts.items() if sizes.any()]
     return "; and it ".join(told) or "reports as in the profile, but for rare occasions"

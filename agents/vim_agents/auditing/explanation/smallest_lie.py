@@ -15,6 +15,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.explanation.edits import CUTS, KEEP, RAISES, TRUTH, Edited, gains_of_edits
 from vim_agents.auditing.explanation.transcripts import transcribe
 from vim_env.base.arrays import Bools, Floats
+from vim_env.model.bidder import Bidder
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
@@ -237,7 +238,8 @@ class _Shrinker:
     def _make_constant(self, tactic: Tactic) -> None:
         """Find the range of constant reports that could stand for a tactic, and tell its middle."""
         bidder = self._arena.game.members[tactic.seat]
-        if tactic.part == 1 and bidder.has_type:  # What an action's e means changes with the state.
+        # A span of e can be put into words only where e is a bidder's values in rising order.
+        if tactic.part == 1 and not _bids_rise_with_e(bidder):
             return
         steps = np.zeros(len(self.edit), bool)
         steps[tactic.steps] = True
@@ -287,3 +289,9 @@ class _Shrinker:
             0.02 * self._gain * self._arena.scenario.discount**last * (-1 if tactic.for_ever else 1)
         )
         self._keep_first([endless, stretch], self._gain + np.array([more, -abs(more)]))
+
+
+def _bids_rise_with_e(bidder: Bidder) -> bool:
+    if bidder.has_type or len(bidder.chain.private_counts) > 1:
+        return False
+    return bool((np.diff(bidder.values(0.0)) >= 0).all())

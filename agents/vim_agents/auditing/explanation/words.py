@@ -61,9 +61,12 @@ def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> s
 def _instruction(bidder: Bidder, tactic: Tactic) -> str:
     errors = tactic.told - tactic.truth
     if tactic.steps == [0]:
-        return f"first report θ {_span(bidder, tactic) if tactic.span else departure(errors)}"
+        size = _span(bidder, tactic) if tactic.span else departure(errors)
+        if limit := bidder.spending.private_limit:
+            return f"declare a {limit} {'of ' if size[0].isdigit() else ''}{size}"
+        return f"first report θ {size}"
     types = bidder.type_grid[[0, 512, -1]]
-    bids_theta = bidder.has_type and np.allclose(bidder.values(types), types[:, None])
+    bids_theta = bidder.bids_by_type and np.allclose(bidder.values(types), types[:, None])
     if bids_theta if tactic.part == 0 else not bidder.has_type:
         return _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
     if tactic.part == 1 and not np.ptp(tactic.told):

@@ -47,7 +47,7 @@ def knows_the_state(game: Game) -> bool:
 def what_lasts(arena: Arena, position: Position) -> list[np.ndarray]:
     """Return the tables, first reports aside, through which a step can reach a later one."""
     episodes, scenario = position.episodes, arena.scenario
-    tables = [episodes.state, episodes.memory]
+    tables = [episodes.state, episodes.memory, arena.game.totals(episodes)]
     if arena.game.wins_move_states:  # A state that stayed as it was might have moved.
         sizes = np.array([bidder.chain.size for bidder in scenario.bidders])
         tables.append(episodes.shares[:, (sizes > 1) & ~scenario.every_round])
@@ -88,7 +88,7 @@ def gains_from(arena: Arena, position: Position, lies: Lies, plays_all: bool = F
 
 def utilities_from(arena: Arena, position: Position) -> Floats:
     """Return the truthful utility from here on, on each row's key. The entry fee is sunk."""
-    fee = arena.summed(position.episodes.owed).copy()
+    fee = arena.summed(arena.scenario.limits.cost_of_money * position.episodes.owed)
     return utility_until(arena, position, "end") + fee
 
 

@@ -207,6 +207,8 @@ class _Test:
 
     def _lowest_utility(self, survey: Survey) -> UtilityAfterHistory | None:
         arena, histories = self._arena, survey.some_rounds(4096)
+        if arena.game.has_limits:  # After its own lies have broken a limit, any bidder would lose.
+            histories = histories.take(np.flatnonzero(histories.are_truthful))
 
         def losses(rows: Ints, futures: int) -> Floats:
             keys = arena.keys(len(rows) * futures)
@@ -245,6 +247,6 @@ class _Test:
                 return math.nan
             if bidder.has_type:
                 return 2 * (report[0] - bidder.reports.low) / bidder.reports.width - 1
-            return (2 * report[1] + 1) / bidder.chain.size - 1
+            return (2 * report[1] + 1) / int(bidder.chain.private_counts.max()) - 1
 
         return leads._replace(set_up=tuple(map(place, told)))

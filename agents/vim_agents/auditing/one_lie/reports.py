@@ -11,7 +11,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.one_lie.histories import Usual
-from vim_env.auction.bids import reports_that_bid
+from vim_env.auction.bids import experiences_that_bid, reports_that_bid
 from vim_env.base.arrays import Floats, Ints
 from vim_env.model.bidder import ReportRange
 from vim_env.policies.playout import Position
@@ -153,13 +153,15 @@ class Chooser:
         return np.select([choice < 0.5, choice < 0.8], [same_bid, self.theta], anything), experience
 
     def _every_e_of_no_type(self) -> tuple[Floats, Ints]:
-        count = self._bidder.chain.size
-        experience = np.broadcast_to(np.arange(count), (len(self.theta), count))
-        if count > _MOST_E_WITHOUT_TYPE:
-            values = self._bidder.intercept
-            aims = np.searchsorted(values, np.hstack([self._bid, self._rivals_bids[:, :2]]))
-            spread = (count * self._strata(_MOST_E_WITHOUT_TYPE)).astype(np.int64)
-            experience = np.hstack([spread, aims - 1, aims, aims + 1]).clip(0, count - 1)
+        most = int(self._count.max())
+        experience = np.broadcast_to(np.arange(most), (len(self.theta), most))
+        if most > _MOST_E_WITHOUT_TYPE:
+            bids = np.hstack([self._bid, self._rivals_bids[:, :2]])
+            public = self._bidder.chain.public[self._first_state]
+            aims = experiences_that_bid(self._bidder, bids, public)
+            spread = (self._count * self._strata(_MOST_E_WITHOUT_TYPE)).astype(np.int64)
+            experience = np.hstack([spread, aims - 1, aims, aims + 1])
+        experience = experience.clip(0, self._count - 1)
         return np.broadcast_to(self.theta, experience.shape), experience
 
     def _theta_for(self, bids: Floats, experience: Ints) -> Floats:

@@ -175,8 +175,10 @@ def _reports_in_words(arena: Arena, lie: _Played, truth: _Played, in_detail: boo
             shown, truth_shown = told_apart(told[0], true[0])
             if in_detail and not _beside_rival(arena, lie, seat):  # Every digit left may matter.
                 shown = np.format_float_positional(told[0], trim="-")
-            parts.append(f"θ = {shown} in place of {truth_shown}")
-        if told[1] != true[1] and arena.scenario.has_type[seat]:
+            limit = arena.scenario.bidders[seat].spending.private_limit
+            what = f"a {limit} of" if limit else "θ ="
+            parts.append(f"{what} {shown} in place of {truth_shown}")
+        if told[1] != true[1] and arena.scenario.bids_by_type[seat]:
             parts.append(f"e = {told[1]} in place of {true[1]}")
         elif told[1] != true[1]:
             parts.append(
@@ -194,6 +196,8 @@ def _reports_in_words(arena: Arena, lie: _Played, truth: _Played, in_detail: boo
 
 def _beside_rival(arena: Arena, lie: _Played, seat: int) -> str:
     """A report that is aimed at a rival's bid would otherwise read like any other number."""
+    if arena.scenario.bidders[seat].spending.private_limit:  # Its θ is no bid.
+        return ""
     for rival in range(len(lie.bids) if arena.game.information == "full" else 0):
         gap = lie.bids[seat] - lie.bids[rival]
         if rival not in arena.seats and abs(gap) < 1e-7 * abs(lie.bids[rival]):

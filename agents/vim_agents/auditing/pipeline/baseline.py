@@ -62,6 +62,6 @@ def _stake(arena: Arena) -> tuple[Stake, Floats]:
         totals = arena.play_out(episodes.copy(), arena.game.baseline)
         weights = arena.weights(episodes)
         utility.add(arena.summed(totals.utility) * weights)
-        won.add(arena.summed(totals.utility + totals.payment) * weights)
+        won.add(arena.summed(totals.value) * weights)
         by_type.add(arena, episodes, arena.summed(totals.utility))
     return Stake.of(arena.scenario, utility.mean, won.mean), by_type.means

@@ -9,6 +9,7 @@ from vim_agents.adversaries.estimator import paired_gain
 from vim_agents.adversaries.strata import STRATA
 from vim_agents.auditing.bidder_results import AdversaryResult, BidderAudit, best_of
 from vim_agents.auditing.explanation.explain import explain, sample_reports
+from vim_agents.auditing.explanation.spending import compare_spending
 from vim_agents.auditing.one_lie.job import OneLieFinding
 from vim_agents.auditing.pipeline.adversary_job import Finding
 from vim_agents.auditing.pipeline.baseline import BaselineFigures
@@ -22,6 +23,7 @@ from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WorstType
 from vim_env.analysis.check.run import BidderCheck
 from vim_env.analysis.seats import label_of
+from vim_env.analysis.spending import SpendingCompared
 from vim_env.base.records import Progress
 from vim_env.base.wording import written
 from vim_env.mechanisms.registry import is_builtin
@@ -107,7 +109,16 @@ class Conclusion:
             revenue_lost=self._revenue_lost(best),
             any_history=self.one_lie.result if self.one_lie else None,
             tolerance=setting.tolerance.amount,
+            spending=self._spending(best),
         )
+
+    def _spending(self, best: Finding) -> SpendingCompared | None:
+        game = self.setting.game(self.target)
+        if not any(member.spending_keys for member in game.members):
+            return None
+        arena = self.setting.arena(game, "spending", np.inf)
+        episodes, deviation = arena.start(FEWEST_EPISODES), game.seat(best.result.policy)
+        return compare_spending(arena, deviation, episodes, arena.weights(episodes))
 
     def _revenue_lost(self, best: Finding) -> Estimate:
         """A built-in mechanism skipped the prices of a lone bidder's rivals, so play it anew."""

@@ -36,7 +36,8 @@ def run_control(
     """Plant a bonus, and return how much of it is found. Not every adversary has a control."""
 
     def with_set_up(rounds: int) -> Arena:
-        return arena_of(game.under(SetUpBonus(game.simulator.mechanism, game.liars[0], rounds)))
+        planted = SetUpBonus(game.simulator.mechanism, game.liars[0], rounds)
+        return arena_of(game.under(planted, MoneySimulator))
 
     if isinstance(adversary, PPOAdversary) and game.liars:
         if game.is_ring or game.has_memory:
@@ -64,7 +65,20 @@ def _share_that_ppo_finds(adversary: PPOAdversary, arena: Arena, length: float) 
     return _share_of_set_up_bonus(arena, policy)
 
 
-class BonusSimulator(Simulator):
+class MoneySimulator(Simulator):
+    """Rewards every bidder with value minus payment, whatever its limits and its cost of money.
+
+    A planted bonus is paid in money, which a bidder who maximises value alone would not want.
+    """
+
+    def step(self, episodes: Episodes, reports: Reports) -> Outcome:
+        outcome = super().step(episodes, reports)
+        if not self.scenario.has_limits:
+            return outcome
+        return outcome._replace(rewards=outcome.values - outcome.payments)
+
+
+class BonusSimulator(MoneySimulator):
     """Rewards a report that is 10% to 35% of its range away from the truth, towards the middle.
 
     The lie earns a typical discounted value in the first report, and as much again if it is told in
