@@ -37,6 +37,10 @@ EXHIBITS = [
         "private",
     ),
     Exhibit("transfers.py:expected_externality", "fresh", "Not with full information", False),
+    Exhibit(
+        "autobidding.py:budget_pacing", "private_budgets.toml", "Overstating a budget pays", False
+    ),
+    Exhibit("autobidding.py:rank_score", "advertisers", "Truthful", True),
 ]
 
 
@@ -45,14 +49,17 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
 
     market = GALLERY / scenario if scenario.endswith(".toml") else scenario
     mechanism = str(GALLERY / rule)
-    audit = vim_agents.audit(market, mechanism, "quick", bidder=0, information=information)
+    monitoring = vim_env.load_scenario(market).has_limits  # The seller then knows the values.
+    audit = vim_agents.audit(
+        market, mechanism, "quick", bidder=0, information=information, monitoring=monitoring
+    )
     found = audit.bidders[0]
     run = {"verdict": audit.verdict, "utility": found.truthful_utility, "gain": found.best.gain}
     run["lie"] = found.explanation.smallest_lie if found.explanation else ""
     if information == "private":
         return run | {"exact": "Not for private information"}
     try:
-        exact = vim_env.check(market, mechanism, bidder=0)
+        exact = vim_env.check(market, mechanism, bidder=0, monitoring=monitoring)
     except vim_env.InputError as refusal:
         cause = str(refusal).partition(f"{scenario}: ")[2] or str(refusal)
         return run | {"exact": f"None: {cause.partition('. ')[0]}"}
