@@ -172,6 +172,14 @@ def _records(lines: Iterable[str], delimiter: str, checked: bool) -> Iterator[Ro
             ) from None
 
 
+def _sheet_with_merged_cells(book: Any, name: str) -> Any:
+    """Ask for merged cells by name, since python-calamine means to leave them out by default."""
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=True)
+    except TypeError:  # Its older releases have no such argument, and always load them.
+        return book.get_sheet_by_name(name)
+
+
 def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table]:
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -181,7 +189,7 @@ def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table
         names = [
             name for name in book.sheet_names if wanted is None or name.lower() == wanted.lower()
         ]
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        sheets = {name: _sheet_with_merged_cells(book, name) for name in names}
     except CalamineError as error:
         raise InputError(
             f"this is not a workbook that can be read ({error}). Unpack it if it is an archive, "
