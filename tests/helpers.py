@@ -9,7 +9,7 @@ import vim_env
 from vim_env.auction.examination import examine
 from vim_env.auction.simulator import Simulator
 from vim_env.mechanisms.interface import Round, without_history
-from vim_env.model.files.loading import parse_scenario
+from vim_env.model.files.loading import BUILTIN_SCENARIOS, parse_scenario
 from vim_env.probability import streams
 
 ROOT = Path(__file__).parents[1]
@@ -17,6 +17,7 @@ DATA = ROOT / "tests" / "data"
 SCENARIOS = ROOT / "scripts" / "benchmarks" / "scenarios"
 AUCTIONS = SCENARIOS.parent / "auctions.py"
 EXPECTED = json.loads((DATA / "expected.json").read_text())
+INDEXABLE = [name for name in BUILTIN_SCENARIOS if name != "advertisers"]
 TINY = 1_000_000  # The smallest budget of an audit.
 
 

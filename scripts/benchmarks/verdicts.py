@@ -6,14 +6,14 @@ from statistics import median
 from flaws import FLAWS, audited
 from runs import Job, options, print_table, run_all
 
-from vim_env.model.files.loading import BUILTIN_SCENARIOS
+from vim_env.model.files.loading import BUILTIN_SCENARIOS, load_scenario
 
 TRUTHFUL_AUCTIONS = ("LazyRivalReserve", "Lottery", "SecretDraw", "RareBill")
 VERDICTS = ("no-violation-found", "inconclusive", "violation")
 
 
 def groups() -> dict[str, list[Job]]:
-    """The index mechanisms are tried on one bidder of each kind, in every built-in scenario."""
+    """The index mechanisms are tried in every built-in scenario that they take."""
     own = [flaw.job for flaw in FLAWS if flaw.mechanism[0].isupper() and flaw.scenario != "fresh"]
     found: dict[str, list[Job]] = {
         f"The {len(own)} flawed auctions, with `--fail-fast`": [
@@ -22,10 +22,11 @@ def groups() -> dict[str, list[Job]]:
     }
     for name in TRUTHFUL_AUCTIONS:
         found[f"`{name}`"] = [("static", name, 0, "full", "quick", seed) for seed in range(4)]
+    taken = [name for name in BUILTIN_SCENARIOS if not load_scenario(name).has_limits]
     for name in "virtual-index", "dynamic-pivot":
         found[f"`{name}`, with `--any-history`"] = [
             (scenario, name, None, "full", "quick", seed, False, True)
-            for seed, scenario in enumerate(BUILTIN_SCENARIOS)
+            for seed, scenario in enumerate(taken)
         ]
     found["The one of those that needs it, at `standard`"] = [
         ("keywords", "dynamic-pivot", 2, "full", "standard", 5, False, True)

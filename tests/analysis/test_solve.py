@@ -4,8 +4,8 @@ from scipy import stats
 
 import vim_env
 from tests.brute_force import JointBandit
-from tests.helpers import EXPECTED, SCENARIOS, variant
-from vim_env.model.files.loading import BUILTIN_SCENARIOS, parse_scenario
+from tests.helpers import EXPECTED, INDEXABLE, SCENARIOS, variant
+from vim_env.model.files.loading import parse_scenario
 
 
 @pytest.mark.parametrize("case", EXPECTED["solve"], ids=lambda case: case["scenario"])
@@ -174,12 +174,12 @@ def test_types_are_given_for_just_the_bidders_who_have_one():
     bidders = [vim_env.load_scenario(name).bidders[0] for name in ("fresh", "handicap")]
     scenario = vim_env.Scenario(0.9, bidders)
     assert vim_env.solve(scenario, [0.7]) == vim_env.solve(scenario, [0, 0.7])
-    for theta, words in (None, "theta is missing"), ([0.2, 0.7], "an iid bidder has no θ"):
+    for theta, words in (None, "theta is missing"), ([0.2, 0.7], "that bidder has no type"):
         with pytest.raises(vim_env.InputError, match=words):
             vim_env.solve(scenario, theta)
 
 
-@pytest.mark.parametrize("name", BUILTIN_SCENARIOS)
+@pytest.mark.parametrize("name", INDEXABLE)
 def test_virtual_index_is_individually_rational_and_prints_no_dust(name):
     scenario = vim_env.load_scenario(name)
     shares = np.random.default_rng(0).random((12, len(scenario.bidders)))

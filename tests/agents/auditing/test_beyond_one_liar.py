@@ -5,7 +5,7 @@ import pytest
 
 import vim_agents
 import vim_env
-from tests.helpers import DATA, TINY, variant
+from tests.helpers import DATA, INDEXABLE, TINY, variant
 from tests.slips import FeeInNoise, fixed_values
 from vim_agents.testing import assert_individually_rational
 
@@ -86,7 +86,7 @@ def test_a_type_that_loses_by_taking_part_is_a_warning_and_fails_the_helper():
         assert_individually_rational("static", "scaled-fee=2", TINY)
 
 
-@pytest.mark.parametrize("scenario", vim_env.model.files.loading.BUILTIN_SCENARIOS)
+@pytest.mark.parametrize("scenario", INDEXABLE)
 def test_the_virtual_index_is_individually_rational(scenario):
     assert assert_individually_rational(scenario, "virtual-index", TINY, bidder=0) is None
 
