@@ -1,4 +1,5 @@
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -169,6 +170,20 @@ def test_a_workbook_is_read_by_content_with_its_own_numbers_and_merged_names(rea
     report = read(workbook([], [["Notes"]], SHEET, merge="B4:B5"))
     assert groups(report) == {"Shoes": [2200, 60, 3.125], "916": [300, 9, 0]}
     assert skipped(report) == {"above the header": [1, 2], "totals": [7]}
+
+
+def test_an_opendocument_spreadsheet_is_read(read):
+    def row(*cells):
+        start = '<table:table-cell office:value-type="string"><text:p>'
+        texts = (f"{start}{cell}</text:p></table:table-cell>" for cell in cells)
+        return f"<table:table-row>{''.join(texts)}</table:table-row>"
+
+    rows = row("Campaign", "Impressions", "Clicks", "Conversions") + row("Shoes", 100, 9, 1)
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Report">{rows}</table:table>')
+    assert groups(read(file.getvalue())) == {"Shoes": [100, 9, 1]}
 
 
 def test_two_sheets_that_could_be_meant_are_both_named(read):

@@ -174,9 +174,13 @@ def _records(lines: Iterable[str], delimiter: str, checked: bool) -> Iterator[Ro
 
 def _sheet_with_merged_cells(book: Any, name: str) -> Any:
     """Ask for merged cells by name, since python-calamine means to leave them out by default."""
+    import python_calamine
+
+    # Its older releases have no such argument, and it cannot read merged cells from an .ods file.
+    refusals = TypeError, getattr(python_calamine, "MergedCellsNotSupported", TypeError)
     try:
         return book.get_sheet_by_name(name, load_merged_cells=True)
-    except TypeError:  # Its older releases have no such argument, and always load them.
+    except refusals:
         return book.get_sheet_by_name(name)
 
 
