@@ -172,16 +172,17 @@ def _records(lines: Iterable[str], delimiter: str, checked: bool) -> Iterator[Ro
             ) from None
 
 
-def _sheet_with_merged_cells(book: Any, name: str) -> Any:
+def _sheet_and_merged_cells(book: Any, name: str) -> tuple[Any, list[Any]]:
     """Ask for merged cells by name, since python-calamine means to leave them out by default."""
     import python_calamine
 
-    # Its older releases have no such argument, and it cannot read merged cells from an .ods file.
-    refusals = TypeError, getattr(python_calamine, "MergedCellsNotSupported", TypeError)
     try:
-        return book.get_sheet_by_name(name, load_merged_cells=True)
-    except refusals:
-        return book.get_sheet_by_name(name)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+    except TypeError:  # Its older releases have no such argument.
+        sheet = book.get_sheet_by_name(name)
+    except getattr(python_calamine, "MergedCellsNotSupported", ()):  # This is an .ods file.
+        return book.get_sheet_by_name(name, load_merged_cells=False), []
+    return sheet, sheet.merged_cell_ranges or []
 
 
 def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table]:
@@ -193,7 +194,7 @@ def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table
         names = [
             name for name in book.sheet_names if wanted is None or name.lower() == wanted.lower()
         ]
-        sheets = {name: _sheet_with_merged_cells(book, name) for name in names}
+        sheets = {name: _sheet_and_merged_cells(book, name) for name in names}
     except CalamineError as error:
         raise InputError(
             f"this is not a workbook that can be read ({error}). Unpack it if it is an archive, "
@@ -201,24 +202,24 @@ def _workbook_tables(path: Path, score: Score, wanted: str | None) -> list[Table
         ) from None
     if not sheets:
         raise InputError(f"--sheet is {shown(wanted)}; the sheets are {shown(book.sheet_names)}.")
-    headers = {name: _best_header(_sheet_rows(sheet), score) for name, sheet in sheets.items()}
+    headers = {name: _best_header(_sheet_rows(*sheet), score) for name, sheet in sheets.items()}
     best = max(headers, key=headers.__getitem__)
     reports = [name for name in headers if headers[name].score >= 3] or [best]
     others = [name for name in names if name not in reports]
     notes = [f"The other sheets, {shown(others)}, were not read."] if others else []
     return [
-        _table(f"sheet {shown(name)}", _sheet_rows(sheets[name]), headers[name], notes)
+        _table(f"sheet {shown(name)}", _sheet_rows(*sheets[name]), headers[name], notes)
         for name in reports
     ]
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, merged_ranges: list[Any]) -> Iterator[Row]:
     """Yield a sheet's rows as text. A name in a cell merged downwards counts for all its rows."""
     if sheet.start is None:
         return
     left = sheet.start[1]
     merged: dict[int, list[tuple[int, int]]] = {}
-    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, column), (bottom, _) in merged_ranges:
         merged.setdefault(top, []).append((column, bottom))
     carried: dict[int, tuple[str, int]] = {}
     for number, values in enumerate(sheet.iter_rows()):
