@@ -9,6 +9,7 @@ import vim_agents
 import vim_env
 from tests.helpers import AUCTIONS, TINY, start, variant
 from vim_agents.adversaries.arena import Arena, SearchQuality
+from vim_agents.adversaries.estimator import GainEstimator, Gains
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.scripted.adversary import ScriptedAdversary
 from vim_agents.adversaries.scripted.script import Script
@@ -220,3 +221,24 @@ def test_ppos_control_asks_for_a_lie_in_e_too():
     arena = Arena(dataclasses.replace(game, simulator=control.BonusSimulator(game)), 0, 1e6)
     assert control._share_of_bonus(arena, towards_the_middle) == 0
     assert control._share_of_bonus(arena, lambda seen: towards_the_middle(seen) - [0, 2]) == 1
+
+
+def test_a_test_that_is_still_too_noisy_goes_on_but_convicts_nobody(monkeypatch):
+    """Each batch is noisier than the last, up to a point. Only the late ones hold a gain."""
+    random, played = np.random.default_rng(0), [0]
+
+    def noisier(_, episodes):
+        spread, mean = (1, 0) if played[0] < 10_000 else (3, 0) if played[0] < 50_000 else (3, 0.2)
+        played[0] += episodes.size
+        gains = random.normal(mean, spread, (episodes.size, 1))
+        return [Gains(gains, gains[:, 0], np.zeros(episodes.size, bool))]
+
+    monkeypatch.setattr(GainEstimator, "__call__", noisier)
+    static = vim_env.load_scenario("static")
+    setting = Setting.checked(static, "second-price", TINY, 0, "full", False, None, {}, intervals=4)
+    game = setting.game(setting.pilot((0,))[0])
+    lie, calm = game.seat(Script(later_shift=0.5)), Sample(np.zeros(500))
+    tested = evaluate(setting, setting.arena(game, "test", 1), lie, calm, 0.04)
+    assert tested.resolution < 0.04
+    assert tested.seems_to_pay
+    assert not tested.proves(setting.tolerance.amount)

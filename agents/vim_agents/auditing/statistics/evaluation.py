@@ -3,6 +3,9 @@
 Its length is settled beforehand, from the episodes on which the deviation was chosen. They are few,
 and may have missed a rare event, so a test that leaves a doubt is lengthened once. Only an
 interval's lower end can convict, which takes half of its error rate; so two looks keep within it.
+
+The longer test may itself meet a rare event, and end too noisy for a pass. It then goes on while
+its budget lasts. Those later looks never raise the lower end, so they can convict nobody.
 """
 
 import math
@@ -23,6 +26,7 @@ from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
 FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.
 
+_LOOKS_THAT_CONVICT, _MOST_LOOKS = 2, 5
 _OF_THE_TRUTH = 256  # episodes in a test of the truth, which gains 0 in each
 _RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
 _OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
@@ -93,7 +97,8 @@ def evaluate(
     def weighted_gains(played: Arena, episodes: Position) -> Floats:
         return paired_gain(played, deviation, episodes).gain * played.weights(episodes)
 
-    for _ in range(2):
+    highest_low = math.inf
+    for look in range(1, _MOST_LOOKS + 1):
         while (
             gains.count < fewest
             or (gains.count < to_measure and arena.progress < 1)
@@ -111,8 +116,14 @@ def evaluate(
         if chosen_on:
             gain = rare_draws.widened(bounded, arena, weighted_gains, gains.count)
         unseen = max(bounded.low - gain.low, gain.high - bounded.high)
+        gain = Estimate(gain.mean, min(gain.low, highest_low), gain.high)
         if not (precision and chosen_on) or gain.low > setting.tolerance.amount:
             break
+        if look >= _LOOKS_THAT_CONVICT:
+            blur = gains.resolution(CONFIDENCE, setting.intervals) + unseen
+            if max(blur, RARE_DRAWS_MARGIN * unseen) <= precision or arena.spent >= longest:
+                break
+            highest_low = gain.low
         counted = gains.count
         if gains.resolution(CONFIDENCE, setting.intervals) + unseen > precision:
             to_pass = _to_resolve(setting, gains, max(precision - unseen, precision / 2))
