@@ -69,7 +69,8 @@ def test_gymnasium_and_stable_baselines(settings):
     check_env(env)
     check_sb3_env(env)
     rivals = (len(env.scenario.bidders) - 1) * (settings["information"] == "full")
-    assert env.observation_space.shape == (12 + 5 * rivals + bool(env.scenario.rounds),)
+    after_rivals = bool(env.scenario.rounds) + 2 * env.scenario.has_limits
+    assert env.observation_space.shape == (12 + 5 * rivals + after_rivals,)
 
 
 @pytest.mark.parametrize("settings", [*SETTINGS[::5], SETTINGS[-1]])
