@@ -101,3 +101,10 @@ def test_reports_go_where_a_wide_prior_and_the_rivals_bid_are():
             return winner, payments - (abs(round.bids - 3.1) < 0.1)
 
     assert vim_env.check(scenario, Coupon, [5, 2], bidder=0).bidders[0].gain == pytest.approx(10)
+
+
+def test_the_error_of_a_rings_gain_covers_the_closed_form():
+    """Two bidders at second price keep the lower value, 1/3 a round, over a horizon of 10."""
+    for seed in range(6):
+        (ring,) = vim_env.check("static", "second-price", coalition=[0, 1], seed=seed).bidders
+        assert abs(ring.gain - 10 / 3) < 5 * ring.gain_error

@@ -173,8 +173,11 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
         count = _OWN_TYPES_IF_CHEAP
     strata = (np.arange(count) - 7 * np.arange(len(shares))[:, None]) % count  # Each leads in turn.
     own_shares = [(strata + shares[:, seats[0], None]) / count]
-    for at, seat in enumerate(seats[1:]):
-        own_shares.append((strata * _LATTICE[at % len(_LATTICE)] / count + shares[:, [seat]]) % 1)
+    # Evenly spread shifts could all meet the lattice in the same phase. Every profile would then
+    # err in the same direction, and the standard error would not show it. So they are independent.
+    shifts = np.random.default_rng([key, 1]).random((len(seats) - 1, len(shares), 1))
+    for at, shift in enumerate(shifts):
+        own_shares.append((strata * _LATTICE[at % len(_LATTICE)] / count + shift) % 1)
     priors = (scenario.bidders[seat].prior for seat in seats)
     own_types = np.stack([p.quantile(s) for p, s in zip(priors, own_shares, strict=True)], axis=-1)
     if problem.has_type and not problem.is_ring:
