@@ -119,9 +119,11 @@ def evaluate(
         gain = Estimate(gain.mean, min(gain.low, highest_low), gain.high)
         if not (precision and chosen_on) or gain.low > setting.tolerance.amount:
             break
+        # The verdict's own precision is known only later, so the rare draws get a margin too.
+        rare_draws_excess = RARE_DRAWS_MARGIN * unseen / (_PRECISION_MARGIN * precision)
         if look >= _LOOKS_THAT_CONVICT:
             blur = gains.resolution(CONFIDENCE, setting.intervals) + unseen
-            if max(blur, RARE_DRAWS_MARGIN * unseen) <= precision or arena.spent >= longest:
+            if (blur <= precision and rare_draws_excess <= 1) or arena.spent >= longest:
                 break
             highest_low = gain.low
         counted = gains.count
@@ -131,8 +133,8 @@ def evaluate(
             to_prove = _to_resolve(setting, gains, excess), _to_outweigh(setting, at_stake, excess)
             to_pass = max(to_pass, *to_prove)
         # More episodes leave less of the draws' tails unmet.
-        if 1 < (excess := RARE_DRAWS_MARGIN * unseen / precision) <= _OVERRUN:
-            fewest = int(counted * excess / _PRECISION_MARGIN)
+        if 1 < rare_draws_excess <= _OVERRUN / _PRECISION_MARGIN:
+            fewest = int(counted * rare_draws_excess)
         if counted >= fewest and (counted >= to_pass or arena.spent >= longest):
             break
     return Evaluation(
