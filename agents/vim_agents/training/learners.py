@@ -38,7 +38,10 @@ ONE_STEP, WHOLE_EPISODES = "one step", "whole episodes"
 # A noisy bidder keeps clear of a reserve, and its rivals learn to answer that. So in self-play the
 # noise ends far smaller than for a best response, and the learning rate shrinks with it.
 _FOR_SELF_PLAY = Annealing(
-    np.array([[0.4, 0.4], [0.03, 0.25]]), np.array([[0.5, 1.0], [0.01, 0.4]]), last_rate=0.03
+    np.array([[0.4, 0.4], [0.03, 0.25]]),
+    np.array([[0.5, 1.0], [0.003, 0.4]]),
+    last_rate=0.03,
+    seeks_equilibrium=True,
 )
 _ON_TRIAL = 0.3  # of the run. After it, the second way must be promising to go on.
 _DECIDED = 0.6  # of the run. After it, only the way that leads goes on.

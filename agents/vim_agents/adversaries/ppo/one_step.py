@@ -7,7 +7,7 @@ subtle flaws; but it never tells a lie that pays only through later lies.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from stable_baselines3 import PPO
@@ -35,6 +35,8 @@ class Annealing(NamedTuple):
     round_spread: np.ndarray
     last_rate: float = 1.0
     """Besides falling straight to 0, the learning rate shrinks geometrically by this factor."""
+    seeks_equilibrium: bool = False
+    """Whether the rivals learn too. A small bias in each best response then adds up."""
 
 
 FOR_A_BEST_RESPONSE = Annealing(
@@ -90,8 +92,8 @@ class OneStepLearner:
             arena, sizes.rounds, sizes.round_futures, round_view, opens=opens, plays_on=plays_on
         )
         self._parts = {
-            "opening": (self._opening, _model(self._opening, arena.seed, epochs=2)),
-            "rounds": (self._rounds, _model(self._rounds, arena.seed + 1, epochs=1)),
+            "opening": (self._opening, _model(self._opening, arena.seed, 2, annealing)),
+            "rounds": (self._rounds, _model(self._rounds, arena.seed + 1, 1, annealing)),
         }
         self.policy: NetworkPolicy = self._rounds.policy
         for part, (_, model) in self._parts.items():
@@ -124,6 +126,8 @@ class OneStepLearner:
         self._opening.policy = self._rounds.policy = self.policy
         rate = self._learning_rate * (1 - done) * self._annealing.last_rate**done
         set_schedule(model, rate, spread)
+        if self._annealing.seeks_equilibrium:
+            env.prevent_drift(spread)
         learn_once(model)
         batches = model.n_epochs * env.num_envs / model.batch_size
         env.arena.charge(_SAMPLE_STEPS * (model.n_epochs * env.num_envs + 256 * batches))
@@ -163,12 +167,16 @@ def learn_one_step(
     return learner.policy
 
 
-def _model(env: OneStepEnv, seed: int, epochs: int) -> PPO:
+def _model(env: OneStepEnv, seed: int, epochs: int, annealing: Annealing) -> PPO:
     batch_size = min(max(env.num_envs // 4, 256), env.num_envs)
-    return new_ppo(
-        env, seed, BanditPolicy, {"net_arch": {"pi": [64, 64], "vf": []}}, gamma=0.0, n_steps=1,
-        batch_size=batch_size, n_epochs=epochs,
-    )  # fmt: skip
+    settings: dict[str, Any] = {"batch_size": batch_size, "n_epochs": epochs}
+    if annealing.seeks_equilibrium:
+        # With little noise, a higher bid nearly always costs a little, and seldom wins much. PPO
+        # rescales each minibatch and clips its gradient. That mutes the rare wins, and bids would
+        # settle too low.
+        settings |= {"normalize_advantage": False, "max_grad_norm": np.inf}
+    layers = {"net_arch": {"pi": [64, 64], "vf": []}}
+    return new_ppo(env, seed, BanditPolicy, layers, gamma=0.0, n_steps=1, **settings)
 
 
 def _anneal(ends: np.ndarray, done: float) -> np.ndarray:

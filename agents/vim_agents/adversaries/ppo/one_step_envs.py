@@ -29,6 +29,8 @@ from vim_env.policies.playout import Position
 
 _RIVALS_SHOWN = 4  # In a crowd, more inputs would mostly add noise.
 _PULL = 0.15  # towards the truth in a crowd, in units of the rewards' spread
+_PULL_IN_SELF_PLAY = 0.04  # More would raise the bids of an equilibrium.
+_WAY_BACK = 0.1  # into the range of reports, in the same units
 _IDLE_SHARE = 0.05  # of the episodes in which no report seems to matter, kept all the same
 
 
@@ -83,6 +85,7 @@ class OneStepEnv(ArrayVecEnv):
         self.policy = NetworkPolicy(rivals=view.rivals if view else shown if is_ranked else None)
         self.random = np.random.default_rng(arena.keys(1))
         self._unit = 0.0
+        self._noise: float | None = None
         self.view = view or View(
             self.policy.rivals,
             *_standardising(self._narrowed(self._sample_observations(size))),
@@ -94,6 +97,26 @@ class OneStepEnv(ArrayVecEnv):
     @abstractmethod
     def _sample_observations(self, size: int) -> Floats32:
         """Return observations like those that the learner will meet."""
+
+    def prevent_drift(self, spread: Floats) -> None:
+        """From now on, add slight rewards that hold a policy where it can still learn.
+
+        A report that changes nothing has no gradient, so it drifts. When the rivals change, it may
+        then be too far from any report that matters. So a mean beyond the range of θ is drawn back
+        into the range, and a round's report is drawn towards the truth. `spread` is that of the
+        learner's two actions.
+        """
+        self._noise = float(spread[0] * self.view.to_outputs[0, 0])
+
+    def _way_back(self, actions: Floats32) -> Floats32:
+        """Return the reward for moving back into the range of θ."""
+        if self._noise is None:
+            return np.zeros(len(actions), np.float32)
+        offset = self.policy.outputs(self._seen)[:, 0]
+        mean = self._seen[:, layout.TRUE_THETA] + offset
+        outwards = np.sign(mean) * (np.abs(mean) > 1 + self._noise)
+        noise = (actions @ self.view.to_outputs)[:, 0] - offset
+        return (-_WAY_BACK * outwards * noise / self._noise).astype(np.float32)
 
     def _observe(self, position: Position) -> Floats32:
         return self.arena.observe(position)[:, 0]
@@ -138,7 +161,8 @@ class OpeningEnv(OneStepEnv):
         arena.step(pairs, self._with_antithetic(actions).reshape(-1, 1, 2))
         totals = arena.play_out(arena.futures(pairs, self.futures), arena.game.seat(self.policy))
         advantages = self._mean_differences(arena.summed(totals.utility))
-        return self.reset(), self._in_units(advantages), np.ones(size, bool), self._unread_infos()
+        rewards = self._in_units(advantages) + self._way_back(actions)
+        return self.reset(), rewards, np.ones(size, bool), self._unread_infos()
 
 
 class RoundEnv(OneStepEnv):
@@ -229,9 +253,11 @@ class RoundEnv(OneStepEnv):
             afterwards = arena.game.seat(self.policy) if self._plays_on else None
             later = arena.summed(arena.play_out(pairs, afterwards, "pairs meet").utility)
             advantages[apart] += arena.scenario.discount * self._mean_differences(later)
-        rewards = self._in_units(advantages)
+        rewards = self._in_units(advantages) + self._way_back(actions)
         if arena.game.lie_scale < 1:
             rewards -= _PULL * self._moved_from_truth(actions)
+        elif self._noise is not None:
+            rewards -= _PULL_IN_SELF_PLAY * self._moved_from_truth(actions)
         ended = arena.simulator.ends(played.episodes)
         if ended.any():
             played.put(np.flatnonzero(ended), self._opened(int(ended.sum())))
