@@ -6,6 +6,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vim_env.analysis.seats import label_of
 from vim_env.base.wording import spanned, written
 from vim_env.model.scenario import Scenario
 
@@ -19,6 +20,12 @@ def listed(numbers: ArrayLike, digits: int = 3) -> str:
 
 def sentence(words: str) -> str:
     return f"{words[0].upper()}{words[1:]}."
+
+
+def who_gains(scenario: Scenario, seats: Sequence[int], types: ArrayLike, gain: float) -> str:
+    """As in "with types 0.9, 0.5, bidder 0 gains 4". The types are left out if nobody has one."""
+    gains = f"{label_of(scenario, seats)} gains {written(gain, 4)}"
+    return f"with types {listed(types, 4)}, {gains}" if scenario.has_type.any() else gains
 
 
 def change_of_shares(scenario: Scenario, was: Sequence[float], now: Sequence[float]) -> str:

@@ -50,7 +50,7 @@ class SpendingCompared(Record):
 def declares(bidder: Bidder, declared: float, true: float) -> str:
     """As in "declares a target of 1.2 in place of 2"."""
     return "declares a {} of {} in place of {}".format(
-        bidder.type_name, *told_apart(declared, true)
+        bidder.spending.private_limit, *told_apart(declared, true)
     )
 
 

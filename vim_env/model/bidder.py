@@ -123,7 +123,6 @@ class Bidder:
             require_one_distribution(self.spending)
         self.prior, self.chain, self.name = as_prior(prior), chain, name
         self.has_type: bool = self.prior.width > 0
-        self.type_name = self.spending.private_limit or "θ"
         self.bids_by_type = self.has_type and not self.spending.private_limit
         """Whether a report of θ changes its bid. If not, only a report of e can."""
         self.reports = _report_range(reports, self.prior)

@@ -4,6 +4,8 @@ The mechanism needs one thing of a prior: the inverse hazard rate h(θ) = (1 −
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -244,3 +246,15 @@ def as_prior(prior: Any) -> Prior:
         )
     low, high = prior.support()
     return SciPyPrior(float(low), float(high), prior).require_not_negative()
+
+
+@contextmanager
+def named(key: str) -> Iterator[None]:
+    """Reword an error from the block for a distribution that stands under another key.
+
+    A distribution's own messages open with the key `prior`.
+    """
+    try:
+        yield
+    except InputError as error:
+        raise InputError(key + str(error).removeprefix("prior")) from None

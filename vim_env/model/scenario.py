@@ -1,7 +1,7 @@
 """A scenario: the terms of sale and the bidders, with their tables laid end to end for kernels."""
 
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -87,6 +87,7 @@ class Scenario:
         if not self.bidders or not all(isinstance(each, Bidder) for each in self.bidders):
             raise InputError("bidders must be a list of at least one Bidder.")
         limited = [number for number, each in enumerate(self.bidders) if each.spending_keys]
+        self._advertisers = limited
         self.has_limits = bool(limited)
         """Whether any bidder has a budget, a target or a cost of money."""
         if limited:
@@ -181,12 +182,16 @@ class Scenario:
                     "--ignore-assumptions (ignore_assumptions=True in Python)."
                 )
 
+    def has_advertiser(self, seats: Iterable[int]) -> bool:
+        """Whether any of these bidders has a budget, a target or a cost of money."""
+        return any(seat in self._advertisers for seat in seats)
+
     def why_not_quasilinear(self) -> str | None:
         """Return a clause that names a bidder with limits, if there is one."""
-        for number, bidder in enumerate(self.bidders if self.has_limits else ()):
-            if bidder.spending_keys:
-                return f"{self.label(number)} has a {bidder.spending_keys[0]}"
-        return None
+        if not self._advertisers:
+            return None
+        first = self._advertisers[0]
+        return f"{self.label(first)} has a {self.bidders[first].spending_keys[0]}"
 
     def refusal_of_limits(self, needer: str) -> str | None:
         """Say why a mechanism that rests on value minus payment is unfit here, if it is."""

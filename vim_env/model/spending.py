@@ -26,7 +26,7 @@ import numpy as np
 
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.errors import InputError
-from vim_env.model.priors import Prior, as_prior
+from vim_env.model.priors import Prior, as_prior, named
 
 KEYS = ("budget", "target", "cost_of_money")
 
@@ -102,10 +102,8 @@ def _is_distribution(given: Any) -> bool:
 
 
 def _as_distribution(key: str, given: Any) -> Prior:
-    try:
+    with named(key):
         return as_prior(given)
-    except InputError as error:  # A distribution's message opens with the key `prior`.
-        raise InputError(key + str(error).removeprefix("prior")) from None
 
 
 def _as_number(key: str, given: Any, kinds: str) -> float:

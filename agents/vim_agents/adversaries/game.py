@@ -70,16 +70,16 @@ class Game:
         rivals_remember = bool(start_of(self.rivals, 1).size)
         counts = not self.simulator.known.ignores_counts
         remembers = bool(self.simulator.mechanism.memory_size) or counts or rivals_remember
-        return remembers or self.has_limits
+        return remembers or self.can_break_a_limit
 
     @cached_property
-    def has_limits(self) -> bool:
+    def can_break_a_limit(self) -> bool:
         """Whether any of the seats has a budget or a target that it could break."""
         return any(member.spending.can_break for member in self.members)
 
     def totals(self, episodes: Episodes) -> Floats:
         """Return the seats' value and spend so far, or no columns where those decide nothing."""
-        if not self.has_limits:
+        if not self.can_break_a_limit:
             return episodes.totals[:, :0]
         seats = list(self.seats)
         return np.hstack([episodes.value_won[:, seats], episodes.spent[:, seats]])

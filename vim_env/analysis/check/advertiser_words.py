@@ -6,7 +6,7 @@ from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Questions
 from vim_env.analysis.check.best_response.totals import Play, TotalsProblem
 from vim_env.analysis.check.best_response.walk import Lies, walk
-from vim_env.analysis.lie_words import listed, sentence
+from vim_env.analysis.lie_words import sentence, who_gains
 from vim_env.analysis.spending import (
     SpendingCompared,
     declares,
@@ -14,7 +14,7 @@ from vim_env.analysis.spending import (
     what_it_brings,
 )
 from vim_env.base.arrays import Floats
-from vim_env.base.wording import told_apart, written
+from vim_env.base.wording import told_apart
 
 
 def describe_advertisers_lie(
@@ -36,8 +36,7 @@ def describe_advertisers_lie(
         deeds.append(f"misreports in the rounds, starting in round {lie.first_lie}")
     deeds.append(what_it_brings([bidder], SpendingCompared(truth.spending, lie.spending)))
 
-    gains = f"{scenario.label(seat)} gains {written(gain, 4)}"
-    sentences = [f"with types {listed(types, 4)}, {gains}" if scenario.has_type.any() else gains]
+    sentences = [who_gains(scenario, [seat], types, gain)]
     sentences.append(f"it {', '.join(deeds)}")
     if truth.spending.broken:
         sentences.append(f"the truth breaks a limit in {share_of_episodes(truth.spending.broken)}")

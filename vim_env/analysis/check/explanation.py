@@ -13,8 +13,13 @@ from vim_env.analysis.check.best_response.questions import Answers, Questions
 from vim_env.analysis.check.best_response.reports import near_rivals, one_bids, reports_at
 from vim_env.analysis.check.best_response.scouting import edges
 from vim_env.analysis.check.best_response.walk import Lies, walk
-from vim_env.analysis.lie_words import change_of_shares, listed, rounds_in_words, sentence
-from vim_env.analysis.seats import label_of
+from vim_env.analysis.lie_words import (
+    change_of_shares,
+    listed,
+    rounds_in_words,
+    sentence,
+    who_gains,
+)
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.wording import written
 
@@ -30,9 +35,7 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
         "its first reports are true" if problem.is_ring else "its first report is true"
     )
     later = _Narrator(problem, types, first_report, least=1e-6 * gain).describe()
-    has_types = space.scenario.has_type.any()
-    gains = f"{label_of(space.scenario, space.seats)} gains {written(gain, 4)}"
-    sentences = [f"with types {listed(types, 4)}, {gains}" if has_types else gains]
+    sentences = [who_gains(space.scenario, space.seats, types, gain)]
     if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
         later[0] = f"for example, {later[0]}"
     sentences += [opening] * problem.has_type + (later or [f"after that {_TRUTH}"])

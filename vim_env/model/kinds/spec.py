@@ -108,15 +108,13 @@ PriorSpec = UniformSpec | BetaSpec | ExponentialSpec | NormalSpec | LogNormalSpe
 
 def distribution(key: str, spec: PriorSpec, signed: bool = False) -> priors.Prior:
     """Build the distribution under that key. Only a `signed` one may reach below 0."""
-    try:
+    with priors.named(key):
         built = spec.build()
         if isinstance(spec, HistogramSpec) and built.low < 0 and not signed:
             raise InputError(f"prior.edges start at {built.low:g}; none may be below 0.")
         if np.log10(max(built.high, -built.low)) > limits.VALUE_DIGITS and key != "prior":
             raise InputError(f"prior.high is {built.high:g}; the limit is 1e{limits.VALUE_DIGITS}.")
         return built if signed else built.require_not_negative()
-    except InputError as error:  # A distribution's message opens with the key `prior`.
-        raise InputError(key + str(error).removeprefix("prior")) from None
 
 
 def _form_of_limit(given: object) -> str:

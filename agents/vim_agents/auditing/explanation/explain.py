@@ -73,7 +73,7 @@ def explain(
     )
     if lie.tactics and lie.gains.mean() > 0:
         words += f" The smallest lie that pays{where}: {smallest}."
-    is_advertiser = any(member.spending_keys for member in arena.game.members)
+    is_advertiser = arena.scenario.has_advertiser(arena.seats)
     describe = effect_on_advertiser if is_advertiser else effect_of
     some_futures = lie.futures.take(np.arange(min(lie.futures.size, 256)))
     if effect := describe(arena, lie.deviation, some_futures):

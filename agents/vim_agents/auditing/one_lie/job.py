@@ -207,7 +207,8 @@ class _Test:
 
     def _lowest_utility(self, survey: Survey) -> UtilityAfterHistory | None:
         arena, histories = self._arena, survey.some_rounds(4096)
-        if arena.game.has_limits:  # After its own lies have broken a limit, any bidder would lose.
+        # After its own lies have broken a limit, any bidder would lose.
+        if arena.game.can_break_a_limit:
             histories = histories.take(np.flatnonzero(histories.are_truthful))
 
         def losses(rows: Ints, futures: int) -> Floats:

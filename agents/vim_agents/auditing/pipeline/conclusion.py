@@ -113,9 +113,9 @@ class Conclusion:
         )
 
     def _spending(self, best: Finding) -> SpendingCompared | None:
-        game = self.setting.game(self.target)
-        if not any(member.spending_keys for member in game.members):
+        if not self.setting.scenario.has_advertiser(self.target.seats):
             return None
+        game = self.setting.game(self.target)
         arena = self.setting.arena(game, "spending", np.inf)
         episodes, deviation = arena.start(FEWEST_EPISODES), game.seat(best.result.policy)
         return compare_spending(arena, deviation, episodes, arena.weights(episodes))

@@ -21,10 +21,6 @@ class TooManyStatesError(DeclinedError):
     """A grid of fewer reports may reach fewer states."""
 
 
-class TooManyTotalsError(DeclinedError):
-    """The value and the spend of a bidder with limits take too many values to follow."""
-
-
 class Allowance:
     """`spent` is all work so far. `bulk` leaves out the overhead of calls, which a batch shares."""
 

@@ -108,8 +108,7 @@ class Problem:
     @cached_property
     def follows_totals(self) -> bool:
         """Whether the liar has a budget, a target or a cost of money: see `totals`."""
-        bidders = self.space.scenario.bidders
-        if not any(bidders[seat].spending_keys for seat in self.space.seats):
+        if not self.space.scenario.has_advertiser(self.space.seats):
             return False
         if self.is_ring:
             raise DeclinedError("has a ring with a budget or a target, whose totals are too many")

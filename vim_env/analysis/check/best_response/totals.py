@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from vim_env.analysis.check.best_response.allowance import TooManyTotalsError
+from vim_env.analysis.check.best_response.allowance import DeclinedError
 from vim_env.analysis.check.best_response.joint import spans
 from vim_env.analysis.check.best_response.numbering import Numbering
 from vim_env.analysis.check.best_response.questions import Answers, Questions, joined
@@ -202,7 +202,7 @@ class TotalsProblem:
         if self._numbers > _MOST_NUMBERS:
             if openings > 1:
                 raise CrowdedWalkError
-            raise TooManyTotalsError("lets the bidder's value and spend reach too many totals")
+            raise DeclinedError("lets the bidder's value and spend reach too many totals")
         problem.allowance.spend(numbers * _STEPS_PER_NUMBER, _STEPS_PER_ROUND)
 
 
