@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from runs import print_table
 
-from vim_agents.auditing.setting import CONFIDENCE
-from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES
+from vim_env.analysis.thresholds import CONFIDENCE, FEWEST_EPISODES
 from vim_env.probability.intervals import Sample
 
 TRIALS = 20_000

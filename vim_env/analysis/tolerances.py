@@ -9,6 +9,7 @@ import math
 import numbers
 from typing import NamedTuple, TypeAlias
 
+from vim_env.analysis.thresholds import DEFAULT_TOLERANCE
 from vim_env.analysis.verdicts import rounding
 from vim_env.base.errors import InputError
 from vim_env.mechanisms.guard.guarded import Guarded
@@ -64,7 +65,7 @@ def choose_tolerance(tolerance: ToleranceLike, mechanism: Mechanism) -> Toleranc
     """
     given, default = require_tolerance(tolerance), mechanism.error_bound
     if default is None:
-        default = 1e-6 * mechanism.scenario.largest_value
+        default = DEFAULT_TOLERANCE * mechanism.scenario.largest_value
         if isinstance(mechanism, Guarded):
             default = max(default, mechanism.borrowed_error_bound())
     least = rounding(mechanism.scenario)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from vim_env.analysis.thresholds import ROUNDING
 from vim_env.model.scenario import Scenario
 
 VIOLATION = "violation"
@@ -12,7 +13,7 @@ INCONCLUSIVE = "inconclusive"
 
 def rounding(scenario: Scenario) -> float:
     """Return a difference in utility so small that rounding alone could make it."""
-    return 1e-12 * scenario.largest_value * scenario.horizon
+    return ROUNDING * scenario.largest_value * scenario.horizon
 
 
 class Gain(NamedTuple):

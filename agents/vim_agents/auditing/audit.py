@@ -13,11 +13,12 @@ from vim_agents.auditing.one_lie.results import OneLie
 from vim_agents.auditing.pipeline.run import Run, count_intervals
 from vim_agents.auditing.report import folder
 from vim_agents.auditing.results import FORMAT, Audit
-from vim_agents.auditing.setting import CONFIDENCE, Setting
+from vim_agents.auditing.setting import Setting
 from vim_agents.execution.processes import count_processes
 from vim_agents.saved_policies.profiles import load_profile
 from vim_env.analysis import verdicts
 from vim_env.analysis.seats import seats_to_try
+from vim_env.analysis.thresholds import CONFIDENCE
 from vim_env.analysis.tolerances import ToleranceLike, require_tolerance
 from vim_env.auction.observations import INFORMATION
 from vim_env.base.errors import InputError, require_choice, require_integer

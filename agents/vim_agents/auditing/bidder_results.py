@@ -6,8 +6,8 @@ from typing import Any
 from vim_agents.auditing.one_lie.results import AnyHistory
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WeakestType, WorstType
-from vim_env.analysis.check.results import STANDARD_ERRORS
 from vim_env.analysis.spending import SpendingCompared
+from vim_env.analysis.thresholds import STANDARD_ERRORS
 from vim_env.base.records import Record
 from vim_env.probability.intervals import Estimate
 

@@ -31,8 +31,6 @@ from vim_env.policies.seating import SeatedPolicy
 from vim_env.probability import streams
 from vim_env.probability.intervals import Sample
 
-CONFIDENCE = 0.999
-
 _PILOT_EPISODES = 2048  # Enough for a rough stake, and to see which types win.
 _SHARE_EPISODES = 30_000  # These measure a utility to about a hundredth.
 

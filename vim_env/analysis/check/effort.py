@@ -24,10 +24,10 @@ from vim_env.analysis.check.best_response.problem import (
     Problem,
     Scouted,
 )
-from vim_env.analysis.check.best_response.reports import GRID_POINTS
 from vim_env.analysis.check.best_response.search import BestResponses
 from vim_env.analysis.check.results import BidderCheck
 from vim_env.analysis.check.summary import BLOCKS, Summary
+from vim_env.analysis.thresholds import GRID_POINTS
 from vim_env.auction.examination import examine
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism

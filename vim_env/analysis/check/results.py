@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from vim_env.analysis.by_type import WeakestType, WorstType
+from vim_env.analysis.thresholds import STANDARD_ERRORS
 from vim_env.analysis.verdicts import Gain, judge
 from vim_env.base.records import Record
 from vim_env.base.version import VERSION
-
-STANDARD_ERRORS = 3  # They err on the high side, so this is as sure as an audit's interval.
 
 
 class TypeCheck(NamedTuple):

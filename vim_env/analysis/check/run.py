@@ -14,11 +14,11 @@ from vim_env.analysis.check.best_response.allowance import (
     TooMuchWorkError,
 )
 from vim_env.analysis.check.best_response.joint import JointSpace, joint_states
-from vim_env.analysis.check.best_response.reports import GRID_POINTS
 from vim_env.analysis.check.best_response.walk import MOST_STATES_WITH_MEMORY
 from vim_env.analysis.check.effort import Checker
 from vim_env.analysis.check.results import BidderCheck, Check
 from vim_env.analysis.seats import label_of, seats_to_try
+from vim_env.analysis.thresholds import GRID_POINTS
 from vim_env.analysis.tolerances import ToleranceLike, choose_tolerance
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError

@@ -11,7 +11,8 @@ from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.search import BestResponses, truthful_outcomes
 from vim_env.analysis.check.explanation import describe_lie
 from vim_env.analysis.check.extremes import highest_type
-from vim_env.analysis.check.results import STANDARD_ERRORS, BidderCheck, MemberCheck, TypeCheck
+from vim_env.analysis.check.results import BidderCheck, MemberCheck, TypeCheck
+from vim_env.analysis.thresholds import STANDARD_ERRORS
 from vim_env.base.arrays import Floats
 from vim_env.probability.intervals import Sample
 

@@ -14,6 +14,7 @@ from vim_agents.adversaries.planner.menu_play import MenuPlay
 from vim_agents.adversaries.planner.opening import opened
 from vim_agents.adversaries.planner.plan import Plan
 from vim_agents.adversaries.planner.trees import Forest
+from vim_env.analysis.thresholds import SHORTFALL_STANDARD_ERRORS
 
 _HORIZONS = 2.5  # Each round up to here has its own tree. A twelfth of the weight lies beyond.
 _HORIZONS_WITHOUT_MEMORY = 1.5  # With no calendar to follow, one tree serves sooner for all rounds.
@@ -48,7 +49,9 @@ class PlannerAdversary:
         if arena.game.has_memory:  # Else the other adversaries, which are quieter, are enough.
             # The menu may be too coarse to match a good profile, but it does hold the truth.
             loss = 0.0 if arena.game.baseline else -curve.latest.mean
-            arena.quality = SearchQuality(passes * episodes, loss - 3 * curve.latest.standard_error)
+            arena.quality = SearchQuality(
+                passes * episodes, loss - SHORTFALL_STANDARD_ERRORS * curve.latest.standard_error
+            )
         return plans[::-1]
 
 

@@ -21,8 +21,9 @@ from vim_agents.auditing.one_lie.scan import Candidates
 from vim_agents.auditing.one_lie.search import LieSearch
 from vim_agents.auditing.one_lie.survey import Survey
 from vim_agents.auditing.one_lie.words import history_of, record_of
-from vim_agents.auditing.setting import CONFIDENCE, Setting, Target
+from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.evaluation import value_at_stake
+from vim_env.analysis.thresholds import CONFIDENCE
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.records import Progress
 from vim_env.base.wording import with_interval

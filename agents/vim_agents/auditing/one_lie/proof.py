@@ -20,16 +20,16 @@ from vim_agents.auditing.one_lie.futures import (
     without_ending,
 )
 from vim_agents.auditing.one_lie.histories import History, Lies, replayed
-from vim_agents.auditing.setting import CONFIDENCE, Setting
+from vim_agents.auditing.setting import Setting
 from vim_agents.auditing.statistics import rare_draws
-from vim_agents.auditing.statistics.doubts import FEWEST_CHANGES
 from vim_agents.auditing.statistics.evaluation import value_at_stake
+from vim_env.analysis.thresholds import CONFIDENCE, FEWEST_CHANGES, FEWEST_FUTURES
 from vim_env.base.arrays import Floats
 from vim_env.mechanisms.guard.known import ROUND_DRAWS
 from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
-_PILOT, _FEWEST = 256, 2000  # futures
+_PILOT = 256  # futures
 _LONGEST = 2.0  # times the steps of the whole search
 _WORTH_A_TEST = 2.0  # Standard errors of the pilot. A lie that falls short of them is dropped.
 
@@ -65,7 +65,7 @@ def prove_gain(
         (10 * pilot.std() / excess) ** 2,
         2 * FEWEST_CHANGES / np.mean(pilot != 0),
     )
-    count = int(max(min(needed * _PILOT / len(pilot), affordable), _FEWEST))
+    count = int(max(min(needed * _PILOT / len(pilot), affordable), FEWEST_FUTURES))
     gains = _sample(lambda count: gauge.gains(position, lie, count)[0], count, arena)
     if len(gains) < 2:
         return None
@@ -102,7 +102,7 @@ def measure_utility(arena: Arena, position: Position) -> Estimate:
     sample = Sample(_sample(draw, _PILOT, arena))
     if sample.mean >= -arena.rounding:
         return sample.estimate(CONFIDENCE)
-    sample = Sample(_sample(draw, _FEWEST, arena))
+    sample = Sample(_sample(draw, FEWEST_FUTURES, arena))
     return rare_draws.widened(sample.estimate(CONFIDENCE), arena, figure, sample.count)
 
 

@@ -8,8 +8,9 @@ from vim_agents.auditing.pipeline.parts import Stages
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics.by_type import weakest_type
 from vim_agents.auditing.statistics.doubts import Stake
-from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, ByStratum, even_batch
+from vim_agents.auditing.statistics.evaluation import ByStratum, even_batch
 from vim_env.analysis.by_type import WeakestType
+from vim_env.analysis.thresholds import FEWEST_EPISODES
 from vim_env.base.arrays import Floats
 from vim_env.base.records import Progress
 from vim_env.probability.intervals import Sample

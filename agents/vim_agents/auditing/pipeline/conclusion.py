@@ -14,16 +14,16 @@ from vim_agents.auditing.one_lie.job import OneLieFinding
 from vim_agents.auditing.pipeline.adversary_job import Finding
 from vim_agents.auditing.pipeline.baseline import BaselineFigures
 from vim_agents.auditing.pipeline.parts import Stages
-from vim_agents.auditing.setting import CONFIDENCE, Setting, Target
+from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import doubts
 from vim_agents.auditing.statistics.by_type import worst_type
-from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES
 from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WorstType
 from vim_env.analysis.check.run import BidderCheck
 from vim_env.analysis.seats import label_of
 from vim_env.analysis.spending import SpendingCompared
+from vim_env.analysis.thresholds import CONFIDENCE, FEWEST_EPISODES
 from vim_env.base.records import Progress
 from vim_env.base.wording import written
 from vim_env.mechanisms.registry import is_builtin

@@ -15,8 +15,9 @@ from vim_agents.adversaries.arena import Adversary, Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.planner.adversary import PlannerAdversary
 from vim_agents.adversaries.ppo.adversary import PPOAdversary
-from vim_agents.auditing.statistics.doubts import LEAST_CONTROL_SHARE, Control
+from vim_agents.auditing.statistics.doubts import Control
 from vim_agents.auditing.statistics.with_cell import WithCell
+from vim_env.analysis.thresholds import LEAST_CONTROL_SHARE
 from vim_env.auction.episodes import Episodes
 from vim_env.auction.simulator import Outcome, Reports, Simulator
 from vim_env.base.arrays import Bools, Floats

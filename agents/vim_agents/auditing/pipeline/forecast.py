@@ -19,7 +19,7 @@ from vim_agents.auditing.pipeline.adversary_job import AdversaryJob
 from vim_agents.auditing.pipeline.exact import Exact
 from vim_agents.auditing.setting import Setting, Target
 from vim_agents.auditing.statistics import rare_draws
-from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES
+from vim_env.analysis.thresholds import FEWEST_EPISODES
 from vim_env.base.arrays import Floats, Floats32
 from vim_env.base.jit import working_seconds
 from vim_env.policies.deviations import Deviation, start_of

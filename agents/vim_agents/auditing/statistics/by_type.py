@@ -9,12 +9,12 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import amounts, paired_gain
 from vim_agents.adversaries.strata import STRATA
-from vim_agents.auditing.setting import CONFIDENCE, Setting
+from vim_agents.auditing.setting import Setting
 from vim_agents.auditing.statistics import rare_draws
-from vim_agents.auditing.statistics.doubts import FEWEST_CHANGES
-from vim_agents.auditing.statistics.evaluation import FEWEST_EPISODES, value_at_stake
+from vim_agents.auditing.statistics.evaluation import value_at_stake
 from vim_agents.auditing.statistics.rare_draws import Figure
 from vim_env.analysis.by_type import WeakestType, WorstType
+from vim_env.analysis.thresholds import CONFIDENCE, FEWEST_CHANGES, FEWEST_EPISODES
 from vim_env.base.arrays import Floats
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position

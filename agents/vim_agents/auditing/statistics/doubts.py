@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 from vim_agents.adversaries.arena import SearchQuality
 from vim_agents.auditing.bidder_results import AdversaryResult
+from vim_env.analysis.thresholds import (
+    FEWEST_CHANGES,
+    LEAST_CONTROL_SHARE,
+    LUCK_STANDARD_ERRORS,
+    PRECISION_OF_TYPICAL_VALUE,
+    PRECISION_OF_UTILITY,
+    PRECISION_OF_VALUE_WON,
+    RARE_DRAWS_MARGIN,
+)
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
-
-FEWEST_CHANGES = 200  # episodes; with fewer, a mean is too far from normal to trust its interval
-LEAST_CONTROL_SHARE = 0.5  # More would fail sound searches on small budgets.
-RARE_DRAWS_MARGIN = 4  # What they could add is only a first-order estimate.
-
-# What a pass must resolve, as shares of a stake. Half as much takes four times the episodes.
-_OF_UTILITY, _OF_VALUE_WON, _OF_TYPICAL_VALUE = 0.05, 0.0025, 0.0001
 
 
 class Stake(NamedTuple):
@@ -24,9 +26,11 @@ class Stake(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, utility: float, value_won: float) -> "Stake":
-        precision = max(_OF_UTILITY * abs(utility), _OF_VALUE_WON * abs(value_won))
+        precision = max(
+            PRECISION_OF_UTILITY * abs(utility), PRECISION_OF_VALUE_WON * abs(value_won)
+        )
         if not value_won:  # It never wins.
-            floor = _OF_TYPICAL_VALUE * scenario.typical_value * scenario.horizon
+            floor = PRECISION_OF_TYPICAL_VALUE * scenario.typical_value * scenario.horizon
             precision = max(precision, floor)
         return cls(utility, precision)
 
@@ -83,7 +87,7 @@ def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[st
 
 def quality_doubts(kind: str, quality: SearchQuality, spread: float, limit: Limit) -> Iterator[str]:
     """A test cannot show a lie that the search overlooked. `spread` is of one episode's gain."""
-    if limit.is_passed_by(noise := 2 * spread / quality.episodes**0.5):
+    if limit.is_passed_by(noise := LUCK_STANDARD_ERRORS * spread / quality.episodes**0.5):
         yield f"luck hid any gain under {written(noise)} from the {kind}'s search, {limit}"
     yield from loss_doubts(
         f"the {kind}'s last plan, which it expected to pay,", quality.shortfall, limit

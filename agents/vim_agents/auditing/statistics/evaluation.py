@@ -16,24 +16,28 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.estimator import GainEstimator, paired_gain
 from vim_agents.adversaries.strata import STRATA, stratum_of
-from vim_agents.auditing.setting import CONFIDENCE, Setting
+from vim_agents.auditing.setting import Setting
 from vim_agents.auditing.statistics import rare_draws
-from vim_agents.auditing.statistics.doubts import FEWEST_CHANGES, RARE_DRAWS_MARGIN
+from vim_env.analysis.thresholds import (
+    CONFIDENCE,
+    FEWEST_CHANGES,
+    FEWEST_EPISODES,
+    LOOKS_THAT_CONVICT,
+    RARE_DRAWS_MARGIN,
+    SUSPICIOUS_STANDARD_ERRORS,
+)
 from vim_env.base.arrays import Floats
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Estimate, Sample, unseen_chance
 
-FEWEST_EPISODES = 10_000  # Enough to meet an event that comes once in 1,000, all but surely.
-
-_LOOKS_THAT_CONVICT, _MOST_LOOKS = 2, 5
+_MOST_LOOKS = 5
 _OF_THE_TRUTH = 256  # episodes in a test of the truth, which gains 0 in each
 _RELATIVE_ERROR = 0.01  # A clear gain is measured to this standard error, if the budget allows.
-_OVERRUN, _LEAST_OVERRUN = 4, 40e6  # How far a test may go beyond its budget to be precise enough.
+_OVERRUN = 4  # To be precise enough, a test may take so many times its budget.
+_LEAST_OVERRUN = 40e6  # It may always take so many steps.
 _PRECISION_MARGIN = 0.75  # A test aims this much finer, as its noise is only estimated.
-# Standard errors above the tolerance, short of a proof. Fewer would waste time on luck, or leave a
-# truthful mechanism inconclusive more often; more would pass a lie that all but surely pays.
-_WORTH_A_LOOK, _NO_PASS = 2.5, 3.0
+_WORTH_A_LOOK = 2.5  # Standard errors above the tolerance. Fewer would waste time on luck.
 
 
 @dataclass
@@ -121,7 +125,7 @@ def evaluate(
             break
         # The verdict's own precision is known only later, so the rare draws get a margin too.
         rare_draws_excess = RARE_DRAWS_MARGIN * unseen / (_PRECISION_MARGIN * precision)
-        if look >= _LOOKS_THAT_CONVICT:
+        if look >= LOOKS_THAT_CONVICT:
             blur = gains.resolution(CONFIDENCE, setting.intervals) + unseen
             if (blur <= precision and rare_draws_excess <= 1) or arena.spent >= longest:
                 break
@@ -145,7 +149,8 @@ def evaluate(
         spread=gains.standard_error * gains.count**0.5,
         episodes=gains.count,
         changed_episodes=changes,
-        seems_to_pay=gains.mean - _NO_PASS * gains.standard_error > setting.tolerance.amount,
+        seems_to_pay=gains.mean - SUSPICIOUS_STANDARD_ERRORS * gains.standard_error
+        > setting.tolerance.amount,
         unseen=unseen,
         by_type=by_type.means,
         by_seat=(by_seat / gains.count).tolist(),

@@ -9,7 +9,6 @@ from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.base.arrays import Floats, Ints
 from vim_env.model.bidder import Bidder
 
-GRID_POINTS = 161  # More find narrower flaws, at more work. The 160 gaps halve evenly five times.
 _CROWDED = 3  # quantiles between two even points; more than this join the grid
 _RIVALS_TO_MATCH = 32  # Each adds three reports in a state. Only a larger crowd has more.
 _FEWEST_ROUND_NUMBERS, _BETWEEN = 200, 1500  # of a fine grid
