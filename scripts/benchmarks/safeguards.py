@@ -28,7 +28,7 @@ TIMED = [
     (runner.Runner, "_compare", SAMPLED),
     (guarded.Guarded, "_probe", SAMPLED),
     (guarded.Guarded, "_recall", SAMPLED),
-    (guarded, "unnoted_uses", SAMPLED),
+    (guarded, "hidden_inputs", SAMPLED),
     (setting, "examine", SAMPLED),
     (runner._Loop, "__init__", COMPILING),
     (runner._Loop, "run", RUNNING),

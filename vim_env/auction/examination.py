@@ -12,7 +12,7 @@ import numpy as np
 from vim_env.auction.actions import decode
 from vim_env.auction.simulator import Simulator
 from vim_env.base.errors import MechanismError, UnsoundError
-from vim_env.mechanisms.guard.known import FIRST_REPORTS, Known
+from vim_env.mechanisms.guard.known import FIRST_REPORTS, KnownBehaviour
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.probability import streams
 
@@ -21,10 +21,15 @@ _SPREADS = (0.3, 0.3, 0.6, 1.0, 1.5, 1.5, 0.6)
 """How far the actions of each step reach. Those past 1 are clipped to the ends of the range."""
 
 
-def examine(mechanism: Mechanism, seats: Sequence[int] = ()) -> Known:
-    """Return the claims that it bears out. That on first reports is about those of the `seats`."""
-    simulator = Simulator(mechanism.scenario, mechanism, known=Known(is_examined=True))
-    usual, alike = _answers(simulator, []), False
+def examine(mechanism: Mechanism, seats: Sequence[int] = ()) -> KnownBehaviour:
+    """Probe the mechanism, and record which inputs it uses.
+
+    Dependence on first reports is tested only for the bidders in `seats`. With no seats, the
+    mechanism is assumed to depend on them.
+    """
+    simulator = Simulator(mechanism.scenario, mechanism, known=KnownBehaviour(is_examined=True))
+    usual = _answers(simulator, [])
+    alike = False
     if seats:
         pairs = zip_longest(usual, _answers(simulator, list(seats)), fillvalue=np.empty(0))
         alike = all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
@@ -32,7 +37,11 @@ def examine(mechanism: Mechanism, seats: Sequence[int] = ()) -> Known:
 
 
 def _answers(simulator: Simulator, other_openers: list[int]) -> list[np.ndarray]:
-    """It ends early at a report that the mechanism cannot take, which a real run may not make."""
+    """Return all that the mechanism answers, when the `other_openers` change their first reports.
+
+    The episodes end early at a report that the mechanism refuses. That is no error, since a real
+    run may never make such a report.
+    """
     episodes = simulator.start(streams.first_keys(streams.root_key(0), 0, _EPISODES))
     random, everyone, answers = np.random.default_rng(0), np.arange(simulator.bidders), []
     for step, spread in enumerate(_SPREADS):

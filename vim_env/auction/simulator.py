@@ -7,7 +7,7 @@ round. Rewards here are not discounted. Past a last round, a step asks nothing a
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,16 @@ from vim_env.auction.episodes import Episodes
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
 from vim_env.base.jit import kernel
 from vim_env.base.subroutines import inline_subroutine
-from vim_env.mechanisms.guard.known import SHARES, Known, Uses
+from vim_env.mechanisms.guard.known import SHARES, InputsUsed, KnownBehaviour
 from vim_env.mechanisms.interface import PAST, Counts, Mechanism, Opening, RandomStream, Round
 from vim_env.mechanisms.shares import as_shares
 from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 from vim_env.probability.streams import ENDING, EXPERIENCE, uniform
+
+ALL: Final = None
+"""In place of an array of rows: every row of the batch."""
+_NO_ROWS = np.empty(0, np.int64)
 
 
 class Reports(NamedTuple):
@@ -34,8 +38,17 @@ class Outcome(NamedTuple):
 
     values: Floats  # (n, k), as are the next two
     payments: Floats
-    rewards: Floats  # the one less the other, but for a bidder with limits: see `totals`
+    rewards: Floats  # Values less payments. For a bidder with limits, see `totals`.
     frozen: Bools  # (n,): a round was played, and the same reports would repeat it for ever
+
+
+class _Sale(NamedTuple):
+    """The mechanism's answer, with a row for each episode that plays a round."""
+
+    shares: Floats
+    payments: Floats
+    may_differ_next_time: Bools | None
+    """Where the same reports and states could get another answer. None stands for nowhere."""
 
 
 class _Chains(NamedTuple):
@@ -63,7 +76,7 @@ class Simulator:
         mechanism: Mechanism,
         monitoring: bool = False,
         wanted: Sequence[int] | None = None,
-        known: Known = Known(),
+        known: KnownBehaviour = KnownBehaviour(),
     ) -> None:
         self.scenario, self.mechanism, self.monitoring = scenario, mechanism, monitoring
         self.bidders = len(scenario.bidders)
@@ -104,33 +117,30 @@ class Simulator:
         return Reports(episodes.theta.copy(), self.scenario.tables.experience.take(episodes.state))
 
     def step(self, episodes: Episodes, reports: Reports) -> Outcome:
-        """Take every episode one step on, in place."""
-        size, rows = len(episodes.step), None
-        if self.scenario.has_limits:
+        """Take every episode one step on, in place.
+
+        An episode that is at its start makes its first reports. Any other plays a round, unless it
+        has played its last.
+        """
+        has_limits = self.scenario.has_limits
+        if has_limits:
             heard = self.scenario.limits.as_heard(reports.theta, episodes.theta)
             reports = Reports(heard, reports.experience)
-        playing = int(np.count_nonzero(episodes.step)) if size != 1 else episodes.step.item() > 0
-        if playing < size:
-            self.open(episodes, (episodes.step == 0).nonzero()[0] if playing else None, reports)
-            rows = episodes.step.nonzero()[0]
-        if self.scenario.rounds and self.are_over(episodes).any():
-            rows = ((episodes.step > 0) & ~self.are_over(episodes)).nonzero()[0]
-            playing = len(rows)
-        if playing:
-            shares, payments, repeats = self._allocate(episodes, rows, reports)
-        else:
-            shares, payments, repeats = *np.empty((2, 0, self.bidders)), True
-        values, frozen = np.zeros((size, self.bidders)), np.zeros(size, np.bool_)
-        advance(self.chains, tuple(episodes), shares, payments, values, frozen)
-        if self.scenario.curves_vary:
-            public = self.scenario.tables.public.take(episodes.state)
-            episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
-        if self.scenario.has_limits:  # The totals move on, so no round repeats for ever.
+
+        starting, playing = self._who_does_what(episodes)
+        if starting is None or len(starting):
+            self.open(episodes, starting, reports)
+        sale = self._sell(episodes, playing, reports)
+        values, are_absorbed = self._book_and_move(episodes, sale)
+
+        payments = episodes.paid.copy()
+        if has_limits:  # The totals move on, so no round repeats for ever.
             rewards = totals.book_round(self.scenario, episodes, values)
-            return Outcome(values, episodes.paid.copy(), rewards, np.zeros(size, np.bool_))
-        if repeats is not True:
-            frozen[slice(None) if rows is None else rows] &= repeats
-        return Outcome(values, episodes.paid.copy(), values - episodes.paid, frozen)
+            return Outcome(values, payments, rewards, np.zeros(episodes.size, np.bool_))
+        frozen = are_absorbed
+        if sale.may_differ_next_time is not None:
+            frozen[_index(playing)] &= ~sale.may_differ_next_time
+        return Outcome(values, payments, values - payments, frozen)
 
     def ends(self, episodes: Episodes) -> Bools:
         """Draw which episodes end now: with chance 1 − δ after a round, and after the last."""
@@ -159,7 +169,7 @@ class Simulator:
             ),
             rows,
         )  # fmt: skip
-        uses = Uses(self.known.is_examined)
+        uses = InputsUsed(self.known.is_examined)
         counts = Counts(dict(zip(PAST, past, strict=True), number=step), uses)
         return Round(
             first, terms, memory, RandomStream(key, step, uses), self.wanted, theta, experience,
@@ -171,30 +181,68 @@ class Simulator:
         arrays = [reports.theta, episodes.memory, episodes.key, episodes.step]
         first_reports, memory, key, step = _rows(arrays, rows)
         terms = self.mechanism.terms(first_reports)
-        uses = Uses(self.known.is_examined)
+        uses = InputsUsed(self.known.is_examined)
         random, limits = RandomStream(key, step, uses), self.scenario.limits
         opening = Opening(first_reports, terms, memory, random, self.wanted, limits=limits)
-        at = slice(None) if rows is None else rows
+        at = _index(rows)
         episodes.owed[at] = self.mechanism.entry_fees(opening)
         episodes.first_reports[at], episodes.terms[at] = first_reports, terms
         episodes.memory[at] = opening.memory
         self.known = self.known.after(uses.names)
 
-    def _allocate(
-        self, episodes: Episodes, rows: Ints | None, reports: Reports
-    ) -> tuple[Floats, Floats, Bools | bool]:
-        """Return shares, payments, and where the same question would get the same answer."""
+    def _who_does_what(self, episodes: Episodes) -> tuple[Ints | None, Ints | None]:
+        """Return the rows that make their first reports, and the rows that play a round.
+
+        Either may be `ALL`, which is the usual case, and saves copying the episodes' arrays.
+        """
+        started = np.count_nonzero(episodes.step)
+        if not started:
+            return ALL, _NO_ROWS
+        are_all_started = started == len(episodes.step)
+        starting = _NO_ROWS if are_all_started else np.flatnonzero(episodes.step == 0)
+        if self.scenario.rounds and self.are_over(episodes).any():
+            return starting, np.flatnonzero((episodes.step > 0) & ~self.are_over(episodes))
+        return starting, ALL if are_all_started else np.flatnonzero(episodes.step)
+
+    def _sell(self, episodes: Episodes, rows: Ints | None, reports: Reports) -> _Sale:
+        """Ask the mechanism to play one round in these rows, and keep its new memory."""
+        if rows is not None and not len(rows):
+            nothing = np.empty((0, self.bidders))
+            return _Sale(nothing, nothing, None)
         round = self.next_round(episodes, reports, rows)
-        remembered = round.memory.copy() if self.mechanism.memory_size else None
+        memory_before = round.memory.copy() if self.mechanism.memory_size else None
         allocation, payments = self.mechanism.allocate(round)
         if allocation.ndim == 2:
             round.random.uses.names.add(SHARES)
         self.known = self.known.after(round.random.uses.names, in_round=True)
-        repeats: Bools | bool = self.known.rounds_repeat
-        if remembered is not None:
-            episodes.memory[slice(None) if rows is None else rows] = round.memory
-            repeats = repeats and (round.memory == remembered).all(axis=1)
-        return as_shares(allocation, self.scenario), payments, repeats
+
+        if memory_before is not None:
+            episodes.memory[_index(rows)] = round.memory
+        may_differ: Bools | None = None
+        if not self.known.rounds_repeat:
+            may_differ = np.ones(len(payments), np.bool_)
+        elif memory_before is not None:
+            may_differ = (round.memory != memory_before).any(axis=1)
+        return _Sale(as_shares(allocation, self.scenario), payments, may_differ)
+
+    def _book_and_move(self, episodes: Episodes, sale: _Sale) -> tuple[Floats, Bools]:
+        """Book the sale and move the true states.
+
+        Return the values won, (n, k), and the episodes in which a round was due and every state
+        that could move was absorbing, (n,).
+        """
+        size = len(episodes.step)
+        values = np.zeros((size, self.bidders))
+        are_absorbed = np.zeros(size, np.bool_)
+        advance(self.chains, tuple(episodes), sale.shares, sale.payments, values, are_absorbed)
+        if self.scenario.curves_vary:
+            public = self.scenario.tables.public.take(episodes.state)
+            episodes.type_value[:] = self.scenario.type_value(episodes.theta, public)
+        return values, are_absorbed
+
+
+def _index(rows: Ints | None) -> Ints | slice:
+    return slice(None) if rows is None else rows
 
 
 def _reached(scenario: Scenario) -> Floats:

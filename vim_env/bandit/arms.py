@@ -54,7 +54,7 @@ class Arms(NamedTuple):
     discount: float
 
 
-class Workshop(NamedTuple):
+class RewardWorkspace(NamedTuple):
     """The rewards by state, and what it takes to work out a law from them on the spot."""
 
     slope: Floats
@@ -87,7 +87,7 @@ class TableError(NamedTuple):
 
 def build_arms(
     kinds: Sequence[Arm], kind_of: Ints, tabulated: bool
-) -> tuple[Arms, Workshop, list[TableError]]:
+) -> tuple[Arms, RewardWorkspace, list[TableError]]:
     """Lay out the arms, of which number i is `kinds[kind_of[i]]`.
 
     If `tabulated`, the arms that need tabulating are left without laws until they are given cells.
@@ -135,13 +135,13 @@ def build_arms(
             np.empty((dense, 4)),
             np.empty((dense, dense)),
         )
-    workshop = Workshop(
+    workspace = RewardWorkspace(
         np.concatenate([arm.slope for arm in kinds]),
         np.concatenate([arm.intercept for arm in kinds]),
         bench and tuple(bench),
     )
     arms = Arms(layout, affine, all_atoms, np.concatenate(spans), kinds[0].discount)
-    return arms, workshop, errors
+    return arms, workspace, errors
 
 
 def slot_sizes(layout: Ints) -> Ints:
@@ -151,7 +151,7 @@ def slot_sizes(layout: Ints) -> Ints:
 
 
 @inline_subroutine
-def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> float:
+def hold(arms: Arms, workspace: RewardWorkspace, arm: int, s: float, state: int) -> float:
     """Make the law of `state` the arm's current one, and return its index.
 
     An s that is NaN takes the arm out of play, with no atoms and an index of −∞. A tabulated arm
@@ -165,16 +165,16 @@ def hold(arms: Arms, workshop: Workshop, arm: int, s: float, state: int) -> floa
     if layout[arm, MODE] == TABULATED:
         layout[arm, LAST], layout[arm, HELD_STATE] = layout[arm, FIRST], state
         affine[arm, HELD_S] = s
-        return _tabulated_index(workshop.cells, state, s)
+        return _tabulated_index(workspace.cells, state, s)
     if layout[arm, MODE] >= ACYCLIC:
         if s != affine[arm, HELD_S] or state != layout[arm, HELD_STATE]:
-            _work_out(arms, workshop, workshop.bench, arm, s, state)
+            _work_out(arms, workspace, workspace.bench, arm, s, state)
     else:
         layout[arm, FIRST], layout[arm, LAST] = arms.spans[state, 0], arms.spans[state, 1]
         if layout[arm, MODE] == SCALED:
-            affine[arm, SCALE], affine[arm, SHIFT] = s, workshop.intercept[state]
+            affine[arm, SCALE], affine[arm, SHIFT] = s, workspace.intercept[state]
         else:
-            affine[arm, SHIFT] = s * workshop.slope[state]
+            affine[arm, SHIFT] = s * workspace.slope[state]
     return affine[arm, SCALE] * arms.atoms[layout[arm, FIRST], VALUE] + affine[arm, SHIFT]
 
 
@@ -187,7 +187,7 @@ def _tabulated_index(cells: tuple[Any, ...] | None, state: int, s: float) -> flo
 
 @inline_subroutine
 def fetch_law(arms: Arms, cells: tuple[Any, ...] | None, arm: int) -> None:
-    """Complete `hold` for a tabulated arm, from the workshop's `cells`. Any other needs nothing."""
+    """Complete `hold` for a tabulated arm, from `cells`. Any other arm needs nothing."""
     if cells is None:
         return
     layout, s = arms.layout, arms.affine[arm, HELD_S]
@@ -199,7 +199,12 @@ def fetch_law(arms: Arms, cells: tuple[Any, ...] | None, arm: int) -> None:
 
 @subroutine
 def _work_out(
-    arms: Arms, shop: Workshop, parts: tuple[Any, ...] | None, arm: int, s: float, state: int
+    arms: Arms,
+    workspace: RewardWorkspace,
+    parts: tuple[Any, ...] | None,
+    arm: int,
+    s: float,
+    state: int,
 ) -> None:
     if parts is None:
         return
@@ -210,8 +215,8 @@ def _work_out(
         used = length = 0
         for at in range(arms.spans[state, 0], arms.spans[state, 1]):
             later = bench.descendants[at]
-            slope = shop.slope[later]
-            reward, out = s * slope + shop.intercept[later], bench.pool[used:]
+            slope = workspace.slope[later]
+            reward, out = s * slope + workspace.intercept[later], bench.pool[used:]
             length = state_law(
                 graph, later, reward, slope, arms.discount,
                 bench.pool, bench.pool_spans, bench.spare, out,
@@ -224,8 +229,10 @@ def _work_out(
         start, size = layout[arm, START], layout[arm, SIZE]
         totals, spans = bench.totals[:size], bench.pool_spans[start:]
         for own in range(size):
-            totals[own, SLOPE_SUM] = shop.slope[start + own]
-            totals[own, REWARD] = s * shop.slope[start + own] + shop.intercept[start + own]
+            totals[own, SLOPE_SUM] = workspace.slope[start + own]
+            totals[own, REWARD] = (
+                s * workspace.slope[start + own] + workspace.intercept[start + own]
+            )
         eliminate(graph, start, state - start, arms.discount, totals, bench.meets, slot, spans)
         length = spans[state - start, 1]
     layout[arm, FIRST], layout[arm, LAST] = layout[arm, SLOT], layout[arm, SLOT] + length

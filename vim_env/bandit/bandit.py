@@ -20,7 +20,7 @@ from vim_env.bandit.arms import (
     START,
     TABULATED,
     Arms,
-    Workshop,
+    RewardWorkspace,
     build_arms,
     fetch_law,
     hold,
@@ -39,7 +39,7 @@ Packed: TypeAlias = tuple[tuple[Any, ...], ...]
 
 
 class Groups(NamedTuple):
-    """What gives a free arm its rewards, which are written over those in the `Workshop`."""
+    """What gives a free arm its rewards, which are written over those in the `RewardWorkspace`."""
 
     free: Bools  # by arm
     group: Ints  # by state, as are the next two
@@ -55,13 +55,13 @@ class Bandit:
 
     def __init__(self, kinds: Sequence[Arm], kind_of: Ints, tabulated: bool = False) -> None:
         self.kinds, self.kind_of = kinds, kind_of
-        self.arms, self.workshop, errors = build_arms(kinds, kind_of, tabulated)
-        self.packed: Packed = tuple(map(tuple, (self.arms, self.workshop, new_sweep(self.arms))))
+        self.arms, self.workspace, errors = build_arms(kinds, kind_of, tabulated)
+        self.packed: Packed = tuple(map(tuple, (self.arms, self.workspace, new_sweep(self.arms))))
         self.groups = Groups(
             np.array([arm.free for arm in kinds])[kind_of],
             np.concatenate([arm.group for arm in kinds]),
-            self.workshop.slope.copy(),
-            self.workshop.intercept.copy(),
+            self.workspace.slope.copy(),
+            self.workspace.intercept.copy(),
         )
         self.errors = [errors[kind] for kind in kind_of]
         self.scaled: Bools = self.arms.layout[:, MODE] == SCALED
@@ -75,8 +75,8 @@ class Bandit:
     def with_cells(self, cells: Cells) -> "Bandit":
         """Return a copy whose tabulated arms read these cells."""
         other = copy.copy(self)
-        other.workshop = self.workshop._replace(cells=tuple(cells))
-        other.packed = self.packed[0], tuple(other.workshop), self.packed[2]
+        other.workspace = self.workspace._replace(cells=tuple(cells))
+        other.packed = self.packed[0], tuple(other.workspace), self.packed[2]
         return other
 
     def neglecting(self, chance: float) -> "Bandit":
@@ -89,12 +89,12 @@ class Bandit:
         """Make the law of `state` the arm's current one, and return its index."""
         layout = self.arms.layout[arm]
         if layout[MODE] < ACYCLIC:  # The law is in a table.
-            return hold(self.arms, self.workshop, arm, s, state)
+            return hold(self.arms, self.workspace, arm, s, state)
         return _hold.for_work(int(layout[SIZE]) ** 3)(self.packed, arm, float(s), int(state))
 
     def law(self, arm: int, s: float, state: int) -> SurrogateLaw:
         self.index(arm, s, state)
-        fetch_law(self.arms, self.workshop.cells, arm)
+        fetch_law(self.arms, self.workspace.cells, arm)
         layout, affine = self.arms.layout[arm], self.arms.affine[arm]
         atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
         return SurrogateLaw.of_atoms(atoms, affine[SCALE], affine[SHIFT])
@@ -102,8 +102,8 @@ class Bandit:
     def free_law(self, arm: int, rewards: Floats, slopes: Floats) -> SurrogateLaw:
         """Return the law of a free arm's start state, for these rewards and slopes by state."""
         start, size = self.arms.layout[arm, [START, SIZE]]
-        self.workshop.intercept[start : start + size] = rewards
-        self.workshop.slope[start : start + size] = slopes
+        self.workspace.intercept[start : start + size] = rewards
+        self.workspace.slope[start : start + size] = slopes
         self.arms.affine[arm, HELD_S] = np.nan  # Forget the law of the rewards before.
         return self.law(arm, 0.0, start)
 
@@ -130,35 +130,37 @@ class Bandit:
 
 
 @macro
-def unpack(packed: Packed) -> tuple[Arms, Workshop, Scan]:
-    return Arms(*packed[0]), Workshop(*packed[1]), Scan(*packed[2])
+def unpack(packed: Packed) -> tuple[Arms, RewardWorkspace, Scan]:
+    return Arms(*packed[0]), RewardWorkspace(*packed[1]), Scan(*packed[2])
 
 
 @Tiered
 @allocating_kernel
 def _hold(packed: Packed, arm: int, s: float, state: int) -> float:
-    arms, workshop, _ = unpack(packed)
-    return hold(arms, workshop, arm, s, state)
+    arms, workspace, _ = unpack(packed)
+    return hold(arms, workspace, arm, s, state)
 
 
 @allocating_kernel
 def _contests(
     packed: Packed, groups: Groups, s: Floats, states: Ints, wanted: Bools, pulled: Ints
 ) -> tuple[Ints, Floats, Floats]:
-    arms, workshop, work = unpack(packed)
+    arms, workspace, work = unpack(packed)
     indices, others = np.empty(states.shape), np.empty(len(s))
     for row in range(len(s)):
-        write_rewards(arms, workshop, groups, s[row], work.s)
+        write_rewards(arms, workspace, groups, s[row], work.s)
         pulled[row], others[row] = contest(
-            arms, workshop, work, work.s, states[row], pulled[row], wanted, indices[row]
+            arms, workspace, work, work.s, states[row], pulled[row], wanted, indices[row]
         )
         if pulled[row] == NOBODY:
-            others[row] = _surplus_without(arms, workshop, work, NOBODY)
+            others[row] = _surplus_without(arms, workspace, work, NOBODY)
     return pulled, indices, others
 
 
 @inline_subroutine
-def write_rewards(arms: Arms, workshop: Workshop, groups: Groups, s: Floats, held: Floats) -> None:
+def write_rewards(
+    arms: Arms, workspace: RewardWorkspace, groups: Groups, s: Floats, held: Floats
+) -> None:
     """Write out the free arms' rewards, from s by group. Note in `held` each arm's s for `hold`."""
     for arm in range(len(s)):
         held[arm] = s[arm, 0]
@@ -166,7 +168,7 @@ def write_rewards(arms: Arms, workshop: Workshop, groups: Groups, s: Floats, hel
             first = arms.layout[arm, START]
             for x in range(first, first + arms.layout[arm, SIZE]):
                 reward = s[arm, groups.group[x]] * groups.slope[x] + groups.intercept[x]
-                workshop.intercept[x] = reward
+                workspace.intercept[x] = reward
             # With the whole reward in the intercept, s is 0, and the law held before is stale.
             held[arm], arms.affine[arm, HELD_S] = 0.0, np.nan
 
@@ -174,7 +176,7 @@ def write_rewards(arms: Arms, workshop: Workshop, groups: Groups, s: Floats, hel
 @inline_subroutine
 def contest(
     arms: Arms,
-    workshop: Workshop,
+    workspace: RewardWorkspace,
     work: Scan,
     s: Floats,
     states: Ints,
@@ -189,20 +191,20 @@ def contest(
     """
     leader, highest = NOBODY, 0.0
     for arm in range(len(s)):
-        indices[arm] = hold(arms, workshop, arm, s[arm], states[arm])
+        indices[arm] = hold(arms, workspace, arm, s[arm], states[arm])
         if indices[arm] > highest:
             leader, highest = arm, indices[arm]
     if pulled != BY_INDEX:
         leader = pulled
     if leader == NOBODY or not wanted[leader]:
         return leader, 0.0
-    return leader, _surplus_without(arms, workshop, work, leader)
+    return leader, _surplus_without(arms, workspace, work, leader)
 
 
 @inline_subroutine
-def _surplus_without(arms: Arms, workshop: Workshop, work: Scan, skip: int) -> float:
+def _surplus_without(arms: Arms, workspace: RewardWorkspace, work: Scan, skip: int) -> float:
     """Return (1 − δ) W of all arms but `skip`, in the states that they hold."""
     for arm in range(len(arms.layout)):
         if arm != skip:
-            fetch_law(arms, workshop.cells, arm)
+            fetch_law(arms, workspace.cells, arm)
     return expected_maximum(arms, work, skip)

@@ -21,7 +21,7 @@ from vim_env.auction.simulator import Reports, Simulator
 from vim_env.base.arrays import Bools, Floats, Floats32, Ints
 from vim_env.base.errors import InputError, nearest_hint, require_choice, require_integer
 from vim_env.environments.seeding import EpisodeKeys, Seeds
-from vim_env.mechanisms.guard.known import Known
+from vim_env.mechanisms.guard.known import KnownBehaviour
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism
 from vim_env.model.files.loading import ScenarioLike, as_scenario
@@ -84,7 +84,7 @@ class AuctionBatch:
         built = make_mechanism(mechanism, scenario)
         # A rival is shown the memory only if it is known to hold no draws.
         reads_memory = any(rival.traits.reads_memory for rival in self._rivals.values())
-        known = examine(built) if reads_memory else Known()
+        known = examine(built) if reads_memory else KnownBehaviour()
         self.simulator = Simulator(scenario, built, monitoring, wanted, known)
         self._rows, self._keys = np.arange(self.size), EpisodeKeys(self.size)
         self._episodes: Episodes | None = None

@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from vim_env.mechanisms.guard.guarded import Guarded
+from vim_env.mechanisms.guard.answers import Caller
 from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.loading.fingerprint import Fingerprint
 from vim_env.mechanisms.loading.user_code import is_library_file
@@ -116,6 +116,6 @@ def _note_open(event: str, arguments: tuple[Any, ...]) -> None:
 def _mechanism_is_running() -> bool:
     """Every call of a user's mechanism or factory passes through the guard."""
     frame = sys._getframe().f_back
-    while frame and frame.f_code is not Guarded._call.__code__:
+    while frame and frame.f_code is not Caller.call.__code__:
         frame = frame.f_back
     return frame is not None

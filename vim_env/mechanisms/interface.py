@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from vim_env.base.arrays import Bools, Floats, Ints, Keys
-from vim_env.mechanisms.guard.known import DRAWS, Uses
+from vim_env.mechanisms.guard.known import DRAWS, InputsUsed
 from vim_env.model.scenario import Scenario
 from vim_env.model.spending import SpendingLimits
 from vim_env.probability import streams
@@ -28,8 +28,8 @@ Step = TypeVar("Step", bound="Opening")
 class RandomStream:
     """A mechanism's randomness. An episode's truthful twin gets the same draws at each step."""
 
-    def __init__(self, keys: Keys, steps: Ints, uses: Uses | None = None) -> None:
-        self._keys, self._steps, self.uses = keys, steps, uses or Uses()
+    def __init__(self, keys: Keys, steps: Ints, uses: InputsUsed | None = None) -> None:
+        self._keys, self._steps, self.uses = keys, steps, uses or InputsUsed()
         self.drawn = 0
 
     def uniform(self, count: int | None = None) -> Floats:
@@ -50,7 +50,7 @@ class RandomStream:
         if count:
             self.uses.names.add(DRAWS)
 
-    def take(self, rows: Ints, uses: Uses) -> "RandomStream":
+    def take(self, rows: Ints, uses: InputsUsed) -> "RandomStream":
         """Return a stream with the draws that these rows have yet to get."""
         stream = copy.copy(self)
         stream._keys, stream._steps, stream.uses = self._keys[rows], self._steps[rows], uses
@@ -76,7 +76,7 @@ class Counts(NamedTuple):
     """The round's `number` and its `PAST`, by name. `Round` notes in `uses` when one is read."""
 
     arrays: dict[str, np.ndarray]
-    uses: Uses
+    uses: InputsUsed
 
 
 @dataclass(slots=True)
@@ -203,12 +203,12 @@ def _given(part: Part | None, name: str) -> Part:
     return part
 
 
-def select(step: Step, rows: Ints, uses: Uses | None = None) -> Step:
+def select(step: Step, rows: Ints, uses: InputsUsed | None = None) -> Step:
     """Return a copy of a step that holds only these rows. A row may be named twice.
 
     Unless it is given the step's `uses`, asking it leaves no trace.
     """
-    uses = uses or Uses()
+    uses = uses or InputsUsed()
     changes: dict[str, Any] = {"random": step.random.take(rows, uses)}
     for name in (each.name for each in fields(step)):
         value = getattr(step, name)

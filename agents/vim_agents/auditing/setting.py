@@ -21,7 +21,7 @@ from vim_env.auction.observations import TRUTHFUL_ACTION
 from vim_env.auction.simulator import Simulator
 from vim_env.base.arrays import Floats32
 from vim_env.base.errors import require_integer
-from vim_env.mechanisms.guard.known import Known
+from vim_env.mechanisms.guard.known import KnownBehaviour
 from vim_env.mechanisms.interface import Mechanism, MechanismLike
 from vim_env.mechanisms.portable import portable
 from vim_env.mechanisms.registry import is_builtin, make_mechanism
@@ -46,7 +46,7 @@ class Target:
     precision: float = 0.0
     """A first estimate of what a pass needs, for planning the tests."""
     sampler: TypeSampler | None = None
-    known: Known = Known()
+    known: KnownBehaviour = KnownBehaviour()
     leads: Leads = NO_LEADS
     """This and the next two are what the test of one lie showed, once it has run."""
     has_little_to_find: bool = False

@@ -12,7 +12,7 @@ from tests.helpers import start
 from vim_env.auction.examination import examine
 from vim_env.auction.simulator import Simulator
 from vim_env.mechanisms.guard import known
-from vim_env.mechanisms.guard.known import Known
+from vim_env.mechanisms.guard.known import KnownBehaviour
 from vim_env.policies.playout import play_out
 
 STATIC = vim_env.load_scenario("static")
@@ -26,13 +26,13 @@ def pickled(round):
 def sent_away(round):
     """As to another process, which cannot write to the caller's notes."""
     scenario, content = round.scenario, pickle.dumps(dataclasses.replace(round, scenario=None))
-    known._PICKLED.clear()
+    known._PICKLED_LOGS.clear()
     return dataclasses.replace(pickle.loads(content), scenario=scenario)
 
 
 def unnoted(round):
     """It reads the counts and draws behind the notes' back."""
-    uses, rows = known.Uses(), np.arange(len(round.theta))
+    uses, rows = known.InputsUsed(), np.arange(len(round.theta))
     counts, random = round.counts._replace(uses=uses), round.random.take(rows, uses)
     return dataclasses.replace(round, counts=counts, random=random)
 
@@ -82,7 +82,7 @@ def test_a_whole_round_can_be_pickled():
 def test_no_shortcut_is_taken_before_it_is_earned():
     built = vim_env.make_mechanism("second-price", STATIC)
     examined, episodes = start(STATIC, "second-price", 50)
-    assert Simulator(STATIC, built).known == Known()
+    assert Simulator(STATIC, built).known == KnownBehaviour()
     assert play_out(Simulator(STATIC, built), episodes.copy()).rounds > 50 * 15
     assert play_out(examined, episodes).rounds == 50
 

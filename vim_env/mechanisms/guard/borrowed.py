@@ -1,7 +1,11 @@
 """Notice when a user's mechanism relies on a built-in one that approximates.
 
-A wrapper passes on `terms`, `entry_fees` and `allocate`, and easily forgets `error_bound`. Its
-default tolerance must still cover the mechanism inside it, or that one's errors would convict it.
+Some built-in mechanisms are truthful only up to a small `error_bound`, which is their default
+tolerance. A user's wrapper passes on `terms`, `entry_fees` and `allocate`, and easily forgets
+`error_bound`. The built-in mechanism's small errors would then be reported as a violation.
+
+So each built-in mechanism declares its bound here, and the guard collects the declarations that are
+made while the user's code runs.
 """
 
 from collections.abc import Iterator

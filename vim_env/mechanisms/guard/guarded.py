@@ -1,23 +1,34 @@
-"""Stand between a user's mechanism and the auction, so that nonsense never becomes a verdict."""
+"""Wrap a user's mechanism, so that a mistake in it becomes an error and never a verdict.
 
-import dataclasses
+The audit plays thousands of auctions in one batch, and copies them to compare a lie with the truth.
+That is sound only if an auction's answer depends on nothing but its own row of the question. Three
+mistakes break this without any visible error:
+
+1. Hidden state: the mechanism remembers something outside the memory that it is handed, or has a
+   random generator of its own.
+2. A leak between rows: it takes a maximum or a mean over the whole batch.
+3. A hidden input: it depends on the round's number, the wins or a draw by a route that the step's
+   log of inputs does not see. That is no error, but shortcuts must then be withheld.
+
+The form of every answer is checked (see `answers`). The tests for these three mistakes are called
+probes. They cost several more calls, so only the first calls and then an occasional one get them.
+"""
+
 import difflib
 import functools
 import numbers
-import operator
-import traceback
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
-from vim_env.base.arrays import Floats, Ints
-from vim_env.base.errors import MechanismError, UnfitScenarioError, UnsoundError
+from vim_env.base.arrays import Floats
+from vim_env.base.errors import MechanismError, UnsoundError
 from vim_env.mechanisms.guard import borrowed
+from vim_env.mechanisms.guard.answers import Answer, Caller
 from vim_env.mechanisms.guard.known import DRAWS
-from vim_env.mechanisms.guard.probes import Answer, LeakTest, same, unnoted_uses
+from vim_env.mechanisms.guard.probes import LeakTest, hidden_inputs, same
 from vim_env.mechanisms.interface import (
     PAST,
     Counts,
@@ -28,43 +39,36 @@ from vim_env.mechanisms.interface import (
     select,
     without_history,
 )
-from vim_env.mechanisms.loading.user_code import describe_failure
-from vim_env.mechanisms.shares import Allocation, as_shares, misfit
+from vim_env.mechanisms.shares import Allocation, as_shares
 from vim_env.model.scenario import Scenario
 
-_OPTIONAL = {"entry_fees", "memoryless", "memory_size", "error_bound"}
-_FIRST_PROBES = 24  # Enough to follow a batch of episodes well into its rounds.
-_PROBE_EVERY = 199  # A prime, so that probes do not keep falling on the same round.
-_ROWS_KEPT = 256  # of the first question, which is put again at each probe
+_OPTIONAL_NAMES = {"entry_fees", "memoryless", "memory_size", "error_bound"}
+_FIRST_PROBES = 24  # These follow a batch of episodes well into its rounds.
+_PROBE_EVERY = 199  # This is a prime, so that probes do not keep falling on the same round.
+_ROWS_KEPT = 256  # So many rows of the first question are kept, to be asked again at each probe.
 
 
 class Guarded(Mechanism):
-    """Checks the form of every answer, and probes a few for hidden state, uses and leaks."""
+    """A mechanism that passes each question on to the user's own, which is `inner`."""
 
     def __init__(self, scenario: Scenario, factory: MechanismFactory, name: str) -> None:
         super().__init__(scenario)
-        self._name = name
+        self._caller = Caller(scenario, name)
+        # Calls are counted by method, and apart for batches, since only a batch can show a leak.
         self._calls: Counter[tuple[str, bool]] = Counter()
-        self._first: dict[str, tuple[Opening, Answer]] = {}
-        self._unnoted: defaultdict[str, set[str]] = defaultdict(set)
+        self._first_exchange: dict[str, tuple[Opening, Answer]] = {}
+        self._hidden_inputs: defaultdict[str, set[str]] = defaultdict(set)
         self._sends_rounds_away = False
-        self._terms_shape: tuple[int, ...] | None = None
         self._borrowed_bounds: list[float] = []
+
         with borrowed.noting_in(self._borrowed_bounds):
             self._refuse_plain_class(factory)
-            self.inner = inner = self._call("its factory", factory, scenario)
-        if not isinstance(inner, Mechanism):
-            self._fail(f"its factory returned {inner!r}, which is not a vim_env.Mechanism")
-        size, bound = inner.memory_size, inner.error_bound
-        if not isinstance(size, numbers.Integral) or size < 0:
-            self._fail(f"memory_size is {size!r}; it must be a whole number of at least 0")
-        if bound is not None and not (isinstance(bound, numbers.Real) and 0 <= bound < np.inf):
-            self._fail(f"error_bound is {bound!r}; it must be None or a number of at least 0")
-        if inner.memoryless and size:
-            self._fail("it has a memory_size, so it must set memoryless = False")
+            self.inner = self._caller.call("its factory", factory, scenario)
+        self._require_valid_attributes()
         self._refuse_misspellings()
-        self.memoryless, self.memory_size = bool(inner.memoryless), int(size)
-        self.error_bound = None if bound is None else float(bound)
+        self.memoryless = bool(self.inner.memoryless)
+        self.memory_size = self._caller.memory_size = int(self.inner.memory_size)
+        self.error_bound = None if self.inner.error_bound is None else float(self.inner.error_bound)
 
     def terms(self, first_reports: Floats) -> Floats:
         size, bidders = first_reports.shape
@@ -80,103 +84,118 @@ class Guarded(Mechanism):
         return answer["allocation"], answer["payments"]
 
     def borrowed_error_bound(self) -> float:
-        """Return the largest `error_bound` of the built-in mechanisms that it builds or asks."""
-        # An extreme report would fill a hidden record of extremes, which the probes must see move.
+        """Return the largest `error_bound` of any built-in mechanism that the user's relies on.
+
+        One short auction is played, in case the built-in one is made only when it is first needed.
+        """
+        # The reports are middling. Extreme ones would fill any hidden record of extremes, and the
+        # probes could then no longer see that record change.
         types = (self.scenario.low + self.scenario.high)[None] / 2
-        start, everyone = np.zeros(types.shape, np.int64), np.ones(types.size, np.bool_)
-        memory, (_, random) = np.zeros((1, self.memory_size)), without_history(1)
-        counts = Counts(dict.fromkeys(PAST, start) | {"number": np.ones(1, np.int64)}, random.uses)
-        # If it cannot answer these two questions, the first real ones will say why.
+        zeros = np.zeros(types.shape, np.int64)
+        everyone = np.ones(types.size, np.bool_)
+        memory = np.zeros((1, self.memory_size))
+        _, random = without_history(1)
+        counts = Counts(dict.fromkeys(PAST, zeros) | {"number": np.ones(1, np.int64)}, random.uses)
+        # If the mechanism cannot answer these questions, the first real ones will say why.
         with borrowed.noting_in(self._borrowed_bounds), suppress(MechanismError):
-            opening = types, self._terms(types)["terms"], memory, random, everyone
-            self._answer("entry_fees", Opening(*opening))
-            self._answer("allocate", Round(*opening, types, start, start, counts))
+            terms = self._caller.terms(self.inner, types)["terms"]
+            opening = types, terms, memory, random, everyone
+            self._caller.answer(self.inner, "entry_fees", Opening(*opening))
+            self._caller.answer(
+                self.inner, "allocate", Round(*opening, types, zeros, zeros, counts)
+            )
         return max(self._borrowed_bounds, default=0.0)
 
     def _refuse_plain_class(self, factory: MechanismFactory) -> None:
-        """A class that makes mechanisms of another class has a `__new__` of its own."""
+        """Refuse a class that is no `Mechanism`, unless its own `__new__` could return one."""
         made = getattr(factory, "func", factory)
         if not isinstance(made, type) or issubclass(made, Mechanism):
             return
         if made.__new__ is object.__new__ and type(made).__call__ is type.__call__:
-            self._fail(
+            self._caller.fail(
                 f"{made.__name__} is an ordinary class. A mechanism is a function under "
                 "@vim_env.rule that plays one round, or a subclass of vim_env.Mechanism. To audit "
                 "an auction that you ship, write it as a rule, and tie the two together with "
                 "vim_agents.testing.assert_same_auction"
             )
 
+    def _require_valid_attributes(self) -> None:
+        fail = self._caller.fail
+        if not isinstance(self.inner, Mechanism):
+            fail(f"its factory returned {self.inner!r}, which is not a vim_env.Mechanism")
+        size = self.inner.memory_size
+        if not isinstance(size, numbers.Integral) or size < 0:
+            fail(f"memory_size is {size!r}; it must be a whole number of at least 0")
+        bound = self.inner.error_bound
+        if bound is not None and not (isinstance(bound, numbers.Real) and 0 <= bound < np.inf):
+            fail(f"error_bound is {bound!r}; it must be None or a number of at least 0")
+        if self.inner.memoryless and size:
+            fail("it has a memory_size, so it must set memoryless = False")
+
     def _refuse_misspellings(self) -> None:
-        """A misspelt `entry_fees` would charge nothing, and the verdict be on another mechanism."""
-        own = {*vars(self.inner), *vars(type(self.inner))}
-        for meant in _OPTIONAL - own:
-            for word in difflib.get_close_matches(
-                meant, [w for w in own if w[0] != "_"], cutoff=0.9
-            ):
+        """Refuse a near miss of an optional name.
+
+        A misspelt `entry_fees` would charge nothing, so the verdict would be on another mechanism.
+        """
+        own_names = {*vars(self.inner), *vars(type(self.inner))}
+        public_names = [name for name in own_names if name[0] != "_"]
+        for meant in _OPTIONAL_NAMES - own_names:
+            for word in difflib.get_close_matches(meant, public_names, cutoff=0.9):
                 if callable(getattr(self.inner, word)) == callable(getattr(Mechanism, meant)):
-                    self._fail(f"it has {word!r}, which nothing reads; the name is {meant!r}")
+                    self._caller.fail(
+                        f"it has {word!r}, which nothing reads; the name is {meant!r}"
+                    )
 
     def _ask(self, method: str, step: Opening) -> Answer:
-        size, uses = len(step.first_reports), step.random.uses
+        """Return the answer to one question, and complete the step's log of the inputs used."""
+        size = len(step.first_reports)
+        uses = step.random.uses
         calls = self._calls[method, size > 1] = self._calls[method, size > 1] + 1
-        is_due = size > 0 and (calls <= _FIRST_PROBES or calls % _PROBE_EVERY == 0)
-        if not (is_due or (size and uses.are_relied_on and self._sends_rounds_away)):
-            answer = self._answer(method, step)
+        is_probe_due = size > 0 and (calls <= _FIRST_PROBES or calls % _PROBE_EVERY == 0)
+        is_log_in_doubt = size > 0 and uses.are_relied_on and self._sends_rounds_away
+        if is_probe_due or is_log_in_doubt:
+            answer = self._ask_and_test(method, step, is_probe_due, seed=calls)
         else:
-            question = select(step, np.arange(size))
-            if is_due and not uses.are_relied_on:  # Its owner may have changed it between steps.
-                self._recall(method, renew=True)
-            answer = self._answer(method, step)
-            if is_due and any(each.size for each in answer.values()):
-                self._probe(method, question, self._in_shares(answer), calls)
-            if uses.are_relied_on:
-                ask = functools.partial(self._comparable, method)
-                self._unnoted[method] |= unnoted_uses(ask, question, uses, self.scenario, calls)
-        if uses.went_elsewhere:  # No test could try every round.
+            answer = self._caller.answer(self.inner, method, step)
+
+        if uses.went_elsewhere:
+            # The step was pickled, so reads cannot be tracked. No probe could try every round, so
+            # assume that the mechanism reads the round's number.
             self._sends_rounds_away = True
             uses.names.add("number")
-        uses.names |= self._unnoted[method]
+        uses.names |= self._hidden_inputs[method]
         if self.memoryless and DRAWS in uses.names:
-            self._fail("it draws random numbers, so it must set memoryless = False")
+            self._caller.fail("it draws random numbers, so it must set memoryless = False")
         return answer
 
-    def _recall(self, method: str, renew: bool = False) -> None:
-        """Put the first question again, as state that a repeat hides may have moved since."""
-        if method not in self._first:
-            return
-        question, first = self._first[method]
-        answer = None
-        with suppress(MechanismError):
-            rows = np.arange(len(question.first_reports))
-            answer = self._comparable(method, select(question, rows))
-        if renew and answer:
-            self._first[method] = question, answer
-        elif renew:
-            del self._first[method]
-        elif not (answer and same(first, answer)):
-            self._fail_for_state(method, "as other questions came between")
-
-    def _fail_for_state(self, method: str, how: str) -> NoReturn:
-        self._fail(
-            f"{method} gave two answers to the same question, {how}. So it keeps state outside "
-            "its memory, or has randomness of its own. Keep what it remembers in the `memory` "
-            "that it is handed, and draw only from `random`",
-            UnsoundError,
-        )
+    def _ask_and_test(self, method: str, step: Opening, is_probe_due: bool, seed: int) -> Answer:
+        uses = step.random.uses
+        question = _copy_of(step)  # The answer will overwrite the step's memory.
+        if is_probe_due and not uses.are_relied_on:
+            # Outside an audit, the mechanism's owner may change its settings between steps.
+            self._recall(method, renew=True)
+        answer = self._caller.answer(self.inner, method, step)
+        if is_probe_due and any(each.size for each in answer.values()):
+            self._probe(method, question, self._in_shares(answer), seed)
+        if uses.are_relied_on:
+            ask = functools.partial(self._comparable_answer, method)
+            self._hidden_inputs[method] |= hidden_inputs(ask, question, uses, self.scenario, seed)
+        return answer
 
     def _probe(self, method: str, step: Opening, answer: Answer, seed: int) -> None:
+        """Fail if the mechanism has hidden state, or leaks between the rows of this batch."""
         size = len(step.first_reports)
         self._recall(method)
-        if not same(answer, self._comparable(method, select(step, np.arange(size)))):
+        if not same(answer, self._comparable_answer(method, _copy_of(step))):
             self._fail_for_state(method, "one after the other")
-        if method not in self._first:
-            kept = select(step, rows := np.arange(min(size, _ROWS_KEPT)))
-            self._first[method] = kept, self._comparable(method, select(kept, rows))
+        if method not in self._first_exchange:
+            kept = select(step, np.arange(min(size, _ROWS_KEPT)))
+            self._first_exchange[method] = kept, self._comparable_answer(method, _copy_of(kept))
         if size == 1:
             return
-        ask = functools.partial(self._comparable, method)
+        ask = functools.partial(self._comparable_answer, method)
         if leak := LeakTest(ask, self.scenario, self.error_bound or 0.0, seed).find(step, answer):
-            self._fail(
+            self._caller.fail(
                 f"an auction's answer depends on the other rows of the batch. In the {leak.what} "
                 f"from {method}, one auction got {leak.in_batch:.6g}, but {leak.apart:.6g} beside "
                 "other rows. Each row is an auction of its own: look for a max, min, sum or mean "
@@ -185,136 +204,45 @@ class Guarded(Mechanism):
                 UnsoundError,
             )
 
-    def _comparable(self, method: str, step: Opening) -> Answer:
-        return self._in_shares(self._answer(method, step))
+    def _recall(self, method: str, renew: bool = False) -> None:
+        """Ask the first question again, and fail if its answer has changed.
+
+        Some hidden state, such as the highest bid so far, does not change when one question is
+        repeated. It shows only after other questions. With `renew`, the new answer is accepted as
+        the one to compare with.
+        """
+        if method not in self._first_exchange:
+            return
+        question, first_answer = self._first_exchange[method]
+        answer = None
+        with suppress(MechanismError):
+            answer = self._comparable_answer(method, _copy_of(question))
+        if renew and answer:
+            self._first_exchange[method] = question, answer
+        elif renew:
+            del self._first_exchange[method]
+        elif not (answer and same(first_answer, answer)):
+            self._fail_for_state(method, "as other questions came between")
+
+    def _fail_for_state(self, method: str, how: str) -> NoReturn:
+        self._caller.fail(
+            f"{method} gave two answers to the same question, {how}. So it keeps state outside "
+            "its memory, or has randomness of its own. Keep what it remembers in the `memory` "
+            "that it is handed, and draw only from `random`",
+            UnsoundError,
+        )
+
+    def _comparable_answer(self, method: str, step: Opening) -> Answer:
+        return self._in_shares(self._caller.answer(self.inner, method, step))
 
     def _in_shares(self, answer: Answer) -> Answer:
-        """A mechanism may name winners for one batch, and give shares for another."""
+        """Turn winners into shares, since a mechanism may use either form for different batches."""
         if "allocation" not in answer:
             return answer
         rest = {what: each for what, each in answer.items() if what != "allocation"}
         return {"shares": as_shares(answer["allocation"], self.scenario)} | rest
 
-    def _answer(self, method: str, step: Opening) -> Answer:
-        """Put one question, on a copy, and check the form of the answer."""
-        if method == "terms":
-            return self._terms(step.first_reports)
-        handed = _protected(step, self.scenario)
-        answer = self._outcome(handed) if method == "allocate" else self._fees(handed)
-        if handed.memory is not step.memory and self.memory_size:  # Assigned to, not changed.
-            memory = self._array(method, handed.memory)
-            self._require_shape(method, "a memory (n, memory_size)", memory, step.memory.shape)
-            step.memory[:] = memory
-        elif np.size(handed.memory) and not self.memory_size:
-            self._fail(f"{method} keeps a memory, which is empty until it sets memory_size")
-        answer["memory"] = step.memory
-        return answer
 
-    def _terms(self, first_reports: Floats) -> Answer:
-        terms = self._array("terms", self._call("terms", self.inner.terms, first_reports.copy()))
-        if self._terms_shape is None:
-            self._terms_shape = terms.shape[1:]
-        self._require_shape("terms", "an array", terms, (len(first_reports), *self._terms_shape))
-        return {"terms": np.array(terms, dtype=np.float64, order="C")}
-
-    def _fees(self, opening: Opening) -> Answer:
-        fees = self._call("entry_fees", self.inner.entry_fees, opening)
-        return {"fees": self._money("entry_fees", "fees", fees, opening)}
-
-    def _outcome(self, round: Round) -> Answer:
-        outcome = self._call("allocate", self.inner.allocate, round)
-        if not isinstance(outcome, tuple | list) or len(outcome) != 2:
-            self._fail(f"allocate returned a {type(outcome).__name__}, not (winner, payments)")
-        given = self._array("allocate", outcome[0])
-        is_shares = given.shape == round.theta.shape
-        if not is_shares and given.shape != round.theta.shape[:1]:
-            self._fail(
-                f"allocate returned winners of shape {given.shape}; it must be "
-                f"{round.theta.shape[:1]}, or {round.theta.shape} for shares"
-            )
-        return {
-            "allocation": self._shares(given) if is_shares else self._winners(given),
-            "payments": self._money("allocate", "payments", outcome[1], round),
-        }
-
-    def _shares(self, given: np.ndarray) -> Floats:
-        shares, slots = np.array(given, dtype=np.float64, order="C"), self.scenario.slots
-        if problem := misfit(shares, slots):
-            self._fail(f"allocate returned {problem}")
-        return shares.clip(0, slots[0], out=shares)  # What is beyond them is rounding.
-
-    def _winners(self, winner: np.ndarray) -> Ints:
-        bidders = len(self.scenario.bidders)
-        if winner.dtype.kind not in "iu":
-            self._fail(f"allocate returned winners of type {winner.dtype}; they must be integers")
-        if len(unknown := winner[(winner < -1) | (winner >= bidders)]):
-            self._fail(
-                f"allocate returned winner {unknown[0]}, but there is no such bidder; use 0 to "
-                f"{bidders - 1}, or -1 for nobody"
-            )
-        return winner.astype(np.int64)
-
-    def _money(self, method: str, what: str, amounts: Any, step: Opening) -> Floats:
-        money = self._array(method, amounts)
-        self._require_shape(method, what, money, step.first_reports.shape)
-        if np.count_nonzero(np.isfinite(money)) < money.size:
-            row, bidder = np.argwhere(~np.isfinite(money))[0]
-            self._fail(
-                f"{method} returned {money[row, bidder]} among the {what} of bidder {bidder}; "
-                "each must be a finite number"
-            )
-        return np.array(money, dtype=np.float64, order="C")
-
-    def _array(self, method: str, value: Any) -> np.ndarray:
-        array = self._call(method, np.asarray, value)
-        if array.dtype.kind not in "biuf":
-            self._fail(f"{method} returned {value!r:.60}, which is not an array of numbers")
-        return array
-
-    def _require_shape(self, method: str, what: str, array: Any, shape: tuple[int, ...]) -> None:
-        if array.shape != shape:
-            self._fail(f"{method} returned {what} of shape {array.shape}; it must be {shape}")
-
-    def _call(self, what: str, function: Callable[..., Any], argument: Any) -> Any:
-        try:
-            return function(argument)
-        except UnfitScenarioError as error:
-            raise UnfitScenarioError(f"Mechanism {self._name}: {error}") from None
-        except MechanismError as error:
-            kind = UnsoundError if isinstance(error, UnsoundError) else MechanismError
-            raise kind(f"Mechanism {self._name}: {error}") from error
-        except (Exception, SystemExit) as error:
-            failure = describe_failure(error)
-            line = traceback.extract_tb(error.__traceback__)[-1].line or ""
-            if ".memory" in line and not self.memory_size:
-                failure += ". Its memory is empty until it sets memory_size, or a rule `memory=`"
-            if argument is self.scenario and getattr(error, "obj", None) is argument:
-                failure += ". If it is a function that plays one round, put @vim_env.rule above it"
-            raise MechanismError(f"Mechanism {self._name}: {what} raised {failure}") from error
-
-    def _fail(self, problem: str, kind: type[MechanismError] = MechanismError) -> NoReturn:
-        raise kind(f"Mechanism {self._name}: {problem}.")
-
-
-def _protected(step: Opening, scenario: Scenario) -> Any:
-    """Copy all but the memory, so that a mechanism that edits its input changes no episode."""
-    kind: Any = type(step)
-    parts = [
-        part.copy() if isinstance(part, np.ndarray) and part is not step.memory else part
-        for part in _fields_of(kind)(step)
-    ]
-    handed = kind(*parts, limits=scenario.limits)
-    handed.wanted.fill(True)  # What it charges one bidder may depend on what another pays.
-    if not step.memory.size:  # Writing to it would be lost without a word.
-        handed.memory = np.empty(step.memory.shape)
-        handed.memory.flags.writeable = False
-    if isinstance(handed, Round):
-        handed.scenario = handed.scenario or scenario
-    return handed
-
-
-@functools.cache
-def _fields_of(kind: Any) -> Callable[[Opening], tuple[Any, ...]]:
-    """Return a function that gives a step's fields, but for those that are passed by keyword."""
-    names = [field.name for field in dataclasses.fields(kind) if not field.kw_only]
-    return operator.attrgetter(*names)
+def _copy_of(step: Opening) -> Opening:
+    """Return a copy with its own memory, its own draws and its own log of inputs."""
+    return select(step, np.arange(len(step.first_reports)))

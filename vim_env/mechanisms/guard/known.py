@@ -1,50 +1,78 @@
-"""What is known of a mechanism, and so which shortcuts may be taken with it.
+"""Record which inputs a mechanism uses, so that the audit and the check can take safe shortcuts.
 
-`Known` starts with no claim. An examination earns those that the mechanism's behaviour bears
-out, and any later step that goes against one withdraws it, before its own answer is used.
+Much work can be saved if a mechanism ignores some of its inputs. For example, if it ignores the
+round's number and draws no random numbers, a round that changes nothing will repeat for ever, and
+need not be played again. But a wrong shortcut could hide a flaw, so none is taken on trust.
+
+- `InputsUsed` is the log of one step. The objects that a mechanism is handed write a name into it
+  whenever the mechanism reads the round's number, the wins or a random number.
+- `KnownBehaviour` sums up all the logs so far. It starts by assuming that the mechanism uses
+  everything. An examination (`auction/examination.py`) replaces that with what was observed. If a
+  later step uses anything more, that is added before the step's answer is relied on.
+
+The names are the constants below, and the names of the counts: "number" for the round's number,
+and those of the past, such as "wins".
 """
 
 import uuid
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-DRAWS, ROUND_DRAWS, FIRST_REPORTS = "draws", "draws in a round", "first reports"
+DRAWS = "draws"
+"""The mechanism has drawn a random number, at the first reports or in a round."""
+ROUND_DRAWS = "draws in a round"
+"""The mechanism has drawn a random number in a round."""
+FIRST_REPORTS = "first reports"
+"""The mechanism's answers depend on the first reports of the bidders who were examined."""
 SHARES = "shares"
-"""It has answered with shares, and not with winners."""
-_PICKLED: WeakValueDictionary[str, "Uses"] = WeakValueDictionary()
+"""The mechanism has answered with a share for each bidder, and not with one winner."""
+
+_PICKLED_LOGS: WeakValueDictionary[str, "InputsUsed"] = WeakValueDictionary()
 
 
-class Uses:
-    """What a mechanism used of one step. All copies of the step write to the same notes."""
+class InputsUsed:
+    """The log of what a mechanism used in one step. All copies of the step share one log.
+
+    Attributes:
+        names: The counts that the mechanism read, and `DRAWS` if it drew.
+        are_relied_on: Whether a shortcut depends on this log. The guard then tests the log.
+        went_elsewhere: Whether the step was pickled, and has not been unpickled in this process.
+            Another process may then have read something that the log does not show.
+    """
 
     went_elsewhere = False
-    """The step was pickled and not loaded here, so the notes may lack something."""
 
     def __init__(self, are_relied_on: bool = False) -> None:
         self.names: set[str] = set()
-        """Of the counts that it read, and `DRAWS` if it drew."""
         self.are_relied_on = are_relied_on
-        """Whether a shortcut rests on the notes. The guard then tests them."""
 
-    def __deepcopy__(self, _: object) -> "Uses":
+    def __deepcopy__(self, _: object) -> "InputsUsed":
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self.went_elsewhere, _PICKLED[token := uuid.uuid4().hex] = True, self
-        return _loaded, (token,)
+        """Pickle only a token, with which this process can find the same log again."""
+        token = uuid.uuid4().hex
+        _PICKLED_LOGS[token] = self
+        self.went_elsewhere = True
+        return _unpickled, (token,)
 
 
-def _loaded(token: str) -> Uses:
-    uses = _PICKLED.get(token) or Uses()
-    uses.went_elsewhere = False
-    return uses
+def _unpickled(token: str) -> InputsUsed:
+    log = _PICKLED_LOGS.get(token) or InputsUsed()
+    log.went_elsewhere = False
+    return log
 
 
-class Known(NamedTuple):
+class KnownBehaviour(NamedTuple):
+    """All that a mechanism has been seen to use.
+
+    Attributes:
+        is_examined: Until this is true, the mechanism is assumed to use everything.
+        used: The names from all its steps' logs.
+    """
+
     is_examined: bool = False
-    """Until it is, the mechanism is taken to use everything."""
     used: frozenset[str] = frozenset()
-    """Names of counts, and those above. `FIRST_REPORTS` are those of the examined seats."""
 
     def ignores(self, *names: str) -> bool:
         return self.is_examined and self.used.isdisjoint(names)
@@ -55,6 +83,7 @@ class Known(NamedTuple):
 
     @property
     def ignores_counts(self) -> bool:
+        """Whether the mechanism reads neither the round's number nor any count of the past."""
         return self.is_examined and self.used <= {DRAWS, ROUND_DRAWS, FIRST_REPORTS, SHARES}
 
     @property
@@ -62,7 +91,10 @@ class Known(NamedTuple):
         """Whether the same reports, states and memory always get the same answer."""
         return self.is_examined and self.used <= {DRAWS, FIRST_REPORTS, SHARES}
 
-    def after(self, names: set[str], in_round: bool = False) -> "Known":
-        """Return what is known once a step has used these."""
-        names = names | {ROUND_DRAWS} if in_round and DRAWS in names else names
-        return self if names <= self.used else self._replace(used=self.used | names)
+    def after(self, names: set[str], in_round: bool = False) -> "KnownBehaviour":
+        """Return what is known once a step has used these names."""
+        if in_round and DRAWS in names:
+            names = names | {ROUND_DRAWS}
+        if names <= self.used:
+            return self
+        return self._replace(used=self.used | names)

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from vim_env.bandit.arms import START, Arms, Workshop, hold
+from vim_env.bandit.arms import START, Arms, RewardWorkspace, hold
 from vim_env.bandit.bandit import Packed, unpack
 from vim_env.bandit.maxima import NOBODY, all_excesses, excess, leave_out, sweep
 from vim_env.bandit.starts import Starts, start_excesses
@@ -56,7 +56,7 @@ def contributions_and_rents(
     `plain` is the `Starts` and the `Lines` as plain tuples. `reports` is the first reports, their A
     and their terms. `space` is work space, of shapes STACK_SHAPE and (k, 2).
     """
-    arms, workshop, work = unpack(packed)
+    arms, workspace, work = unpack(packed)
     starts, lines = Starts(*plain[0]), Lines(*plain[1])
     first_reports, type_value, terms = reports
     (stack, excesses), (contributions, rents) = space, results
@@ -69,7 +69,7 @@ def contributions_and_rents(
             anyone |= wanted[i] and not np.isnan(s[i])
         while anyone:  # Once, or again with a sweep if some rent turns out to need one.
             for i in range(len(wanted)):
-                hold(arms, workshop, i, s[i], arms.layout[i, START])
+                hold(arms, workspace, i, s[i], arms.layout[i, START])
             steps = work.steps[:0]
             if sweeping or not start_excesses(arms, starts, wanted, excesses):
                 steps = work.steps[: sweep(arms, work, NOBODY)]
@@ -79,7 +79,7 @@ def contributions_and_rents(
                 if wanted[i] and not np.isnan(s[i]):
                     surplus, slope = excesses[i, 0], excesses[i, 1]
                     report = (first_reports[row, i], type_value[row, i], s[i], surplus, slope)
-                    rivals = arms, workshop, steps
+                    rivals = arms, workspace, steps
                     rent = integrate_rent(rivals, lines, i, report, tolerance * per_round, stack)
                     contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
                     lacking |= np.isnan(rent) and not len(steps)
@@ -89,10 +89,10 @@ def contributions_and_rents(
 
 
 @subroutine
-def _point(rivals: tuple[Arms, Workshop, Floats], bidder: int, s: float) -> Point:
+def _point(rivals: tuple[Arms, RewardWorkspace, Floats], bidder: int, s: float) -> Point:
     """`rivals` ends with a sweep of all bidders. If that is empty but needed, the result is NaN."""
-    arms, workshop, steps = rivals
-    if hold(arms, workshop, bidder, s, arms.layout[bidder, START]) <= 0:
+    arms, workspace, steps = rivals
+    if hold(arms, workspace, bidder, s, arms.layout[bidder, START]) <= 0:
         return s, 0.0, 0.0
     if not len(steps):
         return s, np.nan, np.nan

@@ -159,7 +159,7 @@ def read_contributions_and_rents(
     `plain` is the `Starts` and the `RentTables` as plain tuples. `reports` is the first reports,
     their A and their terms. `excesses` is work space, (k, 2).
     """
-    arms, workshop, work = unpack(packed)
+    arms, workspace, work = unpack(packed)
     starts, tables = Starts(*plain[0]), RentTables(*plain[1])
     first_reports, type_value, terms = reports
     contributions, rents, indices = results
@@ -168,12 +168,12 @@ def read_contributions_and_rents(
         anyone = False
         for i in range(len(wanted)):
             s = coefficient(terms[row, i, ALPHA], type_value[row, i], terms[row, i, HAZARD_TERM])
-            indices[row, i] = hold(arms, workshop, i, s, arms.layout[i, START])
+            indices[row, i] = hold(arms, workspace, i, s, arms.layout[i, START])
             anyone |= wanted[i] and indices[row, i] > (0.0 if tables.rises[i] else -np.inf)
         if not anyone:
             continue
         for i in range(len(wanted)):
-            fetch_law(arms, workshop.cells, i)
+            fetch_law(arms, workspace.cells, i)
         steps = work.steps[:0]
         if not start_excesses(arms, starts, wanted, excesses):
             steps = work.steps[: sweep(arms, work, NOBODY)]

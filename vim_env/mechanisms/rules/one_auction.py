@@ -12,7 +12,7 @@ from scipy import special
 
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import nearest_hint
-from vim_env.mechanisms.guard.known import Uses
+from vim_env.mechanisms.guard.known import InputsUsed
 from vim_env.mechanisms.interface import Opening, Round, count_of_draws, select
 from vim_env.mechanisms.shares import as_shares
 from vim_env.model.scenario import Scenario
@@ -78,7 +78,7 @@ class RoundColumns:
         """Make so many draws ready for every row, and leave the stream as it is."""
         if (more := count - self.draws_ahead.shape[1]) > 0:
             stream = copy.copy(self.step.random)
-            stream.uses = Uses()
+            stream.uses = InputsUsed()
             stream.skip(self.draws_ahead.shape[1] - self.drawn)
             self.draws_ahead = np.hstack([self.draws_ahead, stream.uniform(more)])
 

@@ -51,7 +51,7 @@ class BanditPolicy(LeanPolicy):
         return self.action_net.forward(signal)
 
 
-class MenuPolicy(LeanPolicy):
+class CategoricalPolicy(LeanPolicy):
     """A categorical choice for each part of an action."""
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:

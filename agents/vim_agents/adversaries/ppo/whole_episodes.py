@@ -17,7 +17,7 @@ from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import Probe, probe
 from vim_agents.adversaries.ppo.episode_env import EpisodeEnv, Scales
-from vim_agents.adversaries.ppo.lean import MenuPolicy
+from vim_agents.adversaries.ppo.lean import CategoricalPolicy
 from vim_agents.adversaries.ppo.menu_network import MenuNetwork
 from vim_agents.formats import Arrays, filed_under, under
 from vim_agents.learning.network import Network
@@ -83,7 +83,7 @@ class _OverTruth(RolloutBuffer):
         self._env.worth_of_truth.clear()
 
 
-class _Policy(MenuPolicy):
+class _Policy(CategoricalPolicy):
     def __init__(self, *arguments: Any, inputs: int, rounds: int, **settings: Any) -> None:
         self._sizes = inputs, rounds
         super().__init__(*arguments, **settings)

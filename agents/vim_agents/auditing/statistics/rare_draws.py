@@ -15,7 +15,7 @@ import numpy as np
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.statistics.with_cell import WithCell
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.guard.known import Uses
+from vim_env.mechanisms.guard.known import InputsUsed
 from vim_env.mechanisms.interface import Mechanism, Opening, RandomStream
 from vim_env.policies.playout import Position
 from vim_env.probability.intervals import Estimate
@@ -119,7 +119,7 @@ class _ForcedStream(RandomStream):
         numbers = np.where((start <= at) & (at < stop), value, numbers)
         return numbers[:, 0] if count is None else numbers
 
-    def take(self, rows: Ints, uses: Uses) -> RandomStream:
+    def take(self, rows: Ints, uses: InputsUsed) -> RandomStream:
         return _ForcedStream(super().take(rows, uses), self._holds[rows])
 
 

@@ -16,7 +16,7 @@ from vim_env.analysis.check.best_response.reports import (
     ring_reports,
 )
 from vim_env.base.arrays import Floats, Ints
-from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, SHARES, Known
+from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, SHARES, KnownBehaviour
 from vim_env.mechanisms.interface import Mechanism
 
 
@@ -68,7 +68,7 @@ class Problem:
     space: JointSpace
     allowance: Allowance
     effort: Effort
-    known: Known
+    known: KnownBehaviour
     types_given: bool
     scouted: Scouted = field(default_factory=Scouted)
     walk_bytes: dict[bool, float] = field(default_factory=dict)

@@ -14,7 +14,7 @@ from vim_env.analysis.check.best_response.numbering import Numbering
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.errors import MechanismError
-from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, SHARES, Uses
+from vim_env.mechanisms.guard.known import DRAWS, FIRST_REPORTS, SHARES, InputsUsed
 from vim_env.mechanisms.interface import Counts, Opening, RandomStream, Round
 from vim_env.mechanisms.ranking import highest_positive
 from vim_env.mechanisms.shares import Allocation, as_shares
@@ -242,7 +242,7 @@ class _Nodes(NamedTuple):
 
 
 def _unused(size: int) -> RandomStream:
-    return RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64), Uses(True))
+    return RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64), InputsUsed(True))
 
 
 def _require_no_draw(step: Opening) -> None:

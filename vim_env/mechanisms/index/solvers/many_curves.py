@@ -81,15 +81,15 @@ def _contributions_and_rents(
     wanted: Bools,
     tolerance: float,
 ) -> tuple[Floats, Floats]:
-    arms, workshop, work = unpack(packed)
+    arms, workspace, work = unpack(packed)
     theta, type_value, s = reports
     contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
     excesses, stack = np.empty((len(wanted), 2)), np.empty(STACK_SHAPE)
     per_round = 1 - arms.discount
     for row in range(len(theta)):
-        write_rewards(arms, workshop, groups, s[row], work.s)
+        write_rewards(arms, workspace, groups, s[row], work.s)
         for i in range(len(wanted)):
-            hold(arms, workshop, i, work.s[i], arms.layout[i, START])
+            hold(arms, workspace, i, work.s[i], arms.layout[i, START])
         steps = work.steps[: sweep(arms, work, NOBODY)]
         all_excesses(steps, excesses)
         for i in range(len(wanted)):
@@ -100,7 +100,7 @@ def _contributions_and_rents(
                 rent = _rent(pieces, steps, i, theta[row, i], type_value[row, i], s[row, i])
             else:
                 report = (theta[row, i], type_value[row, i, 0], s[row, i, 0], surplus, slope)
-                rivals = arms, workshop, steps
+                rivals = arms, workspace, steps
                 rent = integrate_rent(rivals, lines, i, report, tolerance * per_round, stack)
             contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
     return contributions, rents

@@ -160,7 +160,7 @@ def settle_rounds(
 
     A round that is beyond the `limits` of tabulated laws gets DOUBTFUL for a winner.
     """
-    arms, workshop, work = unpack(packed)
+    arms, workspace, work = unpack(packed)
     type_value, experience, public = reports
     winner, payments, indices = settlement
     s, states = work.s, work.states
@@ -172,11 +172,11 @@ def settle_rounds(
             if not 0 <= states[i] - arms.layout[i, START] < arms.layout[i, SIZE]:
                 raise ValueError(NO_SUCH_STATE)
         pulled = BY_INDEX if by_index else winner[row]
-        i, delay = contest(arms, workshop, work, s, states, pulled, wanted, indices[row])
+        i, delay = contest(arms, workspace, work, s, states, pulled, wanted, indices[row])
         winner[row] = i
         if is_doubtful(limits, terms[row], indices[row], i):
             winner[row] = DOUBTFUL
         elif i != NOBODY and wanted[i]:
             alpha, hazard_term = terms[row, i, ALPHA], terms[row, i, HAZARD_TERM]
-            slope, intercept = workshop.slope[states[i]], workshop.intercept[states[i]]
+            slope, intercept = workspace.slope[states[i]], workspace.intercept[states[i]]
             payments[row, i] = price(delay, alpha, hazard_term, slope, intercept)
