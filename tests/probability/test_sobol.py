@@ -27,3 +27,10 @@ def test_pairs_of_axes_are_as_even_as_in_scipys_points():
 
 def test_a_point_is_uniform_over_seeds():
     assert kstest([sobol_points(2, seed)[5, 1] for seed in range(500)], "uniform").pvalue > 1e-4
+
+
+def test_blocks_of_points_show_the_error_of_their_mean():
+    for seed in range(300):
+        block_means = sobol_points(1, seed)[:64].reshape(8, -1).mean(axis=1)
+        standard_error = block_means.std(ddof=1) / 8**0.5
+        assert abs(block_means.mean() - 0.5) < 3 * standard_error

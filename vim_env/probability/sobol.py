@@ -1,8 +1,11 @@
 """256 scrambled Sobol points, which cover the unit cube more evenly than random ones do.
 
 SciPy has such points too, but importing `scipy.stats` takes longer than a small exact check. The
-direction numbers are those of Joe and Kuo (2008), and the scrambling is Matoušek's (1998) random
-linear one with a digital shift, as `scipy.stats.qmc.Sobol` documents them.
+direction numbers are those of Joe and Kuo (2008), and the scrambling is Owen's nested one, both as
+`scipy.stats.qmc.Sobol` cites them.
+
+SciPy's cheaper linear scrambling would not do. With it, all blocks of points often have the very
+same mean, although that mean is off. A standard error from the blocks would then be 0.
 """
 
 import numpy as np
@@ -11,7 +14,6 @@ from vim_env.base.arrays import Floats, Ints
 
 _LEVELS = 8  # There are 2 to this power of points.
 POINTS = 2**_LEVELS
-_BITS = 52  # of each coordinate
 
 _DIRECTION_NUMBERS = (
     (1, 1, 1, 1, 1, 1, 1, 1),
@@ -40,12 +42,14 @@ def _coordinates(axis: int, random: np.random.Generator) -> Floats:
         numbers = np.array(_DIRECTION_NUMBERS[axis])
     else:  # Any odd numbers of these sizes keep the axis itself even.
         numbers = 2 * random.integers(2**levels) + 1
-    # Each digit of a direction is kept, and also flips a random choice of all later digits.
-    digits = 1 << (_BITS - 1 - levels)
-    flips = digits | random.integers(digits)
-    directions = _combine(flips[::-1], numbers << (_LEVELS - 1 - levels))
-    shift = random.integers(2**_BITS)
-    return (_combine(directions, np.arange(POINTS)) ^ shift) / 2**_BITS
+    cells = _combine(numbers << (_LEVELS - 1 - levels), np.arange(POINTS))
+    # Each binary digit is flipped by a coin of its own for every value of the digits before it.
+    scrambled = cells.copy()
+    for level in range(_LEVELS):
+        coins = random.integers(2, size=2**level)
+        scrambled ^= coins[cells >> (_LEVELS - level)] << (_LEVELS - 1 - level)
+    # No two points share a cell, so all their later digits are independent.
+    return np.asarray((scrambled + random.random(POINTS)) / POINTS)
 
 
 def _combine(parts: Ints, choices: Ints) -> Ints:
