@@ -7,7 +7,8 @@ import typer
 from vim_cli import output
 
 if TYPE_CHECKING:
-    from vim_agents.auditing.bidder_results import AdversaryResult, BidderAudit
+    from vim_agents.auditing.bidder_results import AdversaryResult
+    from vim_agents.auditing.report.example_table import Table
     from vim_agents.auditing.results import Audit
 
 
@@ -20,48 +21,48 @@ def finish(result: "Audit", json: bool) -> NoReturn:
     raise typer.Exit(output.VERDICT_STATUS[result.verdict])
 
 
+def _show(result: "Audit") -> None:
+    """Print the verdict, then an episode that shows the lie, and then each adversary's figures."""
+    from vim_agents.auditing.report.example_table import missing_definitions
+
+    summary = result.summary()
+    output.say(summary)
+    if table := _evidence(result):
+        output.say(f"\n{table.caption} {missing_definitions(table, summary)}".rstrip())
+        output.say_table(table.headers, table.rows)
+    if any(each.episodes for bidder in result.bidders for each in bidder.adversaries):
+        output.say("\nEach adversary's best strategy, as a mean gain over new episodes:")
+        _show_adversaries(result)
+
+
+def _evidence(result: "Audit") -> "Table | None":
+    """Return the example of the largest gain, or else the history of a single lie."""
+    from vim_agents.auditing.report.example_table import example_table, history_table
+
+    if liars := [bidder for bidder in result.bidders if bidder.explanation]:
+        return example_table(max(liars, key=lambda liar: liar.best.gain), bool(result.against))
+    for bidder in result.bidders:
+        lie = bidder.any_history and bidder.any_history.lie
+        if lie and lie.violation and (table := history_table(bidder)):
+            return table
+    return None
+
+
+def _show_adversaries(result: "Audit") -> None:
+    rows = []
+    for bidder in result.bidders:
+        utility = bidder.baseline_utility if result.against else bidder.truthful_utility
+        lead: list[object] = [bidder.label, utility]
+        for each in bidder.adversaries:
+            rows.append([*lead, each.kind, *_figures(each)])
+            lead = ["", ""]
+    stake = "utility in the profile" if result.against else "truthful utility"
+    interval = f"{result.confidence:.1%} interval"
+    output.say_table(["bidder", stake, "adversary", "gain", interval], rows)
+
+
 def _figures(found: "AdversaryResult") -> tuple[str, str]:
     if not found.episodes:
         return "not run", ""
-    return output.number(
-        found.gain, digits=3
-    ), f"{output.number(found.low, digits=3)} to {output.number(found.high, digits=3)}"
-
-
-def _show(result: "Audit") -> None:
-    from vim_agents.auditing.report.example_table import (
-        HISTORY_HEADERS,
-        example_caption,
-        example_headers,
-        example_rows,
-        history_rows,
-    )
-
-    def stake(bidder: "BidderAudit") -> float | None:
-        return bidder.baseline_utility if result.against else bidder.truthful_utility
-
-    utility = "utility in the profile" if result.against else "truthful utility"
-    output.say_table(
-        ["bidder", utility, "adversary", "gain", f"{result.confidence:.1%} interval"],
-        [
-            [
-                *(("", "") if at else (bidder.label, stake(bidder))),
-                *(each.kind, *_figures(each)),
-            ]
-            for bidder in result.bidders
-            for at, each in enumerate(bidder.adversaries)
-        ],
-    )
-    liars = [bidder for bidder in result.bidders if bidder.explanation]
-    if liars:
-        worst = max(liars, key=lambda bidder: bidder.best.gain)
-        assert worst.explanation
-        output.say(f"\nThe lie of {worst.label}. {example_caption(worst.explanation)}")
-        output.say_table(example_headers(worst.explanation), example_rows(worst.explanation))
-    for bidder in [] if liars else result.bidders:
-        lie = bidder.any_history and bidder.any_history.lie
-        if lie and lie.violation and lie.round > 1:
-            output.say(f"\nThe history that shows the lie of {bidder.label}.")
-            output.say_table(HISTORY_HEADERS, history_rows(lie))
-            break
-    output.say(f"\n{result.summary()}")
+    gain, low, high = (output.number(x, digits=3) for x in (found.gain, found.low, found.high))
+    return gain, f"{low} to {high}"

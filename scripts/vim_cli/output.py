@@ -94,24 +94,31 @@ def working(description: str, resumable: bool = False) -> Iterator[Callable[[str
     """Yield a function of (stage, share done) that moves a progress bar.
 
     Stray prints, such as a user's mechanism's, go to standard error meanwhile. Without
-    a terminal, each new stage or tenth gets a line.
+    a terminal, each quarter of the work gets a line, and so does each half of a slow preparation.
     """
     from vim_env.base.waiting import told_of_preparation, with_share  # As in `number`.
 
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True)
-    task, shown = bar.add_task(description, total=1.0), list[object]()
+    task = bar.add_task(description, total=1.0)
+    last_quarter = -1
+    noted_halves: set[tuple[str, int]] = set()
 
     def advance(stage: str, done: float) -> None:
+        nonlocal last_quarter
         if console.is_terminal:
             bar.update(task, description=plain(stage), completed=done)
-        elif shown != [stage, int(10 * done)]:
+        elif last_quarter != int(4 * done):
+            last_quarter = int(4 * done)
             note(f"{done:4.0%} {plain(stage)}")
-        shown[:] = stage, int(10 * done)
 
     def prepare(stage: str, done: float) -> None:
-        advance(with_share(stage, done), 0.0)
+        if console.is_terminal:
+            bar.update(task, description=plain(with_share(stage, done)), completed=0.0)
+        elif done < 1 and (stage, int(2 * done)) not in noted_halves:
+            noted_halves.add((stage, int(2 * done)))
+            note(plain(with_share(stage, done)))
 
     try:
         with (

@@ -1,5 +1,6 @@
 """A lie in words. `check` and the audit both say in these who gains, and when the lie is told."""
 
+import re
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
@@ -8,14 +9,60 @@ from numpy.typing import ArrayLike
 
 from vim_env.analysis.seats import label_of
 from vim_env.base.wording import spanned, written
+from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
-_RUNS_LISTED, _NUMBERS_LISTED = 3, 8
+_RUNS_LISTED = 3
+_NUMBERS_LISTED = 8
+
+_TERMS = {
+    r"θ|\btypes?\b": "A bidder's type θ is a private number that it keeps for the whole episode.",
+    r"\be\b(?![-+.]\w)": "Its experience e numbers what it alone has learned about its value.",
+    r"at the start|first report": "At the start, before round 1, each bidder reports θ once.",
+    r"\bhistor(y|ies)\b": "A history is all the play before some round.",
+}
+"""The words that a seller may not know, each as a pattern with its definition."""
+
+
+def definitions_for(text: str) -> list[str]:
+    """Return a sentence that defines each of our terms that the text uses."""
+    return [meaning for pattern, meaning in _TERMS.items() if re.search(pattern, text)]
+
+
+def type_is_value(bidder: Bidder) -> bool:
+    """Whether the bidder's value is always just its θ, so that a report of θ is a plain bid."""
+    if not bidder.bids_by_type:
+        return False
+    some_types = bidder.type_grid[[0, 512, -1]]
+    return bool(np.allclose(bidder.values(some_types), some_types[:, None]))
 
 
 def listed(numbers: ArrayLike, digits: int = 3) -> str:
-    words = [written(each, digits) for each in np.ravel(numbers)[: _NUMBERS_LISTED + 1]]
-    return ", ".join(words[:_NUMBERS_LISTED] + ["…"] * (len(words) > _NUMBERS_LISTED))
+    """Write numbers with commas between them. A long list is cut short."""
+    words = [written(each, digits) for each in np.ravel(numbers)]
+    if len(words) > _NUMBERS_LISTED:
+        words[_NUMBERS_LISTED:] = ["…"]
+    return ", ".join(words)
+
+
+def when_types_are(scenario: Scenario, types: ArrayLike, digits: int = 3) -> str:
+    """As in "when the bidders' values are 0.9 and 0.5". There is a type for every bidder."""
+    noun = "value" if all(map(type_is_value, scenario.bidders)) else "type"
+    first, comma, last = listed(types, digits).rpartition(", ")
+    if not comma:
+        return f"when the bidder's {noun} is {last}"
+    joint = ", " if last == "…" else " and "
+    return f"when the bidders' {noun}s are {first}{joint}{last}"
+
+
+def share_of_utility(gain: float, utility: float, in_profile: bool = False) -> str:
+    """Return a sentence that compares a gain with the utility that the bidder has without it."""
+    how = "in the given profile" if in_profile else "by telling the truth"
+    if utility <= 1e-4 * gain:  # A share would be negative, or too large to mean anything.
+        return f"It gets {written(utility)} {how}."
+    return (
+        f"That is {written(100 * gain / utility, 2)}% of the {written(utility)} that it gets {how}."
+    )
 
 
 def sentence(words: str) -> str:
@@ -23,9 +70,11 @@ def sentence(words: str) -> str:
 
 
 def who_gains(scenario: Scenario, seats: Sequence[int], types: ArrayLike, gain: float) -> str:
-    """As in "with types 0.9, 0.5, bidder 0 gains 4". The types are left out if nobody has one."""
+    """As in "when the bidders' values are 0.9 and 0.5, bidder 0 gains 4"."""
     gains = f"{label_of(scenario, seats)} gains {written(gain, 4)}"
-    return f"with types {listed(types, 4)}, {gains}" if scenario.has_type.any() else gains
+    if not scenario.has_type.any():
+        return gains
+    return f"{when_types_are(scenario, types, 4)}, {gains}"
 
 
 def change_of_shares(scenario: Scenario, was: Sequence[float], now: Sequence[float]) -> str:
@@ -45,20 +94,33 @@ def name_shares(scenario: Scenario, shares: Sequence[float]) -> str:
 
 def rounds_in_words(steps: Sequence[int], for_ever: bool) -> str:
     """As in "in rounds 1 to 3", "from round 4 on", or "in round 7 and again every 7 rounds"."""
-    runs = [
-        [step for _, step in run]
-        for _, run in groupby(enumerate(steps), key=lambda pair: pair[1] - pair[0])
-    ]
+    runs = _unbroken_runs(steps)
     if for_ever and len(runs) == 1:
         return "in every round" if steps[0] == 1 else f"from round {steps[0]} on"
     words = [spanned(run[0], run[-1]) if len(run) > 1 else written(run[0]) for run in runs]
-    periods = {(b[0] - a[0], len(b) - len(a)) for a, b in pairwise(runs[:-1])}
-    if len(periods) == 1 and (period := periods.pop()) == (runs[-1][0] - runs[-2][0], 0):
+    if period := _period(runs):
+        rounds = "rounds" if len(runs[0]) > 1 else "round"
         until = "" if for_ever else f", up to round {steps[-1]}"
-        first = f"in round{'s' * (len(runs[0]) > 1)} {words[0]}"
-        return f"{first} and again every {period[0]} rounds{until}"
+        return f"in {rounds} {words[0]} and again every {period} rounds{until}"
     if len(runs) > _RUNS_LISTED + 1 or for_ever:
         often = "most" if 2 * len(steps) > steps[-1] - steps[0] else "some"
-        return f"in {often} rounds from {steps[0]} {'on' if for_ever else f'to {steps[-1]}'}"
-    runs_listed = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-    return f"in round{'s' * (len(steps) > 1)} {runs_listed}"
+        until = "on" if for_ever else f"to {steps[-1]}"
+        return f"in {often} rounds from {steps[0]} {until}"
+    rounds = "rounds" if len(steps) > 1 else "round"
+    if len(words) == 1:
+        return f"in {rounds} {words[0]}"
+    return f"in {rounds} {', '.join(words[:-1])} and {words[-1]}"
+
+
+def _unbroken_runs(steps: Sequence[int]) -> list[list[int]]:
+    runs = groupby(enumerate(steps), key=lambda pair: pair[1] - pair[0])
+    return [[step for _, step in run] for _, run in runs]
+
+
+def _period(runs: list[list[int]]) -> int | None:
+    """Return the period with which three or more runs recur. The last may be cut short."""
+    gaps = {later[0] - earlier[0] for earlier, later in pairwise(runs)}
+    lengths = {len(run) for run in runs[:-1]}
+    if len(runs) < 3 or len(gaps) > 1 or len(lengths) > 1:
+        return None
+    return gaps.pop()

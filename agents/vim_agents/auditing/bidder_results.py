@@ -59,6 +59,7 @@ class ExampleStep(Record):
 class Explanation(Record):
     kind: str
     sentence: str
+    """The lie in words, with a line each for its gain, what it does, and an example."""
     types: tuple[float, float]
     """The least likely range of the bidder's types that holds nine tenths of the gain."""
     from_first_report: float
@@ -110,6 +111,8 @@ class BidderAudit(Record):
     """These seats' own, which differs from the others' where the tolerance is a share."""
     spending: SpendingCompared | None = None
     """For a bidder with limits: its totals under the truth and under the best adversary."""
+    type_is_value: bool = False
+    """Whether θ is simply the bidder's value, so that a report of θ is a bid."""
 
     @property
     def best(self) -> AdversaryResult:

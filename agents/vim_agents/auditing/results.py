@@ -3,8 +3,8 @@
 `Audit.to_dict()` is the command's JSON, and format 4 of `result.json`. Format 1 lacks the fields
 that have a default, but for the exact gain and its error. Format 2 lacks an explanation's `effect`,
 a type's `error`, a play's `shares` and `gets`, and `version`. Their audits had no planner.
-Format 3 lacks `any_history`, and a bidder's `tolerance` and `spending`. Its lone bidders have no
-`revenue_lost`.
+Format 3 lacks `any_history`, and a bidder's `tolerance`, `spending` and `type_is_value`. Its lone
+bidders have no `revenue_lost`.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from vim_env.probability.intervals import Estimate
 
 FORMAT = 4
 
-_SINCE_FORMAT_4 = {"any_history", "spending"}
+_SINCE_FORMAT_4 = {"any_history", "spending", "type_is_value"}
 _SINCE_FORMAT_3 = {*_SINCE_FORMAT_4, "effect", "error", "shares", "gets", "version"}
 _SINCE_FORMAT_2 = {
     *_SINCE_FORMAT_3,

@@ -1,4 +1,8 @@
-"""An audit's verdict and its grounds, in words."""
+"""An audit's verdict and its grounds, in words.
+
+A violation leads with what a seller needs: who gains, how much, by what lie, and at what cost to
+the seller. A pass leads with what was tried, and with what could have escaped.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -7,7 +11,7 @@ from typing import TYPE_CHECKING
 from vim_agents.auditing.bidder_results import BidderAudit
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WeakestType
-from vim_env.analysis.lie_words import listed
+from vim_env.analysis.lie_words import definitions_for, listed, sentence, share_of_utility
 from vim_env.analysis.seats import COALITION_NOTE
 from vim_env.analysis.spending import share_of_episodes
 from vim_env.base.wording import with_interval, written
@@ -18,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def summary_of(audit: "Audit") -> str:
-    profile = ", with the given policies in place of the truth" * bool(audit.against)
+    profile = ", with the given policies in place of the truth" if audit.against else ""
     lines = [f"{audit.verdict}: {audit.mechanism} on {audit.scenario}{profile}."]
     if audit.verdict == verdicts.INCONCLUSIVE:
         lines += [f"For {each.label}, {doubt}." for each in audit.bidders for doubt in each.doubts]
@@ -31,17 +35,20 @@ def summary_of(audit: "Audit") -> str:
     if audit.nash_conv:
         total = with_interval(*dataclasses.astuple(audit.nash_conv))
         lines.append(
-            f"The gains that were found sum to {total}. That is a lower bound on NashConv, as "
-            "better replies may exist."
+            f"The gains that were found sum to {total}. The best possible gains sum to NashConv, "
+            "which is 0 at an equilibrium. This is a lower bound on NashConv, since better replies "
+            "may exist."
         )
     if audit.against is not None:
         lines.append("Gains are over each bidder's own play in the given profile, not over truth.")
     if any(bidder.coalition for bidder in audit.bidders):
         lines.append(COALITION_NOTE)
     if audit.fail_fast and audit.verdict == verdicts.VIOLATION:
-        lines.append("The audit ended at the first proven lie, so a better one may exist.")
+        lines.append(_ended_early(audit))
     for bidder in audit.bidders:
         lines += (f"Warning: {warning}" for warning in _warnings(audit, bidder))
+    if definitions := definitions_for("\n".join(lines[1:])):
+        lines.append(" ".join(definitions))
     return "\n".join(lines)
 
 
@@ -69,8 +76,19 @@ def _who(label: str, weakest: WeakestType, has_type: bool) -> str:
     return f"with type {written(weakest.theta)}, {label}" if has_type else label
 
 
+def _ended_early(audit: "Audit") -> str:
+    words = "The audit ended at the first proven lie, so a better one may exist."
+    if any(bidder.explanation for bidder in audit.bidders):
+        return words
+    return f"{words} Run it without --fail-fast to measure a whole strategy and the seller's loss."
+
+
 def _tolerance(audit: "Audit", bidder: BidderAudit) -> float:
     return audit.tolerance if bidder.tolerance is None else bidder.tolerance
+
+
+def _utility_without_lie(audit: "Audit", bidder: BidderAudit) -> float:
+    return (bidder.baseline_utility if audit.against else bidder.truthful_utility) or 0.0
 
 
 def _pass(audit: "Audit") -> str:
@@ -93,57 +111,79 @@ def _pass(audit: "Audit") -> str:
         )
 
     histories, reports = (sum(getattr(x, name) for x in tests) for name in ("histories", "reports"))
-    tried = f"The audit tried {reports:,} reports after {histories:,} histories"
+    tried = f"The audit tried {reports:,} reports, after {histories:,} different histories"
     lie, lies = ("other reply", "other replies") if audit.against else ("lie", "lies")
     escapes = [audit.resolution, *(test.could_escape for test in tests)]
     if not any(test.paid_on_some_path for test in tests):
-        found = f"no {lie} paid on any path, and no adversary found one that pays"
+        found = f"no {lie} paid even once, and no adversary found a strategy that pays"
     else:  # Luck blurs single lies, so the pass rests on the adversaries.
-        found = f"some {lies} paid on some paths, but none surely pays from the start"
+        found = f"some {lies} paid in single episodes, but none was shown to pay on average"
         escapes += [each.precision or 0.0 for each in audit.bidders]
     if pays:
         found = f"{allowed[0].lower()}{allowed[1:]}, on average"
     return (
-        f"{tried}: {found}. A gain of under about {written(max(escapes), 2)} an episode could have "
-        "escaped, as could a lie that was not tried, so this is evidence, not proof."
+        f"{tried}: {found}. A gain of under about {written(max(escapes), 2)} per episode could "
+        "have escaped, as could a lie that was not tried, so this is evidence, not proof."
     )
 
 
 def _findings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
-    worst, best, tolerance = bidder.worst_type, bidder.best, _tolerance(audit, bidder)
-    if bidder.explanation:
-        yield bidder.explanation.sentence
-    if bidder.spending and best.low > 0:
-        lie, truth = bidder.spending.lie, bidder.spending.truth
+    gain, *details = bidder.explanation.sentence.split("\n") if bidder.explanation else [""]
+    if gain:
+        yield gain
+    yield from details[:1]
+    yield from _for_the_seller(audit, bidder)
+    yield from details[1:]
+    if bidder.spending and bidder.best.low > 0:
+        lie = bidder.spending.lie
+        truth = bidder.spending.truth
         yield (
-            f"Over all types, that lie wins a value of {written(lie.value)} for a spend of "
-            f"{written(lie.spend)}, and breaks a limit in {share_of_episodes(lie.broken)}. "
-            f"{_baseline(audit)} wins {written(truth.value)} for {written(truth.spend)}, and "
-            f"breaks one in {share_of_episodes(truth.broken)}."
+            f"On average over all episodes, the liar wins a value of {written(lie.value)} for a "
+            f"spend of {written(lie.spend)}, and breaks a limit in "
+            f"{share_of_episodes(lie.broken)}. {_baseline(audit)} wins {written(truth.value)} for "
+            f"{written(truth.spend)}, and breaks one in {share_of_episodes(truth.broken)}."
         )
-    if bidder.revenue_lost and best.low > 0:
-        seller = _effect_on_seller(bidder.revenue_lost)
-        if bidder.coalition and bidder.member_gains and best.violation:
-            parts = zip(bidder.coalition, bidder.member_gains, strict=True)
-            shares = ", ".join(f"bidder {member} gains {written(gain)}" for member, gain in parts)
-            yield f"Before side payments, {shares}. The seller {seller}."
-        elif best.violation:
-            yield f"By that lie the seller {seller} an episode."
-        else:
-            gain = with_interval(best.gain, best.low, best.high)
-            yield (
-                f"The best lie of {bidder.label} gains {gain} an episode, where "
-                f"{written(tolerance)} is allowed. By that lie the seller {seller}."
-            )
-    if worst and worst.low > tolerance:
-        gain = with_interval(worst.gain, worst.low, worst.high)
-        yield f"The worst type of {bidder.label} is {written(worst.theta)}, which gains {gain}."
-    if not best.violation and (bidder.exact_gain or 0) > tolerance:
+    if not bidder.best.violation:
+        yield from _from_the_exact_check(audit, bidder)
+    worst = bidder.worst_type
+    if worst and worst.low > _tolerance(audit, bidder):
+        noun = "value" if bidder.type_is_value else "type"
+        yield sentence(
+            f"{bidder.label} gains most when its {noun} is {written(worst.theta)}: it then gains "
+            f"{with_interval(worst.gain, worst.low, worst.high)} per episode"
+        )
+
+
+def _for_the_seller(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
+    """Say what the best lie costs the seller, even if its gain is within the tolerance."""
+    best = bidder.best
+    if not bidder.revenue_lost or best.low <= 0:
+        return
+    if not best.violation:
+        gain = with_interval(best.gain, best.low, best.high)
+        utility = _utility_without_lie(audit, bidder)
+        share = share_of_utility(best.gain, utility, bool(audit.against))
+        yield (
+            f"The best lie of {bidder.label} gains {gain} per episode, where "
+            f"{written(_tolerance(audit, bidder))} is allowed. {share}"
+        )
+    yield f"As a result, the seller {_effect_on_seller(bidder.revenue_lost)} per episode."
+    if bidder.coalition and bidder.member_gains and best.violation:
+        parts = zip(bidder.coalition, bidder.member_gains, strict=True)
+        shares = ", ".join(f"bidder {member} gains {written(gain)}" for member, gain in parts)
+        yield f"Before the members pay one another, {shares}."
+
+
+def _from_the_exact_check(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
+    gain = bidder.exact_gain or 0.0
+    if gain > _tolerance(audit, bidder):
         yield (
             f"The exact check finds a lie that no adversary proved: {bidder.label} can gain "
-            f"{written(bidder.exact_gain or 0)}. {bidder.exact_lie or ''}"
-        ).rstrip()
-    elif bidder.verdict == verdicts.VIOLATION and not best.violation and bidder.exact_lie:
+            f"{written(gain)} per episode. {share_of_utility(gain, bidder.truthful_utility)}"
+        )
+        if bidder.exact_lie:
+            yield bidder.exact_lie
+    elif bidder.verdict == verdicts.VIOLATION and bidder.exact_lie:
         yield f"The exact check finds a lie that pays some types. {bidder.exact_lie}"
 
 
@@ -153,16 +193,23 @@ def _baseline(audit: "Audit") -> str:
 
 def _effect_on_seller(lost: Estimate) -> str:
     if lost.mean < 0:
-        return f"gains {with_interval(-lost.mean, -lost.high, -lost.low)}"
-    return f"loses {with_interval(lost.mean, lost.low, lost.high)}"
+        return f"gains {with_interval(-lost.mean, -lost.high, -lost.low)} of revenue"
+    return f"loses {with_interval(lost.mean, lost.low, lost.high)} of revenue"
 
 
 def _after_histories(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     test = bidder.any_history
     if test is None:
         return
-    if (lie := test.lie) and lie.violation:
+    lie = test.lie
+    if lie and lie.violation and bidder.explanation:
+        yield f"A search for single lies found one too. {lie.sentence}"
+    elif lie and lie.violation:
         yield lie.sentence
+        yield (
+            f"That gain is for this one situation. For scale, {bidder.label} gets "
+            f"{written(_utility_without_lie(audit, bidder))} in an average episode without it."
+        )
     elif lie and lie.after_lies and bidder.verdict != verdicts.VIOLATION and not lie.needs_secret:
         yield (
             f"A lie pays after an earlier lie. {lie.sentence} That is a violation only under "
@@ -172,12 +219,13 @@ def _after_histories(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     lowest = test.lowest_utility if audit.information == "full" else None
     if lowest and lowest.high < -_tolerance(audit, bidder):
         utility = with_interval(lowest.utility, lowest.low, lowest.high)
-        types = f" with types {listed(lowest.types)}" * any(lowest.types)
-        after = ", after earlier lies" * lowest.after_lies
+        types = f", with types {listed(lowest.types)}" if any(lowest.types) else ""
+        after = ", after earlier lies" if lowest.after_lies else ""
         yield (
-            f"From round {lowest.round} on{types}{after}, {bidder.label} expects "
-            f"{utility if lowest.low < lowest.high else written(lowest.utility)}, with any entry "
-            "fee sunk. If it saw the whole state, it would rather leave."
+            f"If it could see its rivals' private information, {bidder.label} would at times "
+            f"rather leave. From round {lowest.round} on{types}{after}, it expects a utility of "
+            f"{utility if lowest.low < lowest.high else written(lowest.utility)}, not counting "
+            "any entry fee."
         )
     elif lowest and audit.any_history:
         yield f"After no history was {bidder.label} found to expect less than 0 from then on."

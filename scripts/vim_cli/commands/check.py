@@ -56,7 +56,14 @@ class _Printer:
         self._result, self._market = result, market
 
     def show(self) -> None:
+        from vim_env.analysis.lie_words import definitions_for
+
         result = self._result
+        findings = [line for row in result.bidders for line in self._findings(row)]
+        lines = [self._verdict(), *findings]
+        if definitions := definitions_for("\n".join(lines)):
+            lines.append(" ".join(definitions))
+        output.say("\n".join(lines) + "\n")
         output.say_table(
             ["bidder", "gain", "truthful utility", "gain, any state", "lowest utility"],
             [
@@ -71,32 +78,41 @@ class _Printer:
             ],
         )
         output.say()
-        if result.theta is None and self._market.has_type.any():
-            output.say("Figures are averaged over sampled types; ± is one standard error.")
-        output.say("The last two columns cover every state after any first report, the fee aside.")
-        for row in result.bidders:
-            for line in self._findings(row):
-                output.say(line)
-        output.say(f"\n{self._verdict()}")
+        if self._is_averaged:
+            output.say("Gain and utility are means over sampled types; ± is one standard error.")
+        output.say(
+            "The last two columns are extremes over every state that play can reach, even by lies. "
+            "They leave out any entry fee."
+        )
+
+    @property
+    def _is_averaged(self) -> bool:
+        return self._result.theta is None and bool(self._market.has_type.any())
 
     def _findings(self, row: "BidderCheck") -> "Iterator[str]":
+        from vim_env.analysis.lie_words import sentence, share_of_utility
         from vim_env.analysis.seats import COALITION_NOTE
 
-        label, tolerance = self._label(row), row.tolerance or self._result.tolerance
+        label = self._label(row)
+        tolerance = row.tolerance or self._result.tolerance
+        if row.gain > tolerance:
+            mean = ", on average over types" if self._is_averaged else ""
+            gains = sentence(f"{label} can gain {self._figure(row.gain)} by lying{mean}")
+            yield f"{gains} {share_of_utility(row.gain, row.truthful_utility)}"
         if row.lie:
-            yield row.lie
+            yield f"Here is an example. {row.lie}" if self._is_averaged else row.lie
         elif row.gain_from_any_state > tolerance:
-            yield f"Not truthful ex post: there is a state from which {label} gains by lying."
+            yield f"No lie pays {label} from the start, but one does from some later state."
         if row.lowest_utility < -tolerance:
-            yield f"Not rational ex post: there is a state in which {label} would rather leave."
+            yield f"There is a state in which {label} would rather leave the auction."
         if (worst := row.worst_type) and worst.gain > tolerance:
             gain = self._figure(worst.gain, worst.error)
             theta = output.number(worst.theta)
-            yield f"The type of {label} that gains most is θ = {theta}: {gain}."
+            yield sentence(f"{label} gains most when its type is {theta}: it then gains {gain}")
         if weakest := row.weakest_type:
             utility = self._figure(weakest.utility, weakest.error)
             theta = output.number(weakest.theta)
-            yield f"The type of {label} that is worst off is θ = {theta}: {utility}."
+            yield f"The truthful utility of {label} is lowest when its type is {theta}: {utility}."
         if row.members and row.revenue_lost is not None and row.gain > tolerance:
             parts = (f"{self._market.label(m.bidder)} {self._figure(m.gain)}" for m in row.members)
             yield f"The members' gains, before side payments: {', '.join(parts)}."
@@ -116,8 +132,8 @@ class _Printer:
         elif result.verdict != "violation":
             gap = output.number(result.widest_gap)
             line += (
-                f" Every state was asked at reports of θ at most {gap} apart, and more closely "
-                "where its answers differed. A flaw in a narrower range can have escaped."
+                f" In every state, the reports of θ that were tried were at most {gap} apart, and "
+                "closer where the outcome changed. A flaw in a narrower range can have escaped."
             )
         if result.verdict == "inconclusive":
             cause = "No gain was found, but no finer grid fits."

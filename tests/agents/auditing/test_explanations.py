@@ -12,12 +12,18 @@ import vim_env
 from tests.helpers import AUCTIONS, start
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
-from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
+from vim_agents.auditing.bidder_results import (
+    AdversaryResult,
+    BidderAudit,
+    ExampleStep,
+    Explanation,
+    Play,
+)
 from vim_agents.auditing.explanation.explain import explain
 from vim_agents.auditing.explanation.smallest_lie import Sayings, Tactic
 from vim_agents.auditing.explanation.words import recipe
-from vim_agents.auditing.report.example_table import example_rows
-from vim_env.analysis.lie_words import rounds_in_words
+from vim_agents.auditing.report.example_table import example_table
+from vim_env.analysis.lie_words import definitions_for, rounds_in_words, share_of_utility
 from vim_env.policies.deviations import Traits
 
 
@@ -47,7 +53,7 @@ def explained(scenario, mechanism, policy):
     arena = Arena(Game(start(scenario, mechanism, 1)[0], (0,), "private"), 0, 2e6)
     gain = arena.gains(policy, 2000).mean()
     result = AdversaryResult("given", gain, gain, gain, 2000, 2000, True, [])
-    return explain(arena, result, arena.game.seat(policy), np.ones(20))
+    return explain(arena, result, arena.game.seat(policy), np.ones(20), 1.0)
 
 
 def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
@@ -58,10 +64,10 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
 
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
     assert lie.smallest_lie == "stay under 0.7 in every round"
-    assert "later reports θ about" in lie.sentence
+    assert "It bids about" in lie.sentence
     assert "too low" in lie.sentence
     assert lie.effect.startswith("its price falls from")
-    assert lie.effect.endswith("in rounds that it would win anyway (+1)")
+    assert lie.effect.endswith("in rounds that it would win anyway, which gains it 1")
 
 
 @pytest.mark.slow
@@ -79,7 +85,7 @@ def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
     ]
     assert recipe(game, tactics) == (
         "at times bid about 2 times the value, or else at times bid about 0.5 times the value in "
-        "rounds 1 to 2, then the truth"
+        "rounds 1 to 2, then tell the truth"
     )
 
 
@@ -116,16 +122,52 @@ def test_rounds_in_words(steps, for_ever, words):
     assert rounds_in_words(steps, for_ever) == words
 
 
+def table_of(steps, type_is_value=False):
+    explanation = Explanation("a", "", (0, 1), 0, 0, 0, [], 1.6, steps)
+    found = [AdversaryResult("a", 0.42, 0.4, 0.44, 1, 1, True, [])]
+    bidder = BidderAudit(
+        0, "bidder 0", "violation", 1.0, 0.0, None, [], found, explanation, [],
+        type_is_value=type_is_value,
+    )  # fmt: skip
+    return example_table(bidder)
+
+
 def test_rounds_that_read_the_same_share_a_row():
     def rows(payments):
         twin = Play(1420.0, 0, 0, 0.0, 0.0)
         steps = [ExampleStep(at, Play(900.0, 0, 0, x, 0.0), twin) for at, x in enumerate(payments)]
-        return example_rows(Explanation("a", "", (0, 1), 0, 0, 0, [], 0, steps))
+        return table_of(steps).rows
 
     folded = rows([0.0, *[1420.0] * 30, 5.0])
-    assert [row[0] for row in folded] == ["first", "1 to 30", "31"]
+    assert [row[0] for row in folded] == ["before 1", "1 to 30", "31"]
     assert folded[1][3] == "1,420"
     assert [row[0] for row in rows(np.arange(60.0))][6:9] == ["6", "7 to 53", "54"]
+
+
+def test_a_table_shows_only_what_means_something():
+    truth = Play(0.9, 0, 0, 0.5, 0.4)
+    steps = [ExampleStep(0, truth, truth), ExampleStep(1, Play(0.2, 0, 1, 0.0, 0.0), truth)]
+    table = table_of(steps, type_is_value=True)
+    assert table.headers[1] == "lie: bid"
+    assert table.rows == [["1", "0.2", "bidder 1", "0", "0", "0.9", "bidder 0", "0.5", "0.4"]]
+    assert "1.6 in this episode, and 0.42 on average" in table.caption
+
+    steps[1] = ExampleStep(1, Play(0.9, 2, 0, 0.1, 0.8), truth)
+    assert table_of(steps).headers[1] == "lie: θ, e"
+    assert table_of(steps).rows[0][1] == "0.9, 2"
+
+
+def test_only_the_terms_that_a_text_uses_are_defined():
+    assert definitions_for("It bids 1e-06 too low, e.g. in round 3.") == []
+    assert len(definitions_for("It reports θ = 0.2 and e = 1.")) == 2
+
+
+@pytest.mark.parametrize(
+    ("gain", "utility", "words"),
+    [(0.5, 2.0, "That is 25% of the 2 that"), (0.5, 0.0, "It gets 0 by"), (0.5, -1.0, "gets -1")],
+)
+def test_a_gain_is_a_share_only_of_a_positive_utility(gain, utility, words):
+    assert words in share_of_utility(gain, utility)
 
 
 @pytest.mark.slow

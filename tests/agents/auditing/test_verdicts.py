@@ -95,7 +95,7 @@ def test_what_makes_an_audit_inconclusive():
     assert not [*doubts.control_doubts(doubts.Control("PPO", 1, 0.9))]
     assert "only 40%" in next(doubts.control_doubts(doubts.Control("PPO", 1, 0.4)))
     assert "0.03 below" in next(doubts.loss_doubts("a", 0.03, limit))
-    assert "resolves only 0.03" in next(doubts.resolution_doubts("a", 0.03, limit))
+    assert "could miss a gain of 0.03" in next(doubts.resolution_doubts("a", 0.03, limit))
     assert "needs 200" in next(doubts.rarity_doubts("a", rare, True, 0.0, limit))
     unproven = AdversaryResult("a", 0.01, -0.001, 0.021, 9000, 900, False, [])
     assert "seems to gain 0.01" in next(doubts.rarity_doubts("a", unproven, True, 0.0, limit))
@@ -126,7 +126,7 @@ def test_a_replay_that_is_too_noisy_for_the_stake_is_no_pass(tmp_path):
     vim_agents.audit("static", "first-price", TINY, fail_fast=True, out=tmp_path / "a")
     result = vim_agents.replay(tmp_path / "a", Gamble, TINY)
     assert result.verdict == "inconclusive"
-    assert "resolves only" in result.summary()
+    assert "could miss a gain of" in result.summary()
 
 
 @pytest.mark.usefixtures("without_ppo")

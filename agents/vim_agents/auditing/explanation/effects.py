@@ -50,10 +50,12 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
     rival = arena.scenario.label(int(other[0])) if len(other) == 1 else "a rival"
     others = total(~wins & ~twin_wins, gains)
     taken, unsold = wins & ~twin_wins & (twin.winner >= 0), wins & (twin.winner < 0)
-    unsold_price, more = written(price_in(unsold, liar)), "less" if others > 0 else "more"
+    taken_price = written(price_in(taken, liar))
+    unsold_price = written(price_in(unsold, liar))
+    more = "less" if others > 0 else "more"
     sales = {
-        f"it takes rounds from {rival}, at {written(price_in(taken, liar))}": total(taken, gains),
-        f"it wins rounds that would go unsold, at {unsold_price}": total(unsold, gains),
+        f"it takes rounds from {rival}, at a price of {taken_price}": total(taken, gains),
+        f"it wins rounds that would go unsold, at a price of {unsold_price}": total(unsold, gains),
         "it gives up rounds that it would have won": total(~wins & twin_wins, gains),
     }
     if arena.simulator.has_shares:
@@ -70,7 +72,7 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
     sizes = [abs(amount) for amount in changes.values()]
     least = max(min(_LEAST_SHARE * sum(sizes), 0.99 * max(sizes)), arena.rounding)
     return "; ".join(
-        f"{words} ({'+' if amount > 0 else '−'}{written(abs(amount))})"
+        f"{words}, which {'gains' if amount > 0 else 'costs'} it {written(abs(amount))}"
         for words, amount in sorted(changes.items(), key=lambda change: -change[1])
         if abs(amount) > least
     )

@@ -16,7 +16,13 @@ from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, 
 from vim_agents.auditing.explanation.spending import effect_on_advertiser
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
 from vim_agents.auditing.explanation.words import departure, recipe
-from vim_env.analysis.lie_words import listed, name_shares, sentence
+from vim_env.analysis.lie_words import (
+    name_shares,
+    sentence,
+    share_of_utility,
+    type_is_value,
+    when_types_are,
+)
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats
 from vim_env.base.wording import spanned, written
@@ -36,9 +42,12 @@ def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, floa
 
 
 def explain(
-    arena: Arena, result: AdversaryResult, deviation: Deviation, by_type: Floats
+    arena: Arena, result: AdversaryResult, deviation: Deviation, by_type: Floats, utility: float
 ) -> Explanation:
-    """Split the gain among the lie's parts by Shapley's rule, as they can need each other."""
+    """Put a lie into words, beside the `utility` that the liar has without it.
+
+    The gain is split among the lie's parts by Shapley's rule, since they can need each other.
+    """
     subsets = list(itertools.product((False, True), repeat=_PARTS))
     told = np.array([[[[first, False]], [[later, e]]] for first, later, e in subsets])
     edits = np.where(told, KEEP, TRUTH).repeat(len(arena.seats), axis=2)
@@ -62,26 +71,21 @@ def explain(
     lie = shrink(arena, deviation, types, futures)
     smallest = recipe(arena.game, lie.tactics)
 
-    label = label_of(arena.scenario, arena.seats)
-    typed = not arena.game.is_ring and low < high
-    who = f", mostly with types from {spanned(low, high)}" if typed else ""
-    where = f", with types {listed(types)}" if arena.scenario.has_type.any() else ""
-    words = sentence(
-        f"{label} gains {written(result.gain)} an episode "
-        f"({spanned(result.low, result.high)}){who}: it "
-        f"{_departures(arena, deviation, episodes.take(rows), shares, lie)}"
-    )
-    if lie.tactics and lie.gains.mean() > 0:
-        words += f" The smallest lie that pays{where}: {smallest}."
     is_advertiser = arena.scenario.has_advertiser(arena.seats)
     describe = effect_on_advertiser if is_advertiser else effect_of
     some_futures = lie.futures.take(np.arange(min(lie.futures.size, 256)))
-    if effect := describe(arena, lie.deviation, some_futures):
-        words += f" What it changes: {effect}."
+    effect = describe(arena, lie.deviation, some_futures)
+
+    departures = _departures(arena, deviation, episodes.take(rows), shares, lie)
+    paragraphs = [
+        _gain_in_words(arena, result, utility),
+        f"It {departures}.{_who_gains_most(arena, low, high)}",
+        _example_in_words(arena, types, smallest if lie.gains.mean() > 0 else "", lie, effect),
+    ]
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
     return Explanation(
         kind=result.kind,
-        sentence=words,
+        sentence="\n".join(filter(None, paragraphs)),
         types=(low, high),
         from_first_report=first,
         from_later_theta=later,
@@ -92,6 +96,40 @@ def explain(
         smallest_lie=smallest,
         effect=effect or None,
     )
+
+
+def _gain_in_words(arena: Arena, result: AdversaryResult, utility: float) -> str:
+    label = label_of(arena.scenario, arena.seats)
+    in_profile = arena.game.baseline is not None
+    how = "by changing its policy" if in_profile else "by lying"
+    interval = spanned(result.low, result.high)
+    gains = sentence(f"{label} gains {written(result.gain)} per episode {how} ({interval})")
+    return f"{gains} {share_of_utility(result.gain, utility, in_profile)}"
+
+
+def _who_gains_most(arena: Arena, low: float, high: float) -> str:
+    """Name the range of types that holds most of the gain, after a space, if there is one."""
+    if arena.game.is_ring or low == high:
+        return ""
+    member = arena.game.members[0]
+    noun = member.spending.private_limit or ("value" if type_is_value(member) else "type")
+    return f" Most of the gain comes when its true {noun} is from {spanned(low, high)}."
+
+
+def _example_in_words(
+    arena: Arena, types: Floats, smallest: str, lie: SmallestLie, effect: str
+) -> str:
+    """Describe the simplest lie for one profile of types, and keep it apart from the mean."""
+    sentences = []
+    has_types = arena.scenario.has_type.any()
+    example = f"For example, {when_types_are(arena.scenario, types)}," if has_types else ""
+    if lie.tactics and smallest:
+        lead = f"{example} the" if has_types else "The"
+        sentences.append(f"{lead} simplest lie that pays is to {smallest}.")
+        example = "In that example" if has_types else ""
+    if effect:
+        sentences.append(f"{example or 'With that lie'} {effect}.")
+    return " ".join(sentences)
 
 
 def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:
@@ -138,40 +176,44 @@ def _departures(
         for part in range(2):
             kept = [x.told - x.truth for x in lie.tactics if x.part == part and x.steps[0]]
             later[part] = np.concatenate(kept) if kept else later[part]
-    experience = "reports e" if arena.game.members[0].has_type else "bids"
     told_e = played.experience[errors[..., 1] != 0]
     named: list[int] = np.unique(told_e).tolist() if arena.game.members[0].has_type else []
     tactics = [
-        f"{_first_reports(arena)} {departure(errors[0, ..., 0])}",
-        f"{'' if arena.game.is_one_shot else 'later '}reports θ {departure(later[0])}",
-        f"{experience} {departure(later[1])}" if len(named) != 1 else f"reports e = {named[0]}",
+        each.format(departure(sizes))
+        for each, sizes in zip(_parts_in_words(arena), [errors[0, ..., 0], *later], strict=True)
     ]
+    if len(named) == 1:
+        tactics[2] = f"reports e = {named[0]}"
     helping = np.maximum(shares[:_PARTS], 0) / (np.maximum(shares[:_PARTS], 0).sum() or 1)
-    told = [
-        f"{tactic} ({share:.0%} of the gain)"
-        for tactic, share in zip(tactics, helping, strict=True)
-        if share >= 0.05
-    ]
-    return "; and it ".join(told or tactics[:1])
+    told = {tactic: share for tactic, share in zip(tactics, helping, strict=True) if share >= 0.05}
+    if len(told) < 2:
+        return next(iter(told), tactics[0])
+    return ". It also ".join(
+        f"{tactic}, which brings {share:.0%} of the gain" for tactic, share in told.items()
+    )
 
 
-def _first_reports(arena: Arena) -> str:
-    limit = arena.game.members[0].spending.private_limit
-    return f"declares a {limit}" if limit else "first reports θ"
+def _parts_in_words(arena: Arena) -> list[str]:
+    """Return a phrase for each part of a lie, with a gap for its size and direction."""
+    member = arena.game.members[0]
+    limit = member.spending.private_limit
+    first_report = f"declares a {limit} {{}}" if limit else "reports θ {} at the start"
+    theta = "bids {}" if type_is_value(member) else "reports θ {}"
+    if not (arena.game.is_one_shot or type_is_value(member)):
+        theta += " in the rounds"
+    experience = "reports e {}" if member.has_type else "bids {}"
+    return [first_report, theta, experience]
 
 
 def _departures_from_profile(arena: Arena, differences: Floats) -> str:
     """The gain is over the seats' own policies, so the reports are compared with theirs."""
-    later = "" if arena.game.is_one_shot else "later "
-    parts = {
-        f"{later}reports θ": differences[1:, ..., 0],
-        "reports e" if arena.game.members[0].has_type else "bids": differences[1:, ..., 1],
-    }
-    if first_report_matters(arena):
-        parts = {_first_reports(arena): differences[0, ..., 0], **parts}
+    parts = [differences[0, ..., 0], differences[1:, ..., 0], differences[1:, ..., 1]]
+    phrases = list(zip(_parts_in_words(arena), parts, strict=True))
+    if not first_report_matters(arena):
+        del phrases[0]
     sides = "higher than in the profile", "lower than in the profile"
-    told = [f"{what} {departure(sizes, sides)}" for what, sizes in parts.items() if sizes.any()]
-    return "; and it ".join(told) or "reports as in the profile, but for rare occasions"
+    told = [each.format(departure(sizes, sides)) for each, sizes in phrases if sizes.any()]
+    return ". It also ".join(told) or "reports as in the profile, but for rare occasions"
 
 
 def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:

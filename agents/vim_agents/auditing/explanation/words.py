@@ -7,7 +7,7 @@ import numpy as np
 
 from vim_agents.adversaries.game import Game
 from vim_agents.auditing.explanation.smallest_lie import Sayings, Tactic
-from vim_env.analysis.lie_words import rounds_in_words
+from vim_env.analysis.lie_words import rounds_in_words, type_is_value
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.wording import written
 from vim_env.model.bidder import Bidder
@@ -28,7 +28,7 @@ def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too lo
 
 
 def recipe(game: Game, tactics: list[Tactic]) -> str:
-    """Return instructions, as in "bid under 0.05 in rounds 1 to 3, then the truth"."""
+    """Return instructions, as in "bid under 0.05 in rounds 1 to 3, then tell the truth"."""
     if game.information == "private" and game.is_one_shot:
         # Such a bidder learns nothing of its rivals' bids, so it cannot have aimed at one.
         tactics = [each._replace(rivals=np.full_like(each.rivals, np.inf)) for each in tactics]
@@ -39,7 +39,7 @@ def recipe(game: Game, tactics: list[Tactic]) -> str:
         )
         words = _instructions(bidder, own, game.is_one_shot) or "tell the truth"
         if own and not any(x.for_ever or x.steps[-1] == game.scenario.rounds for x in own):
-            words += ", then the truth"
+            words += ", then tell the truth"
         parts.append(f"let bidder {game.seats[at]} {words}" if game.is_ring else words)
     words = "; ".join(parts)
     if game.baseline:  # "Too low" would be taken for a comparison with the profile.
@@ -64,10 +64,9 @@ def _instruction(bidder: Bidder, tactic: Tactic) -> str:
         size = _span(bidder, tactic) if tactic.span else departure(errors)
         if limit := bidder.spending.private_limit:
             return f"declare a {limit} {'of ' if size[0].isdigit() else ''}{size}"
-        return f"first report θ {size}"
-    types = bidder.type_grid[[0, 512, -1]]
-    bids_theta = bidder.bids_by_type and np.allclose(bidder.values(types), types[:, None])
-    if bids_theta if tactic.part == 0 else not bidder.has_type:
+        return f"report θ {size} at the start"
+    is_a_bid = type_is_value(bidder) if tactic.part == 0 else not bidder.has_type
+    if is_a_bid:
         return _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
     if tactic.part == 1 and not np.ptp(tactic.told):
         named = tactic.told[0]

@@ -16,7 +16,13 @@ from vim_agents.auditing.one_lie.histories import (
 )
 from vim_agents.auditing.one_lie.proof import Proof
 from vim_agents.auditing.one_lie.results import HistoryStep, OneLie
-from vim_env.analysis.lie_words import listed, rounds_in_words, sentence
+from vim_env.analysis.lie_words import (
+    listed,
+    rounds_in_words,
+    sentence,
+    type_is_value,
+    when_types_are,
+)
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats
 from vim_env.base.wording import told_apart, with_interval, written
@@ -33,6 +39,7 @@ class _Played(NamedTuple):
     shares: Floats  # The seats'.
     winner: int | None
     payment: float  # With any fee that the step brings about.
+    is_first_report: bool
 
 
 def record_of(
@@ -124,15 +131,19 @@ def _play(arena: Arena, position: Position, lies: Lies | None) -> _Played:
         episodes.shares[0, arena.seats],
         winner if winner >= 0 else None,
         paid,
+        is_opening,
     )
 
 
 def _types(arena: Arena, history: History) -> str:
     """Name the types that the seats know, if there are any."""
     if arena.game.information == "full" and arena.scenario.has_type.any():
-        return f"with types {listed(history.theta, 4)}"
+        return when_types_are(arena.scenario, history.theta, 4)
     if arena.scenario.has_type[arena.seats].any():
-        return f"with type{'s' * arena.game.is_ring} {listed(history.theta[arena.seats], 4)}"
+        own = listed(history.theta[arena.seats], 4)
+        if arena.game.is_ring:
+            return f"when the members' types are {own}"
+        return f"when its {'value' if type_is_value(arena.game.members[0]) else 'type'} is {own}"
     return ""
 
 
@@ -150,7 +161,9 @@ def _situation(gauge: Gauge, history: History, earlier: dict[str, list[int]]) ->
     if earlier:
         parts.append(f"once it has reported {_lies_in_words(earlier)}")
     elif history.step > 1 or not parts:
-        parts.append(f"after {'its own play' if arena.game.baseline else 'the truth'} so far")
+        parts.append(
+            f"after {'following its policy' if arena.game.baseline else 'telling the truth'} so far"
+        )
     return ", ".join(parts)
 
 
@@ -177,6 +190,8 @@ def _reports_in_words(arena: Arena, lie: _Played, truth: _Played, in_detail: boo
                 shown = np.format_float_positional(told[0], trim="-")
             limit = arena.scenario.bidders[seat].spending.private_limit
             what = f"a {limit} of" if limit else "θ ="
+            if type_is_value(arena.scenario.bidders[seat]) and not lie.is_first_report:
+                what = "a bid of"
             parts.append(f"{what} {shown} in place of {truth_shown}")
         if told[1] != true[1] and arena.scenario.bids_by_type[seat]:
             parts.append(f"e = {told[1]} in place of {true[1]}")
@@ -202,7 +217,7 @@ def _beside_rival(arena: Arena, lie: _Played, seat: int) -> str:
         gap = lie.bids[seat] - lie.bids[rival]
         if rival not in arena.seats and abs(gap) < 1e-7 * abs(lie.bids[rival]):
             side = "exactly level with" if not gap else "just over" if gap > 0 else "just under"
-            return f", a bid {side} that of {arena.scenario.label(rival)}"
+            return f", which is {side} the bid of {arena.scenario.label(rival)}"
     return ""
 
 

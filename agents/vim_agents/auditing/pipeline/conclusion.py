@@ -21,6 +21,7 @@ from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WorstType
 from vim_env.analysis.check.run import BidderCheck
+from vim_env.analysis.lie_words import type_is_value
 from vim_env.analysis.seats import label_of
 from vim_env.analysis.spending import SpendingCompared
 from vim_env.analysis.thresholds import CONFIDENCE, FEWEST_EPISODES
@@ -68,7 +69,7 @@ class Conclusion:
             by_type = list(zip(*columns, strict=True))
         arena = setting.arena(game, "explaining", *stages.enter("explaining"))
         explanation = (
-            explain(arena, best.result, deviation, tested.by_type)
+            explain(arena, best.result, deviation, tested.by_type, self.baseline.stake.utility)
             if best.result.violation
             else None
         )
@@ -110,6 +111,7 @@ class Conclusion:
             any_history=self.one_lie.result if self.one_lie else None,
             tolerance=setting.tolerance.amount,
             spending=self._spending(best),
+            type_is_value=all(map(type_is_value, game.members)),
         )
 
     def _spending(self, best: Finding) -> SpendingCompared | None:

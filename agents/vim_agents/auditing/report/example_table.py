@@ -1,66 +1,125 @@
-"""An example episode and a lie's history as tables, for the terminal and the page alike."""
+"""An example episode and a lie's history as tables, for the terminal and the page alike.
 
+A table leaves out whatever would mean nothing in its scenario: e where it is always 0, and the
+first report where it is true.
+"""
+
+from collections.abc import Sequence
 from itertools import groupby
+from typing import NamedTuple
 
-from vim_agents.auditing.bidder_results import ExampleStep, Explanation, Play
-from vim_agents.auditing.one_lie.results import HistoryStep, OneLie
-from vim_env.analysis.lie_words import listed
+from vim_agents.auditing.bidder_results import BidderAudit, ExampleStep, Play
+from vim_env.analysis.lie_words import definitions_for
 from vim_env.base.wording import written
 
-HISTORY_HEADERS = ("round", "reports", "", "winner", "pays")
-
 _MOST_ROWS = 14
-_ALIKE = ["as the twin"] + [""] * 7
+
+Report = tuple[float, int]
 
 
-def example_headers(explanation: Explanation) -> tuple[str, ...]:
-    outcome = "gets" if explanation.example[-1].liar.gets else "winner", "pays", "reward"
-    return "round", "liar reports", *outcome, "twin reports", *outcome
+class Table(NamedTuple):
+    caption: str
+    headers: list[str]
+    rows: list[list[str]]
 
 
-def example_rows(explanation: Explanation) -> list[list[str]]:
-    """Rounds that read the same share a row. Of a table that is still long, the ends are shown."""
+def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None:
+    """Return one episode with the best adversary's lie, beside the same episode without it."""
+    explanation = bidder.explanation
+    if explanation is None:
+        return None
+    steps = [step for step in explanation.example if step.round or _lies_at_the_start(step)]
+    plays = [play for step in steps for play in (step.liar, step.twin)]
+    shows_e = any(e for play in plays for _, e in _reports_of(play))
 
-    def cells(play: Play, first: bool) -> list[str]:
-        reports = play.members or [(play.theta, play.experience)]
-        if first:
-            return ["; ".join(f"θ {written(theta, 4)}" for theta, _ in reports), "", "", ""]
-        winner = "nobody" if play.winner is None else str(play.winner)
-        money = (written(amount) for amount in (play.payment, play.reward))
-        told = [f"θ {written(theta, 4)}, e {e}" for theta, e in reports]
-        return [
-            "; ".join([f"bid {written(bid)}" for bid in play.bids or []] or told),
-            play.gets or winner,
-            *money,
-        ]
+    def cells(play: Play, round: int) -> list[str]:
+        told = _written_reports(_reports_of(play), 4, shows_e and round > 0)
+        if not round:
+            return [told, "", "", ""]
+        if play.bids:
+            told = "; ".join(map(written, play.bids))
+        outcome = play.gets or _winner(play.winner)
+        return [told, outcome, written(play.payment), written(play.reward)]
 
-    def shown(step: ExampleStep) -> list[str]:
-        liar, twin = (cells(each, not step.round) for each in (step.liar, step.twin))
-        return _ALIKE if is_long and step.round and liar == twin else [*liar, *twin]
+    def row(step: ExampleStep) -> list[str]:
+        liar = cells(step.liar, step.round)
+        twin = cells(step.twin, step.round)
+        if len(steps) > _MOST_ROWS and step.round and liar == twin:
+            return ["no difference"] + [""] * 7
+        return [*liar, *twin]
 
-    # With no θ there is nothing to report first.
-    steps = [step for step in explanation.example if step.round or not step.liar.bids]
-    is_long = len(steps) > _MOST_ROWS
-    return _numbered([(step.round, shown(step)) for step in steps])
+    reported = "bid" if plays[-1].bids else _report_header(bidder, shows_e)
+    outcome = ["gets" if plays[-1].gets else "winner", "pays", "utility"]
+    usual = "policy" if in_profile else "truth"
+    headers = ["round", f"lie: {reported}", *outcome, f"{usual}: {reported}", *outcome]
+    caption = (
+        f"The start of one episode of that example, with {bidder.label} lying on the left, and "
+        f"{'following its policy' if in_profile else 'telling the truth'} on the right. The lie "
+        f"gains {written(explanation.example_gain)} in this episode, and "
+        f"{written(bidder.best.gain)} on average over all episodes."
+    )
+    if not steps[0].round:
+        caption += " Any entry fee is paid in round 1."
+    return Table(caption, headers, _numbered([(step.round, row(step)) for step in steps]))
 
 
-def history_rows(lie: OneLie) -> list[list[str]]:
-    """Return the steps before the lie, and then the lie itself."""
+def history_table(bidder: BidderAudit) -> Table | None:
+    """Return the steps that lead up to a single lie, and then the lie, if any round precedes it."""
+    lie = bidder.any_history.lie if bidder.any_history else None
+    if lie is None or lie.round <= 1:
+        return None
+    steps = [step for step in lie.history if step.round or step.is_lie]
+    everything = [lie.report, *(step.reports for step in steps)]
+    shows_e = any(e for reports in everything for _, e in reports)
 
-    def reports(told: list[tuple[float, int]]) -> str:
-        return "; ".join(f"θ {written(theta, 6)}, e {e}" for theta, e in told)
-
-    def cells(step: HistoryStep) -> list[str]:
-        winner = "nobody" if step.winner is None else f"bidder {step.winner}"
+    numbered = []
+    for step in steps:
+        told = _written_reports(step.reports, 6, shows_e and step.round > 0)
         kind = "a lie" if step.is_lie else "true"
-        return [reports(step.reports), kind, winner * (step.round > 0), written(step.payment)]
+        winner = _winner(step.winner) if step.round else ""
+        numbered.append((step.round, [told, kind, winner, written(step.payment)]))
+    kind = "the last lie" if lie.from_start else "the lie that pays"
+    last_row = [str(lie.round), _written_reports(lie.report, 6, shows_e), kind, "", ""]
+    return Table(
+        f"The rounds that lead up to the lie of {bidder.label}.",
+        ["round", _report_header(bidder, shows_e), "", "winner", "pays"],
+        [*_numbered(numbered), last_row],
+    )
 
-    rows = _numbered([(step.round, cells(step)) for step in lie.history])
-    last = "the last lie" if lie.from_start else "the lie that pays"
-    return [*rows, [str(lie.round), reports(lie.report), last, "", ""]]
+
+def missing_definitions(table: Table, said_so_far: str) -> str:
+    """Define the terms in a table's headers that the text before it has not defined."""
+    definitions = definitions_for(" ".join(table.headers))
+    return " ".join(each for each in definitions if each not in said_so_far)
+
+
+def _lies_at_the_start(step: ExampleStep) -> bool:
+    return not step.liar.bids and _reports_of(step.liar) != _reports_of(step.twin)
+
+
+def _reports_of(play: Play) -> list[Report]:
+    return play.members or [(play.theta, play.experience)]
+
+
+def _report_header(bidder: BidderAudit, shows_e: bool) -> str:
+    if shows_e:
+        return "θ, e"
+    return "bid" if bidder.type_is_value else "θ"
+
+
+def _written_reports(reports: Sequence[Report], digits: int, shows_e: bool) -> str:
+    """A ring's members are set apart by semicolons."""
+    if shows_e:
+        return "; ".join(f"{written(theta, digits)}, {e}" for theta, e in reports)
+    return "; ".join(written(theta, digits) for theta, _ in reports)
+
+
+def _winner(winner: int | None) -> str:
+    return "nobody" if winner is None else f"bidder {winner}"
 
 
 def _numbered(steps: list[tuple[int, list[str]]]) -> list[list[str]]:
+    """Give rounds that read the same one row. Of a table that is still long, show the two ends."""
     rows = []
     for row, run in groupby(steps, key=lambda step: step[1]):
         numbers = [number for number, _ in run]
@@ -69,17 +128,10 @@ def _numbered(steps: list[tuple[int, list[str]]]) -> list[list[str]]:
         skipped = slice(_MOST_ROWS // 2, 1 - _MOST_ROWS // 2)
         dots = ["…"] + [""] * (len(rows[0][2]) - 1)
         rows[skipped] = [(rows[skipped][0][0], rows[skipped][-1][1], dots)]
-    return [
-        [f"{first} to {last}" if last > first else str(first or "first"), *row]
-        for first, last, row in rows
-    ]
+    return [[_name_of_rounds(first, last), *row] for first, last, row in rows]
 
 
-def example_caption(explanation: Explanation) -> str:
-    types = listed(explanation.example_types)
-    where = "" if explanation.example[0].liar.bids else f" with types {types}"
-    return (
-        f"The start of one episode{where}, beside its twin. The liar gains "
-        f"{written(explanation.example_gain)} over all its rounds, discounted and luck included. "
-        "Round 1 includes any entry fee."
-    )
+def _name_of_rounds(first: int, last: int) -> str:
+    if last > first:
+        return f"{first} to {last}"
+    return str(first) if first else "before 1"

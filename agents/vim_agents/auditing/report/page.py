@@ -10,11 +10,9 @@ from matplotlib.figure import Figure
 
 from vim_agents.auditing.bidder_results import BidderAudit
 from vim_agents.auditing.report.example_table import (
-    HISTORY_HEADERS,
-    example_caption,
-    example_headers,
-    example_rows,
-    history_rows,
+    example_table,
+    history_table,
+    missing_definitions,
 )
 from vim_agents.auditing.results import Audit
 from vim_env.base import figures
@@ -40,36 +38,40 @@ def render_page(result: Audit) -> str:
         __package__,
         audit=result,
         charts=_charts,
-        example_headers=example_headers,
-        example_rows=example_rows,
-        example_caption=example_caption,
-        history_headers=HISTORY_HEADERS,
-        history_rows=history_rows,
+        example_table=example_table,
+        history_table=history_table,
+        missing_definitions=missing_definitions,
     )
 
 
-def _charts(bidder: BidderAudit) -> str:
-    panels = [_gains, _curves]
+def _charts(bidder: BidderAudit) -> list[tuple[str, str]]:
+    """Return each plot as a picture of its own, with a description of it."""
+    panels = [_gains]
+    if any(each.curve for each in bidder.adversaries):
+        panels.append(_curves)
     if len({theta for theta, _, _ in bidder.reports}) > 1:  # The bidder has a θ.
-        panels += [_reports, _gain_by_type, _utility_by_type][: 3 if bidder.by_type else 1]
-    figure = figures.new_figure(10, 3.6 if len(panels) < 4 else 6.6)
-    layout = ["ab", "abc", "", "aabbcc;dddeee"][len(panels) - 2]
-    for draw, axes in zip(panels, figure.subplot_mosaic(layout).values(), strict=True):
+        panels.append(_reports)
+        if bidder.by_type:
+            panels += [_gain_by_type, _utility_by_type]
+    charts = []
+    for draw in panels:
+        figure = figures.new_figure(4.6, 3.9)
+        axes = figure.subplots()
         draw(axes, bidder)
-        axes.tick_params(labelsize="small")
-    drawn = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
-    named = {label: line for label, line in drawn.items() if not label.startswith("_")}
-    figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=5, frameon=False)
-    return as_data_uri(figure)
+        figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+        charts.append((as_data_uri(figure), axes.get_title()))
+    return charts
 
 
 def _gains(axes: Axes, bidder: BidderAudit) -> None:
+    label = "mean, with its interval"
     for at, each in enumerate(bidder.adversaries):
         if each.episodes:
-            _interval(axes, at, each.gain, each.low, each.high, color=f"C{at}")
+            _interval(axes, at, each.gain, each.low, each.high, color="black", label=label)
+            label = "_already in the legend"
     kinds = [figures.literal(each.kind) for each in bidder.adversaries]
     axes.set_xticks(range(len(kinds)), kinds)
-    axes.set(title="Gain in the test", xlim=(-0.6, len(kinds) - 0.4))
+    axes.set(title="Each adversary's gain on new episodes", xlim=(-0.6, len(kinds) - 0.4))
     _levels(axes, bidder)
 
 
@@ -78,45 +80,54 @@ def _curves(axes: Axes, bidder: BidderAudit) -> None:
         if each.curve:
             steps, gains = np.transpose(each.curve)
             axes.plot(steps / 1e6, gains, ".-", color=f"C{at}", label=figures.literal(each.kind))
-    axes.set(title="Gain while learning", xlabel="million steps")
+    axes.set(title="Gain during the search", xlabel="million steps")
     _levels(axes, bidder)
 
 
 def _reports(axes: Axes, bidder: BidderAudit) -> None:
     theta, first, later = np.transpose(bidder.reports)
-    axes.axline(
-        (theta[0], theta[0]), slope=1, color="0.5", linewidth=1, linestyle=":", label="true report"
-    )
-    axes.plot(theta, later, "x", color="C9", markersize=3, alpha=0.6, label="round 1")
-    axes.plot(theta, first, ".", color="C4", markersize=4, label="first report")
+    start = theta[0], theta[0]
+    axes.axline(start, slope=1, color="0.5", linewidth=1, linestyle=":", label="the truth")
+    axes.plot(theta, later, "x", color="C9", markersize=3, alpha=0.6, label="in round 1")
+    if not np.allclose(first, theta):
+        axes.plot(theta, first, ".", color="C4", markersize=4, label="before round 1")
     member = f", as bidder {bidder.bidder}" if bidder.coalition else ""
-    title = f"Reports of {figures.literal(bidder.best.kind)}{member}"
-    axes.set(title=title, xlabel="true θ", ylabel="reported θ")
+    axes.set(
+        title=f"What {figures.literal(bidder.best.kind)} reports{member}",
+        xlabel=f"true {_type_name(bidder)}",
+        ylabel=f"reported {_type_name(bidder)}",
+    )
 
 
 def _gain_by_type(axes: Axes, bidder: BidderAudit) -> None:
-    _by_type(axes, bidder, column=1)
+    _by_type(axes, bidder, 1, figures.literal(bidder.best.kind), "exact best response")
     if worst := bidder.worst_type:
-        _interval(axes, worst.theta, worst.gain, worst.low, worst.high, color="black")
-    title = f"Gain of {figures.literal(bidder.best.kind)} by type; the worst type in black"
-    axes.set(title=title, xlabel="true θ")
+        _interval(
+            axes, worst.theta, worst.gain, worst.low, worst.high, color="black", label="highest"
+        )
+    axes.set(title=f"Gain by {_type_name(bidder)}", ylabel="gain per episode")
 
 
 def _utility_by_type(axes: Axes, bidder: BidderAudit) -> None:
-    _by_type(axes, bidder, column=2)
+    _by_type(axes, bidder, 2, "simulated", "exact")
     if weakest := bidder.weakest_type:
-        _interval(axes, weakest.theta, weakest.utility, weakest.low, weakest.high, color="black")
-    axes.set(title="Utility without lies, by type; the weakest in black", xlabel="true θ")
+        ends = weakest.low, weakest.high
+        _interval(axes, weakest.theta, weakest.utility, *ends, color="black", label="lowest")
+    axes.set(title=f"Utility without lies, by {_type_name(bidder)}", ylabel="utility per episode")
 
 
-def _by_type(axes: Axes, bidder: BidderAudit, column: int) -> None:
+def _by_type(axes: Axes, bidder: BidderAudit, column: int, sampled: str, exact: str) -> None:
+    """Plot a column of the sampled and of the exact figures by type, with these two labels."""
     axes.axhline(0, color="0.5", linewidth=1)
-    for rows, style, label in (
-        (bidder.by_type, "C5.-", "sampled"),
-        (bidder.exact_by_type, "C3--", "exact"),
-    ):
+    curves = (bidder.by_type, "C5.-", sampled), (bidder.exact_by_type, "C3--", exact)
+    for rows, style, label in curves:
         if rows:
             axes.plot(*np.transpose(rows)[[0, column]], style, label=label)
+    axes.set(xlabel=f"true {_type_name(bidder)}")
+
+
+def _type_name(bidder: BidderAudit) -> str:
+    return "value" if bidder.type_is_value else "type θ"
 
 
 def _interval(axes: Axes, at: float, mean: float, low: float, high: float, **style: Any) -> None:
@@ -124,6 +135,7 @@ def _interval(axes: Axes, at: float, mean: float, low: float, high: float, **sty
 
 
 def _levels(axes: Axes, bidder: BidderAudit) -> None:
-    axes.axhline(0, color="0.5", linewidth=1)
+    axes.axhline(0, color="0.5", linewidth=1, label="no gain")
     if bidder.exact_gain is not None:
-        axes.axhline(bidder.exact_gain, color="C3", linestyle="--", label="exact")
+        axes.axhline(bidder.exact_gain, color="C3", linestyle="--", label="exact best response")
+    axes.set(ylabel="gain per episode")

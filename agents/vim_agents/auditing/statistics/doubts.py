@@ -43,7 +43,7 @@ class Limit(NamedTuple):
         return amount > self.precision + self.tolerance
 
     def __str__(self) -> str:
-        return f"beyond the {written(self.precision, 2)} that a pass allows for its stake"
+        return f"and a pass allows {written(self.precision, 2)} at most, given the bidder's stake"
 
 
 class Control(NamedTuple):
@@ -82,7 +82,7 @@ def rarity_doubts(
 
 def resolution_doubts(name: str, resolution: float, limit: Limit) -> Iterator[str]:
     if limit.is_passed_by(resolution):
-        yield f"the test of {name} resolves only {written(resolution)}, {limit}"
+        yield f"the test of {name} could miss a gain of {written(resolution)}, {limit}"
 
 
 def quality_doubts(kind: str, quality: SearchQuality, spread: float, limit: Limit) -> Iterator[str]:
@@ -96,4 +96,4 @@ def quality_doubts(kind: str, quality: SearchQuality, spread: float, limit: Limi
 
 def loss_doubts(name: str, loss: float, limit: Limit) -> Iterator[str]:
     if limit.is_passed_by(loss):
-        yield f"{name} ended {written(loss)} below its twin, {limit}"
+        yield f"{name} did {written(loss)} worse than not deviating at all, {limit}"
