@@ -1,8 +1,22 @@
-"""The exact best response of one bidder, or of a coalition, to truthful rivals.
+"""The exact check: the best response of one bidder, or of a ring, to truthful rivals.
 
-It shares no formula with any mechanism. It asks the mechanism what each report would bring, and
-solves the Markov decision problem whose state is the bidders' joint state and the mechanism's
-memory. It is exact up to its grid of θ reports. Each module uses only those listed after it:
+The question is how much a bidder who sees everything could gain by lying. Its best strategy solves
+a Markov decision problem, whose state is all the bidders' states together with the mechanism's
+memory. The check builds that problem by asking the mechanism what each report would bring. So it
+shares no formula with any mechanism, and it is exact up to its grid of reports of θ.
+
+These words have one meaning throughout the package:
+
+    members      the bidders who may lie: one bidder, or all of a ring
+    profile      a type θ for each bidder
+    opening      one profile, together with the members' first reports
+    history      an opening, the mechanism's memory, and any counts that the mechanism reads
+    joint state  every bidder's private and public state
+    vertex       a joint state, or a point between two rounds at which values are drawn
+    state        a history together with a vertex
+    option       the cheapest report that brings about one outcome of a round
+
+Each module uses only those that are listed after it:
 
     run           `check` and `check_within`
     effort        how finely to search, and which types to sample, within an allowance of work
@@ -15,6 +29,7 @@ memory. It is exact up to its grid of θ reports. Each module uses only those li
       totals      the decision problem of a bidder with a budget or a target
       walk        the states that reports can reach after a first report
       options     the cheapest report for each outcome of a round
+      scouting    the reports between the grid's points that are worth trying
       decision    the decision problem and its solver
       questions   the calls of the mechanism
       numbering   a number for each distinct history or outcome
@@ -22,6 +37,4 @@ memory. It is exact up to its grid of θ reports. Each module uses only those li
       reports     the reports of θ to try
       joint       the bidders' joint states and their moves
       allowance   the count of work
-
-The liars, one or several, are called the members.
 """

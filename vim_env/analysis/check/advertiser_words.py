@@ -1,11 +1,15 @@
-"""The best lie of a bidder who has a budget, a target or a cost of money, in words."""
+"""The best lie of a bidder who has a budget, a target or a cost of money, in words.
+
+An advertiser thinks of what it declares and of its totals, and not of single rounds. So this
+compares the value won and the spend under the best lie with those under the truth.
+"""
 
 import numpy as np
 
 from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Questions
 from vim_env.analysis.check.best_response.totals import Play, TotalsProblem
-from vim_env.analysis.check.best_response.walk import Lies, walk
+from vim_env.analysis.check.best_response.walk import ReportsToTry, walk
 from vim_env.analysis.lie_words import sentence, who_gains
 from vim_env.analysis.spending import (
     SpendingCompared,
@@ -20,11 +24,11 @@ from vim_env.base.wording import told_apart
 def describe_advertisers_lie(
     problem: Problem, types: Floats, first_report: Floats, gain: float
 ) -> str:
-    """The arguments are those of `describe_lie`."""
+    """Describe the best play after `first_report`, which has this `gain` at these true `types`."""
     scenario, seat = problem.space.scenario, problem.space.seats[0]
     bidder, least = scenario.bidders[seat], 1e-6 * gain
     truth = _play(problem, types, types[[seat]], None, least)
-    lie = _play(problem, types, first_report, Lies(np.empty((0, 1, 1)), True), least)
+    lie = _play(problem, types, first_report, ReportsToTry(np.empty((0, 1, 1)), True), least)
 
     deeds = []
     if first_report[0] != types[seat] and bidder.spending.private_limit:
@@ -44,7 +48,7 @@ def describe_advertisers_lie(
 
 
 def _play(
-    problem: Problem, types: Floats, first_report: Floats, lies: Lies | None, least: float
+    problem: Problem, types: Floats, first_report: Floats, lies: ReportsToTry | None, least: float
 ) -> Play:
     theta = types[None, problem.space.seats]
     questions = Questions(problem, types[None], first_report[None])

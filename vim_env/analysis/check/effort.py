@@ -1,6 +1,9 @@
-"""Fit a check into its allowance: how finely to search, and how many profiles of types to sample.
+"""Fit a check into its allowance of work, by choosing how finely to search and how much to sample.
 
-Searches are tried from the finest down. One that costs too much is dropped at its first profile.
+A finer grid of reports finds narrower flaws. More sampled profiles of types give a smaller error in
+the mean gain. What either costs depends on the mechanism, and is not known beforehand. So searches
+are tried from the finest down, and one that costs too much is dropped at its first profile. The
+cost of the first few profiles then decides how many more are sampled.
 """
 
 import dataclasses
@@ -18,11 +21,11 @@ from vim_env.analysis.check.best_response.allowance import (
 )
 from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.analysis.check.best_response.problem import (
-    DisprovedError,
     Effort,
     NewMarksError,
     Problem,
     Scouted,
+    WrongAssumptionError,
 )
 from vim_env.analysis.check.best_response.search import BestResponses
 from vim_env.analysis.check.results import BidderCheck
@@ -33,17 +36,29 @@ from vim_env.base.arrays import Floats
 from vim_env.mechanisms.interface import Mechanism
 from vim_env.probability import sobol
 
-# Own types in each profile, sampled and for `by_type`. They share the answers, but not the solving.
-_OWN_TYPES, _CURVE_TYPES = 16, 21
-# With few states and one walk for all first reports, further own types cost little.
-_OWN_TYPES_IF_CHEAP, _FEW_STATES, _AMPLE_STEPS = 64, 32, 50_000_000
-_LATTICE = (7, 5, 3, 9, 11, 13, 15)  # Generators for the other members' own types
-_MOST_PROFILES = sobol.POINTS  # More cost time for a smaller error.
-_COSTLY_PROFILE = 1_600_000  # steps; past it 32 profiles will do, and not 64
-_SPARE_STEPS = 12_000_000  # for more profiles than 64, and for each extreme type
-_GOOD_ERROR = 0.025  # of the gain; a larger error buys more profiles, with `_STEPS_FOR_PRECISION`
+# A liar's own types share the mechanism's answers, so each profile of rivals is solved for several.
+_OWN_TYPES = 16
+"""The own types that are sampled in each profile."""
+_CURVE_TYPES = 21
+"""The evenly spaced own types that are added to them, for the curve of gain by type."""
+_OWN_TYPES_IF_CHEAP = 64
+"""The own types to sample if first reports do not matter, states are few and steps are ample."""
+_FEW_STATES = 32
+_AMPLE_STEPS = 50_000_000
+_LATTICE = (7, 5, 3, 9, 11, 13, 15)
+"""The generators of the lattice on which the types of a ring's other members lie."""
+
+_MOST_PROFILES = sobol.POINTS
+_COSTLY_PROFILE = 1_600_000
+"""If a profile takes more steps than this, 32 profiles are enough. Otherwise 64 are the least."""
+_SPARE_STEPS = 12_000_000
+"""The steps for further profiles beyond those, and for each search for an extreme type."""
+_GOOD_ERROR = 0.025
+"""While the standard error is above this share of the gain, more profiles are sampled."""
 _STEPS_FOR_PRECISION = 80_000_000
-_STEPS_BETWEEN_REPORTS = 10_000_000  # of progress
+"""The most steps that all profiles may then take."""
+_STEPS_BETWEEN_REPORTS = 10_000_000
+"""Progress is reported after about so many steps."""
 
 
 # Finest first. A coarser search saves questions, but can miss a narrow range of paying reports.
@@ -80,8 +95,11 @@ class Checker:
 
     def run(self) -> tuple[BidderCheck, int]:
         """Return the result and the points on its grid, or raise `DeclinedError`."""
-        given, known = self.types is not None, examine(self.mechanism, self.space.seats)
-        efforts = list(_RING if len(self.space.seats) > 1 else _GIVEN_TYPES if given else _AVERAGED)
+        given = self.types is not None
+        known = examine(self.mechanism, self.space.seats)
+        efforts = list(_GIVEN_TYPES if given else _AVERAGED)
+        if len(self.space.seats) > 1:
+            efforts = list(_RING)
         scouted = Scouted()
         while True:
             effort = efforts[0]
@@ -93,7 +111,7 @@ class Checker:
                 return dataclasses.replace(result, widest_gap=problem.widest_gap), effort.points
             except NewMarksError:
                 continue
-            except DisprovedError as error:
+            except WrongAssumptionError as error:
                 (known,) = error.args
             except (TooManyStatesError, TooMuchWorkError) as error:
                 del efforts[0]
@@ -103,17 +121,18 @@ class Checker:
                     raise
 
     def _attempt(self, problem: Problem) -> BidderCheck:
-        allowance, most = self.allowance, problem.effort.most_steps_in_one_walk
-        if problem.walks_each_first_report and problem.has_type:
-            most = problem.effort.most_steps
-        most *= (2 + len(self.space.scenario.bidders)) / 4
-        most = most if problem.has_type else math.inf  # There is no coarser search.
         self.progress(0.0)
-        if self.types is not None:
-            own_types, most = self.types[None, None, self.space.seats], min(most, allowance.left)
-            response = BestResponses(problem, self.types[None], own_types, 1, most)
-            return Summary([response], 1, self.tolerance).result(0, 0)
+        if self.types is None:
+            return self._averaged(problem)
+        own_types = self.types[None, None, self.space.seats]
+        most_steps = min(_most_steps_per_profile(problem), self.allowance.left)
+        response = BestResponses(problem, self.types[None], own_types, 1, most_steps)
+        return Summary([response], 1, self.tolerance).result(0, 0)
 
+    def _averaged(self, problem: Problem) -> BidderCheck:
+        """Respond to one profile, then to a few, and then to as many as their cost allows."""
+        allowance = self.allowance
+        most = _most_steps_per_profile(problem)
         types, own_types, sampled = _profiles(problem, self.key)
         start, responses, done = allowance.bulk, [], 0
 
@@ -130,9 +149,10 @@ class Checker:
         overhead = allowance.spent - allowance.bulk
         respond(BLOCKS, min(2 * BLOCKS * most, allowance.left))
         overhead = allowance.spent - allowance.bulk - overhead
-        each, spare = (allowance.bulk - start) / BLOCKS, min(_SPARE_STEPS, allowance.steps / 5)
+        each = (allowance.bulk - start) / BLOCKS  # The steps that one profile takes.
+        spare = min(_SPARE_STEPS, allowance.steps / 5)
         count = _profiles_that_fit(each, overhead, spare, allowance.left)
-        with suppress(TooMuchWorkError):  # Those that are done will have to do.
+        with suppress(TooMuchWorkError):  # If the steps run out, use the profiles that are done.
             while done < count:
                 self.progress(done / count)
                 respond(min(done + math.ceil(_STEPS_BETWEEN_REPORTS / each), count))
@@ -141,12 +161,25 @@ class Checker:
                     gain, error = Summary(responses, done, self.tolerance).gain
                     if done * each <= affordable and error > _GOOD_ERROR * gain + self.tolerance:
                         count *= 2
-        summary = Summary(responses, 1 << (done.bit_length() - 1), self.tolerance)
+        power_of_two = 1 << (done.bit_length() - 1)  # Only so many Sobol points are evenly spread.
+        summary = Summary(responses, power_of_two, self.tolerance)
         return summary.result(max(1.5 * spare - each * done, each * done / 16), each * done)
 
 
+def _most_steps_per_profile(problem: Problem) -> float:
+    """Return the work for one profile beyond which a coarser search is preferred."""
+    if not problem.has_type:
+        return math.inf  # With no θ to report, there is no coarser search.
+    effort = problem.effort
+    most = effort.most_steps if problem.walks_each_first_report else effort.most_steps_in_one_walk
+    return most * ((2 + len(problem.space.scenario.bidders)) / 4)
+
+
 def _profiles_that_fit(each: float, overhead: float, spare: float, left: float) -> int:
-    """Return a power of 2. The first `BLOCKS` are done, and each further group has `overhead`."""
+    """Return how many profiles to sample in all, as a power of 2. The first `BLOCKS` are done.
+
+    A profile takes `each` steps, and each group of profiles takes `overhead` more.
+    """
     count = _MOST_PROFILES
     costly = each + overhead / BLOCKS > _COSTLY_PROFILE
     while count > (32 if costly else 64) and count * each > spare:
@@ -160,10 +193,13 @@ def _profiles_that_fit(each: float, overhead: float, spare: float, left: float) 
 
 
 def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
-    """Return scrambled Sobol points for the rivals, and own types for each: (p, k) and (p, t, m).
+    """Sample the types to average over.
 
-    The first own types, whose number is returned too, are a shifted lattice over the members'
-    priors. For one bidder the same coarse grid follows in every profile.
+    Returns:
+        Every bidder's type in each profile, from scrambled Sobol points. Then the liars' own types
+        in each profile, of shape (profiles, own types, liars). Then how many of those own types are
+        sampled, on a shifted lattice over the liars' priors. For a lone bidder, the points of the
+        curve by type follow the sampled ones.
     """
     scenario, seats = problem.space.scenario, problem.space.seats
     shares = sobol.sobol_points(len(scenario.bidders), key)
@@ -171,7 +207,8 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
     small = problem.space.size <= _FEW_STATES and problem.allowance.steps >= _AMPLE_STEPS
     if small and problem.known.ignores("wins") and not problem.walks_each_first_report:
         count = _OWN_TYPES_IF_CHEAP
-    strata = (np.arange(count) - 7 * np.arange(len(shares))[:, None]) % count  # Each leads in turn.
+    # Each stratum of the prior comes first in some profile, as the first own type is studied most.
+    strata = (np.arange(count) - 7 * np.arange(len(shares))[:, None]) % count
     own_shares = [(strata + shares[:, seats[0], None]) / count]
     # Evenly spread shifts could all meet the lattice in the same phase. Every profile would then
     # err in the same direction, and the standard error would not show it. So they are independent.

@@ -1,4 +1,10 @@
-"""The best lie, in words: the first report, and the first rounds in which a lie pays."""
+"""Put the best lie into words: the first report, and the first rounds in which a lie pays.
+
+A solved decision problem has a best option in each of thousands of states, which nobody can read.
+So this module tells one story. It follows the truth to the nearest state in which a lie does
+better, and from there it follows the likeliest path. Of the reports that are best in a state, it
+names the one that is nearest to the truth. The liars are called the members.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -12,7 +18,7 @@ from vim_env.analysis.check.best_response.problem import Problem
 from vim_env.analysis.check.best_response.questions import Answers, Questions
 from vim_env.analysis.check.best_response.reports import near_rivals, one_bids, reports_at
 from vim_env.analysis.check.best_response.scouting import edges
-from vim_env.analysis.check.best_response.walk import Lies, walk
+from vim_env.analysis.check.best_response.walk import ReportsToTry, walk
 from vim_env.analysis.lie_words import (
     change_of_shares,
     listed,
@@ -23,7 +29,8 @@ from vim_env.analysis.lie_words import (
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.wording import written
 
-_MOST_ROUNDS, _MOST_PHASES = 100, 4  # To follow, and to tell. More would be slow, or hard to read.
+_MOST_ROUNDS = 100  # Following a path for longer would be slow.
+_MOST_PHASES = 4  # Telling of more changes of tactics would be hard to read.
 _TRUTH = "it tells the truth"
 
 
@@ -38,7 +45,9 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     sentences = [who_gains(space.scenario, space.seats, types, gain)]
     if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
         later[0] = f"for example, {later[0]}"
-    sentences += [opening] * problem.has_type + (later or [f"after that {_TRUTH}"])
+    if problem.has_type:
+        sentences.append(opening)
+    sentences += later or [f"after that {_TRUTH}"]
     return " ".join(map(sentence, sentences))
 
 
@@ -49,10 +58,10 @@ class _Narrator:
         self._problem, self._space, self._least = problem, problem.space, least
         self._theta = types[problem.space.seats]
         self._questions = Questions(problem, types[None], first_report[None])
-        lies = Lies(np.empty((0, 1, len(self._theta))), always_near_rivals=True)
+        lies = ReportsToTry(np.empty((0, 1, len(self._theta))), always_near_rivals=True)
         self._walk = walk(self._questions, np.zeros(1, np.int64), self._theta[None], lies, 1)
         self._states = self._walk.states
-        self._joints = self._states.slot - self._space.chance_states
+        self._joints = self._states.vertex - self._space.chance_states
         self._win_values = self._space.win_values(self._theta[None, None])
         solution = solve(problem, self._states, self._walk.lying, self._win_values)
         self._values = solution.values[:, 0]
@@ -71,13 +80,7 @@ class _Narrator:
             is_last = lasts and len(sentences) == len(phases) - 1
             when = rounds_in_words(range(number, number + length), is_last)
             if not sentences and space.size > 1 and (number > 1 or space.chance_states):
-                publics, privates = (
-                    a[self._joints[state]] for a in (space.public, space.experience)
-                )
-                public = f"public states are [{listed(publics)}] and the " * bool(
-                    space.public.any()
-                )
-                when += f", if the {public}private states are [{listed(privates)}],"
+                when += f", if {self._states_in_words(self._joints[state])},"
             elif sentences and space.size > 1:
                 when += ", on the likeliest path,"
             sentences.append(f"{when} {text}")
@@ -86,6 +89,12 @@ class _Narrator:
         if len(phases) > _MOST_PHASES or goes_on:
             sentences[-1] += "; and so on"
         return sentences
+
+    def _states_in_words(self, joint: int) -> str:
+        private = f"private states are [{listed(self._space.experience[joint])}]"
+        if not self._space.public.any():
+            return f"the {private}"
+        return f"the public states are [{listed(self._space.public[joint])}] and the {private}"
 
     def _first_lie(self) -> tuple[int, int] | None:
         """Follow the truth to the nearest state where a lie does better. Return its round too."""
@@ -139,6 +148,7 @@ class _Narrator:
         utility = self._utility(here.repeat(len(walked)), answers.at(walked))
         best = walked[utility >= utility.max() - self._least]
         told, true = space.experience[joints[best]], space.experience[joint]
+        # Prefer the fewest false parts, and then the smallest change of θ.
         shift = np.abs(reports[best] - self._theta) / (space.scenario.high[space.seats] + 1e-300)
         at = best[np.argmin((shift + (shift > 0)).sum(axis=1) + (told != true).sum(axis=1))]
 
@@ -157,7 +167,10 @@ class _Narrator:
         )
 
     def _side_of_a_rival(self, seat: int, report: float, joint: int) -> str:
-        """A report that is aimed at a rival's bid would else read as a tie with it."""
+        """Return the words between "θ" and its number, such as " just over " or " = ".
+
+        Once rounded, a report just beside a rival's bid or a threshold would read as equal to it.
+        """
         space, joints, types = self._space, np.array([joint]), self._questions.types[0]
         own = space.bids(seat, np.array([report]), joints)[0]
         for rival in space.rivals:
@@ -166,7 +179,7 @@ class _Narrator:
                 return " level with a rival's bid, at "
             if abs(gap) < 1e-7 * space.scenario.largest_value:
                 return " just over " if gap > 0 else " just under "
-        shown = float(f"{report:.4g}")  # So would one at the very edge of a range.
+        shown = float(f"{report:.4g}")
         if 0 < abs(report - shown) < 1e-9 * report and shown not in self._theta:
             return " just over " if report > shown else " just under "
         return " = "
@@ -200,12 +213,14 @@ class _Narrator:
         return found.reshape(-1, 1)
 
     def _aim(self, lie: Answers, truth: Answers) -> str:
+        """Say what a lie achieves in its round, as in "to pay less"."""
         wins, would_win = (each.winner[0] in self._space.seats for each in (lie, truth))
         aims = []
         if self._problem.has_shares and (lie.shares[0, 1:] != truth.shares[0, 1:]).any():
             was, now = (each.shares[0, 1:].tolist() for each in (truth, lie))
             aims.append(change_of_shares(self._space.scenario, was, now))
-            aims += ["pay less"] * bool(lie.paid[0, 0] < truth.paid[0, 0])
+            if lie.paid[0, 0] < truth.paid[0, 0]:
+                aims.append("pay less")
         elif wins != would_win:
             aims.append("win a round that it would lose" if wins else "give up a win")
         elif lie.winner != truth.winner:
@@ -244,8 +259,8 @@ class _Narrator:
     def _past_chance(self, states: Ints) -> tuple[Ints, Floats]:
         if not self._space.chance_states:
             return states, np.ones(len(states))
-        histories, slots = self._states.history[states], self._states.slot[states]
-        keys, chances = self._space.after_chance(histories, slots)
+        histories, vertices = self._states.history[states], self._states.vertex[states]
+        keys, chances = self._space.after_chance(histories, vertices)
         return self._states.by_key[keys], chances
 
 

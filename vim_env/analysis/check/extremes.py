@@ -1,4 +1,4 @@
-"""A bidder's gain and truthful utility by its own type, and where each is at its most extreme.
+"""Find the type of a bidder that gains most by lying, or that is worst off when truthful.
 
 Extremes often lie just beyond a jump, such as the lowest type that pays an entry fee. Points on a
 grid can all miss that, but the curve beside it still leads there. So more types are tried in the
@@ -42,6 +42,7 @@ def highest_type(
 
 
 def _promising_types(theta: Floats, means: Floats, tolerance: float) -> Floats:
+    """Return new types in the gaps where the curve, continued from either side, is highest."""
     widths = np.diff(theta)
     slopes = np.diff(means) / np.maximum(widths, np.finfo(float).tiny)
     from_left = means[:-1] + np.append(0, slopes[:-1]) * widths

@@ -1,4 +1,4 @@
-"""What the exact check returns."""
+"""What the exact check returns: a verdict, and each bidder's or ring's best response."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -56,7 +56,7 @@ class BidderCheck(Record):
     tolerance: float | None = None
     """Its own, which differs from the others' where the tolerance is a share."""
     widest_gap: float = 0.0
-    """The widest range of θ in which some state, or the start, may have been asked nothing."""
+    """The widest range of θ in which no report may have been tried, in some state."""
 
     @property
     def largest_gain_of_a_type(self) -> float:

@@ -1,4 +1,8 @@
-"""`check`: exact best responses for given types, or averaged over the priors."""
+"""The entry points of the exact check, which finds the most that a bidder can gain by lying.
+
+`check` is for users, and refuses a job that is too large, with the cause. `check_within` is for the
+audit, which gives it a small allowance of work and goes on without it if the job does not fit.
+"""
 
 import dataclasses
 import math
@@ -92,7 +96,7 @@ def check(
     built = make_mechanism(mechanism, scenario)
     allowed = choose_tolerance(tolerance, built)
 
-    results, found, grid_points = [], [], GRID_POINTS
+    results, verdict_of_each, grid_points = [], [], GRID_POINTS
     for done, seats in enumerate(all_seats):
 
         def report(share: float, done: int = done) -> None:
@@ -111,10 +115,12 @@ def check(
             raise InputError(_refusal(error, mechanism, scenario, types is None)) from None
         own = allowed.for_utility(result.truthful_utility)
         results.append(dataclasses.replace(result, tolerance=own.amount))
-        found.append(result.verdict(own.amount, own.is_allowance))
+        verdict_of_each.append(result.verdict(own.amount, own.is_allowance))
         grid_points = min(grid_points, points)
 
-    verdict = verdicts.gravest(found + [verdicts.INCONCLUSIVE] * (grid_points < GRID_POINTS))
+    if grid_points < GRID_POINTS:  # A coarse grid can convict, but it cannot pass.
+        verdict_of_each.append(verdicts.INCONCLUSIVE)
+    verdict = verdicts.gravest(verdict_of_each)
     listed = None if given is None else given.tolist()
     name = mechanism_name(mechanism)
     gap = max(each.widest_gap for each in results)
@@ -202,7 +208,8 @@ def _refusal(
             "they are read, and the number also if there is a last round. A running sum or mean of "
             "bids has no end of values."
         )
-    given = ", or give the types with --theta" * (averaged and isinstance(error, TooMuchWorkError))
+    fits_for_given_types = averaged and isinstance(error, TooMuchWorkError)
+    given = ", or give the types with --theta" if fits_for_given_types else ""
     return (
         f"check does not take {mechanism_name(mechanism)} on {scenario.name}: it {error}.{detail} "
         f"Use `vim-env audit`, which takes any mechanism{given}."

@@ -1,4 +1,8 @@
-"""Turn best responses to sampled or given types into one result."""
+"""Turn the best responses to many sampled profiles of types into one result.
+
+The result has the mean gain with its standard error, the best lie in words, and the gain by type.
+If the user gave the types, there is one profile, and the error is 0.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -16,11 +20,19 @@ from vim_env.analysis.thresholds import STANDARD_ERRORS
 from vim_env.base.arrays import Floats
 from vim_env.probability.intervals import Sample
 
-BLOCKS = 8  # of profiles, for the error. More steady it, but are each less even, and so inflate it.
+BLOCKS = 8
+"""The standard error comes from the means of so many blocks of profiles.
+
+More blocks would make it steadier. But each would be less evenly spread, which inflates the error.
+"""
 
 
 class Summary:
-    """The first `profiles` of the responses. Own types past the sampled ones trace a curve."""
+    """Sums up the first `profiles` of the responses.
+
+    In each profile the sampled own types come first, and give the means. Any further own types are
+    the same in all profiles, and give the curve by type.
+    """
 
     def __init__(self, responses: list[BestResponses], profiles: int, tolerance: float) -> None:
         def joined(part: Callable[[BestResponses], Floats]) -> Floats:
@@ -56,8 +68,10 @@ class Summary:
         )
 
     def _lie(self) -> str | None:
+        """Describe the lie with the largest gain, if one gains more than the tolerance."""
         gain = self._gain[:, : self._sampled]
-        gain = gain if gain.max() > self._tolerance else self._gain  # It may pay at an end alone.
+        if gain.max() <= self._tolerance:
+            gain = self._gain  # A lie may pay only the very lowest or highest type.
         profile, own = np.unravel_index(gain.argmax(), gain.shape)
         if gain[profile, own] <= self._tolerance:
             return None
@@ -112,7 +126,7 @@ def _with_interval(samples: Floats) -> tuple[float, float, float, float]:
 
 
 def _mean_and_error(samples: Floats) -> tuple[float, float]:
-    """The first axis is by profile."""
+    """Return the mean and its standard error, from samples with a row for each profile."""
     # Blocks of one Sobol sequence offset one another, so this error is on the high side.
     sample = Sample(samples.reshape(min(BLOCKS, len(samples)), -1).mean(axis=1))
     return sample.mean, sample.standard_error

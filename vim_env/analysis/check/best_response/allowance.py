@@ -1,7 +1,9 @@
-"""Work is counted and never timed, so that a result is the same on any machine.
+"""Limit the work of a check, in a way that gives the same result on any machine.
 
-A step is about the cost of one report put to a simple mechanism for two bidders. A CPU second
-holds about 6 million.
+A check searches as finely as it can afford. If it watched the clock, a slow machine would search
+more coarsely than a fast one, and might give another verdict. So work is counted, in steps. A step
+is about the cost of asking a simple mechanism for two bidders about one report. A second of
+processor time holds about 6 million steps.
 """
 
 import math
@@ -10,22 +12,31 @@ from contextlib import contextmanager
 
 
 class DeclinedError(Exception):
-    """The check does not take this job. The message is the reason, to follow "it"."""
+    """The check does not take this job. The message is the reason, and follows the word "it"."""
 
 
 class TooMuchWorkError(DeclinedError):
-    """A coarser search may fit."""
+    """The search would exceed its allowance. A coarser search may fit."""
 
 
 class TooManyStatesError(DeclinedError):
-    """A grid of fewer reports may reach fewer states."""
+    """The search reaches too many states. A grid of fewer reports may reach fewer."""
 
 
 class Allowance:
-    """`spent` is all work so far. `bulk` leaves out the overhead of calls, which a batch shares."""
+    """The steps that a check may take, and those that it has taken.
+
+    Attributes:
+        steps: The whole allowance.
+        spent: All work so far.
+        bulk: The part of `spent` that grows with the number of questions. The rest is the fixed
+            overhead of calls, which a larger batch would share.
+    """
 
     def __init__(self, steps: float) -> None:
-        self.steps, self.spent, self.bulk = steps, 0.0, 0.0
+        self.steps = steps
+        self.spent = 0.0
+        self.bulk = 0.0
         self._most_bulk = math.inf
 
     @property
@@ -54,8 +65,12 @@ class Allowance:
             self._most_bulk = before
 
     @contextmanager
-    def aside(self) -> Iterator[None]:
-        """Do not count a block that limits its own work, which is no cost of a profile."""
+    def uncounted(self) -> Iterator[None]:
+        """Do not count the work of a block. The block must limit its own work.
+
+        The counts are used to predict the cost of each further profile of types. Work that is done
+        only once would inflate that prediction.
+        """
         before = self.steps, self.spent, self.bulk, self._most_bulk
         self.steps = self._most_bulk = math.inf
         try:
@@ -65,8 +80,9 @@ class Allowance:
 
     @contextmanager
     def overdrawn(self) -> Iterator[None]:
-        """Let a short block finish, whatever is left."""
-        steps, self.steps = self.steps, math.inf
+        """Let a short block finish, however little of the allowance is left."""
+        steps = self.steps
+        self.steps = math.inf
         try:
             yield
         finally:

@@ -1,8 +1,23 @@
-"""A Markov decision problem on (history, slot), solved for many of the members' types at once.
+"""Solve the Markov decision problem of bidders who may lie, for many of their types at once.
 
-The method is Gauss-Seidel value iteration from the last state to the first, with self-loops summed
-(Puterman, Markov Decision Processes, section 6.3). Without cycles one sweep is exact. With them,
-sweeps over the options chosen so far alternate with sweeps over all, as in policy iteration.
+The liars, one bidder or a ring, are called the members. In a state s they choose an option a: a
+report, which brings a winner, a payment and a next state. Their best discounted utility V solves
+Bellman's equation
+
+    V(s) = max over a of [ value won(s, a) − payment(s, a) + δ Σ P(s′ | s, a) V(s′) ],
+
+where δ is the discount factor. Some states are chance states, in which values are drawn between
+two rounds. They have no options and no discount, so there V(s) = Σ P(s′ | s) V(s′).
+
+Only the value won depends on the members' true type. So V has a column for each of t types, and all
+columns share one set of states and options.
+
+The method is Gauss-Seidel value iteration (Puterman, Markov Decision Processes, section 6.3). A
+sweep applies the equation to each state in turn, from the last to the first. If an option leads
+back to its own state with a discounted probability p, that loop is summed exactly, by dividing the
+option's other terms by 1 − p. So one sweep is exact if all other moves lead to later states.
+Otherwise, as in policy iteration, the values are settled on the few options that have been chosen
+so far, and a sweep over all options then looks for better ones.
 """
 
 import math
@@ -18,74 +33,116 @@ from vim_env.analysis.check.best_response.questions import Answers
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.jit import allocating_kernel
 
-_SETTLED = 1e-14  # of the largest value; what is then left is a hundredth of `verdicts.rounding`
-_SWEEPS_AT_ONCE = 8  # More save calls, but the allowance is looked at only between calls.
-_LEAPS = 12  # A leap may overshoot, so after these, plain sweeps make sure of an end.
-_STEPS_PER_CALL = 300  # Python's overhead, in the steps of `allowance`
+_SETTLED = 1e-14
+"""A value has settled if a sweep moves it by less than this share of the largest value of a win."""
+_SWEEPS_AT_ONCE = 8
+"""More would save calls, but the allowance of work is looked at only between calls."""
+_LEAPS = 12
+"""A leap may overshoot. After so many, only plain sweeps are made, which are sure to converge."""
+_STEPS_PER_CALL = 300
+"""What the allowance of work is charged for Python's overhead in one call of the kernel."""
 
 
 class States(NamedTuple):
-    """The states in the order of their keys. A key is history × slots + slot."""
+    """The states of the problem. Each is a history together with a vertex.
+
+    A history is what the mechanism remembers. It begins with an opening: the rivals' types and the
+    members' first reports. No move leads from one opening's states to another's, so each opening is
+    a problem of its own. A vertex is a chance state or else the bidders' joint state, and the
+    chance states are numbered first. A state's key is history × (number of vertices) + vertex.
+
+    Attributes:
+        history: Each state's history. States are listed in the order of their keys.
+        vertex: Each state's vertex.
+        by_key: The state that has each key. Entries for keys that no state has are meaningless.
+        opening: Each history's opening.
+        profile: Each opening's row in the table of the values of a win.
+    """
 
     history: Ints
-    slot: Ints
-    by_key: np.ndarray  # the state that has each key, where one has
-    opening: Ints  # by history; no move leads from one opening's states to another's
-    profile: Ints  # by opening: its row in the values of a win
+    vertex: Ints
+    by_key: np.ndarray
+    opening: Ints
+    profile: Ints
 
 
 class Options(NamedTuple):
-    """A state's options are those from `first` up to `last`. A round with none is worth 0."""
+    """What the members can bring about in each state. A round with no option is worth 0.
 
-    first: Ints  # by state
+    Attributes:
+        first: Each state's first option.
+        last: One more than each state's last option.
+        answers: Each option's winner, next history, payments and shares. The first column of the
+            payments is the members' total.
+    """
+
+    first: Ints
     last: Ints
-    answers: Answers  # by option; it costs what is paid in the first column
+    answers: Answers
 
 
 class BestPlay(NamedTuple):
-    values: Floats  # (states, t): the best discounted utility
-    choice: Ints  # (states, t): an option that brings it, or −1 where there is none
+    """The solution. Both arrays have a row for each state, and a column for each type."""
+
+    values: Floats
+    """V, the best discounted utility."""
+    choice: Ints
+    """An option that attains V, or −1 in a state that has no option."""
 
 
 def solve(problem: Problem, states: States, options: Options, win_values: Floats) -> BestPlay:
-    """Solve the problem for each of the t columns of `win_values`, (profiles, members' rows, t)."""
-    scenario, shape = problem.space.scenario, (len(states.slot), win_values.shape[2])
+    """Return V and a best option in each state.
+
+    `win_values` has the shape (profiles, rows, t). It has a row for each own state of each member,
+    which holds what a win in that state is worth to each of the t types.
+    """
+    scenario = problem.space.scenario
+    types = win_values.shape[2]
+    shape = len(states.vertex), types
     solution = BestPlay(np.zeros(shape), np.empty(shape, np.int32))
-    discount, settled = scenario.discount, _SETTLED * scenario.largest_value
-    moves, seats = problem.space.moves, np.array(problem.space.seats)
+    discount = scenario.discount
+    settled = _SETTLED * scenario.largest_value
+    moves = problem.space.moves
+    seats = np.array(problem.space.seats)
 
-    def sweep(among: Options, moving: Bools, times: int) -> bool:
+    def sweep(among: Options, unsettled: Bools, times: int) -> bool:
+        """Sweep so many times, and return whether every opening has settled."""
         visits = _sweep(
-            moves, seats, states, among, win_values, discount, settled, times, moving, solution
+            moves, seats, states, among, win_values, discount, settled, times, unsettled, solution
         )
-        problem.allowance.spend(visits * (shape[1] + 16) / 350, _STEPS_PER_CALL)
-        return not moving.any()
+        problem.allowance.spend(visits * (types + 16) / 350, _STEPS_PER_CALL)
+        return not unsettled.any()
 
-    chosen = np.zeros(len(options.answers.winner) + 1, np.bool_)
-    moving = np.ones(len(states.profile), np.bool_)
-    while not sweep(options, moving, 1):
-        count = np.count_nonzero(chosen[:-1])
-        chosen[solution.choice[moving[states.opening[states.history]]]] = True
-        if np.count_nonzero(chosen[:-1]) == count:
-            break  # Settled on these options, and no other does better: only rounding is left.
-        few = _only(options, chosen[:-1])
-        _settle(partial(sweep, few, moving.copy()), solution.values, discount)
+    # The extra last entry receives the choice −1.
+    ever_chosen = np.zeros(len(options.answers.winner) + 1, np.bool_)
+    unsettled = np.ones(len(states.profile), np.bool_)
+    while not sweep(options, unsettled, 1):
+        chosen_before = np.count_nonzero(ever_chosen[:-1])
+        is_unsettled = unsettled[states.opening[states.history]]
+        ever_chosen[solution.choice[is_unsettled]] = True
+        if np.count_nonzero(ever_chosen[:-1]) == chosen_before:
+            break  # No new option does better, so what still moves the values is only rounding.
+        few_options = _only(options, ever_chosen[:-1])
+        _settle(partial(sweep, few_options, unsettled.copy()), solution.values, discount)
     return solution
 
 
 def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> None:
-    """Sweep until the values stand still. At first, leap ahead by Aitken's Δ² process.
+    """Sweep until the values, which `sweep` changes in place, stand still.
 
-    The leaps only save time: the values are final when a sweep leaves them as they are, or after so
-    many sweeps that any error has shrunk to less than a float can hold.
+    With δ near 1 that takes many sweeps. So at first the values leap ahead by Aitken's Δ² process:
+    two successive changes give a ratio, and the geometric series with that ratio is added at once.
+    The leaps only save time. The values are final when a sweep leaves them as they are, or after so
+    many plain sweeps that any error has shrunk to less than a float can hold.
     """
-    calls = math.ceil(0.5 / (1 - discount) / _SWEEPS_AT_ONCE)
-    shrinkage = discount ** (calls * _SWEEPS_AT_ONCE)
-    for cycle in range(_LEAPS + math.ceil(math.log(1e-32) / math.log(max(shrinkage, 1e-32)) / 2)):
+    calls_per_change = math.ceil(0.5 / (1 - discount) / _SWEEPS_AT_ONCE)
+    shrinkage = discount ** (calls_per_change * _SWEEPS_AT_ONCE)
+    plain_cycles = math.ceil(math.log(1e-32) / math.log(max(shrinkage, 1e-32)) / 2)
+    for cycle in range(_LEAPS + plain_cycles):
         changes = []
         for _ in range(2):
             before = values.copy()
-            if any(sweep(_SWEEPS_AT_ONCE) for _ in range(calls)):
+            if any(sweep(_SWEEPS_AT_ONCE) for _ in range(calls_per_change)):
                 return
             changes.append(values - before)
         if cycle < _LEAPS:
@@ -94,9 +151,11 @@ def _settle(sweep: Callable[[int], bool], values: Floats, discount: float) -> No
             values += changes[1] * ratio / (1 - ratio)
 
 
-def _only(options: Options, chosen: Bools) -> Options:
-    before, kept = np.append(0, chosen.cumsum()), options.answers.at(np.flatnonzero(chosen))
-    return Options(before[options.first], before[options.last], kept)
+def _only(options: Options, keep: Bools) -> Options:
+    """Return the same states with only these options, which are numbered anew."""
+    kept_before = np.append(0, keep.cumsum())
+    answers = options.answers.at(np.flatnonzero(keep))
+    return Options(kept_before[options.first], kept_before[options.last], answers)
 
 
 @allocating_kernel
@@ -109,79 +168,112 @@ def _sweep(
     discount: float,
     settled: float,
     times: int,
-    moving: Bools,
+    unsettled: Bools,
     solution: BestPlay,
 ) -> int:
-    """Sweep the openings whose values are still `moving`, and update that. Count the work."""
-    (values, choice), (winner, next_history, paid, shares) = solution, options.answers
-    types, chance_states = values.shape[1], len(moves.chance_start) - 1
-    slots, visits = chance_states + len(moves.slot_after), 0
-    best, total, chosen = np.empty(types), np.empty(types), np.empty(types, np.int64)
+    """Apply Bellman's equation, so many times, to the states of the `unsettled` openings.
+
+    It updates `solution` and `unsettled` in place, and returns a count of the work. The loops over
+    types are written out, and indices are cast to unsigned, since that compiles to faster code.
+    """
+    values, choice = solution
+    winner, next_history, paid, shares = options.answers
+    types = values.shape[1]
+    chance_states = len(moves.chance_start) - 1
+    vertices = chance_states + len(moves.vertex_after)
+    visits = 0
+    best = np.empty(types)
+    best_option = np.empty(types, np.int64)
+    total = np.empty(types)
     for _ in range(times):
-        # An opening has looked back if a move led to a state that the sweep had yet to reach.
-        changed, looked_back = np.zeros(len(moving), np.bool_), np.zeros(len(moving), np.bool_)
+        # An opening needs another sweep only if a value changed and some move used a stale value.
+        changed = np.zeros(len(unsettled), np.bool_)
+        used_stale_value = np.zeros(len(unsettled), np.bool_)
         for state in range(len(values) - 1, -1, -1):
-            history, slot = states.history[state], states.slot[state]
-            opening, back, change = states.opening[history], False, False
-            if not moving[opening]:
+            history = states.history[state]
+            vertex = states.vertex[state]
+            opening = states.opening[history]
+            if not unsettled[opening]:
                 continue
-            start = -np.inf if options.first[state] < options.last[state] else 0.0
-            for at in range(types):
-                best[at], chosen[at] = start, -1
-            if slot < chance_states:
-                for move in range(moves.chance_start[slot], moves.chance_start[slot + 1]):
-                    target = states.by_key[history * slots + moves.chance_slot[move]]
+            has_options = options.first[state] < options.last[state]
+            for column in range(types):
+                best[column] = -np.inf if has_options else 0.0
+                best_option[column] = -1
+
+            # A chance state is worth the mean of the states that it leads to.
+            if vertex < chance_states:
+                for move in range(moves.chance_start[vertex], moves.chance_start[vertex + 1]):
+                    target = states.by_key[history * vertices + moves.chance_vertex[move]]
                     weight = moves.chance_probability[move]
-                    for at in range(types):
-                        best[at] += weight * values[np.uint64(target), at]
+                    for column in range(types):
+                        best[column] += weight * values[np.uint64(target), column]
                     visits += 1
-            joint, profile = slot - chance_states, states.profile[opening]
+
+            joint = vertex - chance_states
+            profile = states.profile[opening]
+            leads_back = False
             for option in range(options.first[state], options.last[state]):
-                row, cost = moves.win_row[joint, 1 + winner[option]], paid[option, 0]
-                key, stay, chance = next_history[option] * slots, 0.0, 1.0
+                # First comes this round's reward: the value won, less the payment.
+                row = moves.win_row[joint, 1 + winner[option]]
+                cost = paid[option, 0]
+                chance_to_move = 1.0
                 if shares.shape[1]:
                     total[:] = -cost
                     for member, seat in enumerate(seats):
-                        own, share = moves.win_row[joint, 1 + seat], shares[option, 1 + member]
-                        for at in range(types):
-                            total[at] += share * win_values[profile, own, at]
-                    chance = shares[option, 0] if winner[option] >= 0 else 1.0
-                elif row < win_values.shape[1]:
-                    for at in range(types):
-                        total[at] = win_values[np.uint64(profile), np.uint64(row), at] - cost
+                        own_row = moves.win_row[joint, 1 + seat]
+                        share = shares[option, 1 + member]
+                        for column in range(types):
+                            total[column] += share * win_values[profile, own_row, column]
+                    if winner[option] >= 0:
+                        chance_to_move = shares[option, 0]
+                elif row < win_values.shape[1]:  # The members' rows come first, so a member won.
+                    for column in range(types):
+                        total[column] = (
+                            win_values[np.uint64(profile), np.uint64(row), column] - cost
+                        )
                 else:
-                    for at in range(types):
-                        total[at] = -cost
-                last = moves.win_start[row + 1]
-                for move in range(moves.win_start[row], last + (chance < 1)):
-                    jump, weight = (
-                        0,
-                        discount * (1 - chance),
-                    )  # The last is a share's failure to move.
-                    if move < last:
+                    for column in range(types):
+                        total[column] = -cost
+
+                # Then comes the discounted value of the next states. A winner who gets only a share
+                # moves with that probability, so one extra move stands for its staying put.
+                first_key = next_history[option] * vertices
+                end_of_moves = moves.win_start[row + 1]
+                extra_moves = 1 if chance_to_move < 1 else 0
+                weight_of_loop = 0.0
+                for move in range(moves.win_start[row], end_of_moves + extra_moves):
+                    if move < end_of_moves:
                         jump = moves.win_jump[move]
-                        weight = discount * chance * moves.win_probability[move]
-                    target = states.by_key[key + moves.slot_after[joint + jump]]
+                        weight = discount * chance_to_move * moves.win_probability[move]
+                    else:
+                        jump = 0
+                        weight = discount * (1 - chance_to_move)
+                    target = states.by_key[first_key + moves.vertex_after[joint + jump]]
                     visits += 1
                     if target == state:
-                        stay += weight
+                        weight_of_loop += weight
                         continue
-                    back |= target < state
-                    for at in range(types):
-                        total[at] += weight * values[np.uint64(target), at]
-                repeats = 1 / (1 - stay)
-                for at in range(types):
-                    better = total[at] * repeats > best[at]
-                    best[at] = total[at] * repeats if better else best[at]
-                    chosen[at] = option if better else chosen[at]
+                    leads_back |= target < state
+                    for column in range(types):
+                        total[column] += weight * values[np.uint64(target), column]
+
+                repeats = 1 / (1 - weight_of_loop)
+                for column in range(types):
+                    is_better = total[column] * repeats > best[column]
+                    best[column] = total[column] * repeats if is_better else best[column]
+                    best_option[column] = option if is_better else best_option[column]
                 visits += 2
+
+            has_moved = False
             if not changed[opening]:
-                for at in range(types):
-                    change |= abs(best[at] - values[state, at]) > settled + 2e-15 * abs(best[at])
-            for at in range(types):
-                values[state, at], choice[state, at] = best[at], chosen[at]
-            changed[opening] |= change
-            looked_back[opening] |= back
-        for opening in range(len(moving)):
-            moving[opening] = changed[opening] and looked_back[opening]
+                for column in range(types):
+                    rounding = settled + 2e-15 * abs(best[column])
+                    has_moved |= abs(best[column] - values[state, column]) > rounding
+            for column in range(types):
+                values[state, column] = best[column]
+                choice[state, column] = best_option[column]
+            changed[opening] |= has_moved
+            used_stale_value[opening] |= leads_back
+        for opening in range(len(unsettled)):
+            unsettled[opening] = changed[opening] and used_stale_value[opening]
     return visits

@@ -1,4 +1,9 @@
-"""Number distinct rows in the order of their arrival, with an open-addressing hash table."""
+"""Give each distinct row of integers a number, in the order in which the rows first arrive.
+
+The check meets millions of histories and outcomes, in many batches, and must recognise those that
+it has met before. A Python dictionary would be too slow, and `np.unique` would renumber the old
+rows with every batch. So this is a compiled hash table with open addressing.
+"""
 
 import numpy as np
 
@@ -9,14 +14,14 @@ _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio: Fi
 
 
 class Numbering:
-    """`rows[:count]` are the distinct rows so far."""
+    """`rows[:count]` are the distinct rows so far. A row's number is its place among them."""
 
     def __init__(self, width: int) -> None:
         self.rows, self.count = np.empty((0, width), np.int64), 0
         self._table = np.empty(0, np.int32)
 
     def add(self, rows: Ints) -> Ints:
-        """Return each row's number."""
+        """Return each row's number. A row that has not been met before gets the next free one."""
         if self.count + len(rows) > len(self.rows):
             known, room = self.rows[: self.count], 1 << (self.count + len(rows)).bit_length()
             self.rows, self.count = np.empty((room, rows.shape[1]), np.int64), 0
@@ -29,7 +34,11 @@ class Numbering:
 
 @kernel
 def _add(table: np.ndarray, known: Ints, count: int, rows: Ints, numbers: Ints) -> int:
-    """The table holds each known row's number plus 1, and 0 where it is free."""
+    """Write each row's number into `numbers`, and return the new count of known rows.
+
+    The table holds each known row's number plus 1, and 0 where it is free. Its length is a power of
+    two, so `& last` wraps a place around.
+    """
     last, width = len(table) - 1, rows.shape[1]
     for row in range(len(rows)):
         code = np.uint64(0)

@@ -1,8 +1,13 @@
-"""The members' options in a round: the cheapest report for each outcome.
+"""Reduce the endless reports that the liars could make in a round to a few options.
 
-An outcome is a winner, any shares, and the next round's history. Reports with the same outcome
-differ only in what they cost now, so keeping the cheapest loses nothing. A node is a history and a
-joint state as it is reported.
+The liars, one bidder or a ring, are called the members. The outcome of a report is a winner, any
+shares, and the next round's history (what the mechanism then remembers). Reports with the same
+outcome differ only in what they cost now, so keeping the cheapest loses nothing. That cheapest
+report is an option.
+
+A node is a history together with the bidders' joint state as it is reported. In each node this
+module tries a coarse grid of reports of θ, bisects where neighbours differ, and adds the special
+reports at which an outcome tends to jump.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,34 +26,45 @@ _STEPS_PER_OPTION = 0.5  # to number and keep it, in the steps of `allowance`
 
 
 class Cheapest:
-    """Keeps the cheapest answer for each outcome in each group. The earliest wins a tie."""
+    """Keeps the cheapest answer for each outcome in each group. The earliest wins a tie.
+
+    A group is a set of reports that the members can choose among, such as those of one node.
+
+    Attributes:
+        cost: The members' lowest total payment so far, for each pair of a group and an outcome.
+    """
 
     def __init__(self, questions: Questions, histories: Ints) -> None:
-        """`histories` has one for each group."""
-        self._histories, self._winners = histories, 1 + questions.types.shape[1]
+        """`histories` has the history of each group."""
         problem = questions.problem
+        self._histories = histories
+        self._winners = 1 + questions.types.shape[1]  # Any bidder may win, or nobody.
+        # With a history or shares, outcomes are numbered as they come. Otherwise an outcome is
+        # just a winner, and each has a fixed place.
         is_open_ended = problem.has_history or problem.has_shares
         self._numbering = Numbering(2 + problem.share_columns) if is_open_ended else None
         size = 0 if self._numbering else len(histories) * self._winners
         self.cost = np.full(size, np.inf)
-        self._parts = np.empty((size, questions.fees.shape[1] - 1))
+        # For a ring, each member's payment and the revenue are kept beside the total.
+        self._details = np.empty((size, questions.fees.shape[1] - 1))
 
     def offer(self, groups: Ints, answers: Answers) -> Ints:
-        """Return the place in `cost` of each answer's group and outcome."""
-        shape, places = answers.winner.shape, (groups * self._winners + 1 + answers.winner).ravel()
+        """Consider these answers. Return the place in `cost` of each one's group and outcome."""
+        places = (groups * self._winners + 1 + answers.winner).ravel()
         if self._numbering:
             shares = answers.shares.reshape(len(places), answers.shares.shape[-1]).view(np.int64)
             places = self._numbering.add(np.column_stack([places, answers.history.ravel(), shares]))
-            more = self._numbering.count - len(self.cost)
-            self.cost = np.append(self.cost, np.full(more, np.inf))
-            self._parts = np.vstack([self._parts, np.empty((more, self._parts.shape[1]))])
+            added = self._numbering.count - len(self.cost)
+            self.cost = np.append(self.cost, np.full(added, np.inf))
+            self._details = np.vstack([self._details, np.empty((added, self._details.shape[1]))])
         paid = answers.paid.reshape(len(places), -1)
-        before = self.cost[places] if self._parts.size else None
+        cost_before = self.cost[places] if self._details.size else None
         np.minimum.at(self.cost, places, paid[:, 0])
-        if before is not None:
-            best = np.flatnonzero((paid[:, 0] == self.cost[places]) & (paid[:, 0] < before))[::-1]
-            self._parts[places[best]] = paid[best, 1:]
-        return places.reshape(shape)
+        if cost_before is not None:
+            is_new_best = (paid[:, 0] == self.cost[places]) & (paid[:, 0] < cost_before)
+            best = np.flatnonzero(is_new_best)[::-1]  # The earliest of equals is written last.
+            self._details[places[best]] = paid[best, 1:]
+        return places.reshape(answers.winner.shape)
 
     def options(self) -> tuple[Ints, Answers]:
         """Return each option's group, in rising order, and the options."""
@@ -63,8 +79,8 @@ class Cheapest:
             groups = keys // self._winners
             histories, shares = self._histories[groups], np.empty((len(groups), 0))
         paid = self.cost[places][:, None]
-        if self._parts.size:
-            paid = np.hstack([paid, self._parts[places]])
+        if self._details.size:
+            paid = np.hstack([paid, self._details[places]])
         return groups, Answers(keys - groups * self._winners - 1, histories, paid, shares)
 
 
@@ -73,28 +89,35 @@ def options_of_nodes(
     histories: Ints,
     joints: Ints,
     honest: Answers,
-    also: Floats,
+    extra_reports: Floats,
     always_near_rivals: bool,
     note_options: Callable[[int], None],
 ) -> tuple[Ints, Answers]:
-    """Return each option's node, and the options. `note_options` hears of them as they come.
+    """Return each option's node, in rising order, and the options.
 
-    The reports tried are the `honest` one, those in `also` (r, openings, m), the grid's, those that
-    `scouting` has found, and those at the rivals' bids. The last are slow, so unless
-    `always_near_rivals` they are tried only in nodes where the size of a bid was seen to matter
-    beyond who wins.
+    Args:
+        questions: Asks the mechanism.
+        histories: Each node's history.
+        joints: Each node's joint state.
+        honest: What the truth brings in each node.
+        extra_reports: Reports to try beside the grid's, of shape (reports, openings, members).
+        always_near_rivals: Whether to try reports at the rivals' bids in every node. They are slow,
+            so otherwise they are tried only where the size of a bid mattered beyond who wins.
+        note_options: Is told how many options each batch added, and may stop the search.
     """
-    problem, nodes, parts = questions.problem, [], []
-    reports = problem.later_reports
+    problem = questions.problem
+    nodes = []
+    parts = []
+    reports_per_node = len(problem.later_reports) + len(extra_reports)
     scout(questions, histories, joints)
-    problem.allowance.expect(len(joints) * (len(reports) + len(also)) * questions.steps_each)
-    chunk = max(_ANSWERS_AT_ONCE // (len(reports) + len(also) + questions.types.shape[1]), 1)
+    problem.allowance.expect(len(joints) * reports_per_node * questions.steps_each)
+    chunk = max(_ANSWERS_AT_ONCE // (reports_per_node + questions.types.shape[1]), 1)
     for start in range(0, len(joints), chunk):
         part = slice(start, start + chunk)
         search = _ReportSearch(questions, histories[part], joints[part])
         search.cheapest.offer(search.nodes, honest.at(part))
-        if len(also):
-            search.ask(search.nodes, also[:, questions.opening_of(histories[part])])
+        if len(extra_reports):
+            search.ask(search.nodes, extra_reports[:, questions.opening_of(histories[part])])
         size_matters = search.try_grid()
         for marked in reports_at_marks(problem, joints[part]):
             search.ask(search.nodes, marked)
@@ -109,7 +132,11 @@ def options_of_nodes(
 
 
 def reports_at_marks(problem: Problem, joints: Ints) -> Iterator[Floats]:
-    """Yield reports, (r, n or 1, 1), on both sides of each mark: as its θ, and as its bid."""
+    """Yield reports on both sides of each jump that scouting has marked.
+
+    The jump may lie at a fixed θ or at a fixed bid, so both are tried. Each array of reports has
+    the shape (reports, nodes or 1, 1).
+    """
     space, grid = problem.space, problem.grids[0]
     for mark in problem.scouted.marks:
         yield np.array([mark.below, mark.above])[:, None, None]
@@ -120,6 +147,8 @@ def reports_at_marks(problem: Problem, joints: Ints) -> Iterator[Floats]:
 
 
 class _ReportSearch:
+    """Tries reports in a batch of nodes, and offers every answer to `cheapest`."""
+
     def __init__(self, questions: Questions, histories: Ints, joints: Ints) -> None:
         self._questions, self._histories, self._joints = questions, histories, joints
         self.nodes, self.cheapest = np.arange(len(joints)), Cheapest(questions, histories)
@@ -129,7 +158,11 @@ class _ReportSearch:
         return self.cheapest.offer(nodes, answers), answers
 
     def try_grid(self) -> Bools:
-        """Return the nodes in which two neighbouring reports differ, but not in what is won."""
+        """Try the coarse grid, and look between its points where their answers differ.
+
+        Return which nodes have two neighbouring reports that win the same, and yet differ in the
+        payment or the next history.
+        """
         problem = self._questions.problem
         places, answers = self.ask(self.nodes, problem.later_reports[:, None])
         cost = answers.paid[..., 0]
@@ -147,6 +180,7 @@ class _ReportSearch:
         return np.asarray((differ & is_sold_alike).any(axis=0))
 
     def _try_edges(self, gaps: Ints, nodes: Ints) -> None:
+        """Try the two floats between which the allocation changes, in these gaps of the grid."""
         if len(nodes):
             ends = self._questions.problem.later_reports[np.stack([gaps, gaps + 1]), 0]
             ends = edges(self._questions, self._histories[nodes], self._joints[nodes], ends)
@@ -162,9 +196,11 @@ class _ReportSearch:
             self.ask(nodes[rows], reports)
 
     def _bisect(self, nodes: Ints, at: Ints, places: Ints, cost: Floats) -> None:
-        """Halve gaps while their ends differ in outcome, or in cost with the cheapest at one end.
+        """Halve gaps of the coarse grid, for as long as a better option may lie inside.
 
-        The last three arrays have a row for each end of the gaps.
+        That is so if a gap's ends differ in outcome. It is also so if they differ in cost, and one
+        of them is the cheapest so far. The last three arrays have a row for each end of the gaps:
+        its place on the fine grid, its place in `cheapest`, and its cost.
         """
         grid = self._questions.problem.grids[0].points
         while True:
@@ -182,4 +218,5 @@ class _ReportSearch:
 
 
 def _halves(ends: np.ndarray, middle: np.ndarray) -> np.ndarray:
+    """Return the ends of all the left halves, followed by those of all the right halves."""
     return np.concatenate([ends[0], middle, middle, ends[1]]).reshape(2, -1)

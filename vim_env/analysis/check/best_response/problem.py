@@ -1,4 +1,10 @@
-"""What every part of one check shares: the question, how finely to search, and what is known."""
+"""What every part of one check shares: the question, how finely to search, and what is known.
+
+The decision problem is far smaller if the mechanism ignores some of its inputs, such as the round's
+number or the first reports. `Problem` turns what is known of the mechanism into such shortcuts. If
+the mechanism later uses an input that it was taken to ignore, an error restarts the check without
+that shortcut. The bidders who may lie are called the members.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -21,21 +27,34 @@ from vim_env.mechanisms.interface import Mechanism
 
 
 class Effort(NamedTuple):
-    """How finely to search. One bidder's search is then refined from the points asked first."""
+    """How finely to search.
 
-    points: int  # on each member's grid
-    first_reports: int  # asked first; for a ring, combinations of the members' reports
-    later_reports: int  # likewise
-    most_steps: float = math.inf  # for one profile of two bidders; past it, search more coarsely
-    most_steps_in_one_walk: float = math.inf  # the same, where first reports do not matter
+    Attributes:
+        points: The points on each member's grid of θ.
+        first_reports: How many first reports are tried at the outset. For a ring, it counts
+            combinations of the members' reports. The search then refines around the best ones.
+        later_reports: The same for the reports in each state.
+        most_steps: The work that one profile of two bidders may take. A search that needs more is
+            dropped for a coarser one.
+        most_steps_in_one_walk: The same limit for a mechanism that ignores first reports.
+    """
+
+    points: int
+    first_reports: int
+    later_reports: int
+    most_steps: float = math.inf
+    most_steps_in_one_walk: float = math.inf
 
 
-class DisprovedError(Exception):
-    """The mechanism uses something that was left out, as its argument says. Start again."""
+class WrongAssumptionError(Exception):
+    """The mechanism uses an input that it was taken to ignore, so the check must start again.
+
+    The error's argument is the corrected `KnownBehaviour`.
+    """
 
 
 class NewMarksError(Exception):
-    """Scouting has found reports that every state should be asked. Start again."""
+    """Scouting has found reports to try in every state, so the check must start again."""
 
 
 class Mark(NamedTuple):
@@ -48,10 +67,19 @@ class Mark(NamedTuple):
 
 @dataclass
 class Scouted:
-    """What `scouting` has done and found. It outlasts the restarts of a check."""
+    """What `scouting` has done and found. It outlasts the restarts of a check.
+
+    Attributes:
+        marks: The jumps at which every state is asked.
+        edges: How many different places were met at which the allocation changes, and the report
+            at the very edge is cheaper than those further inside.
+        calls: How often scouting could have looked.
+        looks: How often it did look.
+        restarts: How often its findings have restarted the check.
+    """
 
     marks: list[Mark] = field(default_factory=list)
-    edges: int = 0  # How many different cheap edges of an allocation it has met.
+    edges: int = 0
     calls: int = 0
     looks: int = 0
     restarts: int = 0
@@ -64,6 +92,8 @@ class Scouted:
 
 @dataclass
 class Problem:
+    """One attempt at the best response of the members, at one level of effort."""
+
     mechanism: Mechanism
     space: JointSpace
     allowance: Allowance
@@ -74,12 +104,12 @@ class Problem:
     walk_bytes: dict[bool, float] = field(default_factory=dict)
     """The most storage that one first report has needed, by whether the members lied."""
 
-    def note(self, used: set[str]) -> None:
+    def note_use_of(self, used: set[str]) -> None:
         """Stop if the mechanism has used something that it was taken to ignore."""
         if unknown := used - {DRAWS, FIRST_REPORTS, SHARES, "number", "wins"}:
             raise DeclinedError(f"reads {min(unknown)}, which the check does not follow")
         if not used - {DRAWS} <= self.known.used:
-            raise DisprovedError(self.known.after(used))
+            raise WrongAssumptionError(self.known.after(used))
 
     @property
     def has_history(self) -> bool:
@@ -89,7 +119,11 @@ class Problem:
 
     @property
     def counts_rounds(self) -> bool:
-        """Near a last round the best play changes, even if the mechanism does not."""
+        """Whether the round's number is part of a history.
+
+        It is if the mechanism reads it. It also is if there is a last round, since the best play
+        changes near the end.
+        """
         return bool(self.space.scenario.rounds) or not self.known.ignores("number")
 
     @property
@@ -99,7 +133,7 @@ class Problem:
     @property
     def share_columns(self) -> int:
         """The width of `Answers.shares`."""
-        return (1 + len(self.space.seats)) * self.has_shares
+        return 1 + len(self.space.seats) if self.has_shares else 0
 
     @property
     def is_ring(self) -> bool:
@@ -116,11 +150,14 @@ class Problem:
 
     @property
     def walks_each_first_report(self) -> bool:
-        """If not, one walk stands for all first reports, which are seen not to matter."""
+        """Whether each first report gets a decision problem of its own.
+
+        If the mechanism is seen to ignore first reports, one problem stands for them all.
+        """
         if self.follows_totals and self.space.scenario.bidders[self.space.seats[0]].has_type:
             return True  # Whether a limit is kept also depends on what was declared.
-        cheap = self.types_given and not (self.has_history or self.is_ring)
-        return not self.known.ignores(FIRST_REPORTS) or cheap or not self.has_type
+        is_cheap_anyway = self.types_given and not (self.has_history or self.is_ring)
+        return not self.known.ignores(FIRST_REPORTS) or is_cheap_anyway or not self.has_type
 
     @property
     def has_type(self) -> bool:
@@ -134,19 +171,19 @@ class Problem:
 
     @cached_property
     def coarse_places(self) -> Ints:
-        """Where on one bidder's grid the later reports that are asked first lie."""
+        """The places on one bidder's grid of the reports that are tried in every state."""
         return self.grids[0].coarse(self.effort.later_reports)
 
     @cached_property
     def later_reports(self) -> Floats:
-        """(r, m): the reports that are asked in every state."""
+        """The reports that are tried in every state, of shape (reports, members)."""
         if self.is_ring:
             return ring_reports(self.grids, self.effort.later_reports, self.has_shares)
         return reports_at(self.grids, self.coarse_places[:, None])
 
     @property
     def widest_gap(self) -> float:
-        """The widest range of θ in which some state, or the start, may have been asked nothing."""
+        """The widest range of θ in which no report may have been tried, in some state."""
         counts = [self.effort.later_reports]
         if self.walks_each_first_report:
             counts.append(self.effort.first_reports)

@@ -1,8 +1,13 @@
-"""Ask a mechanism what the members' reports would bring, with their rivals truthful.
+"""Ask a mechanism what the liars' reports would bring, while their rivals tell the truth.
 
-A history is all that a round depends on but its reports and states: one opening (everyone's first
-reports), the mechanism's memory, and the round's number and the wins if they matter. Memory is
-compared bit for bit, and never rounded.
+This is the only module of the check that calls the mechanism. The liars, one bidder or a ring, are
+called the members. A question is one round with one report from each member, and many are asked in
+one batch.
+
+To ask about a round, the check must rebuild all that led up to it. That is a history: an opening
+(every bidder's first report), the mechanism's memory, and, if they matter, the round's number and
+each bidder's count of wins. Each distinct history gets a number. Memory is compared bit for bit,
+and is never rounded, since a mechanism could act on the smallest difference.
 """
 
 from typing import Any, NamedTuple
@@ -21,21 +26,26 @@ from vim_env.mechanisms.shares import Allocation, as_shares
 
 _NUMBERS_AT_ONCE = 60_000  # questions × bidders; more save calls, but outgrow the CPU's cache
 _STEPS_PER_CALL = 700  # Python's overhead, in the steps of `allowance`
-# The first calls are all retested, on at least so many rows, to end a wrong start early.
-_RETESTS_AT_FIRST, _FIRST_CALLS = 1_000, 16
+# The first calls are all retested, on at least so many rows, so that a wrong shortcut ends early.
+_FIRST_CALLS = 16
+_RETESTS_AT_FIRST = 1_000
 
 
 class Answers(NamedTuple):
-    """What reports bring. `paid` has a last axis: the members' total first.
+    """What reports bring. All arrays have the same leading axes, with an entry for each question.
 
-    For a ring, each member's payment follows, and then the seller's revenue.
-
-    Where there are shares, the `winner` is the one bidder whose state they may move, or −1. The
-    last axis of `shares` has that bidder's, and then each member's. Else that axis is empty.
+    Attributes:
+        winner: The bidder who wins, or −1. If the item is split into shares, this is the one bidder
+            whose state a share may move, or −1.
+        history: The number of the next round's history.
+        paid: Has a last axis that begins with the members' total payment. For a ring, each member's
+            payment follows, and then the seller's revenue.
+        shares: Has a last axis with the share of `winner`, and then each member's share. That axis
+            is empty if the item is never split.
     """
 
     winner: Ints
-    history: Ints  # of the next round
+    history: Ints
     paid: Floats
     shares: Floats
 
@@ -48,10 +58,18 @@ def joined(parts: list[Answers]) -> Answers:
 
 
 class Questions:
-    """The questions that follow n openings. History i is the start after opening i.
+    """The questions that follow a batch of openings. History i is the start of opening i.
 
-    With `retests`, the members' first reports are taken not to matter, and a quarter of all
-    questions are asked again after others to see that they do not.
+    Args:
+        problem: The check that is being made.
+        types: Every bidder's true type in each opening, of shape (openings, bidders).
+        first_reports: The members' first reports, of shape (openings, members).
+        retests: Whether the check assumes that these first reports do not matter. To test that, a
+            quarter of all questions are then asked again after other first reports.
+
+    Attributes:
+        fees: The entry fees of each opening, with the columns of `Answers.paid`.
+        steps_each: What the allowance of work is charged for one question.
     """
 
     def __init__(
@@ -89,7 +107,11 @@ class Questions:
         return self._histories.rows[histories, 0] if self._histories else histories
 
     def ask(self, histories: Ints, joints: Ints, reports: Floats) -> Answers:
-        """Answer `reports`, (r, n or 1, m), with the members' e reported as in n `joints`."""
+        """Return what r reports bring in each of n nodes, as answers of shape (r, n).
+
+        A node is a history and a joint state, which gives the e that the members report. `reports`
+        has their reports of θ, of shape (r, n or 1, members).
+        """
         count, size = len(reports), len(joints)
         self.problem.allowance.expect(count * size * self.steps_each)
         reports = np.broadcast_to(reports, (count, size, len(self._seats)))
@@ -100,6 +122,7 @@ class Questions:
         for start in range(0, size, rows):
             part = slice(start, start + rows)
             nodes = self._nodes(histories[part], joints[part])
+            # A few nodes are repeated, so that one call of the mechanism takes several reports.
             copies = min(max(rows // len(nodes.opening), 1), count)
             if copies > 1:
                 nodes = _Nodes._make(np.concatenate([each] * copies) for each in nodes)
@@ -114,10 +137,14 @@ class Questions:
     def peek(
         self, histories: Ints, joints: Ints, reports: Floats
     ) -> tuple[Allocation, Floats, Floats]:
-        """Return the allocation, payments and memory after `reports`, (n, m). Keep no history."""
+        """Return the allocation, payments and memory after one report in each node.
+
+        Unlike `ask`, this does not number the histories that follow.
+        """
         return self._play(self._nodes(histories, joints), reports)
 
     def _nodes(self, histories: Ints, joints: Ints) -> "_Nodes":
+        """Unpack numbered histories and joint states into what a mechanism reads."""
         space, known = self.problem.space, self.problem.known
         size, opening = len(joints), self.opening_of(histories)
         number, wins = np.ones(size, np.int64), np.zeros((size, len(self._wanted)), np.int64)
@@ -126,8 +153,10 @@ class Questions:
             rows = self._histories.rows.take(histories, axis=0)
             after_memory = 1 + self.problem.mechanism.memory_size
             memory = rows[:, 1:after_memory].view(np.float64)
-            number = rows[:, after_memory] if self.problem.counts_rounds else number
-            wins = wins if known.ignores("wins") else rows[:, -wins.shape[1] :]
+            if self.problem.counts_rounds:
+                number = rows[:, after_memory]
+            if not known.ignores("wins"):
+                wins = rows[:, -wins.shape[1] :]
         first = self.first_reports.take(opening, axis=0)
         terms = self.terms.take(opening, axis=0)
         states = space.experience.take(joints, axis=0), space.public.take(joints, axis=0)
@@ -143,8 +172,11 @@ class Questions:
         wins = nodes.wins
         if not self.problem.known.ignores("wins"):
             wins = wins + (as_shares(allocation, self.problem.space.scenario) > 0)
-        if last := self.problem.space.scenario.rounds:  # What follows it is all one.
-            memory, wins = (np.where(nodes.number[:, None] < last, x, 0) for x in (memory, wins))
+        if last_round := self.problem.space.scenario.rounds:
+            # After the last round, zero the memory so that all terminal states merge.
+            goes_on = nodes.number[:, None] < last_round
+            memory = np.where(goes_on, memory, 0)
+            wins = np.where(goes_on, wins, 0)
         rows = self._history_rows(nodes.opening, memory, nodes.number + 1, wins)
         return Answers(winner, self._histories.add(rows), paid, shares)
 
@@ -172,11 +204,12 @@ class Questions:
         try:
             allocation, payments = problem.mechanism.allocate(round)
         except MechanismError:
-            # Counts that were not kept may have made no sense to it.
-            problem.note(random.uses.names)
+            # The mechanism may have failed on a placeholder for a count that it was taken to
+            # ignore. If it read one, the check starts again with real counts.
+            problem.note_use_of(random.uses.names)
             raise
         _require_no_draw(round)
-        problem.note(random.uses.names | ({SHARES} if allocation.ndim == 2 else set()))
+        problem.note_use_of(random.uses.names | ({SHARES} if allocation.ndim == 2 else set()))
         if problem.has_shares:
             allocation = as_shares(allocation, problem.space.scenario)
         return allocation, self._amounts(payments), round.memory
@@ -184,8 +217,8 @@ class Questions:
     def _as_heard(self, reports: Floats, openings: Ints) -> Floats:
         """Take a report that is all but true as the truth, as the auction does for an advertiser.
 
-        Many own types share these answers. Only one that was given, or that lies on the grid, can
-        be so near to a report that is tried.
+        The answers are shared among many true types. But only a type that the user gave, or one
+        that lies on the grid, can be so near to a report that is tried. So both are compared.
         """
         if not self.problem.follows_totals:
             return reports
@@ -202,6 +235,7 @@ class Questions:
         reports: Floats,
         answers: tuple[Allocation, Floats, Floats],
     ) -> None:
+        """Ask some questions again after other first reports. Restart if an answer differs."""
         self._calls += 1
         if self._calls <= _FIRST_CALLS:
             rows = random.integers(len(reports), size=max(len(reports) // 4, _RETESTS_AT_FIRST))
@@ -214,14 +248,19 @@ class Questions:
             nodes.first[:, seat] = random.choice(grid.points, len(rows))
         for again, answer in zip(self._play(nodes, reports[rows]), answers, strict=True):
             if not np.array_equal(again, answer.take(rows, axis=0), equal_nan=True):
-                self.problem.note({FIRST_REPORTS})
+                self.problem.note_use_of({FIRST_REPORTS})
 
     def _history_rows(self, opening: Ints, memory: Floats, number: Ints, wins: Ints) -> Ints:
-        known, columns = self.problem.known, [opening[:, None], memory.view(np.int64)]
-        columns += [number[:, None]] if self.problem.counts_rounds else []
-        return np.hstack(columns if known.ignores("wins") else [*columns, wins])
+        """Pack each history into a row of integers. `_nodes` unpacks it."""
+        columns = [opening[:, None], memory.view(np.int64)]
+        if self.problem.counts_rounds:
+            columns.append(number[:, None])
+        if not self.problem.known.ignores("wins"):
+            columns.append(wins)
+        return np.hstack(columns)
 
     def _amounts(self, payments: Floats) -> Floats:
+        """Turn every bidder's payment into the columns of `Answers.paid`."""
         if not self.problem.is_ring:
             return payments[:, self._seats[0], None]
         members = [payments[:, seat] for seat in self._seats]
@@ -242,6 +281,7 @@ class _Nodes(NamedTuple):
 
 
 def _unused(size: int) -> RandomStream:
+    """Return a stream that must not be drawn from, with a log that shows if it was."""
     return RandomStream(np.zeros(size, np.uint64), np.zeros(size, np.int64), InputsUsed(True))
 
 

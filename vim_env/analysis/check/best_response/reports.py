@@ -1,4 +1,9 @@
-"""The reports of θ that the check tries. An array of reports has a last axis for the members."""
+"""Choose the reports of θ that the check tries, out of the continuum that a bidder could make.
+
+An even grid finds a lie that pays over a range of reports. Many lies pay most at one point, such as
+just above a rival's bid, so those points are worked out and added. The bidders who may lie are
+called the members, and an array of reports has a last axis with an entry for each of them.
+"""
 
 import itertools
 from functools import cached_property
@@ -9,15 +14,22 @@ from vim_env.analysis.check.best_response.joint import JointSpace
 from vim_env.base.arrays import Floats, Ints
 from vim_env.model.bidder import Bidder
 
-_CROWDED = 3  # quantiles between two even points; more than this join the grid
-_RIVALS_TO_MATCH = 32  # Each adds three reports in a state. Only a larger crowd has more.
-_FEWEST_ROUND_NUMBERS, _BETWEEN = 200, 1500  # of a fine grid
-_LAST_BITS = 8  # steps from one float to the next, towards an exact tie
-_MARGIN = 1e-9  # relative; wide enough to survive rounding, and too narrow to cost anything
+_CROWDED = 3
+"""If more quantiles of the prior than this lie between two even points, they join the grid."""
+_RIVALS_TO_MATCH = 32
+"""How many of the highest rival bids are aimed at. Each adds three reports in every state."""
+_FEWEST_ROUND_NUMBERS = 200
+"""The fine grid has at least so many round numbers, at which people put thresholds."""
+_BETWEEN = 1500
+"""It also has so many points that are not round."""
+_LAST_BITS = 8
+"""The most steps from one float to the next that are taken to reach an exact tie."""
+_MARGIN = 1e-9
+"""How far "just above" is, as a share. It survives rounding, yet is too small to cost anything."""
 
 
 class ReportGrid:
-    """Even points over a bidder's reports, and its prior's quantiles where those are far apart."""
+    """Even points over a bidder's reports, and more points where its prior is concentrated."""
 
     def __init__(self, bidder: Bidder, count: int) -> None:
         self._even = np.unique(np.linspace(*bidder.reports, count))
@@ -35,10 +47,13 @@ class ReportGrid:
         """Some thousands of reports, for scouting: round numbers, and others between them."""
         low, high = self.points[0], self.points[-1]
         digits = int(np.ceil(np.log10(_FEWEST_ROUND_NUMBERS / (high - low))))
+        # A whole power of ten is exact as a float, so 0.3 comes out just as a user would type it.
         scale = 10.0 ** abs(digits)
-        first, last = (low * scale, high * scale) if digits > 0 else (low / scale, high / scale)
-        whole = np.arange(np.ceil(first), np.floor(last) + 1)
-        round_numbers = whole / scale if digits > 0 else whole * scale
+        if digits > 0:
+            round_numbers = np.arange(np.ceil(low * scale), np.floor(high * scale) + 1) / scale
+        else:
+            round_numbers = np.arange(np.ceil(low / scale), np.floor(high / scale) + 1) * scale
+        # The golden section keeps these points off the round numbers.
         between = np.interp(
             (np.arange(_BETWEEN) + 0.381966) / _BETWEEN,
             np.linspace(0, 1, len(self.points)),
@@ -63,6 +78,7 @@ class ReportGrid:
         return np.searchsorted(self.points, np.unique(np.concatenate(chosen)))
 
     def nearest(self, theta: Floats) -> Ints:
+        """Return the place of the nearest point to each θ."""
         return np.searchsorted((self.points[1:] + self.points[:-1]) / 2, theta)
 
 
@@ -73,7 +89,7 @@ def points_per_member(grids: list[ReportGrid], most: int) -> int:
 
 
 def combinations(grids: list[ReportGrid], most: int) -> Ints:
-    """Return places on the members' grids, (about `most`, m): a coarse product of them all."""
+    """Return about `most` combinations of places on the members' grids, one in each row."""
     count = points_per_member(grids, most)
     if count < 2:
         return np.array([[0] * len(grids), [len(grid.points) - 1 for grid in grids]])
@@ -102,7 +118,7 @@ def ring_reports(grids: list[ReportGrid], most: int, has_shares: bool) -> Floats
 
 
 def highest(numbers: Floats) -> Floats:
-    """Return the highest in each row of the rivals' bids or types."""
+    """Return the highest few of the rivals' bids or types in each row, in falling order."""
     return np.sort(numbers, axis=1)[:, ::-1][:, :_RIVALS_TO_MATCH]
 
 
@@ -122,6 +138,7 @@ def near_rivals(
     if not space.rivals:
         return []
     bids = np.stack([space.bids(rival, types[:, rival], joints) for rival in space.rivals], axis=1)
+    # `aims[rank][member]` is the θ with which a member matches the rival of that rank.
     aims = [
         [
             report_that_bids(space, seat, grid, target, joints)
@@ -139,9 +156,8 @@ def near_rivals(
         if has_shares and len(grids) > 1:  # The other members may take the slots below it.
             reports.append(one_bids(grids, member, theta, faintly=True))
             for lower in aims[rank : max(len(space.scenario.slots), rank + 1)]:
-                just_over = [
-                    around(x, aim[rows], 0.5)[1] for x, aim in zip(grids, lower, strict=True)
-                ]
+                pairs = zip(grids, lower, strict=True)
+                just_over = [around(own_grid, aim[rows], 0.5)[1] for own_grid, aim in pairs]
                 together = np.fmax(np.stack(just_over, axis=-1), reports[1])
                 together[..., member] = theta
                 reports.append(together)
@@ -152,9 +168,10 @@ def near_rivals(
 def report_that_bids(
     space: JointSpace, seat: int, grid: ReportGrid, target: Floats, joints: Ints
 ) -> Floats:
-    """Return the θ that makes each bid, to the last bit where one does, or NaN if none is near.
+    """Return the θ with which a bidder makes each `target` bid, or NaN if no report reaches it.
 
-    It takes one secant step, which is exact for a linear A but for rounding, and then bisects.
+    One secant step is exact, but for rounding, if the bid is linear in θ. Otherwise bisection
+    follows. The last few steps go from float to float, since a mechanism may treat a tie specially.
     """
     found = np.full(len(joints), np.nan)
     low, high = (np.full(len(joints), end) for end in grid.points[[0, -1]])

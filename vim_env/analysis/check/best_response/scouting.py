@@ -1,9 +1,14 @@
-"""Look closely at a few states, to learn which reports off the grid are worth asking in all.
+"""Find the reports between the grid's points that are worth trying in every state.
 
-A grid misses a narrow range, a round number, and the very edge of a threshold. So some states are
-asked at thousands of reports, and each jump is followed to the two floats on either side of it. A
-jump is odd if the payment or the memory changes while the allocation does not, or if the edge of an
-allocation is cheaper than its inside. The odd ones become marks, which every state is asked.
+A grid of reports misses a discount for a narrow range of bids, for a round number, or for the very
+edge of a threshold. It would cost too much to try thousands of reports in every state. So they are
+tried in a few states, and each jump in the answers is narrowed to the two floats on either side.
+
+Most jumps are ordinary: the bidder starts to win. A jump is odd if the payment or the memory
+changes while the allocation does not, or if the edge of an allocation is cheaper than its inside.
+An odd jump becomes a mark, and the check starts again and tries each mark in every state.
+
+A node is what the mechanism remembers (a history) together with the bidders' joint state.
 """
 
 from typing import NamedTuple
@@ -15,13 +20,20 @@ from vim_env.analysis.check.best_response.problem import Mark, NewMarksError
 from vim_env.analysis.check.best_response.questions import Questions
 from vim_env.base.arrays import Bools, Floats, Ints
 
-_NODES = 12  # in one look
-_MOST_LOOKS = 10  # They grow rarer, so that they reach late rounds and many profiles of types.
-_STEPS_FOR_A_LOOK = 3e6  # of the allowance. A look itself takes about a fortieth of that.
+_NODES = 12
+"""How many nodes one look examines."""
+_MOST_LOOKS = 10
+"""Looks grow rarer as the check goes on, so that they reach late rounds and many profiles."""
+_STEPS_FOR_A_LOOK = 3e6
+"""The allowance of work buys one look for so many steps. A look takes about a fortieth of them."""
 _GAPS_PER_NODE = 4
-_MOST_MARKS = 8  # Each is two more reports in every state.
-_MOST_RESTARTS = 3  # Later marks serve only the states that are still to come.
-_SAME = 1e-7  # Relative. Two jumps this near are one, and so are a jump and a rival's bid.
+"""How many of a node's jumps are narrowed down."""
+_MOST_MARKS = 8
+"""Each mark adds two reports in every state."""
+_MOST_RESTARTS = 3
+"""After so many restarts, a new mark serves only the states that are still to come."""
+_SAME = 1e-7
+"""Two jumps that differ by this share are one, and so are a jump and a rival's bid."""
 
 
 class _Seen(NamedTuple):
@@ -53,7 +65,7 @@ def scout(questions: Questions, histories: Ints, joints: Ints) -> None:
     found.looks += 1
     nodes = np.random.default_rng(found.looks).permutation(len(joints))[:_NODES]
     before = len(found.marks), found.follows_edges
-    with problem.allowance.aside():
+    with problem.allowance.uncounted():
         jumps = _odd_jumps(questions, histories[nodes], joints[nodes])
     for mark, is_edge in jumps:
         if not any(_is_same(mark, other) for other in found.marks):
@@ -66,7 +78,10 @@ def scout(questions: Questions, histories: Ints, joints: Ints) -> None:
 
 
 def edges(questions: Questions, histories: Ints, joints: Ints, ends: Floats) -> Floats:
-    """Narrow each gap, (2, n), to the two floats between which the answer changes most."""
+    """Narrow a gap in each node to the two floats between which the answer changes most.
+
+    `ends` has the lower and the upper report of each gap, of shape (2, nodes), as has the result.
+    """
     ends, going = ends.copy(), np.arange(len(joints))
     sides = [_peek(questions, histories, joints, end) for end in ends]
     while len(going):
@@ -91,14 +106,17 @@ def edges(questions: Questions, histories: Ints, joints: Ints, ends: Floats) -> 
 
 
 def stand_out(steps: Floats, points: Floats) -> Bools:
-    """Return which steps between neighbouring points, along the last axis, are jumps."""
+    """Return which steps between neighbouring points are jumps, and not part of a slope.
+
+    A step is a jump if it is over four times as steep as a step beside it, along the last axis.
+    """
     slopes = steps / np.diff(points)
     beside = np.pad(slopes, [(0, 0)] * (slopes.ndim - 1) + [(1, 1)], mode="edge")
     return np.asarray(slopes > 4 * np.minimum(beside[..., :-2], beside[..., 2:]))
 
 
 def _odd_jumps(questions: Questions, histories: Ints, joints: Ints) -> list[tuple[Mark, bool]]:
-    """Return each as a mark, and whether it is the edge of an allocation."""
+    """Return each odd jump in these nodes as a mark, with whether the allocation changes there."""
     problem, space = questions.problem, questions.problem.space
     points, rounding = problem.grids[0].fine, verdicts.rounding(space.scenario)
     rows = np.arange(len(joints)).repeat(len(points))
@@ -108,11 +126,13 @@ def _odd_jumps(questions: Questions, histories: Ints, joints: Ints) -> list[tupl
     steps = left.distance(right)
     changes_sale = left.is_sold_otherwise(right)
     is_jump = changes_sale | (stand_out(steps, points) & (steps > rounding))
-    # Where shares vary smoothly, every gap changes the sale. Some of those are as good as any.
+
+    # Jumps that leave the sale unchanged come first. Ties are broken at random, since every gap
+    # changes the sale where shares vary smoothly.
     luck = np.random.default_rng(0).random(steps.shape)
-    urge = np.where(is_jump, np.where(changes_sale, 1.0, 2.0) + luck, 0.0)
-    gaps = np.argsort(-urge, axis=1)[:, :_GAPS_PER_NODE]
-    nodes, places = np.nonzero(np.take_along_axis(urge, gaps, axis=1))
+    priority = np.where(is_jump, np.where(changes_sale, 1.0, 2.0) + luck, 0.0)
+    gaps = np.argsort(-priority, axis=1)[:, :_GAPS_PER_NODE]
+    nodes, places = np.nonzero(np.take_along_axis(priority, gaps, axis=1))
     if not len(nodes):
         return []
     gaps, histories, joints = gaps[nodes, places], histories[nodes], joints[nodes]
@@ -128,7 +148,7 @@ def _odd_jumps(questions: Questions, histories: Ints, joints: Ints) -> list[tupl
 
     bids = space.bids(space.seats[0], ends[1], joints)
     types = questions.types.take(questions.opening_of(histories), axis=0)
-    for rival in space.rivals:  # Every state is asked at those anyway.
+    for rival in space.rivals:  # The rivals' bids are tried in every state anyway.
         is_odd &= ~np.isclose(bids, space.bids(rival, types[:, rival], joints), _SAME, 0)
     is_odd &= ends[1] > _SAME * points[-1]
     marks = map(Mark, *ends[:, is_odd].tolist(), bids[is_odd].tolist())
@@ -136,9 +156,12 @@ def _odd_jumps(questions: Questions, histories: Ints, joints: Ints) -> list[tupl
 
 
 def _is_same(mark: Mark, other: Mark) -> bool:
-    """One threshold may be on θ, or on the bid, whose θ then differs from state to state."""
-    by_bid = mark.below != other.above != mark.above and np.isclose(mark.bid, other.bid, _SAME, 0)
-    return bool(mark.above == other.above or by_bid)
+    """Return whether two marks show one threshold, which may be on θ or on the bid."""
+    if mark.above == other.above:
+        return True
+    # Marks on neighbouring floats are the two sides of a single special report. Both are needed.
+    are_neighbours = mark.below == other.above
+    return not are_neighbours and bool(np.isclose(mark.bid, other.bid, _SAME, 0))
 
 
 def _peek(questions: Questions, histories: Ints, joints: Ints, theta: Floats) -> _Seen:

@@ -1,7 +1,12 @@
-"""Best responses to profiles of rivals' types, each for several of the members' own types at once.
+"""Search for the best first report, and so for the whole best response.
 
-The mechanism's answers do not depend on the members' true types, so all those types share them.
-Arrays here are by profile (p), own type (t) and member (m).
+A bidder reports its type θ once before round 1, and that report may set its fee and its later
+prices. So each first report leads to a decision problem of its own. This module solves those
+problems for a coarse grid of first reports, and then for ever nearer points around the best.
+
+The liars, one bidder or a ring, are called the members. The mechanism's answers do not depend on
+the members' true types, so one set of answers serves many of those "own types". Arrays here have an
+axis for the profile of rivals' types (p), for the own type (t) and for the member (m).
 """
 
 from collections.abc import Callable
@@ -21,12 +26,13 @@ from vim_env.analysis.check.best_response.reports import (
 )
 from vim_env.analysis.check.best_response.scouting import stand_out
 from vim_env.analysis.check.best_response.totals import TotalsProblem
-from vim_env.analysis.check.best_response.walk import CrowdedWalkError, Lies, Walk, walk
+from vim_env.analysis.check.best_response.walk import CrowdedWalkError, ReportsToTry, Walk, walk
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.mechanisms.guard.known import FIRST_REPORTS
 
-_IDLE_GUIDES = 2  # types that are refined even if they get 0, in case a narrow gain lies nearby
-_MOST_RANGES = 4  # Each adds a first report, and so a walk.
+# So many own types are refined even if their utility is 0, in case a narrow gain lies nearby.
+_IDLE_GUIDES = 2
+_MOST_RANGES = 4  # Each narrow range of fees adds a first report, and so a decision problem.
 _BYTES_AT_ONCE = 12_000_000  # More openings at once save calls, but outgrow the CPU's cache.
 _BYTES_AT_ONCE_WITH_HISTORY = 100_000_000  # A walk has many rounds, each with its overhead.
 
@@ -53,11 +59,22 @@ def truthful_outcomes(problem: Problem, types: Floats, own_types: Floats) -> Flo
 
 
 class BestResponses:
-    """The first `searched` own types guide the search; the rest must lie on its coarse grid.
+    """The members' best responses to several profiles of rivals' types.
 
-    `best` is as `truthful_outcomes` has it, under the best play. The claims about any state are for
-    each profile's first own type. If the work of the first reports that are tried first shows that
-    all would take over `most_steps`, the search gives up.
+    Args:
+        problem: The check that is being made.
+        types: Every bidder's type, (p, bidders). The members' entries are not used.
+        own_types: The members' true types, (p, t, m).
+        searched: The search refines the first reports of so many leading own types. Any other own
+            types must lie on the coarse grid.
+        most_steps: The search gives up early if it shows signs of needing more work than this.
+
+    Attributes:
+        truthful: The result of `truthful_outcomes`.
+        best: The same figures under the best play.
+        first_report: The best first report, (p, t, m).
+        gain_from_any_state: The largest gain from any state, for each profile's first own type.
+        lowest_utility: The lowest truthful utility from any state, for the same types.
     """
 
     def __init__(
@@ -95,7 +112,7 @@ class BestResponses:
         return np.maximum(self.best[..., 0] - self.truthful[..., 0], 0.0)
 
     def _require_openings_alike(self) -> None:
-        """One walk can stand for all first reports only if none changes a fee, term or memory."""
+        """Restart the check if a first report changes a fee, a term or the opening memory."""
         problem = self.problem
         reports = problem.later_reports if problem.is_ring else problem.grids[0].points[:, None]
         for profile, (types, own_types) in enumerate(zip(self.types, self.own_types, strict=True)):
@@ -105,21 +122,27 @@ class BestResponses:
             opened = Questions(problem, np.tile(types, (len(first), 1)), first)
             for each in opened.fees, opened.terms, opened.first_memory:
                 if not ((each == each[0]) | (np.isnan(each) & np.isnan(each[0]))).all():
-                    problem.note({FIRST_REPORTS})
+                    problem.note_use_of({FIRST_REPORTS})
 
     def _search(self, coarse: Ints) -> None:
         """Try a coarse grid, and then ever nearer points about each type's best first report."""
         problem, grids, profiles = self.problem, self.problem.grids, range(len(self.types))
         reports = np.tile(reports_at(grids, coarse), (len(profiles), 1, 1))
         if problem.space.rivals and not problem.is_ring:
-            tops = highest(self.types[:, problem.space.rivals])[
-                :, : len(problem.space.scenario.slots)
-            ]
+            # Also report just around the types of the rivals who would take the slots.
+            slots = len(problem.space.scenario.slots)
+            tops = highest(self.types[:, problem.space.rivals])[:, :slots]
             reports = np.hstack([reports, np.hstack([*around(grids[0], tops)])[..., None]])
         if not problem.is_ring and len(narrow := self._narrow_ranges_of_fees()):
             reports = np.hstack([reports, np.tile(narrow[:, None], (len(profiles), 1, 1))])
         self._try_each(reports)
+        self._refine(coarse)
 
+    def _refine(self, coarse: Ints) -> None:
+        """Halve the step again and again, and try one step each way from each best report."""
+        problem = self.problem
+        grids = problem.grids
+        profiles = range(len(self.types))
         tried = {(profile, *places) for profile in profiles for places in coarse.tolist()}
         stride = grids[0].stride(max(points_per_member(grids, problem.effort.first_reports), 2))
         axes = np.eye(len(grids), dtype=np.int64)
@@ -140,9 +163,9 @@ class BestResponses:
                 self._try(rows[:, 0], reports_at(grids, rows[:, 1:]), is_truth=False)
 
     def _narrow_ranges_of_fees(self) -> Floats:
-        """Return a first report in each range that has its own fee, but is too narrow to meet."""
+        """Return a first report in each range that has its own fee, but that the grid could miss."""
         problem, points = self.problem, self.problem.grids[0].fine
-        with problem.allowance.aside():
+        with problem.allowance.uncounted():
             opened = Questions(problem, np.tile(self.types[0], (len(points), 1)), points[:, None])
         steps = np.abs(np.diff(np.hstack([opened.fees, opened.first_memory]), axis=0)).sum(axis=1)
         is_real = steps > 1e3 * verdicts.rounding(problem.space.scenario)
@@ -171,12 +194,14 @@ class BestResponses:
         _in_batches(self.problem, len(profiles), True, work)
 
     def _try_batch(self, profile: Ints, first: Floats, is_truth: bool) -> None:
+        """Solve the decision problem after each first report, and keep what is best so far."""
         problem, types = self.problem, self.own_types.shape[1]
         retests = not problem.walks_each_first_report
         questions = Questions(problem, self.types[profile], first, retests)
         # A type's true report is worth trying in the rounds after its true first report.
-        repeats = is_truth and self.searched > 1 and not retests
-        lies = Lies(first[None][: int(repeats)], always_near_rivals=is_truth)
+        repeats_first_report = is_truth and self.searched > 1 and not retests
+        extra_reports = first[None] if repeats_first_report else np.empty((0, *first.shape))
+        lies = ReportsToTry(extra_reports, always_near_rivals=is_truth)
         found = walk(questions, profile, self.own_types[profile, 0], lies, types)
         if problem.follows_totals:
             solved = TotalsProblem(questions, found, self.own_types[profile, :, 0], lies=True)
@@ -186,7 +211,7 @@ class BestResponses:
         values, choice = solve(problem, found.states, found.lying, self._win_values)
         utility = values[found.start] - questions.fees[:, :1]
         rows, columns = self._keep_best(profile, first, utility)
-        if problem.is_ring:
+        if problem.is_ring:  # Split the ring's best play into each member's part and the revenue.
             for column in np.unique(columns):
                 better, option = rows[columns == column], choice[:, column].astype(np.int64)
                 options = Options(option, option + (option >= 0), found.lying.answers)
@@ -217,7 +242,10 @@ class BestResponses:
 
 
 def _outcomes(questions: Questions, found: Walk, plays: Options, win_values: Floats) -> Floats:
-    """Evaluate plays with one option in each state; a row is as in `truthful_outcomes`."""
+    """Evaluate a strategy, which has one option in each state, as `truthful_outcomes` does.
+
+    Each column is the value of a decision problem of its own, with that column's payments.
+    """
     problem, member_of_row = questions.problem, questions.problem.space.member_of_row[:, None]
     won = [win_values]
     if problem.is_ring:
@@ -234,7 +262,11 @@ def _outcomes(questions: Questions, found: Walk, plays: Options, win_values: Flo
 
 
 def _in_batches(problem: Problem, count: int, lying: bool, work: Callable[[slice], None]) -> None:
-    """Cut openings into batches by the size of the walks so far. The very first goes alone."""
+    """Call `work` on batches of the openings, each small enough to fit in memory.
+
+    The size comes from the storage that earlier walks needed. So the very first opening goes alone,
+    and a batch that proves too large is tried again in smaller parts.
+    """
     room = _BYTES_AT_ONCE_WITH_HISTORY if problem.has_history else _BYTES_AT_ONCE
     start = 0
     while start < count:

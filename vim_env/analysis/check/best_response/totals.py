@@ -1,9 +1,10 @@
 """The decision problem of a bidder who has a budget, a target or a cost of money.
 
 For such a bidder, the value V and the spend S so far are part of the state. The mechanism never
-sees them, so the walk has already found every option. Of the reports that lead to one outcome it
-kept the cheapest, and a lower S is never worse, so nothing was lost. This module adds the totals.
-A node is a state of the walk together with V and S. With U as the best utility from a node on,
+sees them, so the walk over the mechanism's states (`walk.py`) has already found every option. Of
+the reports that lead to one outcome it kept the cheapest, and a lower S is never worse, so nothing
+was lost. This module adds the totals. A node is a state of the walk together with V and S. With U
+as the best utility from a node on, and λ as the bidder's cost of money,
 
     U(node) = max over options of [value − λ × payment + E U(next node)],
 
@@ -121,17 +122,19 @@ class TotalsProblem:
         everyone = np.arange(len(nodes.state))
         if not space.chance_states:
             return self._merged(nodes, everyone, nodes.state, np.ones(len(everyone)))
-        slots = states.slot[nodes.state]
-        counts = np.diff(space.moves.chance_start)[slots]
+        vertices = states.vertex[nodes.state]
+        counts = np.diff(space.moves.chance_start)[vertices]
         self._count(int(counts.sum()))
-        keys, chances = space.after_chance(states.history[nodes.state], slots)
+        keys, chances = space.after_chance(states.history[nodes.state], vertices)
         return self._merged(nodes, everyone.repeat(counts), states.by_key[keys], chances)
 
     def _choices(self, nodes: _Nodes) -> tuple[Ints, Ints, Answers]:
         """Return each choice's node, each node's first choice, and what the choices bring."""
         honest, lying = self._found.honest, self._found.lying
         first = lying.first[nodes.state] + len(honest.answers.winner)
-        counts = 1 + (lying.last - lying.first)[nodes.state] * self._lies
+        counts = np.ones(len(nodes.state), np.int64)
+        if self._lies:
+            counts += (lying.last - lying.first)[nodes.state]
         self._count(int(counts.sum()))
         node, option = spans(first - 1, first - 1 + counts)
         first_choice = counts.cumsum() - counts
@@ -189,7 +192,7 @@ class TotalsProblem:
         return best
 
     def _joints(self, states: Ints) -> Ints:
-        return self._found.states.slot[states] - self._space.chance_states
+        return self._found.states.vertex[states] - self._space.chance_states
 
     def _openings(self, states: Ints) -> Ints:
         return self._found.states.opening[self._found.states.history[states]]
@@ -207,7 +210,7 @@ class TotalsProblem:
 
 
 def _best_choices(worth: Floats, first_choice: Ints, least: float) -> Ints:
-    """Return each node's first choice that is within `least` of its best, so the truth if it is."""
+    """Return each node's first choice that is within `least` of its best. The truth comes first."""
     counts = np.diff(first_choice, append=len(worth))
     is_good = worth >= np.maximum.reduceat(worth, first_choice).repeat(counts) - least
     return np.minimum.reduceat(np.where(is_good, np.arange(len(worth)), len(worth)), first_choice)

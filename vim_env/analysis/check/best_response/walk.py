@@ -1,8 +1,15 @@
-"""Build the decision problem: walk, round by round, all that the members' reports can reach.
+"""Build the decision problem: find every state that the liars can reach, and their options there.
 
-Without a history there is no walk: every joint state is taken. With one that never repeats, such as
-the round's number, the walk ends where all that is left to win or pay, at the largest amounts met
-so far, is less than rounding, or else with the last round.
+A state is a history (what the mechanism remembers) together with a vertex (the bidders' joint
+state, or a chance state between two rounds). Which histories can occur is not known beforehand. So
+the walk is a breadth-first search: it finds the options in this round's new states, and these give
+the next round's new states. It starts from a batch of openings, each of which is a profile of types
+and first reports.
+
+The walk ends when no new state appears, or with the scenario's last round. A history that holds
+the round's number never repeats. Such a walk ends once all that is left to win or pay, at the
+largest amounts met so far, is less than rounding. If the mechanism remembers nothing, no search is
+needed, and every joint state is taken.
 """
 
 from collections.abc import Iterator
@@ -20,9 +27,8 @@ from vim_env.analysis.check.best_response.questions import Answers, Questions, j
 from vim_env.base.arrays import Floats, Ints
 
 MOST_STATES_WITH_MEMORY = 250_000  # A memory with no end of values is declined at this many.
-_MOST_BYTES = (
-    300_000_000  # for one walk; past it openings are split up, or the grid is made coarser
-)
+# The storage for one walk. Past it, the openings are split up, or the grid is made coarser.
+_MOST_BYTES = 300_000_000
 _MOVES_AT_ONCE = 500_000  # More save calls, and take more memory.
 _STEPS_PER_ROUND = 2_000  # Python's overhead, in the steps of `allowance`
 
@@ -31,29 +37,57 @@ class CrowdedWalkError(Exception):
     """These openings need too much storage together. Walk fewer at once."""
 
 
-class Lies(NamedTuple):
-    """Which reports to try beside the grid's; see `options_of_nodes`."""
+class ReportsToTry(NamedTuple):
+    """Which reports to try beside the grid's.
 
-    also: Floats
+    Attributes:
+        extra: Further reports, of shape (reports, openings, members).
+        always_near_rivals: Whether to try the rivals' bids in every state, which is slow.
+    """
+
+    extra: Floats
     always_near_rivals: bool
 
 
 @dataclass(frozen=True)
 class Walk:
+    """The decision problem that a walk has found.
+
+    Attributes:
+        states: All states that were reached.
+        start: Each opening's first state.
+        honest: The truth, as the only option in each state.
+        lying: All the options in each state.
+        doubt: For each state, how far its value may be off because the walk ended early. It is
+            infinite in a state in which no round was played, such as a chance state.
+    """
+
     states: States
-    start: Ints  # by opening
+    start: Ints
     honest: Options
     lying: Options
-    doubt: Floats  # by state: how far the end of the walk may move a value; ∞ for a chance state
+    doubt: Floats
 
 
-def walk(questions: Questions, profile: Ints, truth: Floats, lies: Lies | None, types: int) -> Walk:
-    """Walk from each opening, whose `truth` (openings, m) is given, for so many `types` at once."""
+def walk(
+    questions: Questions, profile: Ints, truth: Floats, lies: ReportsToTry | None, types: int
+) -> Walk:
+    """Walk from each opening of `questions`.
+
+    Args:
+        questions: Asks the mechanism.
+        profile: Each opening's row in the table of the values of a win.
+        truth: The liars' true types in each opening, of shape (openings, members).
+        lies: Which lies to try, or None to follow only the truth.
+        types: For how many own types the problem will be solved, which adds to its storage.
+    """
     return _Walker(questions, truth, lies, types).run(profile)
 
 
 class _Walker:
-    def __init__(self, questions: Questions, truth: Floats, lies: Lies | None, types: int) -> None:
+    def __init__(
+        self, questions: Questions, truth: Floats, lies: ReportsToTry | None, types: int
+    ) -> None:
         self._questions, self._truth, self._lies = questions, truth, lies
         self._problem, self._space = questions.problem, questions.problem.space
         self._bytes_per_state = 120 + 12 * types
@@ -68,7 +102,7 @@ class _Walker:
 
     def run(self, profile: Ints) -> Walk:
         questions, space = self._questions, self._space
-        starts = np.arange(questions.openings) * space.slots + space.moves.slot_after[0]
+        starts = np.arange(questions.openings) * space.vertices + space.moves.vertex_after[0]
         if self._problem.has_history:
             nodes = self._discover(self._unseen(starts))
             while len(nodes) and not self._rest_is_negligible():
@@ -79,11 +113,12 @@ class _Walker:
             by_key = np.empty(len(self._reached), np.int32)
             by_key[keys] = np.arange(len(keys))
         else:
-            keys, ended_early = np.arange(questions.openings * space.slots), False
+            keys, ended_early = np.arange(questions.openings * space.vertices), False
             by_key, self._states = keys.astype(np.int32), len(keys)
-            self._play(keys.reshape(-1, space.slots)[:, space.chance_states :].ravel())
-        known, lied = self._problem.walk_bytes, self._lies is not None
-        known[lied] = max(known.get(lied, 0), self._bytes() / questions.openings)
+            self._play(keys.reshape(-1, space.vertices)[:, space.chance_states :].ravel())
+        most_bytes = self._problem.walk_bytes
+        lied = self._lies is not None
+        most_bytes[lied] = max(most_bytes.get(lied, 0), self._bytes() / questions.openings)
 
         played = by_key[np.concatenate(self._nodes)].astype(np.int64)
         doubt = np.full(len(keys), np.inf)
@@ -97,15 +132,15 @@ class _Walker:
             first, last = np.hstack(self._ranges)
             lying = _by_state(len(keys), played, first, last, joined(self._lying))
         openings = questions.opening_of(np.arange(questions.histories))
-        states = States(*np.divmod(keys, space.slots), by_key, openings, profile)
+        states = States(*np.divmod(keys, space.vertices), by_key, openings, profile)
         return Walk(states, by_key[starts].astype(np.int64), honest, lying, doubt)
 
     def _play(self, nodes: Ints) -> Ints:
         """Find the options of these states. Return the keys, not yet reached, that they lead to."""
         questions, space = self._questions, self._space
         self._problem.allowance.spend(0.5 * len(nodes), _STEPS_PER_ROUND)
-        histories, slots = np.divmod(nodes, space.slots)
-        joints = slots - space.chance_states
+        histories, vertices = np.divmod(nodes, space.vertices)
+        joints = vertices - space.chance_states
         truth = self._truth.take(questions.opening_of(histories), axis=0)
         options = questions.ask(histories, joints, truth[None]).at(0)
         self._nodes.append(nodes)
@@ -126,9 +161,13 @@ class _Walker:
         return np.concatenate(arrivals)
 
     def _options_of(
-        self, histories: Ints, joints: Ints, honest: Answers, lies: Lies
+        self, histories: Ints, joints: Ints, honest: Answers, lies: ReportsToTry
     ) -> tuple[Ints, Answers]:
-        """Return each state's range of options, (2, n), and those of all its situation's nodes."""
+        """Return where each state's options begin and end, of shape (2, states), and the options.
+
+        A liar may report any private state. So states that differ only in the liars' private
+        states, which make up one situation, pool their options.
+        """
         questions, space = self._questions, self._space
         owners, options = options_of_nodes(questions, histories, joints, honest, *lies, self._grow)
         groups = np.arange(len(joints))
@@ -148,24 +187,26 @@ class _Walker:
         """Pass through any chance states, and return the new states in which a round is played."""
         space = self._space
         if space.chance_states:
-            histories, chance = np.divmod(arrivals, space.slots)
+            histories, chance = np.divmod(arrivals, space.vertices)
             found = [arrivals[:0]]
             for part in _parts(np.diff(space.moves.chance_start)[chance]):
                 found.append(self._unseen(space.after_chance(histories[part], chance[part])[0]))
             arrivals = np.concatenate(found)
         if self._lies and space.situations < space.size:  # Any e may be reported.
-            histories, slots = np.divmod(arrivals, space.slots)
-            situations = histories * space.situations + space.situation[slots - space.chance_states]
+            histories, vertices = np.divmod(arrivals, space.vertices)
+            situations = (
+                histories * space.situations + space.situation[vertices - space.chance_states]
+            )
             histories, situations = np.divmod(np.unique(situations), space.situations)
             whose, joints = space.states_of(situations)
-            others = self._unseen(histories[whose] * space.slots + space.chance_states + joints)
+            others = self._unseen(histories[whose] * space.vertices + space.chance_states + joints)
             arrivals = np.concatenate([arrivals, others])
         return np.sort(arrivals)
 
     def _unseen(self, keys: Ints) -> Ints:
         """Return those of the keys that are new, once each, and count them as reached."""
         self._problem.allowance.spend(0.2 * len(keys))
-        needed = self._questions.histories * self._space.slots
+        needed = self._questions.histories * self._space.vertices
         if needed > len(self._reached):
             self._grow(0)
             self._reached = np.append(self._reached, np.zeros(needed, np.bool_))
@@ -177,19 +218,20 @@ class _Walker:
         return keys
 
     def _grow(self, options: int) -> None:
+        """Count so many more options, and stop the walk if it has grown too large."""
+        problem = self._problem
         self._options += options
         states = max(self._states, self._questions.histories) / self._questions.openings
-        remembers = self._problem.has_history and states > MOST_STATES_WITH_MEMORY
-        may_grow = self._problem.has_history or self._problem.has_shares
-        if remembers or (may_grow and self._bytes() > _MOST_BYTES):
+        has_too_many_states = problem.has_history and states > MOST_STATES_WITH_MEMORY
+        may_grow = problem.has_history or problem.has_shares
+        if has_too_many_states or (may_grow and self._bytes() > _MOST_BYTES):
             if self._questions.openings > 1:
                 raise CrowdedWalkError
-            raise TooManyStatesError(
-                "can reach too many states of memory" + ", or shares" * self._problem.has_shares
-            )
+            what = "states of memory, or shares" if problem.has_shares else "states of memory"
+            raise TooManyStatesError(f"can reach too many {what}")
 
     def _bytes(self) -> float:
-        keys = self._questions.histories * self._space.slots
+        keys = self._questions.histories * self._space.vertices
         per_option = 32 + 16 * (self._questions.fees.shape[1] + self._problem.share_columns)
         return self._states * self._bytes_per_state + self._options * per_option + 6 * keys
 
@@ -205,6 +247,7 @@ class _Walker:
 
 
 def _by_state(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Options:
+    """Give the states that were `played` their ranges of options, and all others an empty range."""
     ranges = np.zeros((2, states), np.int64)
     ranges[0, played], ranges[1, played] = first, last
     return Options(ranges[0], ranges[1], Answers._make(map(np.ascontiguousarray, answers)))
