@@ -1,7 +1,9 @@
-"""The planner's first step: breed schedules on whole episodes, with no critic.
+"""Find schedules that pay, by a genetic search that scores each on whole episodes.
 
-A critic learns little of a long chain of moves that few episodes follow. A schedule that has paid
-leads many episodes along that chain, and the backward passes then improve on it.
+A schedule is a fixed sequence of lines from the planner's menu of reports, such as "bid nothing for
+three rounds, and then tell the truth". Line 0 is the truth. Dynamic programming on samples learns
+little of a long chain of moves that few episodes follow. So this search comes first. A schedule
+that has paid leads many episodes along its chain, and the backward passes then improve on it.
 """
 
 import numpy as np
@@ -12,34 +14,47 @@ from vim_agents.adversaries.menus.schedules import FREE, Schedules, held
 from vim_agents.adversaries.planner.menu_play import MenuPlay
 from vim_env.base.arrays import Floats, Ints
 
-_DRAWN = 320  # schedules at the start
-_FROM_LEAD = 24  # more, as variations of a set-up that is known to lead to a paying lie
-_SIZES = (128, 96, 64, 40, 32)  # of the next generations, but the last, which is not played
-_SIZES_WITH_MEMORY = (96, 80, 64, 64, 48, 48, 40, 32, 24)  # A set-up is trimmed in many steps.
-EFFORT = 5  # All the generations together play this many times as many episodes as the first.
-_KEPT = 4  # One in so many of a generation are parents from the last.
+_DRAWN = 320
+"""The random schedules in the first generation."""
+_FROM_LEAD = 24
+"""So many more vary a set-up that the search for single lies found to lead to a gain."""
+_SIZES = (128, 96, 64, 40, 32)
+"""The sizes of the later generations. Of the last, only the parents are chosen."""
+_SIZES_WITH_MEMORY = (96, 80, 64, 64, 48, 48, 40, 32, 24)
+"""The same for a mechanism with memory, where it takes more generations to trim a set-up."""
+EFFORT = 5
+"""All the generations together play this many times as many episodes as the first."""
+_KEPT = 4
+"""One in so many schedules of a generation is a parent that was kept from the one before."""
 
 
 def breed(play: MenuPlay, episodes: int, rounds: int) -> Schedules:
     """Return the last parents, best first. The first generation plays so many episodes."""
-    scheduler, costs = play.scheduler, None
+    scheduler = play.scheduler
     pool = Schedules.join(scheduler.steady(), scheduler.reversals(), scheduler.draw(_DRAWN))
     if set_up := play.arena.game.leads.set_up:
         lead = held(_nearest_lines(play, np.array(set_up)))
         pool = Schedules.join(lead, scheduler.mutants(lead, _FROM_LEAD), pool)
     sizes = _SIZES_WITH_MEMORY if scheduler.sets_up else _SIZES
+    later_episodes = episodes * (EFFORT - 1) // (len(sizes) - 1)
+    gain_per_use = None
     for generation, size in enumerate(sizes):
-        played = episodes * (EFFORT - 1) // (len(sizes) - 1) if generation else episodes
+        played = later_episodes if generation else episodes
         pool = _distinct(pool, rounds)
         gains, promise = _play(play, pool, max(played // len(pool.moves), 4), rounds)
-        ranked = np.argsort(-promise, kind="stable")
-        # A set-up that is held too long loses more than doing nothing. Yet it stands out from other
-        # schedules with the same moves, so half of the parents are chosen by that surprise.
+        by_promise = np.argsort(-promise, kind="stable")
+
+        # A set-up that is held too long loses more than doing nothing. Yet it does better than
+        # other schedules with the same lines. A regression on the first generation says what each
+        # line usually gains, and half of the parents are those that beat it by most.
         uses = _uses(play, pool, rounds)
-        costs = np.linalg.lstsq(uses, gains)[0] if costs is None else costs
-        surprising = np.argsort(uses @ costs - gains, kind="stable")
-        kept = list(dict.fromkeys(np.column_stack([ranked, surprising]).ravel().tolist()))
-        pool = pool.take(np.array(kept[: size // _KEPT]))
+        if gain_per_use is None:
+            gain_per_use = np.linalg.lstsq(uses, gains)[0]
+        by_surprise = np.argsort(uses @ gain_per_use - gains, kind="stable")
+
+        in_turns = np.column_stack([by_promise, by_surprise]).ravel().tolist()
+        parents = list(dict.fromkeys(in_turns))[: size // _KEPT]
+        pool = pool.take(np.array(parents))
         if generation < len(sizes) - 1:
             pool = Schedules.join(pool, scheduler.mutants(pool, size - size // _KEPT))
     return pool
@@ -61,13 +76,18 @@ def _uses(play: MenuPlay, pool: Schedules, rounds: int) -> Floats:
 
 
 def _distinct(pool: Schedules, rounds: int) -> Schedules:
+    """Drop the schedules that repeat an earlier one or never lie, but keep at least one."""
     lines = np.maximum(pool.lines(rounds), 0).T
     first = {line.tobytes(): at for at, line in reversed([*enumerate(lines)]) if line.any()}
     return pool.take(np.array(sorted(first.values()) or [0]))
 
 
 def _play(play: MenuPlay, pool: Schedules, count: int, rounds: int) -> tuple[Floats, Floats]:
-    """Return each schedule's gain on common episodes, and that if only suited types follow it."""
+    """Play every schedule, and the truth, on the same `count` episodes.
+
+    Return each schedule's mean gain, and its promise. The promise is the mean gain if only the
+    types that it suits follow it, while all other types tell the truth.
+    """
     lines = np.column_stack([np.zeros(rounds + 1, np.int64), np.maximum(pool.lines(rounds), 0)])
     run = play.start(count).take(np.tile(np.arange(count), lines.shape[1]))
     first = play.look(run)
@@ -80,12 +100,13 @@ def _play(play: MenuPlay, pool: Schedules, count: int, rounds: int) -> tuple[Flo
     gains = utilities[1:] - utilities[0]
     if not any(member.has_type for member in play.arena.game.members):
         return gains.mean(axis=1), gains.mean(axis=1)
-    own, rival = (
-        first.margins[:count, :, each].max(axis=1) for each in (moves.OWN_VALUE, moves.RIVAL_VALUE)
-    )
-    # Those types are taken to be a range of the bidder's values, or of its leads over its rivals.
-    best = []
+
+    # The types that a schedule suits are taken to be one range of the bidder's values, or of its
+    # leads over its rivals. The best range is the run with the largest sum, in that order.
+    own = first.margins[:count, :, moves.OWN_VALUE].max(axis=1)
+    rival = first.margins[:count, :, moves.RIVAL_VALUE].max(axis=1)
+    largest_sums = []
     for order in own.argsort(), (own - rival).argsort():
         sums = np.pad(gains[:, order].cumsum(axis=1), ((0, 0), (1, 0)))
-        best.append((sums - np.minimum.accumulate(sums, axis=1)).max(axis=1))
-    return gains.mean(axis=1), np.maximum(*best) / count
+        largest_sums.append((sums - np.minimum.accumulate(sums, axis=1)).max(axis=1))
+    return gains.mean(axis=1), np.maximum(*largest_sums) / count

@@ -1,4 +1,10 @@
-"""A plan's menu of moves, and what the planner's parts do with it: look, step and roll out."""
+"""Play the auction by choosing from a menu, as every stage of the planner does.
+
+A report is a pair of real numbers, and the planner cannot try them all. So it chooses among a few
+dozen lines. A line is a rule for the report, such as "bid just above the best rival". For a ring it
+has one rule for the member who is ahead, and one for the others. Line 0 is the truth. This module
+builds the menu, turns chosen lines into steps of the auction, and charges them to the budget.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -19,7 +25,7 @@ Chooser = Callable[[Situation], Ints]
 
 
 class Branches(NamedTuple):
-    """Episodes, and the seats' notes on their own play in each. Both are changed in place."""
+    """Episodes, and the liars' records of their own play in each. Both are changed in place."""
 
     position: Position
     diaries: Floats32
@@ -35,8 +41,10 @@ class Branches(NamedTuple):
 
 
 class MenuPlay:
+    """The menu for one auction, with the means to play it and to draw schedules from it."""
+
     def __init__(self, arena: Arena, probe: Probe) -> None:
-        self.arena, self.player, self.opens = arena, probe.player, probe.opens
+        self.arena, self.player, self.first_report_matters = arena, probe.player, probe.opens
         self.menu, extremes = _lines(probe)
         self.random = np.random.default_rng(arena.keys(1))
         self.scheduler = Scheduler(
@@ -44,7 +52,7 @@ class MenuPlay:
             arena.rounds(1),
             len(self.menu),
             extremes,
-            self.opens,
+            self.first_report_matters,
             arena.game.has_memory,
         )
 
@@ -57,23 +65,26 @@ class MenuPlay:
         return Branches(self.arena.start(count), self.player.start(count))
 
     def look(self, run: Branches, memory: bool = False) -> Situation:
+        """Return what the liars know now, with or without the mechanism's memory."""
         self.arena.charge(run.position.size * Plan.STEPS * len(self.arena.seats))
         return self.player.look(self.arena.observe(run.position, memory), run.diaries)
 
     def step(self, run: Branches, situation: Situation, choices: Ints) -> Floats:
-        actions, run.diaries[:] = self.player.play(
-            situation, moves_for(situation, self.menu, choices)
-        )
+        """Play the chosen line in each episode, and return the rewards."""
+        chosen_moves = moves_for(situation, self.menu, choices)
+        actions, diaries = self.player.play(situation, chosen_moves)
+        run.diaries[:] = diaries
         return self.arena.step(run.position, actions)
 
     def roll_out(
         self, run: Branches, choose: Chooser | None, rounds: int, memory: bool = False
     ) -> Floats:
-        """Return the discounted rewards of so many rounds. None chooses the truth."""
+        """Return the discounted rewards of so many rounds. Without `choose`, tell the truth."""
         total = np.zeros(run.position.size)
         for played in range(rounds):
             if choose:
-                reward = self.step(run, situation := self.look(run, memory), choose(situation))
+                situation = self.look(run, memory)
+                reward = self.step(run, situation, choose(situation))
             else:
                 reward = self.arena.step(run.position)
             total += self.arena.scenario.discount**played * reward
@@ -82,9 +93,12 @@ class MenuPlay:
     def plan(
         self, trees: Sequence[Forest], memory_trees: Sequence[Forest] = (), cells: int = 0
     ) -> Plan:
-        blind, seeing = Forest.join(trees), Forest.join(memory_trees or trees)
-        reads = (seeing.feature >= self.player.features).any()
-        return Plan(self.player, self.menu, blind, seeing, cells if reads else 0)
+        """Make a plan of a tree for each step, and of others that may read the memory's `cells`."""
+        without_memory = Forest.join(trees)
+        with_memory = Forest.join(memory_trees or trees)
+        reads_memory = (with_memory.feature >= self.player.features).any()
+        cells_read = cells if reads_memory else 0
+        return Plan(self.player, self.menu, without_memory, with_memory, cells_read)
 
 
 def _lines(probe: Probe) -> tuple[Floats32, Ints]:

@@ -1,8 +1,13 @@
-"""Choose an option for each region of the features: a policy tree (Athey and Wager, 2021).
+"""Fit a decision tree that picks the best option for each case: a policy tree.
 
-Every option has been tried in every row. A leaf takes the option whose summed gain is highest, less
-some standard errors, so it keeps to option 0, which gains nothing, unless another surely beats it.
-The tree is grown greedily on binned features, and then pruned of the splits that did not pay.
+The data have a row for each case, with its features and with the gain of every option in that case.
+Option 0 is the truth, and gains nothing. The aim is the tree whose choices gain most in all, as in
+Athey and Wager (2021).
+
+Gains are noisy, and a lie that was chosen by luck would lose on new episodes. So a leaf scores each
+option by its summed gain less some standard errors, and keeps to option 0 unless another scores
+above 0. The tree is grown greedily on binned features. The splits that did not raise the score are
+then pruned away.
 """
 
 import numpy as np
@@ -12,37 +17,45 @@ from vim_env.base.arrays import Floats, Floats32, Ints
 from vim_env.base.jit import allocating_kernel, inline_kernel
 
 _BINS = 32  # More place a threshold more finely, and take longer.
-_FEWEST_IN_LEAF = 8  # rows; fewer would fit luck
-_ROWS_IN_LEAF = 32  # on average; it sets the depth, and so trades detail against noise
+_FEWEST_IN_LEAF = 8  # A leaf with fewer rows would fit luck.
+_ROWS_IN_LEAF = 32  # The depth is set for about so many, which trades detail against noise.
 
 
 def fit_tree(features: Floats32, gains: Floats, caution: float, group: int = 1) -> Forest:
-    """`gains` is (rows, options), over option 0. `caution` is a number of standard errors.
+    """Return a forest of one tree, whose leaves hold the numbers of options.
 
-    Rows come in groups of that size which share their luck, so the errors are clustered by group.
+    Args:
+        features: A row for each case.
+        gains: Each option's gain over option 0, of shape (rows, options).
+        caution: By how many standard errors an option must beat option 0.
+        group: So many rows in a row share their luck. The errors are clustered by those groups.
     """
     scale = np.abs(gains).max()
     hopeful = np.r_[0, np.flatnonzero(gains.max(axis=0) > 1e-9 * scale)]
     if len(hopeful) == 1:
         return Forest.leaf()
+
+    # Options that never gain, and features that never vary, are left out.
     columns = np.ascontiguousarray(np.nan_to_num(features).T)
     ranked = np.sort(columns, axis=1)
     varied = np.flatnonzero(ranked[:, 0] < ranked[:, -1])
     bins, edges = _binned(columns[varied], ranked[varied])
     scaled = (gains[:, hopeful] / scale).astype(np.float32).reshape(-1, group, len(hopeful))
+    # Summed over a whole group, these give the square of its total. None is below its own square.
     squares = np.maximum(scaled * scaled.sum(axis=1, keepdims=True), scaled**2)
     moments = np.concatenate([scaled, squares], axis=2).reshape(len(gains), -1)
     depth = max(int(np.log2(len(gains) / _ROWS_IN_LEAF) * 0.75 + 1), 2)
     feature, threshold, below, choice = _grow(bins, edges, moments, depth, caution)
-    named = np.append(varied, -1)[feature]
-    return Forest(np.zeros(1, np.int64), named, threshold, below, hopeful[choice])
+    original_feature = np.append(varied, -1)[feature]
+    return Forest(np.zeros(1, np.int64), original_feature, threshold, below, hopeful[choice])
 
 
 @allocating_kernel
 def _binned(columns: Floats32, ranked: Floats32) -> tuple[np.ndarray, Floats32]:
     """Return each value's bin, and the threshold at which each bin begins.
 
-    A bin takes whole runs of equal values, so that a rare value beside a common one gets its own.
+    `columns` has a row for each feature, and `ranked` has the same rows sorted. A bin takes whole
+    runs of equal values, so that a rare value beside a common one gets a bin of its own.
     """
     count = columns.shape[1]
     bins = np.empty(columns.shape, np.uint8)
@@ -53,11 +66,8 @@ def _binned(columns: Floats32, ranked: Floats32) -> tuple[np.ndarray, Floats32]:
         for at in range(1, count):
             share = (count - start) / (_BINS - used + 1)
             before_a_run = values[min(at + int(share), count - 1)] == values[at]
-            if (
-                values[at] > values[at - 1]
-                and used < _BINS
-                and (at - start >= share or before_a_run)
-            ):
+            may_cut = values[at] > values[at - 1] and used < _BINS
+            if may_cut and (at - start >= share or before_a_run):
                 middle = values[at - 1] / np.float32(2) + values[at] / np.float32(2)
                 edges[feature, used] = middle if middle > values[at - 1] else values[at]
                 used, start = used + 1, at
@@ -73,12 +83,23 @@ def _binned(columns: Floats32, ranked: Floats32) -> tuple[np.ndarray, Floats32]:
 def _grow(
     bins: np.ndarray, edges: Floats32, moments: Floats32, depth: int, caution: float
 ) -> tuple[Ints, Floats32, Ints, Ints]:
-    """A row of `moments` holds each option's gain, and then each one's square."""
-    size, gains = 2 ** (depth + 1), moments[:, : moments.shape[1] // 2]
-    feature, below, choice = np.full(size, -1), np.zeros(size, np.int64), np.zeros(size, np.int64)
-    threshold, score, level = np.zeros(size, np.float32), np.zeros(size), np.zeros(size, np.int64)
-    members, node = [np.arange(len(gains))], 0
+    """Grow the tree level by level, and then prune it from the leaves up.
+
+    A row of `moments` holds each option's gain, and then each one's square. Return four arrays by
+    node: the feature to split on (−1 in a leaf), the threshold, the first of the two children, and
+    the option to choose.
+    """
+    most_nodes = 2 ** (depth + 1)
+    feature = np.full(most_nodes, -1)
+    threshold = np.zeros(most_nodes, np.float32)
+    below = np.zeros(most_nodes, np.int64)
+    choice = np.zeros(most_nodes, np.int64)
+    score = np.zeros(most_nodes)
+    level = np.zeros(most_nodes, np.int64)
+    gains = moments[:, : moments.shape[1] // 2]
     doubts = (np.minimum(gains, 0) ** 2).sum(axis=0) / np.float32(len(gains))
+    members = [np.arange(len(gains))]  # The rows of each node.
+    node = 0
     while node < len(members):
         rows = members[node]
         total = np.zeros(2 * gains.shape[1], np.float32)
@@ -96,6 +117,8 @@ def _grow(
                 members.append(rows[~above])
                 members.append(rows[above])
         node += 1
+
+    # Keep a split only if the best that its two sides can score beats its own score as a leaf.
     for parent in range(node - 1, -1, -1):
         if feature[parent] >= 0:
             split = score[below[parent]] + score[below[parent] + 1]
@@ -117,9 +140,11 @@ def _best_split(
     choice: int,
     caution: float,
 ) -> tuple[int, int]:
-    """Return the split that gains most. If none gains, return one that isolates what can be had.
+    """Return the feature and the bin at which to split these rows, or a feature of −1 for none.
 
-    A lie may pay only in a corner that takes two splits to reach.
+    The split that raises the `score` most is taken. But a lie may pay only in a corner that takes
+    two splits to reach. So if no split pays, the one is taken that best separates the rows by their
+    regret, which is what the best option in a row gains over the node's `choice`.
     """
     regrets = np.empty(len(rows))
     for at, row in enumerate(rows):
@@ -145,9 +170,8 @@ def _best_split(
             if _FEWEST_IN_LEAF <= count <= len(rows) - _FEWEST_IN_LEAF:
                 for column in range(len(total)):
                     rest[column] = total[column] - under[column]
-                split = (
-                    _best_option(under, doubts, caution)[0] + _best_option(rest, doubts, caution)[0]
-                )
+                score_under = _best_option(under, doubts, caution)[0]
+                split = score_under + _best_option(rest, doubts, caution)[0]
                 if split > highest:
                     highest, paying = split, (feature, cut)
                 sharpness = contrast * contrast / (count * (len(rows) - count))
@@ -166,15 +190,17 @@ def _add(sums: Floats32, more: Floats32) -> None:
 
 @inline_kernel
 def _best_option(sums: Floats32, doubts: Floats32, caution: float) -> tuple[float, int]:
-    """`doubts` is each option's mean squared loss in all rows. It counts as one more row's, or a
-    few rows that happen to hold no loss would make any crumb of a gain look sure.
+    """Return the best score of any option in a leaf, and that option.
+
+    `sums` holds each option's summed gain, and then each one's summed square. `doubts` holds each
+    option's mean squared loss over all rows of the data, and counts as one more row's square.
+    Without it, a few rows that happen to hold no loss would make the smallest gain look sure.
     """
     options, best, choice = len(sums) // 2, 0.0, 0
     for option in range(1, options):
         if sums[option] > best:
-            score = sums[option] - caution * np.sqrt(
-                max(sums[options + option], 0.0) + doubts[option]
-            )
+            standard_error = np.sqrt(max(sums[options + option], 0.0) + doubts[option])
+            score = sums[option] - caution * standard_error
             if score > best * (1 + 1e-5):
                 best, choice = score, option
     return best, choice

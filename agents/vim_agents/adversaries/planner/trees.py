@@ -1,4 +1,9 @@
-"""Decision trees, many in one set of arrays."""
+"""Store many decision trees in one set of arrays.
+
+A plan has a tree for each round, and the episodes of one batch may be in different rounds. With all
+trees in the same flat arrays, one compiled loop decides for the whole batch, and a plan is saved as
+plain numbers.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,16 +15,25 @@ from vim_env.base.jit import allocating_kernel
 
 
 class Forest(NamedTuple):
-    """A node sends a row to the node `below`, or, from its threshold up, to the one after that."""
+    """Trees whose nodes are numbered together. All arrays but `roots` have an entry for each node.
 
-    roots: Ints  # by tree
-    feature: Ints  # by node, as are the rest; −1 in a leaf
+    Attributes:
+        roots: Each tree's first node.
+        feature: The feature that a node tests, or −1 in a leaf.
+        threshold: The value that it compares that feature with.
+        below: The next node for a value under the threshold. Other values go to the node after it.
+        choice: What a leaf chooses.
+    """
+
+    roots: Ints
+    feature: Ints
     threshold: Floats32
     below: Ints
     choice: Ints
 
     @classmethod
     def leaf(cls, choice: int = 0) -> "Forest":
+        """Return one tree that always makes this choice."""
         first = np.zeros(1, np.int64)
         return cls(first, first - 1, np.zeros(1, np.float32), first, first + choice)
 
@@ -43,6 +57,7 @@ class Forest(NamedTuple):
 def _descend(
     feature: Ints, threshold: Floats32, below: Ints, features: Floats32, nodes: Ints
 ) -> None:
+    """Replace each row's node with the leaf that the row reaches from it."""
     for row in range(len(nodes)):
         node = nodes[row]
         while feature[node] >= 0:
