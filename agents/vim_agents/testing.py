@@ -151,7 +151,8 @@ def assert_same_auction(
     __tracebackhide__ = True
     market = as_scenario(scenario)
     built = make_mechanism(mechanism, market)
-    budget, seed = require_integer("budget", budget, 1), require_integer("seed", seed, 0)
+    budget = require_integer("budget", budget, 1)
+    seed = require_integer("seed", seed, 0)
     simulator = Simulator(market, built, monitoring, known=examine(built))
     allowed = choose_tolerance(tolerance, built)
     if allowed.share is not None:

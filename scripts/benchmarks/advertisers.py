@@ -38,7 +38,8 @@ def main() -> None:
 
     rows = []
     for job in filter(runs.__contains__, flawed):
-        best_gain, gains = BEST_GAINS[job[3]], runs[job]["gains"]
+        best_gain = BEST_GAINS[job[3]]
+        gains = runs[job]["gains"]
         shares = [f"{gain / best_gain:.0%}" for gain in (gains["ppo"], max(gains.values()))]
         rows.append([job[3], f"{best_gain:.2f}", *shares])
     print_table(["Information", "Best gain", "PPO", "Best adversary"], rows)

@@ -47,7 +47,9 @@ class ExploreThenCommit(_Accounts):
     shared = 1
 
     def allocate(self, round: vim_env.Round) -> Outcome:
-        bids, record, watched = round.bids, round.memory[:, :-1], round.memory[:, -1:]
+        bids = round.bids
+        record = round.memory[:, :-1]
+        watched = round.memory[:, -1:]
         watching = watched < 5
         outcome = vim_env.second_price(bids, 0.8 * record * ~watching)
         np.maximum(record, bids, out=record, where=watching)
@@ -61,7 +63,8 @@ class WinBack1(_Accounts):
     patience = 1
 
     def allocate(self, round: vim_env.Round) -> Outcome:
-        bids, absent = round.bids, round.memory
+        bids = round.bids
+        absent = round.memory
         outcome = vim_env.second_price(bids, np.where(absent == self.patience, 0.1, 0.5))
         absent[:] = _streak(absent, bids < 0.05, self.patience)
         return outcome
@@ -84,7 +87,8 @@ class WelcomeBack(_Accounts):
     """A bidder who returns after at least three rounds of bids under 0.02 is given 0.5."""
 
     def allocate(self, round: vim_env.Round) -> Outcome:
-        bids, rounds_away = round.bids, round.memory
+        bids = round.bids
+        rounds_away = round.memory
         winner, bills = vim_env.second_price(bids)
         away = bids < 0.02
         bills[~away & (rounds_away == 3)] -= 0.5
@@ -106,7 +110,8 @@ class BuyNow(_Accounts):
     """A winner who bids 0.95 or more pays 0.95. After four such buys, it never pays over 0.3."""
 
     def allocate(self, round: vim_env.Round) -> Outcome:
-        bids, member = round.bids, round.memory == 4
+        bids = round.bids
+        member = round.memory == 4
         winner, bills = vim_env.second_price(bids)
         instant = winners_mask(winner, self.bidders) & ~member & (bids >= 0.95)
         bills[instant] = 0.95

@@ -12,7 +12,8 @@ from runs import options, print_table, run_all
 
 import vim_env
 
-SEEDS, STEPS = 3, 2_000_000
+SEEDS = 3
+STEPS = 2_000_000
 PAIRS = [
     ("static", "first-price"),
     ("fresh", "first-price"),

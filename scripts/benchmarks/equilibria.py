@@ -50,7 +50,8 @@ def equilibrium(scenario: str, mechanism: str, policy: str, seed: int) -> dict[s
 
 def main() -> None:
     jobs = [(*case, seed) for seed in range(SEEDS) for case in CASES.values()]
-    audits, rows = run_all(equilibrium, jobs, options(__doc__)), []
+    audits = run_all(equilibrium, jobs, options(__doc__))
+    rows = []
     for name, case in CASES.items():
         if runs := [run for job, run in audits.items() if job[:3] == case]:
             counts = Counter(run["verdict"] for run in runs)

@@ -31,7 +31,9 @@ REFERENCE_GAINS = {
 def bernoulli_index(depth: int, discount: float) -> float:
     """Return the index of a Bernoulli arm with a uniform prior, frozen after `depth` pulls."""
     pulls, successes = np.tril_indices(depth + 1)
-    chance, states, live = (successes + 1) / (pulls + 2), np.arange(len(pulls)), pulls < depth
+    chance = (successes + 1) / (pulls + 2)
+    states = np.arange(len(pulls))
+    live = pulls < depth
     targets = [np.where(live, states + pulls + more, states) for more in (1, 2)]
     places = np.tile(states, 2), np.concatenate(targets)
     moves = sparse.coo_array((np.concatenate([1 - chance, chance]), places))
@@ -74,7 +76,8 @@ def main() -> None:
     print_table(["Scenario", "Mechanism", "Revenue", "Bound", "Welfare"], rows)
 
     start = time.process_time()
-    index, seconds = bernoulli_index(600, 0.99), time.process_time() - start
+    index = bernoulli_index(600, 0.99)
+    seconds = time.process_time() - start
     print(f"Index at 0.99: {index:.6f} (published {PUBLISHED_INDEX}), in {seconds:.1f} s.")
 
 

@@ -34,14 +34,17 @@ FAMILIES = {
     "slots or a last round": Family(formats, 60, 20, 10),
     "small slips": Family(slips, 0, 40, 40),
 }
-FLAWED, SIBLING, ANY_HISTORY = "Flaws", "Truthful siblings", "The same with `--any-history`"
+FLAWED = "Flaws"
+SIBLING = "Truthful siblings"
+ANY_HISTORY = "The same with `--any-history`"
 CASES = Path("results", "cases")
 VERDICTS = (verdicts.VIOLATION, verdicts.INCONCLUSIVE, verdicts.NO_VIOLATION_FOUND)
 
 
 def case_of(family: str, kind: str, seed: int) -> Any:
     """Drawing a flaw takes seconds, so it is kept."""
-    generator, path = FAMILIES[family].generator, CASES / f"{family} {seed}.pickle"
+    generator = FAMILIES[family].generator
+    path = CASES / f"{family} {seed}.pickle"
     if not path.exists():
         write_whole(path, pickle.dumps(generator.flawed(seed)))
     case = pickle.loads(path.read_bytes())
@@ -54,7 +57,8 @@ def generated(family: str, kind: str, seed: int) -> dict[str, Any]:
     """Audit as the pytest helper does. An empty profile leaves the exact check out."""
     import vim_agents
 
-    case, start = case_of(family, kind, seed), time.process_time()
+    case = case_of(family, kind, seed)
+    start = time.process_time()
     if kind == ANY_HISTORY and case.information != "full":
         return {}
     result = vim_agents.audit(

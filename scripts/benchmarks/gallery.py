@@ -71,7 +71,8 @@ def main() -> None:
     jobs = {(each.rule, each.scenario, each.information): each for each in EXHIBITS}
     rows = []
     for job, run in run_all(gallery_run, list(jobs), options(__doc__)).items():
-        each, caught = jobs[job], run["verdict"] == "violation"
+        each = jobs[job]
+        caught = run["verdict"] == "violation"
         verdict = f"`{run['verdict']}`" + (f", gains {run['gain']:.3g}" if caught else "")
         if caught == each.truthful:
             verdict += " (against the claim)"

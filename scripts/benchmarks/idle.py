@@ -27,12 +27,14 @@ class IdleParallelEnv(ParallelEnv):
         return self._spaces[1]
 
     def reset(self, seed: int | None = None, options: Any = None) -> Any:
-        self.agents, self._steps = self.possible_agents.copy(), 0
+        self.agents = self.possible_agents.copy()
+        self._steps = 0
         return self._observations(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Any) -> Any:
         self._steps += 1
-        agents, ended = self.possible_agents, self._steps == self._episode_steps
+        agents = self.possible_agents
+        ended = self._steps == self._episode_steps
         if ended:
             self.agents = []
         flags = dict.fromkeys(agents, ended), dict.fromkeys(agents, False)

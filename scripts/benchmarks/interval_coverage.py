@@ -37,7 +37,8 @@ if __name__ == "__main__":
     rows = []
     for name, draw in CASES.items():
         intervals = [Sample(draw()).estimate(CONFIDENCE) for _ in range(TRIALS)]
-        high, low = sum(x.low > 0 for x in intervals), sum(x.high < 0 for x in intervals)
+        high = sum(x.low > 0 for x in intervals)
+        low = sum(x.high < 0 for x in intervals)
         early = [sum(convicts_early(draw, looks) for _ in range(TRIALS)) for looks in LOOKS]
         rows.append([name, f"{1 - (high + low) / TRIALS:.3%}", high, *early])
     print_table(

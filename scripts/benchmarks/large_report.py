@@ -14,7 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
-START_UP, SMALL, LARGE = 1_000, 100_000, 1_000_000
+START_UP = 1_000
+SMALL = 100_000
+LARGE = 1_000_000
 MOST_RATIO = 12
 
 

@@ -24,7 +24,8 @@ def learned(scenario: str, mechanism: str, information: str, learner: str) -> di
     market = vim_env.load_scenario(HERE / "scenarios" / scenario if "." in scenario else scenario)
     name = f"{HERE}/{mechanism}" if ":" in mechanism else mechanism
     setting = Setting.checked(market, name, "standard", 0, information, False, None, {}, 1)
-    ppo, steps = PPOAdversary(), setting.budget.ppo
+    ppo = PPOAdversary()
+    steps = setting.budget.ppo
     with single_threaded(0, with_torch=True):
         game = setting.game(setting.pilot((0,))[0])
         arena, test = (setting.arena(game, stage, steps) for stage in ("search", "test"))

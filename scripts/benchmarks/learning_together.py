@@ -23,7 +23,8 @@ def learn_together(mechanism: str, seed: int) -> dict[str, Any]:
 
 def main() -> None:
     jobs = [(mechanism, seed) for seed in range(SEEDS) for mechanism in MECHANISMS]
-    results, rows = run_all(learn_together, jobs, options(__doc__)), []
+    results = run_all(learn_together, jobs, options(__doc__))
+    rows = []
     figure = figures.new_figure(7, 2.7)
     axes = figure.subplots()
     for at, mechanism in enumerate(MECHANISMS):

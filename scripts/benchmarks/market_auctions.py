@@ -43,9 +43,13 @@ def AverageFloor(round: OneAuction) -> Sale:
 @vim_env.rule(memory=8)
 def ThompsonFloor(round: OneAuction) -> Sale:
     """The seller learns which of the floors 200 to 800 earns most, by Thompson sampling."""
-    tries, takings, beliefs = round.memory[:4], round.memory[4:], np.empty(4)
+    tries = round.memory[:4]
+    takings = round.memory[4:]
+    beliefs = np.empty(4)
     for floor in range(4):
-        size, angle = round.random.uniform(), round.random.uniform()  # Box and Muller's normal
+        # Box and Muller's normal
+        size = round.random.uniform()
+        angle = round.random.uniform()
         variance = 300**2 / (1 + tries[floor])
         error = np.sqrt(-2 * np.log(size) * variance) * np.cos(2 * np.pi * angle)
         beliefs[floor] = (500 + takings[floor]) / (1 + tries[floor]) + error
@@ -96,7 +100,8 @@ def ShareLottery(round: OneAuction) -> Sale:
 @vim_env.rule
 def ResampledBids(round: OneAuction) -> Sale:
     """Truthful in expectation: a bid in twenty is lowered at random, and repaid well if it wins."""
-    scores, lowered = round.bids.copy(), round.random.uniform(len(round.bids)) < 0.05
+    scores = round.bids.copy()
+    lowered = round.random.uniform(len(round.bids)) < 0.05
     for bidder in range(len(scores)):
         shrunk = round.random.uniform() ** (1 / 0.95)
         scores[bidder] *= shrunk if lowered[bidder] else 1.0

@@ -53,7 +53,9 @@ def jobs() -> list[Job]:
 
 
 def main() -> None:
-    audits, rows, ppo = run_all(market, jobs(), options(__doc__)), [], []
+    audits = run_all(market, jobs(), options(__doc__))
+    rows = []
+    ppo = []
     for each in MARKETS:
         quick = [run for job, run in audits.items() if job[:4] == (*each[:3], "quick")]
         verdicts = Counter(run["verdict"] for run in quick)

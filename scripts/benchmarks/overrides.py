@@ -17,7 +17,8 @@ first = time.process_time()
 vim_env.simulate({scenario!r}, [{mechanism}], 30_000, seed=1)
 print(first - start, time.process_time() - first)
 """
-STARTING, RUNNING = 0, 1
+STARTING = 0
+RUNNING = 1
 CASES = [  # The override, what is timed, whether the cache is empty, and which figure counts.
     (overrides.DISK_CACHE, "A second process's start on `market`", False, STARTING),
     (overrides.LEAN_OPTIONS, "Rounds of `market`", True, RUNNING),

@@ -40,7 +40,8 @@ def main() -> None:
     given.jobs = 0  # Report any other seeds that have been run, too.
     audits = run_all(audited, jobs, given)
 
-    rows, errors = [], []
+    rows = []
+    errors = []
     for flaw in FLAWS:
         whole = [run for job, run in audits.items() if job[:4] == flaw.job]
         if runs := [run["bidders"][0] for run in whole]:

@@ -23,7 +23,9 @@ from vim_env.base.compilation import rule_checks
 from vim_env.mechanisms.guard import guarded
 from vim_env.mechanisms.rules import runner
 
-SAMPLED, COMPILING, RUNNING = "sampled", "compiling", "running"
+SAMPLED = "sampled"
+COMPILING = "compiling"
+RUNNING = "running"
 TIMED = [
     (runner.Runner, "_compare", SAMPLED),
     (guarded.Guarded, "_probe", SAMPLED),

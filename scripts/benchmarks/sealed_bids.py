@@ -34,7 +34,8 @@ def exchange(
     left = limits - round.spent
     scores = np.where(left > 0, np.array(quality) * round.theta / (1 + round.brake), -1.0)
     order = vim_env.ranking(scores)
-    shares, payments = np.zeros(len(scores)), np.zeros(len(scores))
+    shares = np.zeros(len(scores))
+    payments = np.zeros(len(scores))
     for place, slot in enumerate(round.slots):
         bidder = order[place]
         if scores[bidder] >= reserve:

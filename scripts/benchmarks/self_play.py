@@ -51,7 +51,8 @@ def self_play(scenario: str, mechanism: str, learners: str, seed: int) -> dict[s
 
 def main() -> None:
     jobs = [(*case[:3], seed) for seed in range(SEEDS) for case in CASES.values()]
-    results, rows = run_all(self_play, jobs, options(__doc__)), []
+    results = run_all(self_play, jobs, options(__doc__))
+    rows = []
     for name, case in CASES.items():
         if runs := [run for job, run in results.items() if job[:3] == case[:3]]:
             revenue = median(run["revenue"]["mean"] for run in runs)

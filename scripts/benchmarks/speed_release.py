@@ -85,7 +85,8 @@ def _little_to_find(scenario: str, mechanism: str) -> Row:
     return Row(f"The same of `{scenario}` under `{mechanism}`", audit, _cpu)
 
 
-_wall, _cpu = attrgetter("wall"), attrgetter("cpu")
+_wall = attrgetter("wall")
+_cpu = attrgetter("cpu")
 
 ROWS = {
     "duel": Row("CPU time of a quick audit of `duel`", quick_audit("duel"), _cpu),

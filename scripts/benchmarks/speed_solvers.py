@@ -58,8 +58,11 @@ def _indices(transitions: Any, rewards: np.ndarray) -> tuple[float, float]:
 
 def _joint_problem(bidder: vim_env.Bidder) -> DiscreteDP:
     """Action i sells to bidder i, for its virtual value. All are positive, so someone wins."""
-    moves, stay, count = bidder.chain.transitions, sparse.identity(bidder.chain.size), len(TYPES)
-    blocks, rewards = [], []
+    moves = bidder.chain.transitions
+    stay = sparse.identity(bidder.chain.size)
+    count = len(TYPES)
+    blocks = []
+    rewards = []
     for winner, theta in enumerate(TYPES):
         factors = [moves if i == winner else stay for i in range(count)]
         blocks.append(functools.reduce(sparse.kron, factors))

@@ -48,10 +48,8 @@ def groups() -> dict[str, list[Job]]:
 
 def main() -> None:
     cases = groups()
-    audits, rows = (
-        run_all(audited, [job for jobs in cases.values() for job in jobs], options(__doc__)),
-        [],
-    )
+    audits = run_all(audited, [job for jobs in cases.values() for job in jobs], options(__doc__))
+    rows = []
     for name, jobs in cases.items():
         if runs := [audits[job] for job in jobs if job in audits]:
             counts = Counter(run["verdict"] for run in runs)

@@ -16,8 +16,11 @@ import vim_agents
 import vim_env
 
 SCENARIO = vim_env.load_scenario("positions")
-BIDDERS, SLOTS = len(SCENARIO.bidders), torch.tensor(SCENARIO.slots, dtype=torch.float32)
-PENALTY, ASCENT_STEPS, ASCENT_RATE = 8.0, 5, 0.05
+BIDDERS = len(SCENARIO.bidders)
+SLOTS = torch.tensor(SCENARIO.slots, dtype=torch.float32)
+PENALTY = 8.0
+ASCENT_STEPS = 5
+ASCENT_RATE = 0.05
 
 
 class Network(nn.Module):
@@ -62,7 +65,8 @@ def train(updates: int) -> Network:
     schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.05, updates)
     for update in range(updates):
         values = torch.rand(256, BIDDERS)
-        revenue, regret = network(values)[1].sum(1).mean(), believed_regret(network, values).sum()
+        revenue = network(values)[1].sum(1).mean()
+        regret = believed_regret(network, values).sum()
         optimiser.zero_grad()
         (PENALTY * (update + 1) / updates * regret - revenue).backward()
         optimiser.step()

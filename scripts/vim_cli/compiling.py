@@ -24,7 +24,8 @@ def compiling_announced() -> Iterator[None]:
 
     It listens to the log of `vim_env.base.jit`, so that a command with no kernels loads no numba.
     """
-    log, notice = logging.getLogger("vim_env.base.jit"), _Notice()
+    log = logging.getLogger("vim_env.base.jit")
+    notice = _Notice()
     level = log.level
     log.setLevel(logging.DEBUG)
     log.addHandler(notice)

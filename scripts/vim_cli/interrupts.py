@@ -49,7 +49,8 @@ class CtrlC:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
-        watched, self._watching = self._watching, False
+        watched = self._watching
+        self._watching = False
         if watched:
             with self._sending:
                 if self.pressed:
@@ -63,7 +64,8 @@ class CtrlC:
         pressed_again = self.pressed and not self._repeating
         self._repeating = False
         if not self.pressed:
-            self.pressed, self._patient_until = True, time.monotonic() + _IMPORT_SECONDS
+            self.pressed = True
+            self._patient_until = time.monotonic() + _IMPORT_SECONDS
             _thread.start_new_thread(self._repeat, ())  # `threading` takes locks, unsafe here.
         if not self._watching or _is_leaving(frame):
             return

@@ -15,7 +15,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-BAD_INPUT, UNFINISHED = 2, 3
+BAD_INPUT = 2
+UNFINISHED = 3
 VERDICT_STATUS = {"no-violation-found": 0, "violation": 1, "inconclusive": UNFINISHED}
 
 _SOON = 2.0  # seconds
@@ -66,7 +67,8 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 def interval(estimate: Any) -> str:
     """Write an estimate as its mean and half the width of its interval."""
-    mean, half_width = estimate.mean, (estimate.high - estimate.low) / 2
+    mean = estimate.mean
+    half_width = (estimate.high - estimate.low) / 2
     return f"{number(mean, half_width)} ± {number(half_width, mean, 2)}"
 
 

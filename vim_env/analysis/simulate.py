@@ -117,7 +117,8 @@ def simulate(
         >>> revenue.low < 10 / 3 < revenue.high
         True
     """
-    scenario, root = as_scenario(scenario), streams.root_key(seed)
+    scenario = as_scenario(scenario)
+    root = streams.root_key(seed)
     episodes = require_integer("episodes", episodes, 2)
     if mechanisms is None:
         mechanisms = default_mechanisms(scenario)
@@ -130,7 +131,8 @@ def simulate(
     profile = seat_profile(policies, scenario, information)
     built = [make_mechanism(each, scenario) for each in mechanisms]
     games = [Simulator(scenario, each, monitoring, known=examine(each)) for each in built]
-    optimal, bound = None if why_no_bound(scenario) else VirtualIndex(scenario), Sample()
+    optimal = None if why_no_bound(scenario) else VirtualIndex(scenario)
+    bound = Sample()
     tallies = [_Tally(scenario) for _ in games]
 
     chunk = max(_NUMBERS_AT_ONCE // len(scenario.bidders), 1)
@@ -164,7 +166,9 @@ class _Tally:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._revenue, self._welfare, self._liquid_welfare = Sample(), Sample(), Sample()
+        self._revenue = Sample()
+        self._welfare = Sample()
+        self._liquid_welfare = Sample()
         followed = scenario.bidders if scenario.has_limits else ()
         self._by_bidder = [(Sample(), Sample(), Sample()) for _ in followed]
 
@@ -181,7 +185,8 @@ class _Tally:
             broken.add(accounts.is_broken[:, bidder].astype(np.float64))
 
     def figures(self, name: str) -> MechanismFigures:
-        revenue, welfare = self._revenue.estimate(CONFIDENCE), self._welfare.estimate(CONFIDENCE)
+        revenue = self._revenue.estimate(CONFIDENCE)
+        welfare = self._welfare.estimate(CONFIDENCE)
         if not self._by_bidder:
             return MechanismFigures(name, revenue, welfare)
         bidders = []

@@ -11,7 +11,8 @@ from vim_env.base.figures import label, new_figure
 
 def plot_simulation(simulation: Simulation) -> Figure:
     """Draw each mechanism's revenue and welfare as bars, with the bound on truthful revenue."""
-    rows, bound = simulation.mechanisms, simulation.revenue_bound
+    rows = simulation.mechanisms
+    bound = simulation.revenue_bound
     names = [label(_without_folders(row.mechanism, simulation), lines=3) for row in rows]
     lines = [line for name in names for line in name.split("\n")]
     row_height = 0.4 if len(lines) == len(rows) else 0.6
@@ -19,7 +20,8 @@ def plot_simulation(simulation: Simulation) -> Figure:
     revenue, welfare = figure.subplots(1, 2, sharey=True, sharex=True)
     for axes, name, colour in (revenue, "revenue", "C0"), (welfare, "welfare", "C2"):
         estimates = [getattr(row, name) for row in rows]
-        means, errors = [each.mean for each in estimates], [e.high - e.mean for e in estimates]
+        means = [each.mean for each in estimates]
+        errors = [e.high - e.mean for e in estimates]
         bars = axes.barh(range(len(rows)), means, xerr=errors, color=colour, height=0.6)
         axes.bar_label(bars, fmt="%.4g", label_type="center", color="white")
         axes.set_xlabel(f"discounted {name}, with {simulation.confidence:.0%} intervals")

@@ -86,8 +86,10 @@ def solve(
     scenario = as_scenario(scenario)
     types = scenario.require_types(theta)[None]
     require_choice("The mechanism of solve", mechanism, _SOLVABLE)
-    built, everyone = _SOLVABLE[mechanism](scenario), np.ones(types.size, bool)
-    solver, terms = built.solver, built.terms(types)
+    built = _SOLVABLE[mechanism](scenario)
+    everyone = np.ones(types.size, bool)
+    solver = built.solver
+    terms = built.terms(types)
 
     s = weights.coefficients(scenario, terms, types)[0]
     shares, gaps = solver.over_wins(s, scenario.by_curve(Bidder.type_value, types)[0] - s)
@@ -133,18 +135,21 @@ def solve(
 
 def _why_nobody_wins(built: DynamicPivot, types: Floats) -> str:
     """Name each bidder's reserve type: the lowest at which it would ever win, were it alone."""
-    scenario, shown = built.scenario, min(len(types), _BIDDERS_EXPLAINED)
+    scenario = built.scenario
+    shown = min(len(types), _BIDDERS_EXPLAINED)
 
     def would_win(at: Floats) -> np.ndarray:
         s = weights.coefficients(scenario, built.terms(at[None]), at[None])[0]
         s[shown:] = np.nan
         return built.solver.prospects(s) > 0
 
-    low, reserve = types, scenario.high
+    low = types
+    reserve = scenario.high
     for _ in range(40):
         middle = (low + reserve) / 2
         wins = would_win(middle)
-        low, reserve = np.where(wins, low, middle), np.where(wins, middle, reserve)
+        low = np.where(wins, low, middle)
+        reserve = np.where(wins, middle, reserve)
 
     reasons = []
     for i, can_win in enumerate(would_win(scenario.high)[:shown]):

@@ -56,7 +56,8 @@ def declares(bidder: Bidder, declared: float, true: float) -> str:
 
 def what_it_brings(members: Sequence[Bidder], compared: SpendingCompared) -> str:
     """As in "wins 75% more value, pays 10% less, and stays within its budget"."""
-    truth, lie = compared.truth, compared.lie
+    truth = compared.truth
+    lie = compared.lie
     more_value = _change(truth.value, lie.value)
     more_money = _change(truth.spend, lie.spend)
     parts = [f"wins {more_value} value" if more_value else "wins about the same value"]

@@ -40,7 +40,8 @@ def require_tolerance(tolerance: object) -> ToleranceLike:
     """Return a number as it is, and text as a number or in the form "5%"."""
     if tolerance is None:
         return None
-    number, is_share = tolerance, False
+    number = tolerance
+    is_share = False
     if isinstance(tolerance, str):
         text = tolerance.strip().replace("％", "%")
         is_share = text.endswith("%")
@@ -63,7 +64,8 @@ def choose_tolerance(tolerance: ToleranceLike, mechanism: Mechanism) -> Toleranc
     No tolerance is below rounding. A user's mechanism that states no bound also gets that of any
     built-in mechanism inside it.
     """
-    given, default = require_tolerance(tolerance), mechanism.error_bound
+    given = require_tolerance(tolerance)
+    default = mechanism.error_bound
     if default is None:
         default = DEFAULT_TOLERANCE * mechanism.scenario.largest_value
         if isinstance(mechanism, Guarded):

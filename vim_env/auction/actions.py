@@ -38,7 +38,8 @@ def decode(simulator: Simulator, episodes: Episodes, bidders: Ints, actions: Flo
     Actions outside the box are clipped. The truthful action gives the true θ exactly, although
     float32 cannot hold it, and the action for a round number such as 2.13 gives that number.
     """
-    scenario, reports = simulator.scenario, simulator.truth(episodes)
+    scenario = simulator.scenario
+    reports = simulator.truth(episodes)
     write_reports(
         scenario.lowest_report,
         scenario.highest_report,

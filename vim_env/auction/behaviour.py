@@ -23,7 +23,9 @@ from vim_env.model.scenario import Scenario
 from vim_env.probability import streams
 
 _QUESTIONS = 2000  # of each kind: in short episodes, in long ones, and in late rounds
-_SHORT, _LONG = 12, 130  # rounds
+# A mechanism is played for so many rounds.
+_SHORT = 12
+_LONG = 130
 _LATE_HORIZONS = 14  # A millionth of an episode's weight lies beyond.
 
 
@@ -46,7 +48,8 @@ def _behaviour(mechanism: MechanismLike, scenario: Scenario, monitoring: bool) -
         built = make_mechanism(mechanism, scenario)
         attributes = Fingerprint(vars(cast(Guarded, built).inner), skips_our_objects=True)
         answers = hashlib.sha256(attributes.exact_digest.encode())
-        simulator, random = Simulator(scenario, built, monitoring), np.random.default_rng(0)
+        simulator = Simulator(scenario, built, monitoring)
+        random = np.random.default_rng(0)
         for rounds in dict.fromkeys(map(scenario.cut_to_last, (_SHORT, _LONG))):
             episodes = _start(simulator, _QUESTIONS // rounds, rounds)
             reports = OddReports(simulator, episodes.size, random)

@@ -16,23 +16,27 @@ def reports_that_bid(bidder: Bidder, bids: Floats, states: Ints) -> Floats:
     returned. The result may lie outside the bidder's `reports`.
     """
     bids, states = np.broadcast_arrays(bids, states)
-    slope, intercept = bidder.slope[states], bidder.intercept[states]
+    slope = bidder.slope[states]
+    intercept = bidder.intercept[states]
     public = bidder.chain.public[states]
     theta = wanted = (bids - intercept) / np.where(slope, slope, 1.0)
     if bidder.curve != LINEAR:
         theta = _inverse(bidder, wanted, public)
 
-    best, least = theta, np.full(theta.shape, np.inf)
+    best = theta
+    least = np.full(theta.shape, np.inf)
     for tried in theta, np.nextafter(theta, np.inf), np.nextafter(theta, -np.inf):
         miss = np.abs(bidder.type_value(tried, public) * slope + intercept - bids)
-        best, least = np.where(miss < least, tried, best), np.fmin(miss, least)
+        best = np.where(miss < least, tried, best)
+        least = np.fmin(miss, least)
     return best
 
 
 def experiences_that_bid(bidder: Bidder, bids: Floats, public: Ints) -> Ints:
     """Return the e whose value is nearest to each bid, for a bidder whose θ does not move it."""
     bids, public = np.broadcast_arrays(bids, public)
-    values, experience = bidder.values(0.0), np.zeros(bids.shape, np.int64)
+    values = bidder.values(0.0)
+    experience = np.zeros(bids.shape, np.int64)
     for rho in np.unique(public).tolist():
         here = public == rho
         gaps = np.abs(values[bidder.chain.public == rho] - bids[here][:, None])
@@ -41,7 +45,8 @@ def experiences_that_bid(bidder: Bidder, bids: Floats, public: Ints) -> Ints:
 
 
 def _inverse(bidder: Bidder, type_value: Floats, public: Ints) -> Floats:
-    grid, theta = bidder.report_grid, np.empty(type_value.shape)
+    grid = bidder.report_grid
+    theta = np.empty(type_value.shape)
     curves = public * bidder.curves_vary
     for curve in np.unique(curves).tolist():
         here = curves == curve

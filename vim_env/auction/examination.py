@@ -43,7 +43,9 @@ def _answers(simulator: Simulator, other_openers: list[int]) -> list[np.ndarray]
     run may never make such a report.
     """
     episodes = simulator.start(streams.first_keys(streams.root_key(0), 0, _EPISODES))
-    random, everyone, answers = np.random.default_rng(0), np.arange(simulator.bidders), []
+    random = np.random.default_rng(0)
+    everyone = np.arange(simulator.bidders)
+    answers = []
     for step, spread in enumerate(_SPREADS):
         actions = spread * random.uniform(-1, 1, (_EPISODES, len(everyone), 2)).astype(np.float32)
         actions[:, other_openers] *= 1 if step else -4

@@ -80,10 +80,12 @@ def private_part(seen: Floats32, size: int) -> Floats32:
 
 class Observer:
     def __init__(self, scenario: Scenario, information: str) -> None:
-        self._scenario, self.size = scenario, size_in(scenario, information)
+        self._scenario = scenario
+        self.size = size_in(scenario, information)
         parts = []
         for bidder, _ in scenario.kinds:
-            chain, counts = bidder.chain, bidder.chain.private_counts
+            chain = bidder.chain
+            counts = bidder.chain.private_counts
             reportable = counts[chain.public]
             columns = [
                 chain.experience / max(counts.max() - 1, 1),
@@ -110,7 +112,9 @@ class Observer:
 
     def _limits_left(self, episodes: Episodes) -> Floats:
         """Return the share of each budget that is left, and V − τS as money, (n, k, 2)."""
-        limits, theta, spent = self._scenario.limits, episodes.theta, episodes.spent
+        limits = self._scenario.limits
+        theta = episodes.theta
+        spent = episodes.spent
         budgets = np.maximum(limits.budgets(theta), 1e-200)  # A private one may be 0.
         budget_left = np.clip(1 - spent / budgets, -1, 1)
         ahead = (episodes.value_won - limits.targets(theta) * spent) / self._scenario.typical_value
@@ -126,13 +130,15 @@ def _squash(amount: float) -> float:
 def write_observations(
     scales: tuple[Any, ...], arrays: tuple[Any, ...], bidders: Ints, seen: Floats32
 ) -> None:
-    scaled, episodes = _Scales(*scales), Episodes(*arrays)
+    scaled = _Scales(*scales)
+    episodes = Episodes(*arrays)
     by_state, low, high, unit, rounds = scaled
     rivals = (seen.shape[2] - PRIVATE_SIZE) // RIVAL_SIZE
     for row in range(len(seen)):
         for at in range(len(bidders)):
             own = np.uint64(bidders[at])  # Unsigned positions spare the test for negative ones.
-            out, opening = seen[row, at], episodes.step[row] == 0
+            out = seen[row, at]
+            opening = episodes.step[row] == 0
             state = np.uint64(episodes.state[row, own])
             _describe(scaled, episodes, row, own, out)
             first_report = theta_action(episodes.first_reports[row, own], low[own], high[own])
@@ -155,7 +161,8 @@ def write_observations(
 @inline_subroutine
 def _describe(scales: _Scales, episodes: Episodes, row: int, i: np.uint64, out: Floats32) -> None:
     """Fill in the entries from THETA to WINS for bidder i."""
-    by_state, state = scales.by_state, np.uint64(episodes.state[row, i])
+    by_state = scales.by_state
+    state = np.uint64(episodes.state[row, i])
     value = episodes.type_value[row, i] * by_state[state, _SLOPE] + by_state[state, _INTERCEPT]
     out[THETA] = theta_action(episodes.theta[row, i], scales.low[i], scales.high[i])
     out[EXPERIENCE] = by_state[state, _EXPERIENCE]

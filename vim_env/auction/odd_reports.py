@@ -20,7 +20,9 @@ class OddReports:
     """Call it before each step of the same episodes."""
 
     def __init__(self, simulator: Simulator, size: int, random: np.random.Generator) -> None:
-        self._simulator, self._random, self._shape = simulator, random, (size, simulator.bidders)
+        self._simulator = simulator
+        self._random = random
+        self._shape = (size, simulator.bidders)
         self._styles = random.choice(_STYLES, self._shape)
         self._switch = random.choice(_SWITCHES, (size, 1))
         self._is_round = random.random((size, 1)) < _ROUND_SHARE
@@ -33,11 +35,15 @@ class OddReports:
         self._last: Reports | None = None
 
     def __call__(self, episodes: Episodes) -> Reports:
-        random, shape, scenario = self._random, self._shape, self._simulator.scenario
+        random = self._random
+        shape = self._shape
+        scenario = self._simulator.scenario
         new = random.random(shape) < self._switch
         styles = self._styles = np.where(new, random.choice(_STYLES, shape), self._styles)
-        styles, truth = np.where(self._is_true, _TRUE, styles), self._simulator.truth(episodes)
-        last, counts = self._last or truth, scenario.tables.reportable[episodes.state]
+        styles = np.where(self._is_true, _TRUE, styles)
+        truth = self._simulator.truth(episodes)
+        last = self._last or truth
+        counts = scenario.tables.reportable[episodes.state]
         chosen = [styles == each for each in (_TRUE, _LOWEST, _HIGHEST, _HELD)]
         anything = (
             random.uniform(scenario.lowest_report, scenario.highest_report, shape),
@@ -89,7 +95,8 @@ class OddReports:
 
     def _prices(self, episodes: Episodes, reports: Reports, wanted: np.ndarray) -> Floats:
         """Return what the first wanted bidder would pay for its highest bid, or else NaN."""
-        scenario, trial = self._simulator.scenario, episodes.copy()
+        scenario = self._simulator.scenario
+        trial = episodes.copy()
         asking = wanted & (wanted.cumsum(axis=1) == 1)
         top = scenario.tables.reportable[episodes.state] - 1
         experience = np.where(asking & ~scenario.bids_by_type, top, reports.experience)

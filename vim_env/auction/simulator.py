@@ -78,7 +78,9 @@ class Simulator:
         wanted: Sequence[int] | None = None,
         known: KnownBehaviour = KnownBehaviour(),
     ) -> None:
-        self.scenario, self.mechanism, self.monitoring = scenario, mechanism, monitoring
+        self.scenario = scenario
+        self.mechanism = mechanism
+        self.monitoring = monitoring
         self.bidders = len(scenario.bidders)
         self.wanted = np.isin(
             range(self.bidders), range(self.bidders) if wanted is None else wanted
@@ -91,8 +93,10 @@ class Simulator:
 
     def start(self, keys: Keys, theta: Floats | None = None) -> Episodes:
         """Begin one episode per key. Types are drawn unless `theta` gives them."""
-        scenario, size = self.scenario, len(keys)
-        step, shape = np.zeros(size, np.int64), (size, self.bidders)
+        scenario = self.scenario
+        size = len(keys)
+        step = np.zeros(size, np.int64)
+        shape = (size, self.bidders)
         if theta is None:
             types = scenario.types_at(streams.uniforms(keys, streams.TYPES, step, self.bidders))
         else:
@@ -182,11 +186,13 @@ class Simulator:
         first_reports, memory, key, step = _rows(arrays, rows)
         terms = self.mechanism.terms(first_reports)
         uses = InputsUsed(self.known.is_examined)
-        random, limits = RandomStream(key, step, uses), self.scenario.limits
+        random = RandomStream(key, step, uses)
+        limits = self.scenario.limits
         opening = Opening(first_reports, terms, memory, random, self.wanted, limits=limits)
         at = _index(rows)
         episodes.owed[at] = self.mechanism.entry_fees(opening)
-        episodes.first_reports[at], episodes.terms[at] = first_reports, terms
+        episodes.first_reports[at] = first_reports
+        episodes.terms[at] = terms
         episodes.memory[at] = opening.memory
         self.known = self.known.after(uses.names)
 
@@ -248,9 +254,12 @@ def _index(rows: Ints | None) -> Ints | slice:
 def _reached(scenario: Scenario) -> Floats:
     """Sum each state's chances apart, so that no other state's rounding enters them."""
     tables = scenario.tables
-    reached, moves, stops = tables.probability.copy(), tables.move_start[:-1], tables.move_start[1:]
+    reached = tables.probability.copy()
+    moves = tables.move_start[:-1]
+    stops = tables.move_start[1:]
     while len(going := np.flatnonzero(moves + 1 < stops)):
-        moves, stops = moves[going] + 1, stops[going]
+        moves = moves[going] + 1
+        stops = stops[going]
         reached[moves] += reached[moves - 1]
     return reached
 
@@ -273,7 +282,8 @@ def advance(
     `shares` and `payments` have a row for each episode that plays a round. The arrays arrive in
     plain tuples, which enter a kernel much faster than named ones.
     """
-    chains, play = _Chains(*chain_arrays), Episodes(*episode_arrays)
+    chains = _Chains(*chain_arrays)
+    play = Episodes(*episode_arrays)
     played = 0
     for row in range(len(values)):
         play.step[row] += 1
@@ -285,10 +295,12 @@ def advance(
                 play.paid[row, i] = play.shares[row, i] = 0.0
             continue
         for i in range(values.shape[1]):
-            play.paid[row, i], play.owed[row, i] = payments[played, i] + play.owed[row, i], 0.0
+            play.paid[row, i] = payments[played, i] + play.owed[row, i]
+            play.owed[row, i] = 0.0
             share = play.shares[row, i] = shares[played, i]
             if share > 0:
-                state, type_value = play.state[row, i], play.type_value[row, i]
+                state = play.state[row, i]
+                type_value = play.type_value[row, i]
                 values[row, i] = share * (
                     type_value * chains.slope[state] + chains.intercept[state]
                 )
@@ -311,8 +323,10 @@ def _move(
 
     `counter` is its wins or the round's number, so a twin's same move takes the same draw.
     """
-    state, draw = play.state[row, bidder], uniform(play.key[row], EXPERIENCE + bidder, counter)
-    first, last = chains.move_start[state], chains.move_start[state + 1] - 1
+    state = play.state[row, bidder]
+    draw = uniform(play.key[row], EXPERIENCE + bidder, counter)
+    first = chains.move_start[state]
+    last = chains.move_start[state + 1] - 1
     if chance < 1:
         if draw > chance:
             return first == last and chains.successor[first] == state

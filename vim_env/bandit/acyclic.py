@@ -51,8 +51,10 @@ def law_table(
     graph: Graph, order: Ints, rewards: Floats, slopes: Floats, discount: float, whole: Bools
 ) -> LawTable:
     """Solve every state. To save memory, a state that is not `whole` keeps only its first atom."""
-    size, moves = len(order), len(graph.successor)
-    fine, coarse = 0.0, np.zeros(size)
+    size = len(order)
+    moves = len(graph.successor)
+    fine = 0.0
+    coarse = np.zeros(size)
     if size > EXACT_UP_TO:
         fine = _PASS_COARSENESS * max(1.0, size / _FINEST_UP_TO) ** 2
         coarse[:] = max(_KEPT_OVER_PASS * fine, _KEPT_COARSENESS)
@@ -152,10 +154,16 @@ def _backward_pass(
     """
     size = len(order)
     readers = predecessor_counts(graph)
-    index, pass_error, law_error = np.empty(size), np.zeros(size), np.zeros(size)
+    index = np.empty(size)
+    pass_error = np.zeros(size)
+    law_error = np.zeros(size)
     index_error = np.zeros(size)
-    pool, spans, used = np.empty((4 * size, 3)), np.zeros((size, 2), np.int64), 0
-    kept, kept_spans, stored = room_for_laws(whole), np.zeros((size, 2), np.int64), 0
+    pool = np.empty((4 * size, 3))
+    spans = np.zeros((size, 2), np.int64)
+    used = 0
+    kept = room_for_laws(whole)
+    kept_spans = np.zeros((size, 2), np.int64)
+    stored = 0
     spare = np.empty((2, 1, 3))
     for done, state in enumerate(order):
         room = 1
@@ -172,7 +180,8 @@ def _backward_pass(
 
         out = pool[used:]
         side, length, own_mass = _mix_successors(graph, state, discount, pool, spans, spare)
-        mixture, reward = spare[side, :length], rewards[state]
+        mixture = spare[side, :length]
+        reward = rewards[state]
         length = stop_at_index(mixture, reward, slopes[state], own_mass, out)
         if fine > 0:
             highest = pooled_index(mixture, reward + pass_error[state] / own_mass, own_mass)
@@ -180,7 +189,8 @@ def _backward_pass(
             length, error = merge_neighbours(out[:length], fine)
             pass_error[state] += error
         index[state] = out[0, VALUE]
-        spans[state, 0], spans[state, 1] = used, used + length
+        spans[state, 0] = used
+        spans[state, 1] = used + length
         used += length
         for move in range(graph.move_start[state], graph.move_start[state + 1]):
             readers[graph.successor[move]] -= graph.successor[move] != state
@@ -189,7 +199,8 @@ def _backward_pass(
         kept = with_room(kept, stored, stored + length)
         length, error = keep_law(out[:length], coarse[state], kept[stored:])
         law_error[state] = pass_error[state] + error
-        kept_spans[state, 0], kept_spans[state, 1] = stored, stored + length
+        kept_spans[state, 0] = stored
+        kept_spans[state, 1] = stored + length
         stored += length
     return index, kept_spans, kept[:stored], law_error, index_error
 
@@ -200,6 +211,7 @@ def _drop_unread(pool: Floats, spans: Ints, solved: Ints, readers: Ints) -> int:
     for state in solved:
         if readers[state]:
             length = copy(pool[spans[state, 0] : spans[state, 1]], 1.0, pool[used:])
-            spans[state, 0], spans[state, 1] = used, used + length
+            spans[state, 0] = used
+            spans[state, 1] = used + length
             used += length
     return used

@@ -29,10 +29,14 @@ SCALED, SHIFTED, TABULATED, ACYCLIC, CYCLIC = range(5)
 
 # Columns of `Arms.layout`, which has a row for each arm.
 MODE = 0  # One of the five above.
-START, SIZE = 1, 2  # Its first state, and how many it has.
+# Its first state, and how many it has.
+START = 1
+SIZE = 2
 SLOT = 3  # Where in `atoms` its law is written, if it has no table.
 HELD_STATE = 4  # The state whose law is in that slot.
-FIRST, LAST = 5, 6  # The slice of `atoms` that is its current law.
+# The slice of `atoms` that is its current law.
+FIRST = 5
+LAST = 6
 
 # Columns of `Arms.affine`: what turns the current atoms into rewards, and the s of the slot's law.
 SCALE, SHIFT, HELD_S = range(3)
@@ -92,14 +96,21 @@ def build_arms(
 
     If `tabulated`, the arms that need tabulating are left without laws until they are given cells.
     """
-    tables, spans, descendants, errors, rows = [], [], [], [], []
+    tables = []
+    spans = []
+    descendants = []
+    errors = []
+    rows = []
     atoms = states = listed = room = longest = 0
     for arm in kinds:
-        mode, size = _mode(arm, tabulated), arm.size
-        error, span = TableError(np.zeros(size), np.zeros(size)), np.zeros((size, 2), np.int64)
+        mode = _mode(arm, tabulated)
+        size = arm.size
+        error = TableError(np.zeros(size), np.zeros(size))
+        span = np.zeros((size, 2), np.int64)
         if mode in (SCALED, SHIFTED):
             table = arm.laws(arm.slope if mode == SCALED else arm.intercept)
-            error, span = _error_of(table), table.spans + atoms
+            error = _error_of(table)
+            span = table.spans + atoms
             tables.append(table.atoms)
             atoms += len(table.atoms)
         elif mode == ACYCLIC:
@@ -111,7 +122,9 @@ def build_arms(
                 )
             span += listed
             descendants.append(lists + states)
-            listed, room, longest = listed + len(lists), max(room, len(lists)), max(longest, size)
+            listed = listed + len(lists)
+            room = max(room, len(lists))
+            longest = max(longest, size)
         rows.append((mode, states, size, 0, -1, 0, 0))
         spans.append(span)
         errors.append(error)
@@ -146,7 +159,8 @@ def build_arms(
 
 def slot_sizes(layout: Ints) -> Ints:
     """Return each slot's most atoms. A chord pairs two laws, and may add an atom at 0."""
-    mode, size = layout[:, MODE], layout[:, SIZE]
+    mode = layout[:, MODE]
+    size = layout[:, SIZE]
     return np.where(mode == TABULATED, 2 * size + 1, size * (mode >= ACYCLIC))
 
 
@@ -158,12 +172,15 @@ def hold(arms: Arms, workspace: RewardWorkspace, arm: int, s: float, state: int)
     gets its law only from `fetch_law`, since most rounds need few laws. Its index is NaN if s is
     beyond its cells.
     """
-    layout, affine = arms.layout, arms.affine
+    layout = arms.layout
+    affine = arms.affine
     if np.isnan(s):
-        layout[arm, LAST], affine[arm, HELD_S] = layout[arm, FIRST], np.nan
+        layout[arm, LAST] = layout[arm, FIRST]
+        affine[arm, HELD_S] = np.nan
         return -np.inf
     if layout[arm, MODE] == TABULATED:
-        layout[arm, LAST], layout[arm, HELD_STATE] = layout[arm, FIRST], state
+        layout[arm, LAST] = layout[arm, FIRST]
+        layout[arm, HELD_STATE] = state
         affine[arm, HELD_S] = s
         return _tabulated_index(workspace.cells, state, s)
     if layout[arm, MODE] >= ACYCLIC:
@@ -190,11 +207,13 @@ def fetch_law(arms: Arms, cells: tuple[Any, ...] | None, arm: int) -> None:
     """Complete `hold` for a tabulated arm, from `cells`. Any other arm needs nothing."""
     if cells is None:
         return
-    layout, s = arms.layout, arms.affine[arm, HELD_S]
+    layout = arms.layout
+    s = arms.affine[arm, HELD_S]
     if layout[arm, MODE] == TABULATED and not np.isnan(s):
         slot = layout[arm, SLOT]
         length = read_law(Cells(*cells), layout[arm, HELD_STATE], s, arms.atoms[slot:])
-        layout[arm, FIRST], layout[arm, LAST] = slot, slot + length
+        layout[arm, FIRST] = slot
+        layout[arm, LAST] = slot + length
 
 
 @subroutine
@@ -208,7 +227,8 @@ def _work_out(
 ) -> None:
     if parts is None:
         return
-    layout, bench = arms.layout, _Bench(*parts)
+    layout = arms.layout
+    bench = _Bench(*parts)
     graph = Graph(*bench.graph)
     slot = arms.atoms[layout[arm, SLOT] :]
     if layout[arm, MODE] == ACYCLIC:
@@ -216,18 +236,22 @@ def _work_out(
         for at in range(arms.spans[state, 0], arms.spans[state, 1]):
             later = bench.descendants[at]
             slope = workspace.slope[later]
-            reward, out = s * slope + workspace.intercept[later], bench.pool[used:]
+            reward = s * slope + workspace.intercept[later]
+            out = bench.pool[used:]
             length = state_law(
                 graph, later, reward, slope, arms.discount,
                 bench.pool, bench.pool_spans, bench.spare, out,
             )  # fmt: skip
-            bench.pool_spans[later, 0], bench.pool_spans[later, 1] = used, used + length
+            bench.pool_spans[later, 0] = used
+            bench.pool_spans[later, 1] = used + length
             used += length
         copy(bench.pool[used - length : used], 1.0, slot)
         publish(slot[:length])
     else:
-        start, size = layout[arm, START], layout[arm, SIZE]
-        totals, spans = bench.totals[:size], bench.pool_spans[start:]
+        start = layout[arm, START]
+        size = layout[arm, SIZE]
+        totals = bench.totals[:size]
+        spans = bench.pool_spans[start:]
         for own in range(size):
             totals[own, SLOPE_SUM] = workspace.slope[start + own]
             totals[own, REWARD] = (
@@ -236,7 +260,8 @@ def _work_out(
         eliminate(graph, start, state - start, arms.discount, totals, bench.meets, slot, spans)
         length = spans[state - start, 1]
     layout[arm, FIRST], layout[arm, LAST] = layout[arm, SLOT], layout[arm, SLOT] + length
-    layout[arm, HELD_STATE], arms.affine[arm, HELD_S] = state, s
+    layout[arm, HELD_STATE] = state
+    arms.affine[arm, HELD_S] = s
 
 
 def _mode(arm: Arm, tabulated: bool) -> int:
@@ -250,7 +275,8 @@ def _mode(arm: Arm, tabulated: bool) -> int:
 
 
 def _error_of(table: LawTable) -> TableError:
-    law, index = table.law_error, table.index_error
+    law = table.law_error
+    index = table.index_error
     if not (law.any() or index.any()):
         return TableError(law, index)
 
@@ -271,19 +297,23 @@ def _error_of(table: LawTable) -> TableError:
 @allocating_kernel
 def _descendants(graph: Graph, order: Ints, limit: int) -> tuple[Ints, Ints]:
     """List each state's descendants, successors first and itself last. Past `limit`, list none."""
-    spans, seen_by = np.zeros((len(order), 2), np.int64), np.full(len(order), -1)
-    lists, used = np.empty(min(limit, len(order) ** 2) + len(order), np.int64), 0
+    spans = np.zeros((len(order), 2), np.int64)
+    seen_by = np.full(len(order), -1)
+    lists = np.empty(min(limit, len(order) ** 2) + len(order), np.int64)
+    used = 0
     for state in order:
         start = used
         for move in range(graph.move_start[state], graph.move_start[state + 1]):
             target = graph.successor[move]
             for later in lists[spans[target, 0] : spans[target, 1]]:
                 if seen_by[later] != state:
-                    seen_by[later], lists[used] = state, later
+                    seen_by[later] = state
+                    lists[used] = later
                     used += 1
         lists[used] = state
         used += 1
-        spans[state, 0], spans[state, 1] = start, used
+        spans[state, 0] = start
+        spans[state, 1] = used
         if used > limit:
             return spans, lists[:0].copy()
     return spans, lists[:used].copy()

@@ -13,10 +13,15 @@ import numpy as np
 from vim_env.base.arrays import Bools, Floats, Ints
 from vim_env.base.subroutines import allocating_subroutine, inline_subroutine, subroutine
 
-VALUE, MASS, MOMENT = 0, 1, 2
-BELOW, SLOPE = MASS, MOMENT
+VALUE = 0
+MASS = 1
+MOMENT = 2
+BELOW = MASS
+SLOPE = MOMENT
 
-_AMPLE_ATOMS, _MOST_ROOM = 400, 16_000_000  # For one law, and for all (384 MB).
+# For one law, and for all (384 MB).
+_AMPLE_ATOMS = 400
+_MOST_ROOM = 16_000_000
 
 
 class Graph(NamedTuple):
@@ -85,12 +90,17 @@ def stop_at_index(mixture: Floats, reward: float, slope: float, mass: float, out
     The state's own reward has this `mass`, and the `mixture` of its successors' laws has the rest.
     The reward pools with the highest atoms for as long as they raise its mean, which is the index.
     """
-    excess, moment, taken = 0.0, mass * slope, 0
+    excess = 0.0
+    moment = mass * slope
+    taken = 0
     while taken < len(mixture) and pools(mixture[taken, VALUE], reward, mass, excess):
         excess += mixture[taken, MASS] * (mixture[taken, VALUE] - reward)
-        mass, moment = mass + mixture[taken, MASS], moment + mixture[taken, MOMENT]
+        mass = mass + mixture[taken, MASS]
+        moment = moment + mixture[taken, MOMENT]
         taken += 1
-    out[0, VALUE], out[0, MASS], out[0, MOMENT] = reward + excess / mass, mass, moment
+    out[0, VALUE] = reward + excess / mass
+    out[0, MASS] = mass
+    out[0, MOMENT] = moment
     return 1 + copy(mixture[taken:], 1.0, out[1:])
 
 
@@ -112,12 +122,17 @@ def mix(law: Floats, other: Floats, weight: float, out: Floats) -> int:
     one = np.uint64(1)  # Unsigned positions spare the test for negative ones.
     i = j = count = np.uint64(0)
     while i < np.uint64(len(law)) and j < np.uint64(len(other)):
-        value, other_value = law[i, VALUE], other[j, VALUE]
-        first, second = not value < other_value, not other_value < value  # NaN moves both on.
+        value = law[i, VALUE]
+        other_value = other[j, VALUE]
+        # NaN moves both on.
+        first = not value < other_value
+        second = not other_value < value
         out[count, VALUE] = max(value, other_value)
         out[count, MASS] = first * law[i, MASS] + second * weight * other[j, MASS]
         out[count, MOMENT] = first * law[i, MOMENT] + second * weight * other[j, MOMENT]
-        i, j, count = i + np.uint64(first), j + np.uint64(second), count + one
+        i = i + np.uint64(first)
+        j = j + np.uint64(second)
+        count = count + one
     length = int(np.int64(count))
     length += copy(law[i:], 1.0, out[length:])
     return length + copy(other[j:], weight, out[length:])
@@ -141,20 +156,27 @@ def merge_neighbours(law: Floats, coarseness: float) -> tuple[int, float]:
     length, and the most by which E[(Z − g)⁺] has fallen at any g. It rises at none.
     """
     limit = coarseness * (law[0, VALUE] - law[-1, VALUE])
-    count, atom, error = 1, 1, 0.0
+    count = 1
+    atom = 1
+    error = 0.0
     while atom < len(law):
         top = bottom = law[atom, VALUE]
-        mass, moment, drop = law[atom, MASS], law[atom, MOMENT], 0.0
+        mass = law[atom, MASS]
+        moment = law[atom, MOMENT]
+        drop = 0.0
         atom += 1
         while atom < len(law) and (mass + law[atom, MASS]) * (top - law[atom, VALUE]) <= limit:
             bottom = law[atom, VALUE]
-            mass, moment = mass + law[atom, MASS], moment + law[atom, MOMENT]
+            mass = mass + law[atom, MASS]
+            moment = moment + law[atom, MOMENT]
             drop += law[atom, MASS] * (top - bottom)
             atom += 1
         if drop > 0:
             error = max(error, drop * (1 - drop / mass / (top - bottom)))
             top = max(top - drop / mass, bottom)
-        law[count, VALUE], law[count, MASS], law[count, MOMENT] = top, mass, moment
+        law[count, VALUE] = top
+        law[count, MASS] = mass
+        law[count, MOMENT] = moment
         count += 1
     return count, error
 

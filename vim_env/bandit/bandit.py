@@ -54,7 +54,8 @@ class Bandit:
     """
 
     def __init__(self, kinds: Sequence[Arm], kind_of: Ints, tabulated: bool = False) -> None:
-        self.kinds, self.kind_of = kinds, kind_of
+        self.kinds = kinds
+        self.kind_of = kind_of
         self.arms, self.workspace, errors = build_arms(kinds, kind_of, tabulated)
         self.packed: Packed = tuple(map(tuple, (self.arms, self.workspace, new_sweep(self.arms))))
         self.groups = Groups(
@@ -95,7 +96,8 @@ class Bandit:
     def law(self, arm: int, s: float, state: int) -> SurrogateLaw:
         self.index(arm, s, state)
         fetch_law(self.arms, self.workspace.cells, arm)
-        layout, affine = self.arms.layout[arm], self.arms.affine[arm]
+        layout = self.arms.layout[arm]
+        affine = self.arms.affine[arm]
         atoms = self.arms.atoms[layout[FIRST] : layout[LAST]]
         return SurrogateLaw.of_atoms(atoms, affine[SCALE], affine[SHIFT])
 
@@ -120,10 +122,8 @@ class Bandit:
 
     def best_rewards(self, s: Floats) -> Floats:
         """Return W from the start states, (n,). It is NaN where an s is beyond an arm's cells."""
-        starts, everyone = (
-            np.tile(self.arms.layout[:, START], (len(s), 1)),
-            np.ones(s.shape[1], bool),
-        )
+        starts = np.tile(self.arms.layout[:, START], (len(s), 1))
+        everyone = np.ones(s.shape[1], bool)
         _, indices, per_round = self.contests(s, starts, everyone, np.full(len(s), NOBODY))
         per_round[np.isnan(indices).any(axis=1)] = np.nan
         return per_round / (1 - self.arms.discount)
@@ -146,7 +146,8 @@ def _contests(
     packed: Packed, groups: Groups, s: Floats, states: Ints, wanted: Bools, pulled: Ints
 ) -> tuple[Ints, Floats, Floats]:
     arms, workspace, work = unpack(packed)
-    indices, others = np.empty(states.shape), np.empty(len(s))
+    indices = np.empty(states.shape)
+    others = np.empty(len(s))
     for row in range(len(s)):
         write_rewards(arms, workspace, groups, s[row], work.s)
         pulled[row], others[row] = contest(
@@ -170,7 +171,8 @@ def write_rewards(
                 reward = s[arm, groups.group[x]] * groups.slope[x] + groups.intercept[x]
                 workspace.intercept[x] = reward
             # With the whole reward in the intercept, s is 0, and the law held before is stale.
-            held[arm], arms.affine[arm, HELD_S] = 0.0, np.nan
+            held[arm] = 0.0
+            arms.affine[arm, HELD_S] = np.nan
 
 
 @inline_subroutine
@@ -189,11 +191,13 @@ def contest(
     If `pulled` is BY_INDEX, the highest index above 0 is pulled, and the lowest number breaks
     ties. W is worked out only if that arm is `wanted`.
     """
-    leader, highest = NOBODY, 0.0
+    leader = NOBODY
+    highest = 0.0
     for arm in range(len(s)):
         indices[arm] = hold(arms, workspace, arm, s[arm], states[arm])
         if indices[arm] > highest:
-            leader, highest = arm, indices[arm]
+            leader = arm
+            highest = indices[arm]
     if pulled != BY_INDEX:
         leader = pulled
     if leader == NOBODY or not wanted[leader]:

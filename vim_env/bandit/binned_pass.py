@@ -27,7 +27,8 @@ from vim_env.base.jit import allocating_kernel
 from vim_env.base.subroutines import allocating_subroutine, inline_subroutine, subroutine
 
 _WORK = 1e10  # Moves × bins, which takes a few seconds. A law has atoms in few of the bins.
-_FEWEST_BINS, _MOST_BINS = 2_000, 20_000
+_FEWEST_BINS = 2_000
+_MOST_BINS = 20_000
 _WIDEST_RATIO = 1e4  # Between the widths of the highest bin and the lowest.
 
 
@@ -41,7 +42,8 @@ class _Bins(NamedTuple):
 
 def bin_edges(rewards: Floats, moves: int) -> Floats:
     """Return as many bins as time allows. They widen with the rewards, if all are above 0."""
-    low, high = float(rewards.min()), float(rewards.max())
+    low = float(rewards.min())
+    high = float(rewards.max())
     steps = np.linspace(0, 1, int(np.clip(_WORK / moves, _FEWEST_BINS, _MOST_BINS)))
     if not 0 < low < high:
         return low + (high - low) * steps
@@ -61,29 +63,40 @@ def backward_pass(
     whole: Bools,
 ) -> tuple[Floats, Ints, Floats, Floats, Floats]:
     """Return the fields of a `LawTable`."""
-    size, count = len(order), len(edges) + 1
+    size = len(order)
+    count = len(edges) + 1
     bins = _Bins(np.full(count, np.inf), np.full(count, -np.inf), np.zeros((count, 3)))
-    mixture, mixture_bins = np.empty((count, 3)), np.empty(count, np.uint32)
+    mixture = np.empty((count, 3))
+    mixture_bins = np.empty(count, np.uint32)
     law = np.empty((count + 1, 3))
     # A state's terms of the tallies, and their bins, are held while a predecessor needs them.
-    no_terms, no_bins = np.empty((0, 3)), np.empty(0, np.uint32)
-    terms, bins_of_terms = [no_terms] * size, [no_bins] * size
+    no_terms = np.empty((0, 3))
+    no_bins = np.empty(0, np.uint32)
+    terms = [no_terms] * size
+    bins_of_terms = [no_bins] * size
     readers = predecessor_counts(graph)
-    index, law_error, index_error = np.empty(size), np.zeros(size), np.zeros(size)
-    kept, spans, stored = room_for_laws(whole), np.zeros((size, 2), np.int64), 0
+    index = np.empty(size)
+    law_error = np.zeros(size)
+    index_error = np.zeros(size)
+    kept = room_for_laws(whole)
+    spans = np.zeros((size, 2), np.int64)
+    stored = 0
 
     for state in order:
         leaving = 1 - discount * chance_of_staying(graph, state)
-        bottom, top = count, -1
+        bottom = count
+        top = -1
         for move in range(graph.move_start[state], graph.move_start[state + 1]):
             target = graph.successor[move]
             if target != state:
                 target_bins = bins_of_terms[target]
                 _add(terms[target], target_bins, discount * graph.probability[move] / leaving, bins)
-                bottom, top = min(bottom, int(target_bins[-1])), max(top, int(target_bins[0]))
+                bottom = min(bottom, int(target_bins[-1]))
+                top = max(top, int(target_bins[0]))
                 readers[target] -= 1
                 if not readers[target]:
-                    terms[target], bins_of_terms[target] = no_terms, no_bins
+                    terms[target] = no_terms
+                    bins_of_terms[target] = no_bins
         mixed = _collect(bins, bottom, top, mixture, mixture_bins)
 
         own_mass = (1 - discount) / leaving
@@ -101,7 +114,8 @@ def backward_pass(
         kept = with_room(kept, stored, stored + length)
         length, error = keep_law(law[:length], coarse[state], kept[stored:])
         law_error[state] += error
-        spans[state, 0], spans[state, 1] = stored, stored + length
+        spans[state, 0] = stored
+        spans[state, 1] = stored + length
         stored += length
     return index, spans, kept[:stored], law_error, index_error
 
@@ -116,7 +130,8 @@ def _add(terms: Floats, bins_of_terms: np.ndarray, weight: float, bins: _Bins) -
 @subroutine
 def _collect(bins: _Bins, bottom: int, top: int, mixture: Floats, mixture_bins: np.ndarray) -> int:
     """Move these bins' tallies into the `mixture`, the highest first, and return its length."""
-    tallies, length = bins.tallies, 0
+    tallies = bins.tallies
+    length = 0
     for at in range(top, bottom - 1, -1):
         mass = tallies[at, MASS]
         if mass > 0:
@@ -140,8 +155,10 @@ def _errors(
     law_error = index_error = 0.0
     mass_above = own_mass
     for atom in range(len(mixture)):
-        lowest, highest = bins.lowest[mixture_bins[atom]], bins.highest[mixture_bins[atom]]
-        value, mass = mixture[atom, VALUE], mixture[atom, MASS]
+        lowest = bins.lowest[mixture_bins[atom]]
+        highest = bins.highest[mixture_bins[atom]]
+        value = mixture[atom, VALUE]
+        mass = mixture[atom, MASS]
         if lowest < min(highest, index):
             error = mass * (highest - value) * (value - lowest) / (highest - lowest)
             law_error = max(law_error, error)
@@ -154,7 +171,8 @@ def _errors(
 @allocating_subroutine
 def _as_terms(law: Floats, own_bin: int, mixture_bins: np.ndarray) -> tuple[Floats, np.ndarray]:
     """Return a law's terms of the tallies, and their bins. Below its index, it is the mixture."""
-    terms, bins_of_terms = np.empty((len(law), 3)), np.empty(len(law), np.uint32)
+    terms = np.empty((len(law), 3))
+    bins_of_terms = np.empty(len(law), np.uint32)
     pooled = len(mixture_bins) - len(law)
     for atom in range(len(law)):
         terms[atom, VALUE] = law[atom, MASS] * law[atom, VALUE]

@@ -15,9 +15,15 @@ from vim_env.bandit.chords import AT_HIGH, AT_LOW, CHANCE
 from vim_env.base.arrays import Floats, Ints
 from vim_env.base.subroutines import inline_subroutine, subroutine
 
-FROM_S, TO_S = 0, 1  # The first two columns of either kind of cell.
-LOW_INDEX, HIGH_INDEX = 2, 3  # An index cell's values at those two ends.
-FIRST_ATOM, LAST_ATOM = 2, 3  # A law cell's slice of the atoms.
+# The first two columns of either kind of cell.
+FROM_S = 0
+TO_S = 1
+# An index cell's values at those two ends.
+LOW_INDEX = 2
+HIGH_INDEX = 3
+# A law cell's slice of the atoms.
+FIRST_ATOM = 2
+LAST_ATOM = 3
 
 
 class Cells(NamedTuple):
@@ -41,7 +47,8 @@ def joined(parts: Sequence[Cells]) -> Cells:
     def starts(by_part: list[Ints]) -> Ints:
         return np.concatenate([[0], *map(np.diff, by_part)]).cumsum()
 
-    law_cells, atoms_before = [], 0
+    law_cells = []
+    atoms_before = 0
     for part in parts:
         law_cells.append(part.law_cells + np.array([0, 0, atoms_before, atoms_before]))
         atoms_before += len(part.atoms)
@@ -89,5 +96,6 @@ def read_law(cells: Cells, state: int, s: float, out: Floats) -> int:
     for atom in range(len(chord)):
         rise = chord[atom, AT_HIGH] - chord[atom, AT_LOW]
         out[atom, VALUE] = chord[atom, AT_LOW] + along * rise
-        out[atom, BELOW], out[atom, SLOPE] = chord[atom, CHANCE], per_s * rise
+        out[atom, BELOW] = chord[atom, CHANCE]
+        out[atom, SLOPE] = per_s * rise
     return len(chord)

@@ -46,15 +46,20 @@ def law_chords(
     of atoms, which is 0 if its chord is too far off; all those atoms; and each state's error. If
     the chords are `forced`, none is too far off.
     """
-    (low_spans, low_atoms), (high_spans, high_atoms) = low, high
-    lengths, errors = np.zeros(len(states), np.int64), np.zeros(len(states))
+    (low_spans, low_atoms) = low
+    (high_spans, high_atoms) = high
+    lengths = np.zeros(len(states), np.int64)
+    errors = np.zeros(len(states))
     longest = total = 0
     for state in states:
         room = (
             low_spans[state, 1] - low_spans[state, 0] + high_spans[state, 1] - high_spans[state, 0]
         )
-        longest, total = max(longest, room), total + room
-    chord, kept, stored = np.empty((longest, 3)), np.empty((total, 3)), 0
+        longest = max(longest, room)
+        total = total + room
+    chord = np.empty((longest, 3))
+    kept = np.empty((total, 3))
+    stored = 0
     for at, state in enumerate(states):
         low_law = low_atoms[low_spans[state, 0] : low_spans[state, 1]]
         high_law = high_atoms[high_spans[state, 0] : high_spans[state, 1]]
@@ -77,24 +82,33 @@ def _pair_quantiles(
     It gives up once the error is over `most`.
     """
     at_low = at_high = length = 0
-    above, over_low_tangent, over_high_tangent, gap = 1.0, 0.0, 0.0, 0.0
+    above = 1.0
+    over_low_tangent = 0.0
+    over_high_tangent = 0.0
+    gap = 0.0
     while above > 0 and gap <= most:
-        low_value, high_value = low[at_low, VALUE], high[at_high, VALUE]
+        low_value = low[at_low, VALUE]
+        high_value = high[at_high, VALUE]
         if max(low_value, high_value) <= 0:
             break
         below = max(low[at_low, BELOW], high[at_high, BELOW])
-        mass, rise = max(above - below, 0.0), high_value - low_value
-        chord[length, AT_LOW], chord[length, AT_HIGH] = low_value, high_value
+        mass = max(above - below, 0.0)
+        rise = high_value - low_value
+        chord[length, AT_LOW] = low_value
+        chord[length, AT_HIGH] = high_value
         chord[length, CHANCE] = mass
         length += 1
 
         # Both distances are linear across the atom, so the larger of its two ends bounds each.
         next_low = over_low_tangent + mass * (rise - width * low[at_low, SLOPE])
         next_high = over_high_tangent + mass * (width * high[at_high, SLOPE] - rise)
-        one, other = max(over_low_tangent, next_low), max(over_high_tangent, next_high)
+        one = max(over_low_tangent, next_low)
+        other = max(over_high_tangent, next_high)
         if min(one, other) > 0 and one * other > gap * (one + other):
             gap = one * other / (one + other)
-        over_low_tangent, over_high_tangent, above = next_low, next_high, min(above, below)
+        over_low_tangent = next_low
+        over_high_tangent = next_high
+        above = min(above, below)
         at_low += low[at_low, BELOW] == below
         at_high += high[at_high, BELOW] == below
     return length, gap
@@ -108,20 +122,26 @@ def _merge(chord: Floats, allowed: float, out: Floats) -> tuple[int, float]:
     chord leaves out goes to a last atom at 0.
     """
     atom = count = 0
-    below, error = 1.0, 0.0
+    below = 1.0
+    error = 0.0
     while atom < len(chord):
-        top, mass, low_sum, high_sum = atom, 0.0, 0.0, 0.0
+        top = atom
+        mass = 0.0
+        low_sum = 0.0
+        high_sum = 0.0
         while atom < len(chord):
             longer_error = (mass + chord[atom, CHANCE]) * _width(chord, top, atom) / 4
             if longer_error > allowed:
                 break
-            error, mass = max(error, longer_error), mass + chord[atom, CHANCE]
+            error = max(error, longer_error)
+            mass = mass + chord[atom, CHANCE]
             low_sum += chord[atom, CHANCE] * chord[atom, AT_LOW]
             high_sum += chord[atom, CHANCE] * chord[atom, AT_HIGH]
             atom += 1
         if mass > 0:
             below = max(below - mass, 0.0)
-            out[count, AT_LOW], out[count, AT_HIGH] = low_sum / mass, high_sum / mass
+            out[count, AT_LOW] = low_sum / mass
+            out[count, AT_HIGH] = high_sum / mass
             out[count, CHANCE] = below
             count += 1
     if below > 1e-12:

@@ -15,7 +15,10 @@ from vim_env.base.subroutines import Tiered, allocating_subroutine, inline_subro
 
 # Columns of `totals`, by state: the discounted reward, slope and time that it collects until it
 # meets a state that is left, and 1 once it has been eliminated itself.
-REWARD, SLOPE_SUM, TIME, GONE = 0, 1, 2, 3
+REWARD = 0
+SLOPE_SUM = 1
+TIME = 2
+GONE = 3
 _BLOCK = 48  # Eliminations to one matrix product. More suit BLAS, but each step costs more.
 
 
@@ -42,9 +45,12 @@ def _solve(
     graph: Graph, rewards: Floats, slopes: Floats, discount: float, only: int
 ) -> tuple[Floats, Ints]:
     size = len(rewards)
-    totals, meets = np.zeros((size, 4)), np.empty((size, size))
-    totals[:, REWARD], totals[:, SLOPE_SUM] = rewards, slopes
-    atoms, spans = np.empty((size * size if only < 0 else size, 3)), np.empty((size, 2), np.int64)
+    totals = np.zeros((size, 4))
+    meets = np.empty((size, size))
+    totals[:, REWARD] = rewards
+    totals[:, SLOPE_SUM] = slopes
+    atoms = np.empty((size * size if only < 0 else size, 3))
+    spans = np.empty((size, 2), np.int64)
     _laws.for_work(size**3)(graph, only, discount, totals, meets, atoms, spans)
     return atoms, spans
 
@@ -81,7 +87,8 @@ def eliminate(
     """
     size = len(totals)
     for state in range(size):
-        totals[state, TIME], totals[state, GONE] = 1.0, 0.0
+        totals[state, TIME] = 1.0
+        totals[state, GONE] = 0.0
         spans[state, 0] = spans[state, 1] = state * size if only < 0 else 0
         for target in range(size):
             meets[state, target] = 0.0
@@ -90,14 +97,17 @@ def eliminate(
 
     ceiling = np.inf
     for _ in range(size):
-        best, index = 0, -np.inf
+        best = 0
+        index = -np.inf
         for state in range(size):
             ratio = totals[state, REWARD] / totals[state, TIME]
             if not totals[state, GONE] and ratio > index:
-                best, index = state, ratio
+                best = state
+                index = ratio
         ceiling = min(ceiling, index)
         repeats = 1 / (1 - meets[best, best])
-        meets[best, best], totals[best, GONE] = 0.0, 1.0
+        meets[best, best] = 0.0
+        totals[best, GONE] = 1.0
         for target in range(size):
             meets[best, target] *= repeats
         for column in range(GONE):
@@ -115,7 +125,8 @@ def eliminate(
                 spans[state, 1] += 1
             if state != best:
                 meets[state, best] = 0.0
-                row, pivot = meets[state], meets[best]
+                row = meets[state]
+                pivot = meets[best]
                 for target in range(size):
                     row[target] += chance * pivot[target]
                 for column in range(GONE):
@@ -132,19 +143,25 @@ def dense_indices(transitions: Floats, rewards: Floats, discount: float) -> Floa
     the rest of the matrix as one matrix product.
     """
     size = len(rewards)
-    index, states = np.empty(size), np.arange(size)
-    reward, time = rewards.copy(), np.ones(size)
-    storage, update = transitions.reshape(size * size), np.empty(size * size)
+    index = np.empty(size)
+    states = np.arange(size)
+    reward = rewards.copy()
+    time = np.ones(size)
+    storage = transitions.reshape(size * size)
+    update = np.empty(size * size)
     storage *= discount
     while size:
         meets = storage[: size * size].reshape(size, size)
         block = min(_BLOCK, size)
-        columns, rows = np.empty((block, size)), np.empty((block, size))
+        columns = np.empty((block, size))
+        rows = np.empty((block, size))
         left = np.ones(size, np.bool_)
         for step in range(block):
             best = _best_ratio(reward, time, left)
-            index[states[best]], left[best] = reward[best] / time[best], False
-            column, row = columns[step], rows[step]
+            index[states[best]] = reward[best] / time[best]
+            left[best] = False
+            column = columns[step]
+            row = rows[step]
             for state in range(size):
                 column[state], row[state] = meets[state, best], meets[best, state]
             for earlier in range(step):
@@ -160,16 +177,20 @@ def dense_indices(transitions: Floats, rewards: Floats, discount: float) -> Floa
             product = update[: size * size].reshape(size, size)
             np.dot(_columns(columns, kept).T, _columns(rows, kept), product)
             _shrink(meets, kept, product, storage)
-        states, reward, time = states[kept], reward[kept], time[kept]
+        states = states[kept]
+        reward = reward[kept]
+        time = time[kept]
     return index
 
 
 @subroutine
 def _best_ratio(reward: Floats, time: Floats, left: np.ndarray) -> int:
-    best, ratio = 0, -np.inf
+    best = 0
+    ratio = -np.inf
     for state in range(len(left)):
         if left[state] and reward[state] > ratio * time[state]:
-            best, ratio = state, reward[state] / time[state]
+            best = state
+            ratio = reward[state] / time[state]
     return best
 
 
@@ -193,6 +214,8 @@ def _shrink(meets: Floats, kept: Ints, product: Floats, storage: Floats) -> None
     """Write meets[kept][:, kept] + product over the start of the storage that `meets` views."""
     size = len(kept)
     for row in range(size):
-        source, added, out = meets[kept[row]], product[row], storage[row * size :]
+        source = meets[kept[row]]
+        added = product[row]
+        out = storage[row * size :]
         for column in range(size):
             out[column] = source[np.uint64(kept[column])] + added[column]

@@ -57,8 +57,12 @@ def backward_pass(
     no_row = np.empty(0)
     rows = [no_row] * size  # By state, for as long as a predecessor needs its law.
     readers = predecessor_counts(graph)
-    index, law_error, law = np.empty(size), np.zeros(size), np.empty((size + 1, 3))
-    kept, spans, stored = room_for_laws(whole), np.zeros((size, 2), np.int64), 0
+    index = np.empty(size)
+    law_error = np.zeros(size)
+    law = np.empty((size + 1, 3))
+    kept = room_for_laws(whole)
+    spans = np.zeros((size, 2), np.int64)
+    stored = 0
 
     for column, state in enumerate(order):
         leaving = 1 - discount * chance_of_staying(graph, state)
@@ -77,7 +81,8 @@ def backward_pass(
         length = _list_atoms(solved, masses, place, column + 1 if whole[state] else place + 1, law)
         kept = with_room(kept, stored, stored + length)
         length, law_error[state] = keep_law(law[:length], coarse[state], kept[stored:])
-        spans[state, 0], spans[state, 1] = stored, stored + length
+        spans[state, 0] = stored
+        spans[state, 1] = stored + length
         stored += length
     return index, spans, kept[:stored], law_error, np.zeros(size)
 
@@ -96,7 +101,9 @@ def _insert_index(solved: _Solved, masses: Floats, reward: float, slope: float) 
     """
     column = len(masses) - 1
     mass = masses[column]
-    excess, moment, place = 0.0, mass * slope, 0
+    excess = 0.0
+    moment = mass * slope
+    place = 0
     while place < column and pools(solved.value[place], reward, mass, excess):
         other = np.uint64(solved.column[place])
         excess += masses[other] * (solved.value[place] - reward)
@@ -109,7 +116,8 @@ def _insert_index(solved: _Solved, masses: Floats, reward: float, slope: float) 
         solved.column[at] = solved.column[at - 1]
         solved.value[at], solved.slope[at] = solved.value[at - 1], solved.slope[at - 1]
     solved.column[place] = column
-    solved.value[place], solved.slope[place] = reward + excess / mass, moment / mass
+    solved.value[place] = reward + excess / mass
+    solved.slope[place] = moment / mass
     return place
 
 

@@ -53,12 +53,14 @@ class Scan(NamedTuple):
 
 
 def new_sweep(arms: Arms, negligible: float = NEGLIGIBLE) -> Scan:
-    lengths, slots = arms.spans[:, 1] - arms.spans[:, 0], slot_sizes(arms.layout).tolist()
+    lengths = arms.spans[:, 1] - arms.spans[:, 0]
+    slots = slot_sizes(arms.layout).tolist()
     longest = [
         slot or lengths[start : start + size].max()
         for slot, (start, size) in zip(slots, arms.layout[:, [START, SIZE]].tolist(), strict=True)
     ]
-    count, pair = len(longest), (2, max(longest) + 1)
+    count = len(longest)
+    pair = (2, max(longest) + 1)
     remembers = count > 2 and not any(slots)
     return Scan(
         np.empty(count),
@@ -111,7 +113,9 @@ def sweep(arms: Arms, work: Scan, skip: int) -> np.int64:
 
     If no arm is skipped, go on for as long as the product matters with any one factor removed.
     """
-    steps, leaves, tree = work.steps, work.leaves, work.tree
+    steps = work.steps
+    leaves = work.leaves
+    tree = work.tree
     size = 0
     for arm in range(len(arms.layout)):
         if arm != skip and level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
@@ -124,37 +128,51 @@ def sweep(arms: Arms, work: Scan, skip: int) -> np.int64:
     for leaf in range(width):
         tree[_WINNERS, width + leaf] = 0.0
         if leaf < size:
-            arm, atom = leaves[_ARM, leaf], leaves[_CURSOR, leaf]
+            arm = leaves[_ARM, leaf]
+            atom = leaves[_CURSOR, leaf]
             tree[_WINNERS, width + leaf] = _ticket(level_of(arms, arm, atom), leaf, mask)
             tree[_UPCOMING, leaf] = _ticket(level_of(arms, arm, atom + 1), leaf, mask)
             tree[_FACTORS, leaf] = 1.0
     for node in range(width - 1, 0, -1):
-        left, right = tree[_WINNERS, 2 * node], tree[_WINNERS, 2 * node + 1]
-        tree[_WINNERS, node], tree[_LOSERS, node] = max(left, right), min(left, right)
+        left = tree[_WINNERS, 2 * node]
+        right = tree[_WINNERS, 2 * node + 1]
+        tree[_WINNERS, node] = max(left, right)
+        tree[_LOSERS, node] = min(left, right)
 
     one = np.uint64(1)
-    count, product, smallest, ticket = np.uint64(0), 1.0, 1.0, tree[_WINNERS, 1]
+    count = np.uint64(0)
+    product = 1.0
+    smallest = 1.0
+    ticket = tree[_WINNERS, 1]
     while ticket > 0 and product > work.negligible * smallest:
         first = np.uint64(bits_of(ticket) & mask)
-        ticket, parent = tree[_UPCOMING, first], (np.uint64(width) + first) >> one
+        ticket = tree[_UPCOMING, first]
+        parent = (np.uint64(width) + first) >> one
         while parent:
             waiting = tree[_LOSERS, parent]
-            tree[_LOSERS, parent], ticket = min(waiting, ticket), max(waiting, ticket)
+            tree[_LOSERS, parent] = min(waiting, ticket)
+            ticket = max(waiting, ticket)
             parent >>= one
 
-        owner, at = leaves[_ARM, first], leaves[_CURSOR, first]
+        owner = leaves[_ARM, first]
+        at = leaves[_CURSOR, first]
         leaves[_CURSOR, first] = at + 1
         tree[_UPCOMING, first] = _ticket(level_of(arms, owner, at + 2), np.int64(first), mask)
-        before, factor = tree[_FACTORS, first], max(arms.atoms[np.uint64(at), BELOW], ALMOST_ZERO)
+        before = tree[_FACTORS, first]
+        factor = max(arms.atoms[np.uint64(at), BELOW], ALMOST_ZERO)
         tree[_FACTORS, first] = factor
         product *= factor / before
         if skip == NOBODY:
             smallest = min(smallest, factor)
-        steps[count, LEVEL], steps[count, PRODUCT] = level_of(arms, owner, at), product
+        steps[count, LEVEL] = level_of(arms, owner, at)
+        steps[count, PRODUCT] = product
         steps[count, OWNER], steps[count, RISE] = owner, arms.atoms[np.uint64(at), SLOPE]
-        steps[count, BEFORE], steps[count, FACTOR] = before, factor
+        steps[count, BEFORE] = before
+        steps[count, FACTOR] = factor
         count += one
-    steps[count, LEVEL], steps[count, AREA], steps[count, OWNER] = 0.0, 0.0, np.nan
+    steps[count, LEVEL] = 0.0
+    steps[count, AREA] = 0.0
+    steps[count, OWNER] = np.nan
     return np.int64(count) + 1
 
 
@@ -168,8 +186,10 @@ def all_excesses(steps: Floats, totals: Floats) -> None:
         totals[arm, 0] = totals[arm, 1] = 0.0
     area = below = 0.0
     for step in steps[:-1][::-1]:
-        area, below = area + step[PRODUCT] * (step[LEVEL] - below), step[LEVEL]
-        owner, fall = np.uint64(np.int64(step[OWNER])), step[BEFORE] - step[FACTOR]
+        area = area + step[PRODUCT] * (step[LEVEL] - below)
+        below = step[LEVEL]
+        owner = np.uint64(np.int64(step[OWNER]))
+        fall = step[BEFORE] - step[FACTOR]
         share = fall / (step[BEFORE] * step[FACTOR])
         totals[owner, 0] += share * area
         totals[owner, 1] += share * step[BEFORE] * step[PRODUCT] * step[RISE]
@@ -180,7 +200,9 @@ def leave_out(steps: Floats, arm: int) -> None:
     """Fill in the law of Y without `arm`, unless it is there already."""
     if steps[-1, OWNER] == arm:
         return
-    steps[-1, OWNER], factor, area = arm, 1.0, 0.0
+    steps[-1, OWNER] = arm
+    factor = 1.0
+    area = 0.0
     for step in range(len(steps) - 1):
         factor = steps[step, FACTOR] if steps[step, OWNER] == arm else factor
         steps[step, CDF] = steps[step, PRODUCT] / factor
@@ -202,7 +224,8 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
         while steps[step, LEVEL] >= level:
             cdf = steps[step, CDF]
             step += 1
-        mass, above = above - arms.atoms[atom, BELOW], arms.atoms[atom, BELOW]
+        mass = above - arms.atoms[atom, BELOW]
+        above = arms.atoms[atom, BELOW]
         total += mass * (steps[step, AREA] + cdf * (level - steps[step, LEVEL]))
         slope += mass * cdf * arms.atoms[atom, SLOPE]
     return total, slope
@@ -211,7 +234,9 @@ def excess(arms: Arms, arm: int, steps: Floats) -> tuple[float, float]:
 @inline_subroutine
 def expected_maximum(arms: Arms, work: Scan, skip: int) -> float:
     """Return E[Y] over all arms but `skip`."""
-    count, one, other = 0, -1, -1
+    count = 0
+    one = -1
+    other = -1
     for arm in range(len(arms.layout)):
         if arm != skip and level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
             count, one, other = count + 1, arm, one
@@ -221,10 +246,12 @@ def expected_maximum(arms: Arms, work: Scan, skip: int) -> float:
     if np.isnan(total) and count == 2:
         total = _maximum_of_two(arms, work, one, other)
     elif np.isnan(total):
-        total, above = 0.0, 1.0
+        total = 0.0
+        above = 1.0
         for step in range(sweep(arms, work, skip) - 1):
             product = work.steps[step, PRODUCT]
-            total, above = total + (above - product) * work.steps[step, LEVEL], product
+            total = total + (above - product) * work.steps[step, LEVEL]
+            above = product
     if row >= 0:
         work.memo[row, 0] = np.float64(total).view(np.uint64)
     return total
@@ -238,7 +265,8 @@ def _recall(arms: Arms, memo: np.ndarray, skip: int) -> tuple[np.int64, float]:
     the bits of E[Y] and then a 128-bit digest of the laws. If the row is for other laws, it is
     taken over for these.
     """
-    one, other = np.uint64(1), np.uint64(2)
+    one = np.uint64(1)
+    other = np.uint64(2)
     for arm in range(len(arms.layout)):
         first = arms.layout[arm, FIRST]
         if arm != skip and first != arms.layout[arm, LAST]:
@@ -249,7 +277,8 @@ def _recall(arms: Arms, memo: np.ndarray, skip: int) -> tuple[np.int64, float]:
     total = np.uint64(memo[row, 0]).view(np.float64)
     is_known = memo[row, 1] == one and memo[row, 2] == other
     memo[row, 0] = ~np.uint64(0)  # NaN, until the caller fills it in, which Ctrl-C may prevent.
-    memo[row, 1], memo[row, 2] = one, other
+    memo[row, 1] = one
+    memo[row, 2] = other
     return row, total if is_known else np.nan
 
 
@@ -263,8 +292,11 @@ def _stirred(bits: np.uint64, odd_factor: np.uint64) -> np.uint64:
 @inline_subroutine
 def _positive_mean(arms: Arms, arm: int) -> float:
     """Return E[max(0, Z)] for one arm."""
-    atoms, scale, shift = arms.atoms, arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
-    total, above = 0.0, 1.0
+    atoms = arms.atoms
+    scale = arms.affine[arm, SCALE]
+    shift = arms.affine[arm, SHIFT]
+    total = 0.0
+    above = 1.0
     for atom in range(np.uint64(arms.layout[arm, FIRST]), np.uint64(arms.layout[arm, LAST])):
         total += (above - atoms[atom, BELOW]) * max(scale * atoms[atom, VALUE] + shift, 0.0)
         above = atoms[atom, BELOW]
@@ -274,25 +306,32 @@ def _positive_mean(arms: Arms, arm: int) -> float:
 @inline_subroutine
 def _maximum_of_two(arms: Arms, work: Scan, one: int, other: int) -> float:
     """Return E[max(0, Z, Z′)], by a merge with no tree and no branch that depends on the data."""
-    keys, chances = work.keys, work.chances
+    keys = work.keys
+    chances = work.chances
     stop = _list_atoms(arms, one, keys[0], chances[0])
     other_stop = _list_atoms(arms, other, keys[1], chances[1])
     i = j = np.uint64(0)
-    total, above = 0.0, 1.0
+    total = 0.0
+    above = 1.0
     while i < stop and j < other_stop:
-        key, other_key = keys[0, i], keys[1, j]
+        key = keys[0, i]
+        other_key = keys[1, j]
         from_other = is_less(key, other_key)
-        i, j = i + (from_other ^ np.uint64(1)), j + from_other
+        i = i + (from_other ^ np.uint64(1))
+        j = j + from_other
         level = max(np.int64(key).view(np.float64), np.int64(other_key).view(np.float64))
         product = chances[0, i] * chances[1, j]
-        total, above = total + (above - product) * level, product
+        total = total + (above - product) * level
+        above = product
     return total
 
 
 @inline_subroutine
 def _list_atoms(arms: Arms, arm: int, keys: Ints, chances: Floats) -> np.uint64:
     """Fill in an arm's rows of `Scan.keys` and `Scan.chances`; return how many atoms it has."""
-    first, scale, shift = arms.layout[arm, FIRST], arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+    first = arms.layout[arm, FIRST]
+    scale = arms.affine[arm, SCALE]
+    shift = arms.affine[arm, SHIFT]
     law = arms.atoms[first : arms.layout[arm, LAST]]
     chances[0] = 1.0
     for atom in range(len(law)):

@@ -16,10 +16,19 @@ from vim_env.base.subroutines import inline_subroutine, subroutine
 
 # Rows of `Starts.atoms`. A column is an atom; F⁻ and F are its arm's chances of a lower atom, and
 # of this one or a lower.
-_VALUE, _RISE = 0, 1  # Its value in the table, and that value's derivative in s.
-_FACTOR, _RATIO = 2, 3  # F⁻, and F⁻ / F.
-_SHARE, _SLOPE_SHARE = 4, 5  # 1 / F⁻ − 1 / F, and F times that.
-_LEVEL, _PRODUCT, _AREA = 6, 7, 8  # Work space: as in `maxima`, and the integral of _PRODUCT.
+# Its value in the table, and that value's derivative in s.
+_VALUE = 0
+_RISE = 1
+# F⁻, and F⁻ / F.
+_FACTOR = 2
+_RATIO = 3
+# 1 / F⁻ − 1 / F, and F times that.
+_SHARE = 4
+_SLOPE_SHARE = 5
+# Work space: as in `maxima`, and the integral of _PRODUCT.
+_LEVEL = 6
+_PRODUCT = 7
+_AREA = 8
 # Rows of `Starts.merged`, work space: each atom's sort key, and the atoms from the highest down.
 _KEY, _ORDER = range(2)
 
@@ -57,7 +66,10 @@ def start_excesses(arms: Arms, starts: Starts, wanted: Bools, totals: Floats) ->
     offsets, atoms, merged = starts
     if not len(offsets):
         return False
-    count, one, two, three = 0, -1, -1, -1
+    count = 0
+    one = -1
+    two = -1
+    three = -1
     for arm in range(len(totals)):
         totals[arm, 0] = totals[arm, 1] = 0.0
         if level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
@@ -68,7 +80,8 @@ def start_excesses(arms: Arms, starts: Starts, wanted: Bools, totals: Floats) ->
     mask = 3 if count == 3 else count - 1  # Levels that `maxima.sweep` cannot tell apart tie here.
     for arm in (one, two, three):
         if arm >= 0:
-            scale, shift = arms.affine[arm, SCALE], arms.affine[arm, SHIFT]
+            scale = arms.affine[arm, SCALE]
+            shift = arms.affine[arm, SHIFT]
             for atom in range(np.uint64(offsets[arm]), np.uint64(offsets[arm + 1] - 1)):
                 atoms[_LEVEL, atom] = level = max(0.0, scale * atoms[_VALUE, atom] + shift)
                 merged[_KEY, atom] = bits_of(level) & ~mask
@@ -83,16 +96,20 @@ def start_excesses(arms: Arms, starts: Starts, wanted: Bools, totals: Floats) ->
     area = below = 0.0
     for step in range(size - 1, -1, -1):
         at = np.uint64(merged[_ORDER, np.uint64(step)])
-        area, below = area + atoms[_PRODUCT, at] * (atoms[_LEVEL, at] - below), atoms[_LEVEL, at]
+        area = area + atoms[_PRODUCT, at] * (atoms[_LEVEL, at] - below)
+        below = atoms[_LEVEL, at]
         atoms[_AREA, at] = area
     for place in range(count):
-        arm, total, slope = (one, two, three)[place], 0.0, 0.0
+        arm = (one, two, three)[place]
+        total = 0.0
+        slope = 0.0
         if wanted[arm]:
             for column in range(stops[place] - 1, firsts[place] - 1, -1):
                 at = np.uint64(column)
                 total += atoms[_SHARE, at] * atoms[_AREA, at]
                 slope += atoms[_SLOPE_SHARE, at] * atoms[_PRODUCT, at] * atoms[_RISE, at]
-            totals[arm, 0], totals[arm, 1] = total, slope
+            totals[arm, 0] = total
+            totals[arm, 1] = slope
     return True
 
 
@@ -104,7 +121,9 @@ def _merge(
 
     The earlier list wins a tie. No branch depends on the data, as none could be predicted.
     """
-    i, j, k = np.uint64(firsts[0]), np.uint64(firsts[1]), np.uint64(firsts[2])
+    i = np.uint64(firsts[0])
+    j = np.uint64(firsts[1])
+    k = np.uint64(firsts[2])
     size = zero = np.uint64(0)
     product = smallest = 1.0
     while product > NEGLIGIBLE * smallest:
@@ -115,11 +134,17 @@ def _merge(
             break
         ab = is_less(a, b) if count > 1 else zero
         ac, bc = (is_less(a, c), is_less(b, c)) if count > 2 else (zero, zero)
-        from_i, from_j, from_k = (ab | ac) ^ np.uint64(1), ab & ~bc, ac & bc
+        from_i = (ab | ac) ^ np.uint64(1)
+        from_j = ab & ~bc
+        from_k = ac & bc
         at = min(_if_taken(i, from_i), _if_taken(j, from_j), _if_taken(k, from_k))
-        i, j, k = i + from_i, j + from_j, k + from_k
-        product, smallest = product * atoms[_RATIO, at], min(smallest, atoms[_FACTOR, at])
-        atoms[_PRODUCT, at], merged[_ORDER, size] = product, at
+        i = i + from_i
+        j = j + from_j
+        k = k + from_k
+        product = product * atoms[_RATIO, at]
+        smallest = min(smallest, atoms[_FACTOR, at])
+        atoms[_PRODUCT, at] = product
+        merged[_ORDER, size] = at
         size += np.uint64(1)
     return np.int64(size), (np.int64(i), np.int64(j), np.int64(k))
 

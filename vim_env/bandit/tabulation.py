@@ -97,7 +97,9 @@ class _Tabulator:
         self._arm = arm
         self._allowed = allowed
         self._taper = taper
-        self._indices, self._laws, self._start_laws = _CellList(), _CellList(), _CellList()
+        self._indices = _CellList()
+        self._laws = _CellList()
+        self._start_laws = _CellList()
         self._atoms: list[Floats] = []
         self._atom_count = self._solves = 0
         self._index_shortfall = 0.0
@@ -120,7 +122,8 @@ class _Tabulator:
                 left = right
                 on_progress((left.s - low) / (high - low))
 
-        size, atoms = self._arm.size, np.concatenate(self._atoms)
+        size = self._arm.size
+        atoms = np.concatenate(self._atoms)
         indices = self._indices.by_state(size)
         return Tabulation(
             Cells(*indices, *self._laws.by_state(size), atoms),
@@ -143,7 +146,8 @@ class _Tabulator:
         if self._arm.slope.min() < 0:
             return
         out = np.flatnonzero(lowest.laws.indices + lowest.laws.index_error <= 0)
-        index, nothing = lowest.laws.indices[out], np.zeros(len(out))
+        index = lowest.laws.indices[out]
+        nothing = np.zeros(len(out))
         self._indices.add(out, _rows(_ENDLESS, lowest.s, index, index), nothing)
         for laws in self._laws, self._start_laws:
             laws.add(out, _rows(_ENDLESS, lowest.s, nothing, nothing), nothing)
@@ -156,7 +160,8 @@ class _Tabulator:
             shares = np.full(self._arm.size, self._taper.least_share)
         else:
             shares = self._taper.shares(left.laws.indices)
-        allowed, knots = self._allowed, (left, right)
+        allowed = self._allowed
+        knots = (left, right)
         return _Unfinished(
             self._add_index_cells(knots, unfinished.indices, shares[unfinished.indices], forced),
             self._add_law_cells(
@@ -172,7 +177,8 @@ class _Tabulator:
     ) -> Ints:
         left, right = knots
         low, high = (knot.laws.atoms[knot.laws.spans[states, 0]] for knot in knots)
-        at_low, at_high = left.laws.indices[states], right.laws.indices[states]
+        at_low = left.laws.indices[states]
+        at_high = right.laws.indices[states]
         shortfall = np.maximum(left.laws.index_error[states], right.laws.index_error[states])
         may_play = np.maximum(at_low, at_high) + shortfall > 0
         gaps = may_play * index_gaps(low, high, right.s - left.s)
@@ -231,5 +237,8 @@ class _CellList:
 
 def _rows(from_s: float, to_s: float, third: np.ndarray, fourth: np.ndarray) -> Floats:
     rows = np.empty((len(third), 4))
-    rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3] = from_s, to_s, third, fourth
+    rows[:, 0] = from_s
+    rows[:, 1] = to_s
+    rows[:, 2] = third
+    rows[:, 3] = fourth
     return rows

@@ -29,7 +29,8 @@ def label(text: str, width: int = 32, lines: int = 2) -> str:
 
     Longer text loses its middle, since paths and names mostly differ at their ends.
     """
-    text, room = " ".join(text.split()), width * lines
+    text = " ".join(text.split())
+    room = width * lines
     if len(text) > room:
         head = room // 4
         text = f"{text[:head]}…{text[head + 1 - room :]}"

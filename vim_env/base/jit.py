@@ -31,7 +31,8 @@ class Deferred:
 
     def __init__(self, function: Callable[..., Any], make: Callable[[Any], Any]) -> None:
         functools.update_wrapper(cast(Any, self), function)
-        self.py_func, self._make = function, make
+        self.py_func = function
+        self._make = make
 
     @functools.cached_property
     def dispatcher(self) -> Any:

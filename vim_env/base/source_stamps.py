@@ -12,7 +12,8 @@ _IMPORT = re.compile(r"^ *(?:from|import) (\w[\w.]*)(?: import (\([^)]*\)|.*))?"
 @functools.cache
 def _source_and_imports(file: Path) -> tuple[bytes, list[Path]]:
     """Return a digest of a file, and the files of its own project that it imports."""
-    source, imported = file.read_bytes(), list[Path]()
+    source = file.read_bytes()
+    imported = list[Path]()
     package = next(each for each in file.parents if not (each / "__init__.py").exists())
     for module, names in _IMPORT.findall(source.decode()):
         if not module.startswith(("vim_", file.parts[len(package.parts)])):

@@ -19,7 +19,8 @@ from vim_env.base.arrays import Bools, Floats, Ints
 
 _DEFAULT_SUCCESSES = 4.0  # With no evidence, a rate's standard deviation is about half its mean.
 # Standard deviations of log κ around its centre. Wider ones trust a few noisy rows more.
-_MARKET_SPREAD, _GROUP_SPREAD = 1.5, 1.0
+_MARKET_SPREAD = 1.5
+_GROUP_SPREAD = 1.0
 _CONCENTRATIONS = (0.1, 1e8)  # From rates that are all near 0 or 1, to rates that never vary.
 
 
@@ -29,7 +30,9 @@ def fit_rates(
     """Return each wanted group's Beta(a, b). Successes beyond a row's trials are left out."""
     count = int(groups.max()) + 1
     tried = trials > 0
-    successes, trials, groups = np.minimum(successes, trials)[tried], trials[tried], groups[tried]
+    successes = np.minimum(successes, trials)[tried]
+    trials = trials[tried]
+    groups = groups[tried]
 
     rate = (successes.sum() + 0.5) / (trials.sum() + 1)
     default = _DEFAULT_SUCCESSES / min(rate, 1 - rate)
@@ -47,7 +50,8 @@ def fit_rates(
     shared = fitted(several, market, _MARKET_SPREAD)
     priors = []
     for group in wanted:
-        mean, own = float(means[group]), fitted(several & (groups == group), shared, _GROUP_SPREAD)
+        mean = float(means[group])
+        own = fitted(several & (groups == group), shared, _GROUP_SPREAD)
         priors.append((mean * own, (1 - mean) * own))
     return priors
 
@@ -60,11 +64,13 @@ def _concentration(
     if len(trials) < 2:
         return float(np.clip(centre, *_CONCENTRATIONS))
     present, groups, rows = np.unique(groups, return_inverse=True, return_counts=True)
-    means, failures = means[present], trials - successes
+    means = means[present]
+    failures = trials - successes
 
     def loss(log_concentration: float) -> float:
         concentration = np.exp(log_concentration)
-        a, b = concentration * means, concentration * (1 - means)
+        a = concentration * means
+        b = concentration * (1 - means)
         likelihood = special.betaln(a[groups] + successes, b[groups] + failures).sum()
         likelihood -= rows @ special.betaln(a, b)
         information = np.bincount(groups, trials * (concentration + 1) / (concentration + trials))

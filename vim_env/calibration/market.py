@@ -14,7 +14,9 @@ from vim_env.calibration.values import conversion_values
 from vim_env.model.kinds import limits
 from vim_env.model.kinds.impressions import Advertiser, lattice_size
 
-DISCOUNT, DEPTH = 0.95, 20  # Learning spans the expected 20 rounds; deeper chains are slower.
+# Learning spans the expected 20 rounds; deeper chains are slower.
+DISCOUNT = 0.95
+DEPTH = 20
 QUICK_CHAIN = limits.Size(15_000, 100_000)  # The mechanism's tables cost most per transition.
 
 
@@ -42,7 +44,8 @@ class Market:
 
 def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
     """Fit the `top` groups with most impressions. A `mean_theta` replaces the report's."""
-    groups, figures = report.groups, report.figures
+    groups = report.groups
+    figures = report.figures
     sums = {role: np.bincount(groups, figures[role]) for role in COUNTS}
     ranked = sorted(
         np.flatnonzero(sums["impressions"]).tolist(),
@@ -74,8 +77,7 @@ def fit_market(report: Report, top: int, mean_theta: float | None) -> Market:
         notes.append(
             f"Of {len(report.names):,} groups, the {len(kept):,} with most impressions became "
             f"bidders; they have {share:.0%} of all impressions."
-            + " --top keeps more."
-            * (len(kept) < len(ranked))
+            + (" --top keeps more." if len(kept) < len(ranked) else "")
         )
     if len(kept) == 1:
         notes.append("There is one bidder. Give it a count in the scenario to make like rivals.")

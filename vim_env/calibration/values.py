@@ -66,7 +66,8 @@ def _unmeasured(counts: Floats, sums: Floats) -> dict[str, Bools]:
 
 def _capped(counts: Floats, means: Floats) -> tuple[Floats, dict[str, Bools]]:
     """Keep a group that spends and hardly converts from seeming to value a conversion most."""
-    none, many = counts < 1, counts >= FEW_CONVERSIONS
+    none = counts < 1
+    many = counts >= FEW_CONVERSIONS
     highest = means[many].max() if many.any() else np.inf
     few = ~none & (means > highest)
     means = np.minimum(means, highest)

@@ -38,7 +38,8 @@ class _Turns(parallel_to_aec_wrapper):
     def __init__(self, auction: AuctionEnv) -> None:
         super().__init__(auction)
         self.scenario = auction.scenario
-        self.truthful_action, self.encode_report = auction.truthful_action, auction.encode_report
+        self.truthful_action = auction.truthful_action
+        self.encode_report = auction.encode_report
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Turns, (self.env,)

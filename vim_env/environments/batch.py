@@ -86,7 +86,8 @@ class AuctionBatch:
         reads_memory = any(rival.traits.reads_memory for rival in self._rivals.values())
         known = examine(built) if reads_memory else KnownBehaviour()
         self.simulator = Simulator(scenario, built, monitoring, wanted, known)
-        self._rows, self._keys = np.arange(self.size), EpisodeKeys(self.size)
+        self._rows = np.arange(self.size)
+        self._keys = EpisodeKeys(self.size)
         self._episodes: Episodes | None = None
         self._ahead: dict[int, Episodes] = {}
         self._rival_states: dict[int, Floats32] = {}
@@ -113,7 +114,8 @@ class AuctionBatch:
 
     def limit_steps(self, max_cycles: int | None) -> None:
         """Set `max_cycles`, and warn if it is so low that it changes the game."""
-        scenario, discount = self.scenario, self.scenario.discount
+        scenario = self.scenario
+        discount = self.scenario.discount
         enough = 1 + (scenario.rounds or 1 + int(math.log(_NEGLIGIBLE_TAIL) / math.log(discount)))
         if max_cycles is None:
             max_cycles = enough if self.horizon == "fixed" else None
@@ -190,7 +192,8 @@ class AuctionBatch:
 
         Call it once for each step: it moves on the rivals' states and the seats' histories.
         """
-        episodes, everyones = self.episodes, actions
+        episodes = self.episodes
+        everyones = actions
         if self._rivals:
             moves = [self._rival_move(bidder) for bidder in self._rivals]
             everyones = np.concatenate([actions, *(move for move, _ in moves)], axis=1)
@@ -245,7 +248,8 @@ class AuctionBatch:
         """A history needs no clearing: a first report starts it afresh."""
         states = {at: rival.start(episodes.size) for at, rival in self._rivals.items()}
         if rows is None:
-            self._episodes, self._rival_states = episodes, states
+            self._episodes = episodes
+            self._rival_states = states
             return
         self.episodes.put(rows, episodes)
         for bidder, state in states.items():

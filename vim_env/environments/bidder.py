@@ -74,8 +74,10 @@ class BidderEnv(gymnasium.Env, BatchView):
             scenario, mechanism, 1, seats=[bidder], rivals=rivals,
             all_payments=render_mode is not None, **rules,
         )  # fmt: skip
-        self._auction, self._bidder = SingleAuction(self._batch, render_mode), int(bidder)
-        self.scenario, self.render_mode = self._batch.scenario, render_mode
+        self._auction = SingleAuction(self._batch, render_mode)
+        self._bidder = int(bidder)
+        self.scenario = self._batch.scenario
+        self.render_mode = render_mode
         self.observation_space = observation_space(self._batch.observation_size)
         self.action_space = report_space()
 
@@ -90,7 +92,8 @@ class BidderEnv(gymnasium.Env, BatchView):
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Play the bidder's report. The info holds `won`, `share` and `payment`."""
         self._auction.require_running()
-        bidder, batch = self._bidder, self._batch
+        bidder = self._bidder
+        batch = self._batch
         checked = require_actions(action, (2,), f"bidder_{bidder}")
         seen, rewards, terminated, truncated = self._auction.step(checked[None, None])
         info: dict[str, Any] = {
@@ -158,9 +161,11 @@ class BidderVectorEnv(VectorEnv, BatchView):
         for name in rules:
             require_choice("An argument of the environment", name, RULE_OPTIONS)
         self._batch = AuctionBatch(scenario, mechanism, num_envs, seats=[bidder], **rules)
-        self._bidder, self._ended = int(bidder), np.empty(0, np.int64)
+        self._bidder = int(bidder)
+        self._ended = np.empty(0, np.int64)
         self._members = Members(self, num_envs, self._batch)
-        self.num_envs, self.scenario = num_envs, self._batch.scenario
+        self.num_envs = num_envs
+        self.scenario = self._batch.scenario
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.single_observation_space = observation_space(self._batch.observation_size)
@@ -191,16 +196,21 @@ class BidderVectorEnv(VectorEnv, BatchView):
 
     def step(self, actions: Any) -> tuple[Any, ...]:
         """Play one report, (num_envs, 2), in each auction."""
-        batch, owner, waiting = self._batch, f"bidder_{self._bidder}", self._ended
+        batch = self._batch
+        owner = f"bidder_{self._bidder}"
+        waiting = self._ended
         if len(waiting) and self.autoreset_mode == AutoresetMode.DISABLED:
             raise InputError(
                 f"The episode of environment {waiting[0]} has ended, and autoreset is disabled; "
                 "call reset(options={'reset_mask': terminated | truncated}) first."
             )
         step = batch.step(require_actions(actions, (self.num_envs, 2), owner)[:, None])
-        rewards, infos = step.rewards[:, self._bidder].copy(), {}
+        rewards = step.rewards[:, self._bidder].copy()
+        infos = {}
         if self.autoreset_mode != AutoresetMode.SAME_STEP:
-            rewards[waiting], step.terminated[waiting], step.truncated[waiting] = 0, 0, 0
+            rewards[waiting] = 0
+            step.terminated[waiting] = 0
+            step.truncated[waiting] = 0
             batch.restart(waiting)
             self._ended = np.flatnonzero(step.terminated | step.truncated)
         elif (ended := step.terminated | step.truncated).any():

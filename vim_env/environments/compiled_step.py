@@ -30,7 +30,8 @@ from vim_env.model.curves import LINEAR
 from vim_env.model.priors import Uniform, uniform_inverse_hazard
 
 _settle = one_curve.settle_rounds.compiled
-_terms, _rents = virtual_index.write_terms.compiled, rent.contributions_and_rents.compiled
+_terms = virtual_index.write_terms.compiled
+_rents = rent.contributions_and_rents.compiled
 
 _GOES_ON, _ENDS, _NOT_PLAYED = range(3)  # What `_play` returns.
 
@@ -68,9 +69,12 @@ class CompiledStep:
         )
 
     def __init__(self, batch: AuctionBatch) -> None:
-        scenario, simulator, tables = batch.scenario, batch.simulator, batch.scenario.tables
+        scenario = batch.scenario
+        simulator = batch.simulator
+        tables = batch.scenario.tables
         solver = simulator.mechanism.solver  # type: ignore[attr-defined]
-        self._simulator, self._seats = simulator, batch.seats
+        self._simulator = simulator
+        self._seats = batch.seats
         self._entry: Any = None
         self._opening_entry: Any = None
         self._opening = _opening_constants(batch)
@@ -89,7 +93,8 @@ class CompiledStep:
 
     def __deepcopy__(self, _: object) -> "CompiledStep":
         twin = copy.copy(self)  # The constants are shared.
-        twin._held, twin._rewards = (None, None), self._rewards.copy()
+        twin._held = (None, None)
+        twin._rewards = self._rewards.copy()
         return twin
 
     def play(self, episodes: Episodes, actions: Floats32) -> tuple[Floats32, Floats, bool] | None:
@@ -103,7 +108,8 @@ class CompiledStep:
             self._held = episodes, _bundle((*episodes, self._rewards))
             if not episodes.step.item():
                 self._open(episodes, actions)
-        seen, rewards = np.empty(self._shape, np.float32), self._rewards
+        seen = np.empty(self._shape, np.float32)
+        rewards = self._rewards
         arguments = self._constants, self._held[1], actions, seen
         if self._entry is None:
             self._entry = code_for(_play, arguments)
@@ -124,7 +130,8 @@ class CompiledStep:
 
 def _opening_constants(batch: AuctionBatch) -> Any:
     """Return what `_open` reads, or None where it does not apply. Tables of rents are not read."""
-    scenario, mechanism = batch.scenario, batch.simulator.mechanism
+    scenario = batch.scenario
+    mechanism = batch.simulator.mechanism
     uniform = all(type(bidder.prior) is Uniform for bidder, _ in scenario.kinds)
     if not (uniform and isinstance(mechanism, VirtualIndex)):
         return None
@@ -151,7 +158,8 @@ def _open(constants: Any, changing: Any, actions: Floats32) -> None:
     hazard_term = uniform_inverse_hazard(theta, high).reshape(1, -1, 1)  # A′ is 1.
     terms = np.zeros_like(e.terms)
     _terms(theta.reshape(hazard_term.shape), hazard_term, multiplicative, terms)
-    contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
+    contributions = np.zeros(theta.shape)
+    rents = np.zeros(theta.shape)
     _rents(packed, plain, (theta, theta, terms), wanted, tolerance, space, (contributions, rents))
     for i in range(len(low)):
         e.owed[0, i] = entry_fee(contributions[0, i], terms[0, i, ALPHA], rents[0, i])
@@ -166,15 +174,20 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> i
     seats, wanted, monitoring, discount = settings
     _, low, high, _, _ = scales
     reportable, true_experience, true_public = by_state
-    e, rewards = Episodes(*changing.parts[:-1]), changing.parts[-1]
+    e = Episodes(*changing.parts[:-1])
+    rewards = changing.parts[-1]
 
-    theta, experience, public = e.theta.copy(), e.state.copy(), e.state.copy()
+    theta = e.theta.copy()
+    experience = e.state.copy()
+    public = e.state.copy()
     for bidder, state in enumerate(e.state[0]):
         experience[0, bidder], public[0, bidder] = true_experience[state], true_public[state]
     reported = experience.copy() if monitoring else experience
     write_reports(low, high, reportable, e.state, seats, actions, theta, reported)
 
-    winner, payments, flag = np.full(1, -1), np.zeros(theta.shape), np.empty(1, np.bool_)
+    winner = np.full(1, -1)
+    payments = np.zeros(theta.shape)
+    flag = np.empty(1, np.bool_)
     settlement = winner, payments, np.empty(theta.shape)
     by_index = len(winner) > 0  # A literal True would have `_settle` compiled once more.
     packed, first_state, public_start, limits = bandit
@@ -194,7 +207,9 @@ def _play(constants: Any, changing: Any, actions: Floats32, seen: Floats32) -> i
     if winner[0] == DOUBTFUL:
         return _NOT_PLAYED
 
-    shares, values, arrays = np.zeros(theta.shape), np.zeros(theta.shape), changing.parts[:-1]
+    shares = np.zeros(theta.shape)
+    values = np.zeros(theta.shape)
+    arrays = changing.parts[:-1]
     give_first_slot(winner, 1.0, shares)
     advance(chains, arrays, shares, payments, values, flag)
     for bidder in range(len(low)):

@@ -20,7 +20,9 @@ class Members:
     """`view` stands for `count` environments: those of `batch`, seat by seat, if there is one."""
 
     def __init__(self, view: Any, count: int, batch: AuctionBatch | None = None) -> None:
-        self._view, self._count, self._batch = view, count, batch
+        self._view = view
+        self._count = count
+        self._batch = batch
         self._own: dict[str, dict[int, Any]] = {}
 
     def choose(self, indices: int | Iterable[int] | None) -> list[int]:

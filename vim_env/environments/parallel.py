@@ -88,7 +88,8 @@ class AuctionEnv(ParallelEnv, BatchView):
         self._last_info: dict[str, Any] = {}
         self._seed: int | None = None
         self._np_random: np.random.Generator | None = None
-        self.scenario, self.render_mode = batch.scenario, render_mode
+        self.scenario = batch.scenario
+        self.render_mode = render_mode
         self.possible_agents = [f"bidder_{bidder}" for bidder in batch.seats]
         self.agents: list[str] = []
         self.observation_spaces = {
@@ -123,7 +124,8 @@ class AuctionEnv(ParallelEnv, BatchView):
         self._auction.reset(seed, options)
         self.agents = self.possible_agents.copy()
         if seed is not None:
-            self._seed, self._np_random = int(seed), None
+            self._seed = int(seed)
+            self._np_random = None
         # SuperSuit adds this key to an episode's last infos, resets, and then lays the reset's
         # infos over them, which would wipe out the last round's payment.
         if self._reset_infos and "terminal_observation" not in self._last_info:
@@ -136,10 +138,17 @@ class AuctionEnv(ParallelEnv, BatchView):
         """Play every agent's report; return observations, rewards, the two flags and infos."""
         self._auction.require_running()
         seen, rewards, ended, cut = self._auction.step(self._stack(actions))
-        episodes, earned = self._batch.episodes, rewards.tolist()[0]
-        shares, paid = episodes.shares.tolist()[0], episodes.paid.tolist()[0]
-        rows, bootstrap = seen[0], cut and self._batch.truncation_has_future
-        observations, by_agent, terminations, truncations, infos = {}, {}, {}, {}, {}
+        episodes = self._batch.episodes
+        earned = rewards.tolist()[0]
+        shares = episodes.shares.tolist()[0]
+        paid = episodes.paid.tolist()[0]
+        rows = seen[0]
+        bootstrap = cut and self._batch.truncation_has_future
+        observations = {}
+        by_agent = {}
+        terminations = {}
+        truncations = {}
+        infos = {}
         for at, agent in enumerate(self.possible_agents):  # One pass is much the fastest.
             observations[agent] = rows[at]
             by_agent[agent] = earned[at]
@@ -153,7 +162,8 @@ class AuctionEnv(ParallelEnv, BatchView):
                 _BOOTSTRAP: bootstrap,
             }
         if ended or cut:
-            self.agents, self._last_info = [], infos[agent]
+            self.agents = []
+            self._last_info = infos[agent]
         return observations, by_agent, terminations, truncations, infos
 
     def state(self) -> Floats32:

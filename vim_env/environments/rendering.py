@@ -28,7 +28,8 @@ class Recorder:
     """A mechanism that has no indices is shown with the reported values in their place."""
 
     def __init__(self, simulator: Simulator, mode: str) -> None:
-        self._simulator, self._mode = simulator, mode
+        self._simulator = simulator
+        self._mode = mode
         inner = (
             simulator.mechanism.inner
             if isinstance(simulator.mechanism, Guarded)
@@ -101,7 +102,8 @@ class Recorder:
     def _picture(self) -> np.ndarray:
         from vim_env.base.figures import as_pixels, label, new_figure
 
-        shown, bidders = self._rounds[-_ROUNDS_DRAWN:], self._simulator.bidders
+        shown = self._rounds[-_ROUNDS_DRAWN:]
+        bidders = self._simulator.bidders
         columns = 2 if max(map(len, self._names)) > 12 else 4
         legend_rows = -(-min(bidders, _MOST_IN_LEGEND) // columns)
         figure = new_figure(6.4, 4.4 + 0.2 * max(legend_rows - 3, 0))
@@ -110,11 +112,14 @@ class Recorder:
         scores = np.reshape([round.scores for round in shown], (-1, bidders))
         paid = np.reshape([round.paid for round in shown], (-1, bidders))
         shares = np.reshape([round.shares for round in shown], (-1, bidders))
-        scenario, width = self._simulator.scenario, 0.8 / bidders
+        scenario = self._simulator.scenario
+        width = 0.8 / bidders
         named = scenario.has_slots or ((shares > 0) & (shares < 1)).any()
         lines = []
         for bidder, name in enumerate(self._names):
-            colour, won, tier = f"C{bidder % 10}", shares[:, bidder] > 0, bidder // 10
+            colour = f"C{bidder % 10}"
+            won = shares[:, bidder] > 0
+            tier = bidder // 10
             style: dict[str, Any] = {"color": colour, "marker": _MARKERS[tier % len(_MARKERS)]}
             out = ", out" if shown and not np.isfinite(scores[:, bidder]).any() else ""
             name = label(name, width=44, lines=1) + out

@@ -22,7 +22,8 @@ class EpisodeKeys:
 
     def __init__(self, size: int) -> None:
         self._roots = np.zeros(size, np.uint64)
-        self._lanes, self._serials = np.arange(size), np.zeros(size, np.int64)
+        self._lanes = np.arange(size)
+        self._serials = np.zeros(size, np.int64)
         self.is_seeded = False
         """If not, the next reset takes entropy. That is done late, so that copies differ."""
 
@@ -37,10 +38,13 @@ class EpisodeKeys:
             given = [row for row in rows if seed[row] is not None]
             roots = [streams.root_key(seed[row]) for row in given]
             self.seed(None, rows)
-            self._roots[given], self._lanes[given], self._serials[given] = roots, 0, 0
+            self._roots[given] = roots
+            self._lanes[given] = 0
+            self._serials[given] = 0
         elif seed is not None or not self.is_seeded:
             self._roots[rows] = streams.root_key(seed)  # type: ignore[arg-type]
-            self._lanes[rows], self._serials[rows] = rows, 0
+            self._lanes[rows] = rows
+            self._serials[rows] = 0
             self.is_seeded = True
 
     def next(self, rows: Ints) -> Keys:

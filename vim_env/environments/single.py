@@ -35,22 +35,26 @@ class SingleAuction:
 
     def step(self, actions: Floats32) -> tuple[Floats32, Floats, bool, bool]:
         """Return the observations, (1, seats, size), the rewards, (1, k), and the two flags."""
-        batch, episodes = self.batch, self.batch.episodes
+        batch = self.batch
+        episodes = self.batch.episodes
         if self._compiled and (played := self._compiled.play(episodes, actions)):
             seen, rewards, self._over = played
             if batch.max_cycles is None:
                 return seen, rewards, self._over, False
             step = batch.conclude(episodes, rewards)
         else:
-            reports, recorder = batch.submit(actions), self._recorder
+            reports = batch.submit(actions)
+            recorder = self._recorder
             scores = recorder.scores(episodes, reports) if recorder else None
-            step, seen = batch.play(episodes, reports), batch.observe()
+            step = batch.play(episodes, reports)
+            seen = batch.observe()
             if recorder:
                 recorder.record(episodes, scores)
             self._steps += 1
             if self._steps == _STEPS_BEFORE_COMPILING and not recorder and CompiledStep.fits(batch):
                 self._compiled = CompiledStep(batch)
-        terminated, truncated = step.terminated.item(), step.truncated.item()
+        terminated = step.terminated.item()
+        truncated = step.truncated.item()
         self._over = terminated or truncated
         return seen, step.rewards, terminated, truncated
 

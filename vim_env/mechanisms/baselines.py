@@ -79,13 +79,15 @@ class Myerson(_Ranked):
     def allocate(self, round: Round) -> tuple[Allocation, Floats]:
         scenario = self.scenario
         states = scenario.states(round.experience, round.public)
-        slope, intercept = scenario.tables.slope[states], scenario.tables.intercept[states]
+        slope = scenario.tables.slope[states]
+        intercept = scenario.tables.intercept[states]
         theta = scenario.within_priors(round.theta)
         with np.errstate(all="ignore"):
             scaled = scenario.by_kind(Bidder.virtual_type_value, theta, round.public) * slope
             virtual = np.nan_to_num(np.where(slope == 0, 0.0, scaled), nan=-np.inf) + intercept
         slots = scenario.slots[: len(scenario.bidders)]
-        shares, payments = gsp(virtual, slots)[0], np.zeros(slope.shape)
+        shares = gsp(virtual, slots)[0]
+        payments = np.zeros(slope.shape)
         falling = np.pad(-np.sort(-virtual.clip(0), axis=1), ((0, 0), (0, 1)))
         for place, step in enumerate(slots - np.append(slots[1:], 0.0)):
             with np.errstate(all="ignore"):
@@ -107,7 +109,8 @@ class Myerson(_Ranked):
         return type_value
 
     def _read_backwards(self, bidder: Bidder, curve: int, needed: Floats) -> Floats:
-        line, highest = self._lines[bidder, curve], self._highest_so_far[bidder, curve]
+        line = self._lines[bidder, curve]
+        highest = self._highest_so_far[bidder, curve]
         after = np.searchsorted(highest, needed).clip(1, len(highest) - 1)
         run = np.maximum(line.virtual[after] - line.virtual[after - 1], 1e-300)
         with np.errstate(over="ignore"):

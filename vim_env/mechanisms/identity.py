@@ -69,7 +69,8 @@ class Identity:
     def noting_data(self) -> Iterator[None]:
         """Add to `data` the files that a user's mechanism reads in this block and thread."""
         _install_hook()
-        outer, _WATCH.notes = getattr(_WATCH, "notes", None), (self.data, set())
+        outer = getattr(_WATCH, "notes", None)
+        _WATCH.notes = (self.data, set())
         try:
             yield
         finally:
@@ -98,7 +99,8 @@ def _note_open(event: str, arguments: tuple[Any, ...]) -> None:
         return
     if not isinstance(arguments[0], str | bytes | os.PathLike):
         return
-    (data, written), path = notes, os.fsdecode(arguments[0])
+    (data, written) = notes
+    path = os.fsdecode(arguments[0])
     if path.endswith(_NOT_DATA) or path.startswith(_SYSTEM_FOLDERS) or not _mechanism_is_running():
         return
     if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):  # A log, or a cache.

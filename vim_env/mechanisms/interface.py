@@ -29,7 +29,9 @@ class RandomStream:
     """A mechanism's randomness. An episode's truthful twin gets the same draws at each step."""
 
     def __init__(self, keys: Keys, steps: Ints, uses: InputsUsed | None = None) -> None:
-        self._keys, self._steps, self.uses = keys, steps, uses or InputsUsed()
+        self._keys = keys
+        self._steps = steps
+        self.uses = uses or InputsUsed()
         self.drawn = 0
 
     def uniform(self, count: int | None = None) -> Floats:
@@ -53,7 +55,9 @@ class RandomStream:
     def take(self, rows: Ints, uses: InputsUsed) -> "RandomStream":
         """Return a stream with the draws that these rows have yet to get."""
         stream = copy.copy(self)
-        stream._keys, stream._steps, stream.uses = self._keys[rows], self._steps[rows], uses
+        stream._keys = self._keys[rows]
+        stream._steps = self._steps[rows]
+        stream.uses = uses
         return stream
 
 

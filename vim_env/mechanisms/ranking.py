@@ -106,7 +106,8 @@ def second_price(bids: ArrayLike, reserve: ArrayLike = 0.0, draw: ArrayLike = 0.
         (1, 0.6)
     """
     rows = as_rows("bids", bids)
-    reserves, draws = spread("reserve", reserve, rows.shape), spread("draw", draw, rows.shape[:1])
+    reserves = spread("reserve", reserve, rows.shape)
+    draws = spread("draw", draw, rows.shape[:1])
     winners, payments = _second_price_of_rows(rows, reserves, draws)
     return (winners, payments) if np.ndim(bids) == 2 else (int(winners[0]), float(payments.sum()))
 
@@ -152,11 +153,13 @@ def require_number(number: float) -> None:
 
 @kernel
 def _highest(scores: Floats, draw: float) -> int:
-    best, tied = 0, 0
+    best = 0
+    tied = 0
     for bidder in range(len(scores)):
         require_number(scores[bidder])
         if scores[bidder] > scores[best]:
-            best, tied = bidder, 1
+            best = bidder
+            tied = 1
         elif scores[bidder] == scores[best]:
             tied += 1
     passed_over = min(int(draw * tied), tied - 1)
@@ -224,7 +227,8 @@ def _best_rival_of_rows(scores: Floats, bidders: Ints, floors: Floats) -> Floats
 
 @allocating_kernel
 def _second_price_of_rows(bids: Floats, reserves: Floats, draws: Floats) -> tuple[Ints, Floats]:
-    winners, payments = np.empty(len(bids), np.int64), np.zeros(bids.shape)
+    winners = np.empty(len(bids), np.int64)
+    payments = np.zeros(bids.shape)
     for row in range(len(bids)):
         top = _highest(bids[row], draws[row])
         winners[row], payments[row, top] = _sale(bids[row], top, reserves[row, top])
@@ -266,7 +270,8 @@ def _compiled_second_price(
         return _sale(row, _highest(row, draw), float(reserve))
 
     def own_reserves(bids: Any, reserve: Any = 0.0, draw: Any = 0.0) -> Any:
-        row, reserves = as_row(bids), as_row(reserve)
+        row = as_row(bids)
+        reserves = as_row(reserve)
         if len(reserves) != len(row) and len(reserves) != 1:
             raise InputError("reserve must be a number, or one for each bidder")
         top = _highest(row, draw)

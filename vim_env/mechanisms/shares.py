@@ -96,7 +96,8 @@ def misfit(shares: Floats, slots: Floats) -> str | None:
 def _position_auction(
     bids: ArrayLike, slots: ArrayLike, reserve: ArrayLike, pays_next_bid: bool
 ) -> tuple[Floats, Floats]:
-    rows, sizes = as_rows("bids", bids), np.array(slots, dtype=np.float64)
+    rows = as_rows("bids", bids)
+    sizes = np.array(slots, dtype=np.float64)
     if sizes.ndim != 1 or not len(sizes):
         raise InputError(f"slots has shape {sizes.shape}; list their sizes, as in round.slots.")
     sold = _sell_rows(rows, sizes, spread("reserve", reserve, rows.shape[:1]), pays_next_bid)
@@ -120,9 +121,11 @@ def _first_excess(shares: Floats, slots: Floats) -> tuple[int, int]:
             if not -SHARE_ROUNDING <= share < np.inf:
                 return row, 0
             if share > 0:
-                place, count = count, count + 1
+                place = count
+                count = count + 1
                 while place and held[place - 1] < share:
-                    held[place], place = held[place - 1], place - 1
+                    held[place] = held[place - 1]
+                    place = place - 1
                 held[place] = share
         room = SHARE_ROUNDING
         for place in range(count):
@@ -148,14 +151,16 @@ def _sell(
     for bidder in range(len(bids)):
         require_number(bids[bidder])
         if bids[bidder] > 0 and bids[bidder] >= reserve:
-            place, count = count, min(count + 1, len(top))
+            place = count
+            count = min(count + 1, len(top))
             while place and bids[top[place - 1]] < bids[bidder]:
                 if place < len(top):
                     top[place] = top[place - 1]
                 place -= 1
             if place < len(top):
                 top[place] = bidder
-    displaced, slot_below = 0.0, 0.0
+    displaced = 0.0
+    slot_below = 0.0
     for place in range(min(count, len(slots)) - 1, -1, -1):
         next_bid = bids[top[place + 1]] if place + 1 < count else max(reserve, 0.0)
         displaced += (slots[place] - slot_below) * next_bid
@@ -167,7 +172,8 @@ def _sell(
 def _sell_rows(
     bids: Floats, slots: Floats, reserves: Floats, pays_next_bid: bool
 ) -> tuple[Floats, Floats]:
-    shares, payments = np.zeros(bids.shape), np.zeros(bids.shape)
+    shares = np.zeros(bids.shape)
+    payments = np.zeros(bids.shape)
     top = np.empty(len(slots) + 1, np.int64)
     for row in range(len(bids)):
         _sell(bids[row], slots, reserves[row], pays_next_bid, top, shares[row], payments[row])
@@ -176,8 +182,10 @@ def _sell_rows(
 
 def _in_compiled_rules(helper: Callable[..., Any], pays_next_bid: bool) -> None:
     def sell(bids: Any, slots: Any, reserve: Any = 0.0) -> Any:
-        row, sizes = as_row(bids), as_row(slots)
-        shares, payments = np.zeros(len(row)), np.zeros(len(row))
+        row = as_row(bids)
+        sizes = as_row(slots)
+        shares = np.zeros(len(row))
+        payments = np.zeros(len(row))
         top = np.empty(len(sizes) + 1, np.int64)
         _sell(row, sizes, float(reserve), pays_next_bid, top, shares, payments)
         return shares, payments

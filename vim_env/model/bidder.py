@@ -106,7 +106,8 @@ class Bidder:
     ) -> None:
         require_choice("form", form, FORMS)
         require_choice("moves", moves, MOVES)
-        self.multiplicative, self.every_round = form == "multiplicative", moves == "every_round"
+        self.multiplicative = form == "multiplicative"
+        self.every_round = moves == "every_round"
         if (theta_weight if self.multiplicative else c) is not None:
             unused = "theta_weight" if self.multiplicative else "c"
             raise InputError(f"{unused} has no meaning in the {form} form; remove it.")
@@ -118,10 +119,13 @@ class Bidder:
         if self.spending_keys and prior in (None, NO_TYPE):
             if curve != LINEAR:
                 raise InputError("curve has no meaning without a prior, since A is then 1.")
-            prior, curve = private_limit or NO_TYPE, CONSTANT
+            prior = private_limit or NO_TYPE
+            curve = CONSTANT
         else:
             require_one_distribution(self.spending)
-        self.prior, self.chain, self.name = as_prior(prior), chain, name
+        self.prior = as_prior(prior)
+        self.chain = chain
+        self.name = name
         self.has_type: bool = self.prior.width > 0
         self.bids_by_type = self.has_type and not self.spending.private_limit
         """Whether a report of θ changes its bid. If not, only a report of e can."""
@@ -134,7 +138,8 @@ class Bidder:
         self.curve = self.curves if self.curves_vary else self.curves[0]
         if self.multiplicative:
             cost = _table("c", 0.0 if c is None else c, publics, "public state")
-            self.slope, self.intercept = self.b, 0.0 - cost[chain.public]
+            self.slope = self.b
+            self.intercept = 0.0 - cost[chain.public]
         else:
             weight = 1.0 if theta_weight is None else theta_weight
             self.slope = _table("theta_weight", weight, publics, "public state")[chain.public]
@@ -167,7 +172,9 @@ class Bidder:
         return self.type_value(theta, public) - self.hazard_term(theta, public)
 
     # Released names for the same three.
-    worth, markdown, virtual_worth = type_value, hazard_term, virtual_type_value
+    worth = type_value
+    markdown = hazard_term
+    virtual_worth = virtual_type_value
 
     @cached_property
     def curve_of_state(self) -> Ints:
@@ -217,7 +224,8 @@ class Bidder:
     @cached_property
     def kind(self) -> str:
         """A digest that is equal for bidders whose priors, values, moves and limits are alike."""
-        moves, types = self.chain.transitions, self.grid_with_jumps(16)
+        moves = self.chain.transitions
+        types = self.grid_with_jumps(16)
         tables = [moves.indptr, moves.indices, moves.data, self.chain.private_counts]
         tables += [self.slope, self.intercept, types]
         for public in range(len(self.curves)):

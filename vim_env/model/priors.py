@@ -89,7 +89,8 @@ class Beta(Prior):
         return self.low + self.width * special.betaincinv(self.a, self.b, share)
 
     def _inverse_hazard(self, theta: Floats) -> Floats:
-        below, above = (theta - self.low) / self.width, (self.high - theta) / self.width
+        below = (theta - self.low) / self.width
+        above = (self.high - theta) / self.width
         tail = special.betainc(self.b, self.a, above)
         log_density = special.xlogy(self.a - 1, below) + special.xlogy(self.b - 1, above)
         ratio = np.exp(np.log(tail) - log_density + special.betaln(self.a, self.b))
@@ -190,14 +191,16 @@ class Histogram(Prior):
 
     def _quantile(self, share: Floats) -> Floats:
         held = np.flatnonzero(self.masses)
-        masses, starts = np.take(self.masses, held), np.take(self.edges, held)
+        masses = np.take(self.masses, held)
+        starts = np.take(self.edges, held)
         below = np.cumsum(masses) - masses
         at = np.maximum(np.searchsorted(below, share) - 1, 0)
         inside = np.minimum((share - below[at]) / masses[at], 1.0)
         return starts[at] + np.diff(self.edges)[held][at] * inside
 
     def _inverse_hazard(self, theta: Floats) -> Floats:
-        masses, at = np.array(self.masses), np.searchsorted(self.jumps, theta, side="right")
+        masses = np.array(self.masses)
+        at = np.searchsorted(self.jumps, theta, side="right")
         later = np.append(np.cumsum(masses[:0:-1])[::-1], 0.0)
         beyond = np.where(later > 0, later * np.diff(self.edges) / masses, 0.0)
         return np.where(

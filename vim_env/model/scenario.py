@@ -80,10 +80,12 @@ class Scenario:
         slots: Sequence[float] | Floats = (1.0,),
         rounds: int | None = None,
     ) -> None:
-        self.slots, self.rounds = require_slots(slots), require_rounds(rounds)
+        self.slots = require_slots(slots)
+        self.rounds = require_rounds(rounds)
         self.has_slots = self.slots.tolist() != [1.0]
         self.bidders = tuple(bidders)
-        self.name, self.source = name, source
+        self.name = name
+        self.source = source
         if not self.bidders or not all(isinstance(each, Bidder) for each in self.bidders):
             raise InputError("bidders must be a list of at least one Bidder.")
         limited = [number for number, each in enumerate(self.bidders) if each.spending_keys]
@@ -121,7 +123,9 @@ class Scenario:
         self.require_assumptions("The theorem")
 
     def __repr__(self) -> str:
-        terms = f"discount {self.discount:g}" + f", slots {self.slots.tolist()}" * self.has_slots
+        terms = f"discount {self.discount:g}" + (
+            f", slots {self.slots.tolist()}" if self.has_slots else ""
+        )
         terms += f", rounds {self.rounds}" if self.rounds else ""
         return f"<Scenario {self.name!r}: {len(self.bidders)} bidders, {terms}>"
 
@@ -224,7 +228,8 @@ class Scenario:
 
     def values(self, theta: Floats, experience: Ints, public: Ints) -> Floats:
         """Return each bidder's value of a win, (n, k), for θ, e and ρ of that shape."""
-        states, values = self.states(experience, public), self.type_value(theta, public)
+        states = self.states(experience, public)
+        values = self.type_value(theta, public)
         return values * self.tables.slope.take(states) + self.tables.intercept.take(states)
 
     def type_value(self, theta: Floats, public: Ints | None = None) -> Floats:
@@ -311,7 +316,8 @@ class Scenario:
 
         Bidders who have no type may be left out, or given 0.
         """
-        count, typed = len(self.bidders), int(self.has_type.sum())
+        count = len(self.bidders)
+        typed = int(self.has_type.sum())
         try:
             types = np.array([] if theta is None else theta, dtype=np.float64, ndmin=1)
         except (TypeError, ValueError):
@@ -358,8 +364,10 @@ class Scenario:
         parts: list[tuple[np.ndarray, ...]] = []
         states = publics = moves = 0
         for bidder, members in self.kinds:
-            chain, matrix = bidder.chain, bidder.chain.transitions
-            start[members], public_start[members] = states, publics
+            chain = bidder.chain
+            matrix = bidder.chain.transitions
+            start[members] = states
+            public_start[members] = publics
             parts.append(
                 (
                     chain.first_state + states,
@@ -373,7 +381,8 @@ class Scenario:
                     matrix.data,
                 )
             )
-            states, moves = states + chain.size, moves + matrix.nnz
+            states = states + chain.size
+            moves = moves + matrix.nnz
             publics += len(chain.private_counts)
         return Tables(start, public_start, *map(np.concatenate, zip(*parts, strict=True)))
 
@@ -394,10 +403,13 @@ class Scenario:
     def _clicks(self) -> tuple[Ints, Clicks]:
         """Where each bidder's ρ = 0 stands in one table. Like values can hide unlike clicks."""
         self.require_sponsored_search("Reading clicks or click rates")
-        start, parts, used = {}, [], 0
+        start = {}
+        parts = []
+        used = 0
         for bidder in self.bidders:
             if bidder not in start and bidder.clicks is not None:
-                start[bidder], used = used, used + len(bidder.clicks.rate)
+                start[bidder] = used
+                used = used + len(bidder.clicks.rate)
                 parts.append(bidder.clicks)
         table = Clicks(*map(np.concatenate, zip(*parts, strict=True)))
         return np.array([start[bidder] for bidder in self.bidders]), table

@@ -180,7 +180,8 @@ class SpendingLimits:
 
     def accounts(self, value: Floats, spend: Floats, theta: Floats, declared: Floats) -> Accounts:
         """Judge the totals of whole episodes, for these true types and first reports."""
-        budgets, targets = self.budgets(theta), self.targets(theta)
+        budgets = self.budgets(theta)
+        targets = self.targets(theta)
         budget_slack = self._allowance * np.abs(spend)
         budget_slack = np.where(self.budgets(declared) > budgets, -budget_slack, budget_slack)
         target_slack = self._allowance * np.abs(value)

@@ -8,7 +8,8 @@ import numpy as np
 from vim_env.base.arrays import Floats
 from vim_env.base.errors import InputError, require_integer
 
-MOST_SLOTS, MOST_ROUNDS = 100, 100_000
+MOST_SLOTS = 100
+MOST_ROUNDS = 100_000
 _EXAMPLE = "as in [1.0, 0.5]"
 
 
@@ -59,8 +60,8 @@ def require_weight_of_next_round(discount: Any, rounds: int | None) -> float:
     number = float(discount) if is_number else np.nan
     if 0 < number < 1 or (rounds and number == 1):
         return number
-    hint = f" For {number:g}%, write {number / 100:g}." * (1 < number < 100)
-    hint += " A discount of 1 needs a last round, as in rounds = 30." * (number == 1)
+    hint = f" For {number:g}%, write {number / 100:g}." if 1 < number < 100 else ""
+    hint += " A discount of 1 needs a last round, as in rounds = 30." if number == 1 else ""
     raise InputError(
         f"discount is {discount!r}; it must be above 0 and {'at most' if rounds else 'below'} 1."
         + hint

@@ -40,7 +40,8 @@ def new_records(count: int) -> Floats32:
 def _add_outcome(records: Floats32, observations: Floats32, row: int) -> None:
     """Count the last round's win or loss and its payment, which the observation brings."""
     if records[row, ROUND] > 1:
-        won, paid = observations[row, WON] > 0, observations[row, PAID]
+        won = observations[row, WON] > 0
+        paid = observations[row, PAID]
         streak = records[row, STREAK]
         records[row, WINS] += won
         records[row, STREAK] = max(streak, 0) + 1 if won else min(streak, 0) - 1
@@ -94,5 +95,6 @@ def advance(records: Floats32, observations: Floats32, actions: Floats32) -> Flo
             rival = max(rival, observations[row, column])
         after[row, RIVAL_LAST] = rival
         after[row, RIVAL_HIGHEST] = max(after[row, RIVAL_HIGHEST], rival)
-        after[row, LIED_IN_E], after[row, ROUND] = lied_in_e, number + 1
+        after[row, LIED_IN_E] = lied_in_e
+        after[row, ROUND] = number + 1
     return after

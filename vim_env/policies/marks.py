@@ -20,7 +20,10 @@ Space = TypeVar("Space", bound=spaces.Space)
 ToReports: TypeAlias = Callable[[Any, Floats32], Floats32]
 """From a learner's n actions and the truthful reports, (n, 2), to its reports, (n, 2)."""
 
-OBSERVATION, REPORT, OFFSET, GRID = "observation", "report", "offset", "grid"
+OBSERVATION = "observation"
+REPORT = "report"
+OFFSET = "offset"
+GRID = "grid"
 
 FULL_OFFSET = 2.0
 """The offset that leads from one end of the range of reports to the other."""
@@ -87,7 +90,8 @@ class GridChoices:
         self._points = points.reshape(-1, 2).astype(np.float32)
 
     def __call__(self, actions: Any, truthful: Floats32) -> Floats32:
-        chosen, count = np.asarray(actions), len(self._points)
+        chosen = np.asarray(actions)
+        count = len(self._points)
         whole = chosen.dtype.kind in "iu" and chosen.size == truthful.size // 2
         if not whole or chosen.min() < 0 or chosen.max() >= count:
             raise InputError(

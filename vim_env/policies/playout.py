@@ -111,7 +111,8 @@ def observe(
 
 
 def view_of(simulator: Simulator, episodes: Episodes, deviation: Deviation) -> Floats32:
-    information, memory = deviation.information, deviation.traits.reads_memory
+    information = deviation.information
+    memory = deviation.traits.reads_memory
     return observe(simulator, episodes, deviation.seats, information, memory)
 
 
@@ -126,7 +127,8 @@ def next_reports(
         return simulator.truth(position.episodes), position.state
     seen = view_of(simulator, position.episodes, deviation) if seen is None else seen
     actions, state = deviation.act(seen, position.state)
-    seats, actions = np.array(deviation.seats), np.ascontiguousarray(actions)
+    seats = np.array(deviation.seats)
+    actions = np.ascontiguousarray(actions)
     return decode(simulator, position.episodes, seats, actions), state
 
 
@@ -152,7 +154,8 @@ def play_out(
 
     `most_rounds` cuts the episodes short, which is a bias that only a search may take.
     """
-    discount, last_round = simulator.scenario.discount, simulator.scenario.rounds
+    discount = simulator.scenario.discount
+    last_round = simulator.scenario.rounds
     now = Position(episodes, start_of(deviation, episodes.size) if state is None else state)
     if episodes.size and episodes.step[0] == 0:
         reports, state = next_reports(simulator, now, deviation)
@@ -161,28 +164,40 @@ def play_out(
     if deviation and not deviation.traits.lies_in_rounds:
         deviation = None
     fees: Floats | None = episodes.owed.copy()
-    utility, payment = 0.0 - episodes.owed, episodes.owed.copy()
-    rows, rounds, divergences = np.arange(episodes.size), 0, []
+    utility = 0.0 - episodes.owed
+    payment = episodes.owed.copy()
+    rows = np.arange(episodes.size)
+    rounds = 0
+    divergences = []
     zeros = np.zeros_like(utility)
     tail = Tail(zeros, zeros.copy(), np.zeros(len(rows), np.int64), np.zeros(len(rows)))
     ended = episodes.copy() if simulator.scenario.has_limits else None
     seen = view_of(simulator, episodes, deviation) if deviation else None
-    weight, sure_rounds = 1.0, math.ceil(sure_horizons / (1 - discount)) if discount < 1 else -1
+    weight = 1.0
+    sure_rounds = math.ceil(sure_horizons / (1 - discount)) if discount < 1 else -1
 
     while (size := len(rows)) and most_rounds > 0:
-        episodes, most_rounds = now.episodes, most_rounds - 1
+        episodes = now.episodes
+        most_rounds = most_rounds - 1
         before = Position(episodes.snapshot(), now.state) if until == "pairs diverge" else None
         reports, state = next_reports(simulator, now, deviation, seen)
-        outcome, rounds = simulator.step(episodes, reports), rounds + size
-        rewards, paid, settled = outcome.rewards, outcome.payments, outcome.frozen
+        outcome = simulator.step(episodes, reports)
+        rounds = rounds + size
+        rewards = outcome.rewards
+        paid = outcome.payments
+        settled = outcome.frozen
         if fees is not None:
-            rewards, paid, fees = rewards + fees, paid - fees, None
+            rewards = rewards + fees
+            paid = paid - fees
+            fees = None
         if deviation and seen is not None:
-            last_seen, seen = seen, view_of(simulator, episodes, deviation)
+            last_seen = seen
+            seen = view_of(simulator, episodes, deviation)
             settled &= deviation.traits.deterministic and seen.shape == last_seen.shape
             _keep_if_equal(settled, last_seen.reshape(size, -1), seen.reshape(size, -1))
             _keep_if_equal(settled, now.state, state)
-        now, over = Position(episodes, state), settled
+        now = Position(episodes, state)
+        over = settled
         if until != "end":
             over = _pair_up(settled, episodes, may_meet=until == "pairs meet" and not deviation)
         if before is not None:
@@ -191,7 +206,9 @@ def play_out(
             apart = np.flatnonzero(~alike.repeat(2))
             if len(apart):
                 divergences.append(Divergence(rows.take(apart), before.take(apart), weight))
-                rewards[apart], paid[apart], over[apart] = 0.0, 0.0, True
+                rewards[apart] = 0.0
+                paid[apart] = 0.0
+                over[apart] = True
         if last_round:
             to_the_end = weight * simulator.scenario.weight_from(episodes.step - 1)
             over = over | simulator.are_over(episodes)
@@ -200,14 +217,16 @@ def play_out(
         _book(utility, payment, tuple(tail), rows, rewards, paid, settled, weight, to_the_end)
 
         if sure_rounds:
-            weight, sure_rounds = weight * discount, sure_rounds - 1
+            weight = weight * discount
+            sure_rounds = sure_rounds - 1
         else:
             over = over | simulator.ends(episodes)
         if np.count_nonzero(over):
             if ended:
                 ended.totals[rows[over]] = episodes.totals[over]
             going = (~over).nonzero()[0]
-            now, rows = now.take(going), rows.take(going)
+            now = now.take(going)
+            rows = rows.take(going)
             seen = None if seen is None else seen.take(going, axis=0)
     accounts = accounts_of(simulator.scenario, ended) if ended else None
     return Totals(utility, payment, rounds, divergences, tail, accounts)

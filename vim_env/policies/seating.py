@@ -42,7 +42,8 @@ class SeatedPolicy:
         information: str,
         history: bool = False,
     ) -> None:
-        self.policy, self.seats = policy, tuple(np.atleast_1d(seats).tolist())
+        self.policy = policy
+        self.seats = tuple(np.atleast_1d(seats).tolist())
         self._is_ring = len(self.seats) > 1
         self._name = f"{'the coalition' if self._is_ring else f'bidder_{self.seats[0]}'}'s policy"
         if hasattr(policy, "require_fit"):
@@ -102,7 +103,8 @@ class SeatedPolicy:
             answer = self._call(self._player.act, shown, state.copy())
             if not isinstance(answer, tuple | list) or len(answer) != 2:
                 raise InputError(f"The act of {self._name} must return (actions, next state).")
-            actions, state = answer[0], self._require_state(answer[1], "act", *state.shape)
+            actions = answer[0]
+            state = self._require_state(answer[1], "act", *state.shape)
         else:
             try:
                 actions = self._call(self._player, shown)

@@ -31,13 +31,17 @@ def unseen_chance(confidence: float, among: int, count: int) -> float:
 
 class Sample:
     def __init__(self, values: Floats | None = None) -> None:
-        self.count, self.mean = 0, 0.0
-        self._squares, self._least, self._most = 0.0, math.inf, -math.inf
+        self.count = 0
+        self.mean = 0.0
+        self._squares = 0.0
+        self._least = math.inf
+        self._most = -math.inf
         if values is not None:
             self.add(values)
 
     def add(self, values: Floats) -> None:
-        mean, total = float(values.mean()), self.count + len(values)
+        mean = float(values.mean())
+        total = self.count + len(values)
         between = (mean - self.mean) ** 2 * self.count * len(values) / total
         self._squares += float(np.square(values - mean).sum()) + between
         self.mean += (mean - self.mean) * len(values) / total

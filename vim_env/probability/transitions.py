@@ -9,7 +9,8 @@ from scipy import sparse
 from vim_env.base.errors import InputError
 
 # What counts as rounding: how far an entry may lie below 0, and a row's sum from 1.
-_ROUNDING, _FLOAT32_ROUNDING = (1e-12, 1e-6), (1e-6, 2e-5)
+_ROUNDING = (1e-12, 1e-6)
+_FLOAT32_ROUNDING = (1e-6, 2e-5)
 
 
 def transition_matrix(matrix: Any, name: str = "transitions") -> Any:

@@ -87,12 +87,14 @@ def split_gain(arena: Rollouts, deviation: Deviation, episodes: Position, future
     totals = arena.play_out(
         episodes.take(np.arange(episodes.size).repeat(2)), both, "pairs diverge"
     )
-    sums, diverged = _columns(arena, *totals[:2]), np.zeros(episodes.size, bool)
+    sums = _columns(arena, *totals[:2])
+    diverged = np.zeros(episodes.size, bool)
     difference = sums[::2] - sums[1::2]
     if totals.divergences:
         rows, positions, weights = zip(*totals.divergences, strict=True)
         pairs = np.concatenate(rows)[::2] // 2
-        times, diverged[pairs] = futures[pairs], True
+        times = futures[pairs]
+        diverged[pairs] = True
         copies = arena.futures(Position.join(positions), times)
         # Entry fees still owed have been counted. They stay, as a policy sees what it pays.
         fees = copies.episodes.owed.copy()
@@ -125,7 +127,9 @@ class GainEstimator:
         join: Callable[[list[int]], Deviation] | None = None,
         pilot: int = _PILOT_EPISODES,
     ) -> None:
-        self._arena, self._deviations, self._join = arena, deviations, join
+        self._arena = arena
+        self._deviations = deviations
+        self._join = join
         self._played, self._diverged = np.zeros((2, len(deviations)))
         game = arena.game
         # With memory, two runs can differ long before their winners do.
@@ -135,7 +139,8 @@ class GainEstimator:
 
     def __call__(self, episodes: Position, among: Sequence[int] = (0,)) -> list[Gains]:
         """Return the gains of the deviations that have these numbers."""
-        arena, seldom = self._arena, self._diverged < _SELDOM * self._played
+        arena = self._arena
+        seldom = self._diverged < _SELDOM * self._played
         splitting = [at for at in among if seldom[at] and can_split(arena, self._deviations[at])]
         futures = np.clip(0.7 * self._played / (self._diverged + 1), 1, _MOST_FUTURES)
         found = self._play(splitting, episodes, futures.astype(np.int64))
@@ -145,7 +150,8 @@ class GainEstimator:
         return [found[at] for at in among]
 
     def _play(self, among: list[int], episodes: Position, futures: Ints | None) -> dict[int, Gains]:
-        arena, found = self._arena, dict[int, Gains]()
+        arena = self._arena
+        found = dict[int, Gains]()
         twin = amounts(arena, episodes, arena.game.baseline) if among and futures is None else None
         for group in self._groups(among, max(arena.batch_size // episodes.size, 1)):
             rows = np.tile(np.arange(episodes.size), len(group))
@@ -182,7 +188,8 @@ class _BesideTwin:
     """Plays a deviation in even rows and the baseline in odd ones. Neither sees the other's."""
 
     def __init__(self, deviation: Deviation, baseline: Deviation | None) -> None:
-        self._sides, self.seats = (deviation, baseline), deviation.seats
+        self._sides = (deviation, baseline)
+        self.seats = deviation.seats
         present = [side for side in self._sides if side]
         self.information = "full" if any(s.information == "full" for s in present) else "private"
         traits = combined_traits(present)
@@ -196,7 +203,8 @@ class _BesideTwin:
         return state
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        actions, after = observations[:, :, TRUTHFUL_ACTION].copy(), state.copy()
+        actions = observations[:, :, TRUTHFUL_ACTION].copy()
+        after = state.copy()
         for at, side in enumerate(self._sides):
             if side:
                 own = slice(at, None, 2), slice(self._widths[at])

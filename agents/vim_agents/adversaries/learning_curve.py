@@ -15,7 +15,9 @@ class LearningCurve:
 
     def __init__(self, arena: Arena, shown: bool = True) -> None:
         self._points = int(np.clip(160 / arena.scenario.horizon, 3, _POINTS)) if shown else 1
-        self._arena, self._noted, before = arena, 0, arena.spent
+        self._arena = arena
+        self._noted = 0
+        before = arena.spent
         self._episodes = arena.start(max(4096 // arena.simulator.bidders, 256))
         self._twin = amounts(arena, self._episodes, arena.game.baseline)
         self.episode_steps = (arena.spent - before) / self._episodes.size
@@ -25,7 +27,8 @@ class LearningCurve:
     @property
     def is_enough(self) -> bool:
         """Whether the search may end, as the last policy surely gains what was asked for."""
-        enough, gains = self._arena.enough, self.latest
+        enough = self._arena.enough
+        gains = self.latest
         return enough is not None and gains.mean - _SURE * gains.standard_error > enough
 
     def add(self, policy: object) -> None:

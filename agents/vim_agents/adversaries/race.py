@@ -44,7 +44,8 @@ def race(arena: Arena, policies: Sequence[Any], until: float) -> list[Contender]
     for heat in range(heats, 0, -1):
         goal = arena.progress + (until - arena.progress) / heat
         while True:
-            before, plays = arena.progress, len(running) + 1
+            before = arena.progress
+            plays = len(running) + 1
             fitting = (goal - before) / (cost * plays) if cost else 0
             episodes = arena.start(int(np.clip(fitting, fewest, arena.batch_size)))
             gains = estimator(episodes, [number[each] for each in running])

@@ -27,7 +27,8 @@ from vim_env.probability import streams
 _OPENING_ROUNDS = 6  # Drawing types and working out a fee cost about this many rounds.
 _SHORTEST_HORIZON = 4  # Under a steeper discount, a large prize can still be worth a few rounds.
 # Under 1% of the weight lies beyond so many horizons. Short episodes are not worth a cut.
-_SEARCHED_HORIZONS, _SEARCHED_ROUNDS = 5, 100
+_SEARCHED_HORIZONS = 5
+_SEARCHED_ROUNDS = 100
 
 
 class Rollouts:
@@ -40,14 +41,22 @@ class Rollouts:
         allowance: float,
         on_progress: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self.game, self.simulator, self.scenario = game, game.simulator, game.scenario
-        self.seats, self.bidder, self.seed = list(game.seats), game.seats[0], seed
+        self.game = game
+        self.simulator = game.simulator
+        self.scenario = game.scenario
+        self.seats = list(game.seats)
+        self.bidder = game.seats[0]
+        self.seed = seed
         self.batch_size = max(24_576 // self.simulator.bidders, 2048)
         self.rounding = verdicts.rounding(self.scenario)
-        self.sure_horizons, self._most_rounds = SURE_HORIZONS, math.inf
-        self.allowance, self.spent, self._on_progress = allowance, 0.0, on_progress
+        self.sure_horizons = SURE_HORIZONS
+        self._most_rounds = math.inf
+        self.allowance = allowance
+        self.spent = 0.0
+        self._on_progress = on_progress
         self.round_steps = round_steps(self.simulator)
-        self._root, self._drawn = streams.root_key(seed), 0
+        self._root = streams.root_key(seed)
+        self._drawn = 0
 
     @property
     def progress(self) -> float:
@@ -69,7 +78,8 @@ class Rollouts:
         return streams.first_keys(self._root, self._drawn - count, count)
 
     def start(self, count: int) -> Position:
-        keys, sampler = self.keys(count), self.game.sampler
+        keys = self.keys(count)
+        sampler = self.game.sampler
         if sampler is None:
             return self.start_from(keys)
         counters = np.zeros(count, np.int64)
@@ -107,11 +117,15 @@ class Rollouts:
 
         The rivals' policies move on by a step.
         """
-        rivals, seats, moves = self.game.rivals, list[int](), []
+        rivals = self.game.rivals
+        seats = list[int]()
+        moves = []
         if actions is not None:
-            seats, moves = self.seats.copy(), [actions]
+            seats = self.seats.copy()
+            moves = [actions]
         if (theirs := self.act(position, rivals, position.state)) is not None and rivals:
-            seats, moves = [*seats, *rivals.seats], [*moves, theirs]
+            seats = [*seats, *rivals.seats]
+            moves = [*moves, theirs]
         if not seats:
             return self.simulator.truth(position.episodes)
         joined = np.ascontiguousarray(np.hstack(moves), np.float32)
@@ -170,7 +184,8 @@ def round_steps(simulator: Simulator) -> float:
     A round of two bidders with small tables is one step. The cost follows from the scenario
     alone and never from a clock, so a seed repeats its result.
     """
-    scenario, steps = simulator.scenario, 0.0
+    scenario = simulator.scenario
+    steps = 0.0
     has_tables = uses_tables(scenario)
     for bidder in scenario.bidders:
         size = bidder.chain.size

@@ -115,7 +115,8 @@ def audit(
         all_seats = [(each,) for each in range(len(scenario.bidders))]
     profile = None if against is None else load_profile(against, scenario, information)
     extras = list(adversaries) if isinstance(adversaries, list | tuple) else [adversaries]
-    teams, processes = lineups(scenario, all_seats, extras, information), count_processes(workers)
+    teams = lineups(scenario, all_seats, extras, information)
+    processes = count_processes(workers)
     if out is not None:
         require_free_folder(Path(out), overwrite)
     with _starting(progress):

@@ -120,12 +120,14 @@ class BidderAudit(Record):
 
     def headline(self, tolerance: float) -> tuple[str, Estimate]:
         """Return the gain that a one-line table should show, and whose it is."""
-        best, worst = self.best, self.worst_type
+        best = self.best
+        worst = self.worst_type
         tolerance = tolerance if self.tolerance is None else self.tolerance
         lie = self.any_history and self.any_history.lie
         if self.verdict == verdicts.VIOLATION and not best.violation:
             if self.exact_gain is not None and self.exact_gain > tolerance:
-                gain, margin = self.exact_gain, STANDARD_ERRORS * (self.exact_gain_error or 0.0)
+                gain = self.exact_gain
+                margin = STANDARD_ERRORS * (self.exact_gain_error or 0.0)
                 return "exact check", Estimate(gain, max(gain - margin, 0.0), gain + margin)
             of_a_type = max((gain for _, gain, _ in self.exact_by_type or []), default=0.0)
             if worst and worst.low <= tolerance < of_a_type:

@@ -29,5 +29,6 @@ def repeat_command(
                 words += [f"--{flag}"] if each is True else [f"--{flag}", str(each)]
     if typeable:
         return shlex.join(words)
-    budget, seed = flags["budget"], flags["seed"]
+    budget = flags["budget"]
+    seed = flags["seed"]
     return f"vim_agents.{command}(…, budget={budget!r}, seed={seed}), with the same arguments"

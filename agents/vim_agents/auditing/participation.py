@@ -30,7 +30,8 @@ def weakest_types(
     monitoring: bool,
 ) -> list[Participation]:
     """Return each bidder's type with the lowest truthful utility."""
-    bidders, found = bidders_to_try(scenario, mechanism, bidder), []
+    bidders = bidders_to_try(scenario, mechanism, bidder)
+    found = []
     setting = Setting.checked(
         scenario, mechanism, budget, seed, "full", monitoring, tolerance, {}, len(bidders)
     )
@@ -39,7 +40,8 @@ def weakest_types(
             target, _ = setting.pilot((each,))
             own = setting.for_seats(target)
             figures = Baseline(own, target, precision=True)(lambda *_: None)
-            weakest, precision = figures.weakest_type, figures.stake.precision
+            weakest = figures.weakest_type
+            precision = figures.stake.precision
             assert weakest is not None  # Only a ring has none.
             loses = weakest.stays_away(own.tolerance.amount)
             is_unclear = not loses and weakest.low < -own.tolerance.amount - precision

@@ -95,7 +95,8 @@ class Setting:
         any_history: bool = False,
     ) -> "Setting":
         """Build the mechanism, and refuse arguments that are wrong."""
-        steps, seed = choose_budget(budget), require_integer("seed", seed, 0)
+        steps = choose_budget(budget)
+        seed = require_integer("seed", seed, 0)
         sendable = portable(mechanism)
         built = make_mechanism(sendable or mechanism, scenario)
         chosen = choose_tolerance(tolerance, built)
@@ -123,7 +124,8 @@ class Setting:
 
     def game(self, target: Target, everyone_pays: bool = False) -> Game:
         """Return a game with its own simulator, so that no part of an audit affects another."""
-        scenario, seats = self.scenario, target.seats
+        scenario = self.scenario
+        seats = target.seats
         built = self._built()
         paying = None if everyone_pays or len(seats) > 1 else [*seats, *self.profile]
         simulator = Simulator(scenario, built, self.monitoring, paying, target.known)
@@ -157,15 +159,18 @@ class Setting:
         game = self.game(Target(seats, known=examine(self._built())))
         arena = self.arena(game, "pilot", np.inf)
         episodes = arena.start(_PILOT_EPISODES)
-        theta, totals = episodes.episodes.theta, arena.play_out(episodes.copy(), game.baseline)
+        theta = episodes.episodes.theta
+        totals = arena.play_out(episodes.copy(), game.baseline)
         values = totals.value
-        won, random = arena.summed(values), np.random.default_rng(arena.keys(1))
+        won = arena.summed(values)
+        random = np.random.default_rng(arena.keys(1))
 
         def anything(seen: Floats32) -> Floats32:
             return random.uniform(-1.2, 1.2, (*seen.shape[:-1], 2)).astype(np.float32)
 
         arena.play_out(arena.start(128), game.seat(anything))
-        sampler, member = None, game.members[0]
+        sampler = None
+        member = game.members[0]
         if not game.is_ring and member.has_type:
             sampler = TypeSampler.fit(member.prior, theta[:, seats[0]], won)
         stake = Stake.of(

@@ -38,9 +38,11 @@ from vim_env.mechanisms.registry import bidders_to_try, is_builtin, make_mechani
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 from vim_env.model.scenario import Scenario
 
-RESULT, PAGE = "comparison.json", "comparison.html"
+RESULT = "comparison.json"
+PAGE = "comparison.html"
 
-FORMAT, PARTS = 2, "parts"
+FORMAT = 2
+PARTS = "parts"
 Value = TypeVar("Value")
 _MOST_PAIRS = 3  # Each costs a whole audit.
 
@@ -85,7 +87,8 @@ def compare(
     Example:
         rows = vim_agents.compare("static", ["virtual-index", "second-price"]).mechanisms
     """
-    market, folder = as_scenario(scenario), None if out is None else Path(out)
+    market = as_scenario(scenario)
+    folder = None if out is None else Path(out)
     seed = require_integer("seed", seed, 0)
     choose_budget(budget)
     count_processes(workers)
@@ -148,7 +151,8 @@ class _Parts:
         """Lone bidders take the first half of the progress, and pairs share the second."""
         lone = self._kept("lone", _Lone, self._lone, lambda lone: lone.gain.verdict)
         lowest = self._kept("lowest utility", LowestUtility, self._lowest_utility)
-        pairs, gains = _pairs(self.scenario, self.mechanism, lone.utilities), []
+        pairs = _pairs(self.scenario, self.mechanism, lone.utilities)
+        gains = []
         for at, pair in enumerate(pairs):
             report = _portion(self.progress, len(pairs) + at, 2 * len(pairs))
             work = partial(self._ring, pair, report)
@@ -194,7 +198,8 @@ class _Parts:
         """Return the saved part, if its `verdict` still stands. Else do the work, and save it."""
         market = self.scenario.identity
         inputs = [part, market, self.identity.earlier_code, sorted(self.options.items())]
-        key, adapter = digest_of(json.dumps(inputs, default=repr)), TypeAdapter(kind)
+        key = digest_of(json.dumps(inputs, default=repr))
+        adapter = TypeAdapter(kind)
 
         def read(saved: dict[str, Any]) -> Value | None:
             value = adapter.validate_python(saved["value"])
@@ -242,7 +247,8 @@ def _best_in(found: Audit) -> BestGain:
     gains = []
     for each in found.bidders:
         source, gain = each.headline(found.tolerance)
-        who, one_type = each.coalition or [each.bidder], source in ("worst type", "one lie")
+        who = each.coalition or [each.bidder]
+        one_type = source in ("worst type", "one lie")
         doubts = [f"for {each.label}, {doubt}" for doubt in each.doubts]
         gains.append(BestGain(gain.mean, gain.low, gain.high, who, each.verdict, one_type, doubts))
     return _best(gains)

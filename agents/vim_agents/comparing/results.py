@@ -63,7 +63,7 @@ class Compared(Record):
             self.mechanism,
             *map(_figure, (self.revenue, self.welfare)),
             *map(gain_cell, (self.lone_gain, self.pair_gain)),
-            _figure(lowest) + f", bidder {lowest.bidder} stays away" * lowest.stays_away,
+            _figure(lowest) + (f", bidder {lowest.bidder} stays away" if lowest.stays_away else ""),
         ]
 
 
@@ -88,7 +88,7 @@ class Comparison(Record):
             for gain in filter(None, (row.lone_gain, row.pair_gain))
             for doubt in gain.doubts
         ]
-        return [*causes, *["A larger budget may settle that."] * bool(causes), *_NOTES]
+        return [*causes, *(["A larger budget may settle that."] if causes else []), *_NOTES]
 
 
 def shown_mean(estimate: Estimate) -> float:
@@ -109,5 +109,5 @@ def gain_cell(gain: BestGain | None) -> str:
         return "-"
     if gain.verdict == verdicts.VIOLATION:
         who = " and ".join(map(str, gain.bidders))
-        return f"{_figure(gain)} by {who}" + ", at one type" * gain.one_type
+        return f"{_figure(gain)} by {who}" + (", at one type" if gain.one_type else "")
     return "none found" if gain.verdict == verdicts.NO_VIOLATION_FOUND else gain.verdict

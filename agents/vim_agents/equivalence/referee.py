@@ -62,12 +62,11 @@ class Recording:
         reports: Callable[[Episodes], Reports],
         steps: int,
     ) -> None:
-        self.start, self.questions, self._steps = (
-            start,
-            list[RoundColumns](),
-            list[tuple[Any, ...]](),
-        )
-        episodes, rows = start.copy(), np.arange(start.size)
+        self.start = start
+        self.questions = list[RoundColumns]()
+        self._steps = list[tuple[Any, ...]]()
+        episodes = start.copy()
+        rows = np.arange(start.size)
         for step in range(steps):
             told = reports(episodes)
             if step:
@@ -78,7 +77,8 @@ class Recording:
                     told.theta.copy(), start.terms, start.memory, random, simulator.wanted,
                     limits=simulator.scenario.limits,
                 )  # fmt: skip
-            bids, fees = getattr(asked, "bids", told.theta), episodes.owed.copy()
+            bids = getattr(asked, "bids", told.theta)
+            fees = episodes.owed.copy()
             simulator.step(episodes, told)
             amounts = episodes.paid - fees if step else episodes.owed.copy()
             self.questions.append(RoundColumns(asked, Layout((), 0), simulator.scenario))
@@ -103,20 +103,25 @@ class Referee:
     def __init__(
         self, simulator: Simulator, new_auction: Callable[[], Any], tolerance: float
     ) -> None:
-        self.simulator, self._new_auction, self._tolerance = simulator, new_auction, tolerance
+        self.simulator = simulator
+        self._new_auction = new_auction
+        self._tolerance = tolerance
         self.played = 0
 
     def earliest(self, recording: Recording) -> Difference | None:
         """Return the difference that comes in the earliest step of any episode."""
-        steps, found = len(recording.questions), None
+        steps = len(recording.questions)
+        found = None
         for row in range(recording.start.size):
             if steps and (difference := self._first(recording, row, steps)):
-                steps, found = difference.steps - 1, difference
+                steps = difference.steps - 1
+                found = difference
         return found
 
     def replay(self, sequence: ReportSequence) -> Difference | None:
         def scripted(episodes: Episodes) -> Reports:
-            at, counts = episodes.step, self.simulator.scenario.tables.reportable[episodes.state]
+            at = episodes.step
+            counts = self.simulator.scenario.tables.reportable[episodes.state]
             return Reports(sequence.theta[at], np.minimum(sequence.experience[at], counts - 1))
 
         return self.earliest(

@@ -20,17 +20,24 @@ from vim_env.policies.playout import Position, next_reports
 from vim_env.probability import streams
 
 _LENGTHS = (6, 24, 130)  # Rounds in the shorter episodes, which find a slip in fewer steps.
-_LONGEST, _LAST_HORIZON = (400, 3000), 14  # A millionth of an episode's weight lies beyond that.
-_TO_THE_END, _MOST_ROUNDS = 24, 10_000  # More episodes that go on past those, and how far.
-_LIE_EPISODES, _LIE_HORIZONS = 32, 4
+# A millionth of an episode's weight lies beyond that.
+_LONGEST = (400, 3000)
+_LAST_HORIZON = 14
+# More episodes that go on past those, and how far.
+_TO_THE_END = 24
+_MOST_ROUNDS = 10_000
+_LIE_EPISODES = 32
+_LIE_HORIZONS = 4
 
 
 def find_difference(
     referee: Referee, audit: Audit | None, budget: int, seed: int
 ) -> Difference | None:
     """The budget of steps is shared evenly among the lengths of episodes."""
-    simulator, random = referee.simulator, np.random.default_rng(seed)
-    horizon, lies = simulator.scenario.horizon, list(_lies(simulator, audit)) if audit else []
+    simulator = referee.simulator
+    random = np.random.default_rng(seed)
+    horizon = simulator.scenario.horizon
+    lies = list(_lies(simulator, audit)) if audit else []
 
     def start(count: int) -> Episodes:
         return simulator.start(

@@ -19,7 +19,8 @@ _MOST_LINES = 40
 
 
 def shortened(referee: Referee, found: Difference) -> Difference:
-    limit, scenario = referee.played + _MOST_STEPS, referee.simulator.scenario
+    limit = referee.played + _MOST_STEPS
+    scenario = referee.simulator.scenario
 
     def keeps(sequence: ReportSequence) -> bool:
         nonlocal found
@@ -48,8 +49,9 @@ def shortened(referee: Referee, found: Difference) -> Difference:
 
 def in_words(found: Difference, name: str, scenario: Scenario) -> str:
     """Bids are written in full, as a difference may lie in their last digit."""
-    sequence, last = found.sequence, found.steps - 1
-    lines = [f"first reports: {_listed(sequence.theta[0])}"] * bool(scenario.has_type.any())
+    sequence = found.sequence
+    last = found.steps - 1
+    lines = [f"first reports: {_listed(sequence.theta[0])}"] if scenario.has_type.any() else []
     lines += [] if last == 0 or not found.expected[0][1].any() else [_answer(0, found.expected[0])]
     texts = []
     for step in range(1, last + 1):
@@ -58,7 +60,7 @@ def in_words(found: Difference, name: str, scenario: Scenario) -> str:
             texts[-1] += (
                 f" (θ {_listed(sequence.theta[step])}, e {sequence.experience[step].tolist()})"
             )
-        texts[-1] += f"; {_answer(step, found.expected[step])}" * (step < last)
+        texts[-1] += f"; {_answer(step, found.expected[step])}" if step < last else ""
     number = 1
     for text, run in itertools.groupby(texts):
         length = len(list(run))
@@ -80,7 +82,8 @@ def in_words(found: Difference, name: str, scenario: Scenario) -> str:
 
 
 def _answer(step: int, answer: Answer) -> str:
-    winner, amounts = answer[0], _listed(np.array([float(f"{x:.12g}") for x in answer[1]]))
+    winner = answer[0]
+    amounts = _listed(np.array([float(f"{x:.12g}") for x in answer[1]]))
     if not step:
         return f"fees {amounts}"
     if isinstance(winner, np.ndarray):

@@ -3,7 +3,9 @@
 import ctypes
 import sys
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's numbers for two settings of `mallopt`
+# glibc's numbers for two settings of `mallopt`
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
 _MEGABYTE = 2**20
 
 

@@ -30,7 +30,9 @@ class Cluster:
             raise InputError(
                 f"There is no Dask scheduler to be reached at {scheduler}: {error}"
             ) from None
-        self._scheduler, self._waiting, self._deadline = scheduler, waiting, 0.0
+        self._scheduler = scheduler
+        self._waiting = waiting
+        self._deadline = 0.0
         self._running: dict[Any, int] = {}
         self.close = self._client.close
 

@@ -53,7 +53,9 @@ def run_jobs(
     job that failed elsewhere: that then works, or raises with the user's own traceback. Otherwise
     it works only where no worker can start, and a lost job is tried again at the end, alone.
     """
-    waiting, suspects, tries = list(range(len(jobs))), list[int](), Counter[int]()
+    waiting = list(range(len(jobs)))
+    suspects = list[int]()
+    tries = Counter[int]()
 
     def attend(here: int | None, stage: str = "", done: float = 0.0) -> None:
         for number, result in workers.finished():

@@ -38,7 +38,8 @@ class Processes:
     """Each worker is a pool of its own, so that its death costs no other worker its job."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._idle = most, list[Any]()
+        self._most = most
+        self._idle = list[Any]()
         self._running: dict[futures.Future[Any], tuple[int, Any]] = {}
 
     @property

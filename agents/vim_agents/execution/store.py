@@ -23,7 +23,9 @@ class Store:
     """The folder `name` in `out`, which is a `kind` of run. It reads up to format `newest`."""
 
     def __init__(self, out: Path, name: str, kind: str, newest: int) -> None:
-        self._folder, self._newest, self.reused = out / name, newest, 0
+        self._folder = out / name
+        self._newest = newest
+        self.reused = 0
         require_free_folder(out, overwrite=True)
         if out.is_dir() and any(out.iterdir()) and not self._folder.is_dir():
             raise InputError(f"{out} already exists, and holds no {kind}; choose another folder.")
@@ -48,7 +50,8 @@ class Store:
         try:
             saved = json.loads(path.read_bytes())
             require_known_format(path, saved["format"], self._newest)
-            value, known = read(saved), saved.get("identity") or {}
+            value = read(saved)
+            known = saved.get("identity") or {}
             if value is None or (identity and known and not identity.matches(known)):
                 return None
             if identity and not (identity.is_complete or is_violation(value)):

@@ -22,7 +22,8 @@ class FlatAdam:
         sizes = [part.numel() for part in parts]
         views = zip(parts, self.flat.data.split(sizes), self._gradient.split(sizes), strict=True)
         for part, values, gradient in views:
-            part.data, part.grad = values.view_as(part), gradient.view_as(part)
+            part.data = values.view_as(part)
+            part.grad = gradient.view_as(part)
         self.param_groups: list[dict[str, Any]] = [{"lr": lr, "eps": eps, "fused": fused}]
         self._moments = [torch.zeros_like(self._gradient)], [torch.zeros_like(self._gradient)]
         self._steps = torch.zeros(())

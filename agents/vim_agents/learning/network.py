@@ -76,7 +76,8 @@ class Network:
 
     def after(self, matrix: Floats32, shift: Floats32) -> "Network":
         """Return the network that first maps its input x to x @ matrix + shift."""
-        weight, bias = self.weights[0], self.biases[0]
+        weight = self.weights[0]
+        bias = self.biases[0]
         return Network(
             (matrix @ weight, *self.weights[1:]), (shift @ weight + bias, *self.biases[1:])
         )
@@ -159,7 +160,8 @@ def deviate(observations: Floats32, outputs: Floats32) -> Floats32:
 def strongest_rivals(observations: Floats32, most: int) -> Floats32:
     """Keep only the rivals with the highest values, in falling order of value."""
     rivals = (observations.shape[1] - PRIVATE_SIZE) // RIVAL_SIZE
-    end, rest = PRIVATE_SIZE + RIVAL_SIZE * min(most, rivals), PRIVATE_SIZE + RIVAL_SIZE * rivals
+    end = PRIVATE_SIZE + RIVAL_SIZE * min(most, rivals)
+    rest = PRIVATE_SIZE + RIVAL_SIZE * rivals
     kept = observations[:, : end + observations.shape[1] - rest].copy()
     for column in range(kept.shape[1] - end):  # What is left of the rounds, and of any limits.
         for row in range(len(kept)):
@@ -170,7 +172,8 @@ def strongest_rivals(observations: Floats32, most: int) -> Floats32:
             values[rival] = observations[row, PRIVATE_SIZE + RIVAL_SIZE * rival + VALUE - THETA]
         for target in range(PRIVATE_SIZE, end, RIVAL_SIZE):
             best = values.argmax()
-            values[best], source = -np.inf, PRIVATE_SIZE + RIVAL_SIZE * best
+            values[best] = -np.inf
+            source = PRIVATE_SIZE + RIVAL_SIZE * best
             for column in range(RIVAL_SIZE):
                 kept[row, target + column] = observations[row, source + column]
     return kept

@@ -30,7 +30,9 @@ class AuctionVecEnv(ArrayVecEnv):
     """One environment for each seat of each auction, auction by auction."""
 
     def __init__(self, batch: AuctionBatch, seed: int | None) -> None:
-        self.batch, self.scenario, self._seats = batch, batch.scenario, len(batch.seats)
+        self.batch = batch
+        self.scenario = batch.scenario
+        self._seats = len(batch.seats)
         self._owner = " and ".join(f"bidder_{seat}" for seat in batch.seats)
         seen = observation_space(batch.observation_size)
         super().__init__(batch.size * self._seats, seen, report_space(), batch)
@@ -55,7 +57,8 @@ class AuctionVecEnv(ArrayVecEnv):
         super().set_options(options)
 
     def reset(self) -> Floats32:
-        seed, options = self._seeds[0], self._options[:: self._seats]
+        seed = self._seeds[0]
+        options = self._options[:: self._seats]
         self._reset_options()  # First, so that a bad option does not spoil every later reset.
         self.batch.reset(seed, options if any(options) else None)
         self._reset_seeds()
@@ -75,7 +78,8 @@ class AuctionVecEnv(ArrayVecEnv):
         checked = require_actions(actions, (self.num_envs, 2), self._owner)
         rewards, terminated, truncated = batch.step(checked.reshape(batch.size, -1, 2))
         ended = terminated | truncated
-        rows, dones = ended.nonzero()[0], ended.repeat(self._seats)
+        rows = ended.nonzero()[0]
+        dones = ended.repeat(self._seats)
         last = self._flat(batch.observe(rows))
         cut = (truncated[rows] & batch.truncation_has_future).repeat(self._seats).tolist()
         for at, env in enumerate(dones.nonzero()[0].tolist()):
@@ -253,7 +257,9 @@ class GainOverTwin(_Wrapper):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, dones, infos = self.venv.step_wait()
-        auctions, batch, twins = self._auctions, self._auctions.batch, self._twins
+        auctions = self._auctions
+        batch = self._auctions.batch
+        twins = self._twins
         step = batch.play(twins, batch.simulator.truth(twins))
         restarted = np.flatnonzero(step.terminated | step.truncated)
         twins.put(restarted, batch.episodes.take(restarted))

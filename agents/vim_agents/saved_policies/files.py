@@ -135,7 +135,8 @@ def unpack(about: About, arrays: Arrays) -> Savable:
 
 
 def _network_policy(about: About, arrays: Arrays) -> NetworkPolicy:
-    rivals, size = None, about.observation_size()
+    rivals = None
+    size = about.observation_size()
     if "rivals" in arrays:
         rivals = int(take(arrays, "rivals", 1, np.int64)[0])
         require(rivals >= 0, "its rivals")
@@ -147,7 +148,8 @@ def _network_policy(about: About, arrays: Arrays) -> NetworkPolicy:
 
 
 def _decoder(about: About, arrays: Arrays) -> MoveDecoder:
-    seats, tables = about.ring or [0], []
+    seats = about.ring or [0]
+    tables = []
     for at in range(len(seats)):
         values, counts = take_record(arrays, f"table.{at}", BidTable)
         fits = values.size and counts.sum() == len(values)
@@ -165,7 +167,9 @@ def _player(decoder: MoveDecoder, arrays: Arrays, horizon: float, cells: float) 
 
 def _plan(decoder: MoveDecoder, arrays: Arrays) -> Plan:
     horizon, cells = take(arrays, "sizes", 1, np.float64).tolist()
-    player, lines, forests = _player(decoder, arrays, horizon, cells), take(arrays, "lines", 3), []
+    player = _player(decoder, arrays, horizon, cells)
+    lines = take(arrays, "lines", 3)
+    forests = []
     is_known = (
         lines.shape[1:] == (2, 3) and np.isin(lines[..., moves.KIND], range(moves.KINDS)).all()
     )

@@ -38,7 +38,8 @@ class FrozenPolicy:
     """
 
     def __init__(self, policy: Savable, about: About) -> None:
-        self._policy, self._about = policy, about
+        self._policy = policy
+        self._about = about
         self.information: str = about.information
         self.traits = policy.traits
         self._size = about.observation_size()
@@ -55,7 +56,8 @@ class FrozenPolicy:
         return self._policy(observations), state
 
     def __call__(self, observations: ArrayLike) -> Floats32:
-        given, single = np.asarray(observations, dtype=np.float32), 2 if self._about.ring else 1
+        given = np.asarray(observations, dtype=np.float32)
+        single = 2 if self._about.ring else 1
         width = given.shape[-1] if given.ndim in (single, single + 1) else 0
         is_prefix = self.information == "private" and width >= self._size
         if is_prefix and self._about.rounds:  # The rounds left follow any rivals.

@@ -26,7 +26,8 @@ def load_profile(against: ProfileLike, scenario: Scenario, information: str) -> 
         )
     profile = {}
     for bidder, given in against.items():
-        seat, is_file = scenario.require_bidder(bidder), isinstance(given, str | os.PathLike)
+        seat = scenario.require_bidder(bidder)
+        is_file = isinstance(given, str | os.PathLike)
         profile[seat] = _named(given) if is_file else given
         try:
             SeatedPolicy(profile[seat], scenario, seat, information)

@@ -37,7 +37,8 @@ def take_record(arrays: Arrays, name: str, kind: type[Fields]) -> Fields:
 
 
 def take_network(arrays: Arrays, part: str, inputs: int, outputs: int) -> Network | None:
-    weights, biases = list[np.ndarray](), list[np.ndarray]()
+    weights = list[np.ndarray]()
+    biases = list[np.ndarray]()
     while (name := f"{part}.weight.{len(weights)}") in arrays:
         weights.append(take(arrays, name, 2))
         biases.append(take(arrays, name.replace("weight", "bias"), 1))

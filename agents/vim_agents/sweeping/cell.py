@@ -75,7 +75,8 @@ def pack_mechanism(mechanism: MechanismLike) -> PackedMechanism:
         factory = load_factory(name, None if reference.is_file else folder)
     except MechanismError:  # If it is broken, its cells will say so.
         return PackedMechanism(name, _contents(paths, folder))
-    fingerprint, identity = Fingerprint(factory), Identity.of(factory)
+    fingerprint = Fingerprint(factory)
+    identity = Identity.of(factory)
     is_its_file = isinstance(mechanism, str) and reference.is_file
     if not is_its_file and Identity.of(mechanism).earlier_code != fingerprint.digest:
         raise InputError(

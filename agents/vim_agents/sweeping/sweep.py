@@ -30,7 +30,8 @@ from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import make_mechanism
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 
-TABLE, CELLS = "table.csv", "cells"
+TABLE = "table.csv"
+CELLS = "cells"
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def sweep(
     count = loky.cpu_count() if workers is None else require_integer("workers", workers, 0)
     options = {"budget": str(budget), "bidder": bidder, "tolerance": tolerance}
     cells = _grid(scenarios, mechanisms, seeds, {**options, "monitoring": bool(monitoring)})
-    store, table_file = Store(Path(out), CELLS, "sweep", FORMAT), Path(out, TABLE)
+    store = Store(Path(out), CELLS, "sweep", FORMAT)
+    table_file = Path(out, TABLE)
     Path(out, CELLS).mkdir(parents=True, exist_ok=True)
     rows = _saved_rows(store, cells)
     missing = [cells[key] for key, saved in rows.items() if not saved]
@@ -106,10 +108,8 @@ def sweep(
             progress(text or f"{done} of {len(cells)} cells done", done / len(cells))
 
     def finish(at: int, outcome: Any) -> None:
-        cell, outcome = (
-            missing[at],
-            {"error": outcome.cause} if isinstance(outcome, Lost) else outcome,
-        )
+        cell = missing[at]
+        outcome = {"error": outcome.cause} if isinstance(outcome, Lost) else outcome
         if "audit" in outcome:
             store.save(cell.digest, outcome["audit"])
         rows[cell.digest] = rows_of(cell, outcome)
@@ -157,7 +157,8 @@ def _grid(
 
 def _saved_rows(store: Store, cells: dict[str, Cell]) -> dict[str, list[Row]]:
     """Return each cell's rows, or none if it must be run. Seeds share a test of behaviour."""
-    rows, identities = {}, dict[str, Any]()
+    rows = {}
+    identities = dict[str, Any]()
     for key, cell in cells.items():
         for_any_seed = dataclasses.replace(cell, seed=0).digest
         if store.holds(key) and for_any_seed not in identities:

@@ -38,7 +38,8 @@ def rows_of(cell: Cell, outcome: dict[str, Any]) -> list[Row]:
     place = cell.scenario, cell.mechanism.name, cell.seed
     if "error" in outcome:
         return [Row(*place, FAILED, error=outcome["error"])]
-    audit, rows = TypeAdapter(Audit).validate_python(outcome["audit"]), []
+    audit = TypeAdapter(Audit).validate_python(outcome["audit"])
+    rows = []
     for each in audit.bidders:
         source, gain = each.headline(audit.tolerance)
         figures = gain.mean, gain.low, gain.high, each.truthful_utility

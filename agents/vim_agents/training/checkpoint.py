@@ -35,7 +35,8 @@ class Standing:
 
 
 def save(path: Path, settings: dict[str, Any], standing: Standing, team: Team) -> None:
-    learners, arrays = [], Arrays()
+    learners = []
+    arrays = Arrays()
     for learner in team.learners:
         learners.append(
             {

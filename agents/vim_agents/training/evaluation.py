@@ -39,7 +39,9 @@ class Meter:
 
     def __init__(self, setting: Setting, size: float) -> None:
         assert setting.built
-        self._setting, self._mechanism, self._known = setting, setting.built, examine(setting.built)
+        self._setting = setting
+        self._mechanism = setting.built
+        self._known = examine(setting.built)
         one_episode = len(setting.scenario.bidders) * min(setting.scenario.horizon, 10)
         count = max(int(size / one_episode), _FEWEST_EPISODES)
         keys = streams.first_keys(streams.root_key(setting.seed, _LABEL), 0, count)

@@ -28,7 +28,8 @@ from vim_env.model.scenario import Scenario
 
 _SOURCE = "version of the mechanism"  # Compared only with an old checkpoint or another Python's.
 _FINGERPRINT = "fingerprint"  # It matters only to old checkpoints, which have no identity.
-_IDENTITY, _PYTHON = "identity", "python"
+_IDENTITY = "identity"
+_PYTHON = "python"
 
 # Stored digests cover these tables, in this order.
 _TABLES = (
@@ -44,7 +45,8 @@ def settings_of(
     settings = {"scenario": scenario_digest(scenario), **dataclasses.asdict(plan), _SOURCE: None}
     if not is_builtin(mechanism):
         factory = load_factory(mechanism) if isinstance(mechanism, str) else mechanism
-        settings[_SOURCE], settings[_FINGERPRINT] = _source_digest(factory), identity.earlier_code
+        settings[_SOURCE] = _source_digest(factory)
+        settings[_FINGERPRINT] = identity.earlier_code
         settings[_IDENTITY] = identity.to_dict() | {"data": identity.data, "version": VERSION}
         settings[_PYTHON] = sys.implementation.cache_tag
     return settings
@@ -71,7 +73,8 @@ def require_same_run(folder: Path, saved: dict[str, Any], settings: dict[str, An
     if _IDENTITY not in settings:
         return
     # An old checkpoint has no identity, and is judged by its fingerprint alone.
-    then, now = saved.get(_IDENTITY, settings[_IDENTITY]), settings[_IDENTITY]
+    then = saved.get(_IDENTITY, settings[_IDENTITY])
+    now = settings[_IDENTITY]
     if not has_fingerprints:
         warnings.warn(
             f"The run in {folder} was saved by another version of vim-env or Python, so a change "

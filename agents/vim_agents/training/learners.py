@@ -33,7 +33,8 @@ from vim_agents.training.plan import Pace, TrainingPlan
 from vim_env.auction.observations import size_in
 from vim_env.probability.intervals import Sample
 
-ONE_STEP, WHOLE_EPISODES = "one step", "whole episodes"
+ONE_STEP = "one step"
+WHOLE_EPISODES = "whole episodes"
 
 # A noisy bidder keeps clear of a reserve, and its rivals learn to answer that. So in self-play the
 # noise ends far smaller than for a best response, and the learning rate shrinks with it.
@@ -108,7 +109,8 @@ class Team:
         scenario = self._setting.scenario
         kinds = {scenario.bidders[seat].kind: seat for seat in seats}
         opens = any(first_report_matters(self._arena(x, "opening", 0)) for x in kinds.values())
-        learner, arena = Learner(seats, opens, ONE_STEP, {}), self._arena(seats[0], "newcomer", 0)
+        learner = Learner(seats, opens, ONE_STEP, {})
+        arena = self._arena(seats[0], "newcomer", 0)
         if len(kinds) > 1:  # No one scale suits unlike bidders, and neither does one menu of moves.
             learner.arrays = {ONE_STEP: self.plain_views()}
             return learner
@@ -129,7 +131,8 @@ class Team:
 
     def take_turns(self, start: int, on_update: Callable[[int], None]) -> int:
         """Give each seat one turn, and return the steps after it. `on_update` is told the steps."""
-        length, taken = min(self.pace.turn, self.pace.total - start), 0
+        length = min(self.pace.turn, self.pace.total - start)
+        taken = 0
         for learner in self.learners:
             for seat in learner.seats:
                 for steps in self._turn(learner, seat, start, length):
@@ -146,12 +149,16 @@ class Team:
 
     def _turn(self, learner: Learner, seat: int, start: int, length: int) -> Iterator[int]:
         """Yield the turn's steps so far, after each update."""
-        ways, total = list(learner.arrays), self.pace.total
+        ways = list(learner.arrays)
+        total = self.pace.total
         way = ways[-1] if start // self.pace.turn % 3 == 2 else ways[0]
         arena = self._arena(seat, "turn", start)
-        trainee, steps, opening_work = self._revive(learner, way, arena), 0, 0.0
+        trainee = self._revive(learner, way, arena)
+        steps = 0
+        opening_work = 0.0
         while steps < length:
-            done, before = (start + steps) / total, arena.spent
+            done = (start + steps) / total
+            before = arena.spent
             if isinstance(trainee, EpisodeLearner):
                 model: PPO = trainee.learn(done)
             elif learner.opens and done > HEAD_START and opening_work < OPENING_SHARE * before:
@@ -168,7 +175,8 @@ class Team:
             _compare_ways(learner, arena, (start + length) / total)
 
     def _revive(self, learner: Learner, way: str, arena: Arena) -> OneStepLearner | EpisodeLearner:
-        saved, rate = learner.arrays.get(way), PPOAdversary.learning_rate
+        saved = learner.arrays.get(way)
+        rate = PPOAdversary.learning_rate
         if way == WHOLE_EPISODES:
             return EpisodeLearner(arena, self.pace.auctions, rate, shows_memory=False, saved=saved)
         return OneStepLearner(
@@ -195,7 +203,8 @@ def _compare_ways(learner: Learner, arena: Arena, done: float) -> None:
     """Play both ways on the same episodes, and settle which leads and which go on."""
     suited, second = learner.arrays
     episodes = arena.start(_COMPARED_EPISODES)
-    twin, weights = amounts(arena, episodes, None), arena.weights(episodes)
+    twin = amounts(arena, episodes, None)
+    weights = arena.weights(episodes)
     gains = {
         way: paired_gain(arena, arena.game.seat(policy), episodes, twin).gain * weights
         for way, policy in learner.policies.items()

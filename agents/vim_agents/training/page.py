@@ -39,7 +39,8 @@ class Told(NamedTuple):
 def render_page(
     result: Training, simulator: Simulator, policies: Mapping[int, Any], information: str
 ) -> str:
-    scenario, seats = simulator.scenario, list(policies)[:MOST_SHOWN]
+    scenario = simulator.scenario
+    seats = list(policies)[:MOST_SHOWN]
     told = _told(simulator, seat_profile(policies, scenario, information))
     return render(
         "vim_agents.training",
@@ -101,7 +102,8 @@ def _labels(bidder: Bidder) -> tuple[str, str]:
 
 
 def _band(axes: Axes, steps: list[float], points: list[Estimate], colour: str, name: str) -> None:
-    low, high = [each.low for each in points], [each.high for each in points]
+    low = [each.low for each in points]
+    high = [each.high for each in points]
     axes.fill_between(steps, low, high, color=colour, alpha=0.2, linewidth=0)
     marker = "o" if len(steps) == 1 else ""
     axes.plot(steps, [each.mean for each in points], color=colour, marker=marker, label=name)

@@ -47,7 +47,8 @@ class Pace(NamedTuple):
     @classmethod
     def of(cls, steps: int, game: Game, is_self_play: bool) -> "Pace":
         """A short run has small updates, so that it still has one for each point of its curve."""
-        total, horizon = _in_blocks(steps), game.scenario.horizon
+        total = _in_blocks(steps)
+        horizon = game.scenario.horizon
         largest = total // CURVE_POINTS
         episodes = _ROUNDS_FOR_A_STEP * total / (2.5 * horizon * round_steps(game.simulator))
         sizes = Sizes.of(game, episodes)

@@ -33,7 +33,10 @@ from vim_env.mechanisms.interface import MechanismLike
 from vim_env.mechanisms.registry import mechanism_name
 from vim_env.model.files.loading import ScenarioLike, as_scenario
 
-CHECKPOINT, RESULT, PAGE, LOGS = "checkpoint.npz", "training.json", "training.html", "tensorboard"
+CHECKPOINT = "checkpoint.npz"
+RESULT = "training.json"
+PAGE = "training.html"
+LOGS = "tensorboard"
 _POLICY_NAME = re.compile(r"shared|bidder_\d+")
 _LARGEST_POINT = 60_000  # rounds times bidders, for a point of the curve
 
@@ -90,7 +93,8 @@ def train(
     """
     progress = progress or (lambda stage, done: None)
     with repeatable(), ExitStack() as until_trained:
-        scenario, folder = as_scenario(scenario), Path(out)
+        scenario = as_scenario(scenario)
+        folder = Path(out)
         require_choice("learners", learners, LEARNERS)
         require_choice("information", information, INFORMATION)
         if bidder is not None and learners != "one":
@@ -121,7 +125,8 @@ def train(
             _clear(folder)
         if tensorboard:
             run.log = until_trained.enter_context(closing(Log(folder / LOGS)))
-        resumed_from, team = run.standing.steps, run.team
+        resumed_from = run.standing.steps
+        team = run.team
         curve = run.finish()
 
         progress("Evaluating", 1.0)
@@ -157,15 +162,19 @@ class _Run:
         settings: dict[str, Any],
         progress: Progress,
     ) -> None:
-        self.team, self.standing = team, Standing()
+        self.team = team
+        self.standing = Standing()
         self.log: Log | None = None
-        self._path, self._settings, self._progress = folder / CHECKPOINT, settings, progress
+        self._path = folder / CHECKPOINT
+        self._settings = settings
+        self._progress = progress
         self._meter = Meter(setting, min(team.pace.total / 32, _LARGEST_POINT))
         self._logged = 0  # points
 
     def finish(self) -> list[CurvePoint]:
         """Train for the steps that are left, and return the curve, up to the final policies."""
-        team, standing = self.team, self.standing
+        team = self.team
+        standing = self.standing
         self._logged = len(standing.curve)
         if not standing.curve and standing.steps < team.pace.total:
             standing.curve.append(self._point(standing.steps))
@@ -183,7 +192,8 @@ class _Run:
         return [*standing.curve, last]
 
     def _after_update(self, steps: int) -> None:
-        curve, total = self.standing.curve, self.team.pace.total
+        curve = self.standing.curve
+        total = self.team.pace.total
         self._progress("Training", steps / total)
         is_due = steps * CURVE_POINTS // total > curve[-1].steps * CURVE_POINTS // total
         if is_due and steps < total:

@@ -13,11 +13,13 @@ def bank_account(round: vim_env.OneAuction) -> tuple[int, np.ndarray]:
     has not yet seen its value. The fee takes back just what the discount from 0.5 adds to that, so
     the balance does not change what the buyer expects, and no lie about it pays.
     """
-    price, fee = 0.5, 0.0
+    price = 0.5
+    fee = 0.0
     for cheaper in (0.25, 0.0):
         cost = (1 - cheaper) ** 2 / 2 - 1 / 8
         if cost <= round.balance[0]:
-            price, fee = cheaper, cost
+            price = cheaper
+            fee = cost
     buys = round.bids[0] >= price
     surplus = round.bids[0] - price if buys else 0.0
     round.balance[0] = min(round.balance[0] - fee + surplus, 1.0)

@@ -11,7 +11,8 @@ def sell_clicks(round: vim_env.OneAuction, free: int, trials: int) -> tuple[int,
     The estimate is an upper confidence bound from an ad's first `trials` showings. The winner pays,
     for each click, the least bid that would have won.
     """
-    winner, price = vim_env.highest(-round.shown), 0.0
+    winner = vim_env.highest(-round.shown)
+    price = 0.0
     if round.shown[winner] >= free:
         estimate = round.clicks / round.shown + 1 / np.sqrt(round.shown)
         winner, score = vim_env.second_price(round.bids / round.click_rate * estimate)

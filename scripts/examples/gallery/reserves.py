@@ -25,7 +25,8 @@ def rival_reserve(round: vim_env.OneAuction, eager: bool = False) -> tuple[int, 
     reserve is applied after ranking, and an eager one before (Paes Leme, Pál and Vassilvitskii,
     2016).
     """
-    reserves, admitted = 0.25 + 0.5 * round.last_rival, round.bids.copy()
+    reserves = 0.25 + 0.5 * round.last_rival
+    admitted = round.bids.copy()
     for bidder, bid in enumerate(round.bids):
         round.last_rival[bidder] = vim_env.best_rival(round.bids, bidder)
         if eager and bid < reserves[bidder]:

@@ -9,7 +9,8 @@ SHOCKS = (0.125, 0.375, 0.625, 0.875)  # Those of the scenario `handicap`.
 
 def handicap_fees(opening: vim_env.OneAuction) -> np.ndarray:
     """Take half of what a bidder expects from the rounds. The rest is its information rent."""
-    fees, virtual = np.zeros(2), 2 * opening.first_reports - 1
+    fees = np.zeros(2)
+    virtual = 2 * opening.first_reports - 1
     for bidder in range(2):
         for own in SHOCKS:
             for other in SHOCKS:

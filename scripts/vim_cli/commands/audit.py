@@ -52,7 +52,8 @@ def audit(
         from vim_env.analysis.seats import seats_to_try
         from vim_env.base.interrupts import interrupts_held
 
-        members, profile = options.parse_coalition(coalition), options.parse_profile(against)
+        members = options.parse_coalition(coalition)
+        profile = options.parse_profile(against)
         count = len(seats_to_try(market, mechanism, bidder, members))
         if profile is not None and bidder is None and members is None:
             count = len(market.bidders)

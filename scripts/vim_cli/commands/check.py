@@ -53,7 +53,8 @@ def check(
 
 class _Printer:
     def __init__(self, result: "Check", market: "Scenario") -> None:
-        self._result, self._market = result, market
+        self._result = result
+        self._market = market
 
     def show(self) -> None:
         from vim_env.analysis.lie_words import definitions_for

@@ -65,12 +65,14 @@ def simulate(
 
 
 def _say_figures(result: "Simulation", market: "Scenario") -> None:
-    totals, by_bidder = [], []
+    totals = []
+    by_bidder = []
     for row in result.mechanisms:
         figures = filter(None, [row.revenue, row.welfare, row.liquid_welfare])
         totals.append([row.mechanism, *map(output.interval, figures)])
         for each in row.bidders or []:
-            spend, value = output.interval(each.spend), output.interval(each.value)
+            spend = output.interval(each.spend)
+            value = output.interval(each.value)
             return_on_spend = output.number(each.return_on_spend) if each.return_on_spend else ""
             broken = f"{each.broken.mean:.2%}"
             label = market.label(each.bidder)

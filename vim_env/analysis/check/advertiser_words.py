@@ -25,8 +25,10 @@ def describe_advertisers_lie(
     problem: Problem, types: Floats, first_report: Floats, gain: float
 ) -> str:
     """Describe the best play after `first_report`, which has this `gain` at these true `types`."""
-    scenario, seat = problem.space.scenario, problem.space.seats[0]
-    bidder, least = scenario.bidders[seat], 1e-6 * gain
+    scenario = problem.space.scenario
+    seat = problem.space.seats[0]
+    bidder = scenario.bidders[seat]
+    least = 1e-6 * gain
     truth = _play(problem, types, types[[seat]], None, least)
     lie = _play(problem, types, first_report, ReportsToTry(np.empty((0, 1, 1)), True), least)
 

@@ -134,7 +134,9 @@ class Checker:
         allowance = self.allowance
         most = _most_steps_per_profile(problem)
         types, own_types, sampled = _profiles(problem, self.key)
-        start, responses, done = allowance.bulk, [], 0
+        start = allowance.bulk
+        responses = []
+        done = 0
 
         def respond(up_to: int, most_steps: float = math.inf) -> None:
             nonlocal done
@@ -201,7 +203,8 @@ def _profiles(problem: Problem, key: int) -> tuple[Floats, Floats, int]:
         sampled, on a shifted lattice over the liars' priors. For a lone bidder, the points of the
         curve by type follow the sampled ones.
     """
-    scenario, seats = problem.space.scenario, problem.space.seats
+    scenario = problem.space.scenario
+    seats = problem.space.seats
     shares = sobol.sobol_points(len(scenario.bidders), key)
     count = _OWN_TYPES if problem.has_type else 1
     small = problem.space.size <= _FEW_STATES and problem.allowance.steps >= _AMPLE_STEPS

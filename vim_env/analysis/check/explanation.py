@@ -36,7 +36,8 @@ _TRUTH = "it tells the truth"
 
 def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: float) -> str:
     """`types` includes the members' own, and `first_report` has one θ for each member."""
-    space, theta = problem.space, types[problem.space.seats]
+    space = problem.space
+    theta = types[problem.space.seats]
     lies = [[_in_place("θ", *pair)] for pair in zip(first_report, theta, strict=True)]
     opening = _who_reports(problem, lies, "first reports") or (
         "its first reports are true" if problem.is_ring else "its first report is true"
@@ -55,7 +56,9 @@ class _Narrator:
     """One type's best play after its first report. A lie must gain over `least` to be told of."""
 
     def __init__(self, problem: Problem, types: Floats, first_report: Floats, least: float) -> None:
-        self._problem, self._space, self._least = problem, problem.space, least
+        self._problem = problem
+        self._space = problem.space
+        self._least = least
         self._theta = types[problem.space.seats]
         self._questions = Questions(problem, types[None], first_report[None])
         lies = ReportsToTry(np.empty((0, 1, len(self._theta))), always_near_rivals=True)
@@ -71,7 +74,8 @@ class _Narrator:
         if not (first_lie := self._first_lie()):
             return []
         number, state = first_lie
-        space, rounds = self._space, list(itertools.islice(self._rounds(state), _MOST_ROUNDS))
+        space = self._space
+        rounds = list(itertools.islice(self._rounds(state), _MOST_ROUNDS))
         phases = [(text, len(list(run))) for text, run in itertools.groupby(t for t, _ in rounds)]
         sentences: list[str] = []
         # A count never repeats, so there a phase that has gone on for long is taken to last.
@@ -98,7 +102,8 @@ class _Narrator:
 
     def _first_lie(self) -> tuple[int, int] | None:
         """Follow the truth to the nearest state where a lie does better. Return its round too."""
-        seen, states = np.zeros(len(self._values), np.bool_), self._walk.start
+        seen = np.zeros(len(self._values), np.bool_)
+        states = self._walk.start
         for number in itertools.count(1):
             states = np.unique(self._past_chance(states)[0])
             states = states[~seen[states] & np.isfinite(self._walk.doubt[states])]
@@ -133,7 +138,9 @@ class _Narrator:
 
     def _round(self, state: int) -> tuple[str, Answers]:
         """Return the best report that is nearest the truth, in words, and what it brings."""
-        space, joint, here = self._space, self._joints[state], np.array([state])
+        space = self._space
+        joint = self._joints[state]
+        here = np.array([state])
         honest = self._truth_in(here)
         if self._advantage(here, honest)[0] <= self._least:
             return _TRUTH, honest
@@ -147,7 +154,8 @@ class _Narrator:
         walked = np.flatnonzero(np.isin(outcomes[0], outcomes[1]))
         utility = self._utility(here.repeat(len(walked)), answers.at(walked))
         best = walked[utility >= utility.max() - self._least]
-        told, true = space.experience[joints[best]], space.experience[joint]
+        told = space.experience[joints[best]]
+        true = space.experience[joint]
         # Prefer the fewest false parts, and then the smallest change of θ.
         shift = np.abs(reports[best] - self._theta) / (space.scenario.high[space.seats] + 1e-300)
         at = best[np.argmin((shift + (shift > 0)).sum(axis=1) + (told != true).sum(axis=1))]
@@ -171,7 +179,9 @@ class _Narrator:
 
         Once rounded, a report just beside a rival's bid or a threshold would read as equal to it.
         """
-        space, joints, types = self._space, np.array([joint]), self._questions.types[0]
+        space = self._space
+        joints = np.array([joint])
+        types = self._questions.types[0]
         own = space.bids(seat, np.array([report]), joints)[0]
         for rival in space.rivals:
             gap = own - space.bids(rival, types[[rival]], joints)[0]
@@ -186,7 +196,9 @@ class _Narrator:
 
     def _all_reports(self, joint: int, history: int) -> tuple[Ints, Floats]:
         """Return every pair of a reported joint state and reports of θ."""
-        problem, space, grids = self._problem, self._space, self._problem.grids
+        problem = self._problem
+        space = self._space
+        grids = self._problem.grids
         joints = space.states_of(space.situation[[joint]])[1]
         shared = [self._theta[None], problem.later_reports]
         shared += [one_bids(grids, at, theta) for at, theta in enumerate(self._theta[:, None])]
@@ -195,7 +207,8 @@ class _Narrator:
         if problem.scouted.follows_edges:
             shared.append(self._edges(joint, history))
         everywhere = np.vstack(shared)
-        nodes, reports = [joints.repeat(len(everywhere))], [np.tile(everywhere, (len(joints), 1))]
+        nodes = [joints.repeat(len(everywhere))]
+        reports = [np.tile(everywhere, (len(joints), 1))]
         types = self._questions.types.repeat(len(joints), axis=0)
         for rows, near in near_rivals(space, grids, types, joints, problem.has_shares):
             nodes.append(np.tile(joints[rows], len(near)))
@@ -208,7 +221,8 @@ class _Narrator:
     def _edges(self, joint: int, history: int) -> Floats:
         """Return the reports on both sides of a change in each gap of the coarse grid."""
         points = self._problem.later_reports[:, 0]
-        ends, count = np.stack([points[:-1], points[1:]]), len(points) - 1
+        ends = np.stack([points[:-1], points[1:]])
+        count = len(points) - 1
         found = edges(self._questions, np.full(count, history), np.full(count, joint), ends)
         return found.reshape(-1, 1)
 
@@ -259,7 +273,8 @@ class _Narrator:
     def _past_chance(self, states: Ints) -> tuple[Ints, Floats]:
         if not self._space.chance_states:
             return states, np.ones(len(states))
-        histories, vertices = self._states.history[states], self._states.vertex[states]
+        histories = self._states.history[states]
+        vertices = self._states.vertex[states]
         keys, chances = self._space.after_chance(histories, vertices)
         return self._states.by_key[keys], chances
 

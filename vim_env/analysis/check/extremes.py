@@ -14,7 +14,9 @@ from vim_env.analysis.check.best_response.allowance import TooMuchWorkError
 from vim_env.base.arrays import Floats
 
 # Each round narrows a gap fourfold, and every type tried is solved for all the profiles.
-_ROUNDS, _GAPS, _TYPES_PER_GAP = 3, 2, 3
+_ROUNDS = 3
+_GAPS = 2
+_TYPES_PER_GAP = 3
 
 
 def highest_type(
@@ -35,7 +37,8 @@ def highest_type(
                 break
             samples = np.hstack([samples, measure(more)])
             order = np.argsort(np.append(theta, more))
-            theta, samples = np.append(theta, more)[order], samples[:, order]
+            theta = np.append(theta, more)[order]
+            samples = samples[:, order]
     means = samples[:half].mean(axis=0)
     at = np.argmax(means >= means.max() - tolerance / 1000)
     return float(theta[at]), samples[half:, at]

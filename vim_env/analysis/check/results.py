@@ -66,7 +66,8 @@ class BidderCheck(Record):
     def verdict(self, tolerance: float, is_allowance: bool) -> str:
         """Every sampled gain is that of a real lie. Only their mean has an error, from sampling."""
         margin = STANDARD_ERRORS * self.gain_error if is_allowance else 0.0
-        mean, of_a_type = Gain(self.gain - margin, self.gain + margin), self.largest_gain_of_a_type
+        mean = Gain(self.gain - margin, self.gain + margin)
+        of_a_type = self.largest_gain_of_a_type
         return judge([mean], [Gain(of_a_type, of_a_type)], tolerance, is_allowance)
 
 

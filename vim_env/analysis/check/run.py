@@ -41,7 +41,8 @@ MOST_STATES_ON_AVERAGE = 20_000
 MOST_STEPS = 600_000_000  # for a ring or a mechanism with memory: about 100 CPU seconds
 MOST_STEPS_WITHOUT_MEMORY = 6_000_000_000  # for one bidder, whose work the joint states bound
 # A search is made coarser unless so many profiles fit. An audit, with less to spend, takes fewer.
-_LEAST_PROFILES, _LEAST_IN_AN_AUDIT = 40, 10
+_LEAST_PROFILES = 40
+_LEAST_IN_AN_AUDIT = 10
 
 
 def check(
@@ -91,12 +92,15 @@ def check(
     scenario = as_scenario(scenario)
     given = None if theta is None else scenario.require_types(theta)
     types = _known_types(scenario) if given is None else given
-    all_seats, key = seats_to_try(scenario, mechanism, bidder, coalition), int(root_key(seed))
+    all_seats = seats_to_try(scenario, mechanism, bidder, coalition)
+    key = int(root_key(seed))
     _require_few_states(scenario, averaged=types is None)
     built = make_mechanism(mechanism, scenario)
     allowed = choose_tolerance(tolerance, built)
 
-    results, verdict_of_each, grid_points = [], [], GRID_POINTS
+    results = []
+    verdict_of_each = []
+    grid_points = GRID_POINTS
     for done, seats in enumerate(all_seats):
 
         def report(share: float, done: int = done) -> None:
@@ -163,12 +167,15 @@ def check_within(
         >>> check_within(built, (0,), monitoring=False, tolerance=1e-6, seed=0, steps=15e6).gain
         0.0
     """
-    scenario, key = mechanism.scenario, int(root_key(seed))
-    types, states = _known_types(scenario), joint_states(scenario)
+    scenario = mechanism.scenario
+    key = int(root_key(seed))
+    types = _known_types(scenario)
+    states = joint_states(scenario)
     if states > _most_states(types is None) or states * len(scenario.bidders) > steps:
         return None
     try:
-        space, allowance = JointSpace(scenario, seats, monitoring), Allowance(steps)
+        space = JointSpace(scenario, seats, monitoring)
+        allowance = Allowance(steps)
         checker = Checker(mechanism, space, types, tolerance, key, allowance, _LEAST_IN_AN_AUDIT)
         return checker.run()[0]
     except DeclinedError:

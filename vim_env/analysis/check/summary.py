@@ -38,12 +38,16 @@ class Summary:
         def joined(part: Callable[[BestResponses], Floats]) -> Floats:
             return np.concatenate([part(each) for each in responses])[:profiles]
 
-        self._responses, self._tolerance = responses, tolerance
+        self._responses = responses
+        self._tolerance = tolerance
         self._problem: Problem = responses[0].problem
         self._sampled = responses[0].searched
-        self._types, self._own_types = joined(lambda r: r.types), joined(lambda r: r.own_types)
-        self._gain, self._first_report = joined(lambda r: r.gain), joined(lambda r: r.first_report)
-        self._best, self._truthful = joined(lambda r: r.best), joined(lambda r: r.truthful)
+        self._types = joined(lambda r: r.types)
+        self._own_types = joined(lambda r: r.own_types)
+        self._gain = joined(lambda r: r.gain)
+        self._first_report = joined(lambda r: r.first_report)
+        self._best = joined(lambda r: r.best)
+        self._truthful = joined(lambda r: r.truthful)
 
     @property
     def gain(self) -> tuple[float, float]:
@@ -52,7 +56,8 @@ class Summary:
 
     def result(self, spare_steps: float, steps_so_far: float) -> BidderCheck:
         """Each search for an extreme type may take `spare_steps`."""
-        lie, (gain, gain_error) = self._lie(), self.gain
+        lie = self._lie()
+        (gain, gain_error) = self.gain
         utility, utility_error = _mean_and_error(self._truthful[:, : self._sampled, 0])
         return BidderCheck(
             self._problem.space.seats[0],
@@ -85,18 +90,21 @@ class Summary:
     def _ring(self) -> dict[str, Any]:
         if not self._problem.is_ring:
             return {}
-        seats, lies = self._problem.space.seats, self._gain[..., None] > self._tolerance / 1000
+        seats = self._problem.space.seats
+        lies = self._gain[..., None] > self._tolerance / 1000
         _, *gains, revenue = np.mean(lies * (self._best - self._truthful), axis=(0, 1)).tolist()
         utilities = self._truthful.mean(axis=(0, 1))[1:-1].tolist()
         members = [MemberCheck(*each) for each in zip(seats, gains, utilities, strict=True)]
         return {"coalition": seats, "members": members, "revenue_lost": 0.0 - revenue}
 
     def _by_type(self, spare_steps: float, steps_so_far: float) -> dict[str, Any]:
-        problem, curve = self._problem, slice(self._sampled, None)
+        problem = self._problem
+        curve = slice(self._sampled, None)
         theta = self._own_types[0, curve, 0]
         if not len(theta):
             return {}
-        gain, utility = self._gain[:, curve], self._truthful[:, curve, 0]
+        gain = self._gain[:, curve]
+        utility = self._truthful[:, curve, 0]
 
         def everywhere(more: Floats) -> Floats:
             return np.tile(more[:, None], (len(self._types), 1, 1))

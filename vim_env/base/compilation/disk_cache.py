@@ -66,7 +66,8 @@ def load(path: Path, key: str) -> Any:
     """Return numba's result from a file that is whole and holds this key, or else None."""
     with suppress(Exception), global_compiler_lock:
         content = path.read_bytes()
-        checksum, rest = content[:_CHECKSUM], content[_CHECKSUM:]
+        checksum = content[:_CHECKSUM]
+        rest = content[_CHECKSUM:]
         saved_key, _, code = rest.partition(b"\0")
         if hashlib.sha256(rest).digest() == checksum and saved_key == _whole_key(key):
             context = cpu_target.target_context

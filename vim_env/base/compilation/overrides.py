@@ -60,7 +60,8 @@ def working(name: str) -> Any:
 def give_up(name: str, cause: Exception) -> None:
     """Switch an override off. The user is told of the first, and the log has every cause."""
     logging.getLogger(__name__).info("The override %s failed.", name, exc_info=cause)
-    _modules[name], is_first = None, not _failed
+    _modules[name] = None
+    is_first = not _failed
     _failed.add(name)
     if is_first:
         warnings.warn(

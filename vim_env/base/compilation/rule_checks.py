@@ -67,7 +67,8 @@ def _own_choice_of_index_checks() -> Iterator[None]:
     """NUMBA_BOUNDSCHECK=0 would overrule a function's own option."""
     config: Any = numba.config
     config.reload_config()  # Otherwise compiling does so, and undoes this.
-    setting, config.BOUNDSCHECK = config.BOUNDSCHECK, config.BOUNDSCHECK or None
+    setting = config.BOUNDSCHECK
+    config.BOUNDSCHECK = config.BOUNDSCHECK or None
     try:
         yield
     finally:
@@ -98,7 +99,8 @@ def test() -> None:
             product = factor * factor
         return numbers[place] + product
 
-    inner, numbers = checked(slips, powers_are_floats=True), np.ones(3)[:2]
+    inner = checked(slips, powers_are_floats=True)
+    numbers = np.ones(3)[:2]
     signature = numba.typeof(numbers), types.int64, types.int64
     view_of: Any = borrowed
     run = entry_to(lambda array, at, by: inner(view_of(array), at, by), signature).entry_point
@@ -139,7 +141,8 @@ class _Rewrite(FunctionPass):
 
     def run_pass(self, state: Any) -> bool:
         blocks = state.func_ir.blocks
-        entry, flags = blocks[min(blocks)], dict[str, Any]()
+        entry = blocks[min(blocks)]
+        flags = dict[str, Any]()
         for name in _maybe_unset(blocks):
             flags[name] = entry.scope.redefine(f"$is_set_{len(flags)}", entry.loc)
         for block in blocks.values():
@@ -152,7 +155,8 @@ class _Rewrite(FunctionPass):
 
 def _maybe_unset(blocks: dict[int, Any]) -> list[str]:
     """Return the variables that some path reads before it sets them."""
-    (reads, sets), found = analysis.compute_use_defs(blocks), []
+    (reads, sets) = analysis.compute_use_defs(blocks)
+    found = []
     for name in sorted(each for each in set().union(*reads.values()) if not each.startswith("$")):
         unset = [min(blocks)]  # The blocks that can be entered without it.
         for label in unset:
@@ -314,13 +318,15 @@ class _Lower(lowering.Lower):
         function = _operation(expr)
         operands = [expr.lhs, expr.rhs] if function else []
         if expr.op == "call":
-            function, operands = getattr(self._type(expr.func), "typing_key", None), expr.args
+            function = getattr(self._type(expr.func), "typing_key", None)
+            operands = expr.args
             if _drops_fractions(self._type(expr.func), [*map(self._type, operands)], kind):
                 self._stop_if(cgutils.true_bit, "compiled code would drop fractions. Use floats")
             if function is round and len(given := [*operands, *dict(expr.kws).values()]) == 2:
                 self._require(_is_clear_of_a_half, "a half is rounded. Use np.round", *given)
         elif expr.op == "unary":
-            function, operands = expr.fn, [expr.value]
+            function = expr.fn
+            operands = [expr.value]
         elif expr.op == "getitem":
             self._check_index(expr.value, expr.index)
         if callable(function):
@@ -328,7 +334,8 @@ class _Lower(lowering.Lower):
         result = super().lower_expr(kind, expr)
         may_raise = function in (operator.pow, pow) or getattr(function, "__module__", "") == "math"
         if may_raise and isinstance(kind, types.Float):
-            signature, cause = types.boolean(kind), "a power or a function of `math` has no value"
+            signature = types.boolean(kind)
+            cause = "a power or a function of `math` has no value"
             finite = self.context.compile_internal(self.builder, _is_finite, signature, [result])
             self._stop_if(self.builder.not_(finite), cause)
         return result

@@ -12,7 +12,7 @@ _LINES_SHOWN = 5
 
 def listed(items: Sequence[str], most: int) -> str:
     """Join the first `most` items with commas, and show with dots that there are more."""
-    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
 
 
 @dataclass
@@ -32,5 +32,6 @@ class Tally:
             self.lines.append(line)
 
     def __str__(self) -> str:
-        plural, more = "s" * (self.rows != 1), ", ..." * (self.rows > len(self.lines))
+        plural = "s" if self.rows != 1 else ""
+        more = ", ..." if self.rows > len(self.lines) else ""
         return f"{self.rows:,} row{plural} (line{plural} {', '.join(map(str, self.lines))}{more})"

@@ -64,7 +64,8 @@ def choose_columns(
     for role, name in asked.items():
         if role in COUNTS or name.lower() != NO_COLUMN or _named(header, name):
             _assign_asked(columns, role, name)
-    problems, events = [], Events(header, sample)
+    problems = []
+    events = Events(header, sample)
     for role in (role for role in ROLES if role not in asked):
         tiers = _usual(header, role, taken=list(columns.at.values()))
         if role in COSTS and any(cost in asked or cost in columns.at for cost in COSTS):
@@ -100,7 +101,8 @@ def _money_for_conversions(
     columns: Columns, events: Events, role: str, tiers: list[list[int]]
 ) -> list[list[int]]:
     """Return the tiers of money that may go with the conversions, and note any doubt."""
-    at, counted = columns.at["conversions"], shown(columns.name("conversions"))
+    at = columns.at["conversions"]
+    counted = shown(columns.name("conversions"))
     fitting = events.money_for(at, tiers)
     if not fitting:
         columns.notes.append(

@@ -15,7 +15,8 @@ class Events:
     """What each column is about. Its name says so, or for "Results" the column of their kinds."""
 
     def __init__(self, header: Sequence[str], sample: Sequence[Row]) -> None:
-        self.header, self.sample = header, sample
+        self.header = header
+        self.sample = sample
         tellers = [at for at, name in enumerate(header) if "conversions_kind" in roles_of(name)]
         self._kinds = {cell for at in tellers for cell in self._cells(at)}
         kinds = [topics_of(cell) for cell in self._kinds]
@@ -68,11 +69,13 @@ class Events:
 
     def differences(self, money: int, conversions: int) -> frozenset[str]:
         """Return the topics that only one of the two has. "Revenue" may be that of any event."""
-        paid, counted = self.topics[money], self._counted(conversions)
+        paid = self.topics[money]
+        counted = self._counted(conversions)
         return paid ^ (counted if events_in(paid) else counted - events_in(counted))
 
     def _clash(self, money: int, conversions: int) -> bool:
-        paid, apart = events_in(self.topics[money]), self.differences(money, conversions)
+        paid = events_in(self.topics[money])
+        apart = self.differences(money, conversions)
         return bool(paid) and bool(apart & {*paid, "shared"})
 
     def _counted(self, conversions: int) -> frozenset[str]:

@@ -17,7 +17,8 @@ def form_groups(reader: RowReader, used: Bools, merge: bool) -> tuple[list[str],
     """
     kept, groups = np.unique(np.array(reader.groups)[used], return_inverse=True)
     written = list(reader.names)
-    names, notes = [written[group] for group in kept], []
+    names = [written[group] for group in kept]
+    notes = []
     for at, (known, codes) in reader.parents.items():
         parents = list(known)
         pairs, split = np.unique(
@@ -33,13 +34,11 @@ def form_groups(reader: RowReader, used: Bools, merge: bool) -> tuple[list[str],
             return names, groups, [f"{what} were merged, as --by names their column: {which}."]
         by = shown(reader.columns.name("by"))
         notes.append(f"{what} were kept apart: {which}. --by {by} merges them.")
-        groups, names = (
-            split,
-            [
-                f"{parents[owner]} / {names[child]}" if shared[child] else names[child]
-                for child, owner in zip(children, owners, strict=True)
-            ],
-        )
+        groups = split
+        names = [
+            f"{parents[owner]} / {names[child]}" if shared[child] else names[child]
+            for child, owner in zip(children, owners, strict=True)
+        ]
     return names, groups, notes
 
 

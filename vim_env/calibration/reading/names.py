@@ -98,7 +98,7 @@ def topics_of(name: str) -> frozenset[str]:
         [
             topic
             for topic, starts in _table()[kind].items()
-            if any(" " * (not _is_wide(each)) + each in text for each in _entries(starts))
+            if any((" " if not _is_wide(each) else "") + each in text for each in _entries(starts))
         ]
         for kind in ("events", "scopes")
     )

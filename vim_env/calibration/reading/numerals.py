@@ -76,7 +76,7 @@ def read_numeral(text: str) -> Numeral | None:
     signs = found["sign"] + found["inner_sign"] + found["last_sign"]
     readings = {
         mark: float(
-            "-" * (signs == "-")
+            ("-" if signs == "-" else "")
             + re.sub(r"\D", "", parts["whole"])
             + f".{parts['fraction'] or 0}{found['exponent'] or ''}"
         )

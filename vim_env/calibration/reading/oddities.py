@@ -18,7 +18,8 @@ from vim_env.model.files.syntax import shown
 
 MAX_FIGURE = 1e15  # Not far beyond it, floats no longer hold every whole number.
 
-_KINDS_SHOWN, _COLUMNS_SHOWN = 4, 12
+_KINDS_SHOWN = 4
+_COLUMNS_SHOWN = 12
 _MIXTURES = {"clicks": "video views and engagements", "conversions": "reach, clicks or engagements"}
 
 
@@ -59,7 +60,8 @@ def odd_figures(figures: Mapping[str, Floats], lines: Ints, columns: Columns) ->
 
 def odd_rows(reader: RowReader, used: Bools) -> Iterator[str]:
     """Yield notes on nameless, ragged and repeated rows, and on mixed spellings and currencies."""
-    lines, groups = np.array(reader.lines)[used], np.array(reader.groups)[used]
+    lines = np.array(reader.lines)[used]
+    groups = np.array(reader.groups)[used]
     if len(unnamed := lines[groups == reader.names.get(NO_NAME, -1)]):
         yield f"No name, so grouped as {NO_NAME!r}: {Tally.of(unnamed)}."
     if reader.ragged.rows:
@@ -130,7 +132,8 @@ def money_passed_over(columns: Columns, sample: Sequence[Row]) -> Iterator[str]:
     or a fraction to suggest money.
     """
     any_number = columns.at.keys().isdisjoint(COSTS)
-    marked, unmarked = [], []
+    marked = []
+    unmarked = []
     for at, name in enumerate(columns.header):
         if at in columns.at.values() or roles_of(name) or is_not_money(name):
             continue

@@ -78,7 +78,8 @@ def _fullest_of_agreeing(reports: Mapping[str, Report]) -> Report:
         for role in (role for role in first.figures if role in second.figures):
             ours, theirs = (_sums(report, role, by_group) for report in (first, second))
             for name in {**ours, **theirs}:
-                a, b = ours.get(name, 0), theirs.get(name, 0)
+                a = ours.get(name, 0)
+                b = theirs.get(name, 0)
                 if not math.isclose(a, b, rel_tol=0 if role in COUNTS else _ROUNDING, abs_tol=0.5):
                     raise InputError(
                         f"They differ in the {role} of {name}: {a:,.10g} on {one}, and "

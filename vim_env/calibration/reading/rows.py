@@ -20,7 +20,8 @@ from vim_env.calibration.totals.labels import Label, TextColumn, label_of
 from vim_env.calibration.totals.total_rows import Shape, Suspect
 
 MAX_ROWS = 10_000_000
-NO_NAME, ALL_ROWS = "(no name)", "all rows"
+NO_NAME = "(no name)"
+ALL_ROWS = "all rows"
 
 _NO_FIGURE = {None, math.nan}  # Text, and a blank, as `_number` gives them.
 _TELLERS = {"clicks_kind", "conversions_kind"}
@@ -34,7 +35,8 @@ class RowReader:
     """
 
     def __init__(self, columns: Columns, sample: Sequence[Row]) -> None:
-        self.columns, self.by = columns, columns.at.get("by")
+        self.columns = columns
+        self.by = columns.at.get("by")
         self.figures = {role: Figures(columns.name(role)) for role in columns.at if role != "by"}
         self.places = [columns.at[role] for role in self.figures]
         self._figure_cells = itemgetter(*self.places)
@@ -49,12 +51,15 @@ class RowReader:
         self.naming = [at for at, name in enumerate(columns.header) if "by" in roles_of(name)]
         self.worded, self.describing = self._text_columns(sample)
         # A breakdown may be in numbers, as an hour or an ID is, but then stands with the names.
-        first, last = min(self.places), max(self.places)
+        first = min(self.places)
+        last = max(self.places)
         names_last = self.by is not None and self.by > last
         kept = {*self.worded, *(range(last + 1, self.width) if names_last else range(first))}
         kept |= {at for at, name in enumerate(columns.header) if _TELLERS & set(roles_of(name))}
         self.texts = [TextColumn(at, columns.header[at]) for at in sorted(kept)]
-        self.lines, self.groups, self.digests = array("q"), array("q"), array("q")
+        self.lines = array("q")
+        self.groups = array("q")
+        self.digests = array("q")
         self.names: dict[str, int] = {}
         # For each column of parents, the number of each name, and that of each row's name.
         self.parents = {at: ({NO_NAME: -1}, array("q")) for at in columns.parents()}
@@ -100,7 +105,8 @@ class RowReader:
         rows = [cells + [""] * (self.width - len(cells)) for _, cells in sample]
         rows = [row for row in rows if read_numeral(row[self.columns.at["impressions"]])]
         data = [row for row in rows if not any(map(label_of, row)) and self._name(row) != NO_NAME]
-        worded, describing = [], []
+        worded = []
+        describing = []
         for at in sorted(set(range(self.width)) - set(self.places)):
             words = sum(
                 not is_blank(row[at]) and read_numeral(row[at].strip("%<> ")) is None
@@ -151,7 +157,8 @@ class RowReader:
     def _take_figures(
         self, line: int, cells: list[str], numbers: Sequence[Numeral | float | None]
     ) -> None:
-        name, row = self._name(cells), len(self.lines)
+        name = self._name(cells)
+        row = len(self.lines)
         label = max([label_of(cells[at]) for at in self.worded], default=Label.NONE)
         if self.footer and label != Label.STRONG:
             raise InputError(f"{self.footer}. Correct or delete that row.")
@@ -190,7 +197,9 @@ class RowReader:
         cell = Entry(line, self.columns.name(role), cells[self.columns.at[role]])
         what = "a percentage, not an amount" if "%" in cell.text else "not a number"
         fix = f"Write it in full, or choose another column with {flag(role)}"
-        return f"{cell} is {what}. {fix}" + f" or {flag(role)} {NO_COLUMN}" * (role not in COUNTS)
+        return f"{cell} is {what}. {fix}" + (
+            f" or {flag(role)} {NO_COLUMN}" if role not in COUNTS else ""
+        )
 
 
 @lru_cache(maxsize=4096)

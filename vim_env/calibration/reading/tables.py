@@ -154,7 +154,8 @@ def _lines(text: TextIO) -> Iterator[str]:
 def _records(lines: Iterable[str], delimiter: str, checked: bool) -> Iterator[Row]:
     """Split lines into cells. If `checked`, refuse a stray quote that would swallow rows."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    line, width = 1, 0
+    line = 1
+    width = 0
     try:
         for cells in reader:
             width = max(width, len(cells))

@@ -8,7 +8,10 @@ from functools import cache, lru_cache
 from vim_env.calibration.reading.names import words
 from vim_env.calibration.reading.numerals import is_blank
 
-BLANK, ALL, TOTAL = 0, 1, 2  # The codes of an empty cell, of "All" and of "Total" in any language.
+# The codes of an empty cell, of "All" and of "Total" in any language.
+BLANK = 0
+ALL = 1
+TOTAL = 2
 _TEXTS_KEPT = 10_000  # In each column. More cost memory, and could find a marker that comes late.
 
 
@@ -51,7 +54,8 @@ class TextColumn:
     """
 
     def __init__(self, at: int, name: str) -> None:
-        self.at, self.name = at, name
+        self.at = at
+        self.name = name
         self.codes = array("q")
         self.texts = ["", "All", "Total"]
         self._known: dict[str, int] = {}
@@ -64,9 +68,11 @@ class TextColumn:
         if len(text.strip()) < 10 and is_blank(text):
             code = BLANK
         elif text.strip(" ()[]<>*").casefold() in words("all"):
-            code, self.texts[ALL] = ALL, text
+            code = ALL
+            self.texts[ALL] = text
         elif label_of(text) == Label.STRONG:
-            code, self.texts[TOTAL] = TOTAL, text
+            code = TOTAL
+            self.texts[TOTAL] = text
         elif room:
             code = len(self.texts)
             self.texts.append(text)

@@ -21,7 +21,8 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
 
     Subtotals go first, as they would hide that a grand total is the sum of the rest.
     """
-    lines, suspects = np.array(reader.lines), reader.suspects
+    lines = np.array(reader.lines)
+    suspects = reader.suspects
     groups = np.array(reader.groups)
     groups[groups == reader.names.get(NO_NAME, -1)] = -1
     labelled = np.zeros(len(lines), dtype=np.bool_)
@@ -44,7 +45,8 @@ def find_leaves(reader: RowReader, figures: Mapping[str, Floats]) -> tuple[Bools
             named = set(renamed.tolist())
             suspects = [each for each in suspects if each.row not in named]
 
-    rest, place = np.flatnonzero(used), np.cumsum(used) - 1
+    rest = np.flatnonzero(used)
+    place = np.cumsum(used) - 1
     suspects = [each._replace(row=int(place[each.row])) for each in suspects if used[each.row]]
     is_total, doubts = find_totals(table[rest, :3], groups[rest], suspects, lines[rest], unique)
     used[rest[is_total]] = False

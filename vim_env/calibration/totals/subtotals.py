@@ -67,7 +67,8 @@ def find_subtotals(pivot: Pivot) -> tuple[Bools, Ints, list[str]]:
     Raise `InputError` if there seem to be some that do not add up. Totals that only open or close
     the table are left to `total_rows.py`, as they need not add up.
     """
-    found, notes = np.zeros(len(pivot.lines), dtype=np.bool_), []
+    found = np.zeros(len(pivot.lines), dtype=np.bool_)
+    notes = []
     while True:
         search = _SubtotalSearch(pivot, np.flatnonzero(~found))
         findings = [search.test(marker) for marker in search.markers()]
@@ -92,9 +93,12 @@ class _SubtotalSearch:
 
     def __init__(self, pivot: Pivot, rows: Ints) -> None:
         whole = slice(None) if len(rows) == len(pivot.lines) else rows  # A slice makes no copy.
-        self.rows, self.columns = rows, pivot.columns
-        self.lines, self.figures = pivot.lines[whole], pivot.figures[whole]
-        self.groups, self.labelled = pivot.groups[whole], pivot.labelled[whole]
+        self.rows = rows
+        self.columns = pivot.columns
+        self.lines = pivot.lines[whole]
+        self.figures = pivot.figures[whole]
+        self.groups = pivot.groups[whole]
+        self.labelled = pivot.labelled[whole]
         self.codes = [np.frombuffer(each.codes, np.int64)[whole] for each in pivot.columns]
         self.impressions = np.nan_to_num(self.figures[:, 0])
         # Small figures often agree by chance, and round ones are small figures in a larger unit.
@@ -167,7 +171,8 @@ class _SubtotalSearch:
         rows = plain[self.figures[plain, 1] > 0]
         sums = adjacent_sums(self.figures[:, :3], self.groups, rows, sample)
         sure = (sums.leaves > 1) & sums.in_full
-        rows, over_others = rows[sure], ((sums.leaves > 2) & ~sums.own)[sure]
+        rows = rows[sure]
+        over_others = ((sums.leaves > 2) & ~sums.own)[sure]
         if 4 * self.impressions[rows].sum() < self.impressions[plain].sum():
             return rows[:0]
         sizes = self.impressions[rows[over_others]]
@@ -191,7 +196,8 @@ class _SubtotalSearch:
         if not is_known and not self._holds_whole_levels(rows, rim):
             telling &= sizes >= self.few
         clicked = self.figures[rows, 1] > 0
-        count, widest = telling.sum(), sums.leaves[telling].max(initial=0)
+        count = telling.sum()
+        widest = sums.leaves[telling].max(initial=0)
         convincing = {
             _Kind.KNOWN: count > 0,
             _Kind.BLANK: count > 1 or widest > 1 or (telling & sums.in_full & clicked).any(),
@@ -216,13 +222,15 @@ class _SubtotalSearch:
         return _Finding(doubtful=rows[must & self.says_all[rows] & heavy & is_known])
 
     def _sums(self, marker: _Marker, marked: Bools, rim: Bools) -> Sums:
-        rows, leaves = np.flatnonzero(marked), np.flatnonzero(~marked)
+        rows = np.flatnonzero(marked)
+        leaves = np.flatnonzero(~marked)
         sums = adjacent_sums(self.figures, self.groups, rows, leaves)
         if marker.kind == _Kind.KNOWN or self._holds_whole_levels(rows, rim[rows]):
             # Other columns, such as a period's start, may differ by level. They stand to one
             # side of the breakdowns, and have no marker in them.
             marking = [codes for codes in self.codes if np.isin(codes[rows], [BLANK, ALL]).any()]
-            first, last = min(marker.codes), max(marker.codes)
+            first = min(marker.codes)
+            last = max(marker.codes)
             for keys in self.codes, self.codes[: last + 1], self.codes[first:], marking:
                 if not (sums.leaves > 0)[self.impressions[rows] > 0].all():
                     sums = sums.or_else(keyed_sums(self.figures, self.groups, rows, leaves, keys))
@@ -242,13 +250,15 @@ class _SubtotalSearch:
     def _holds_whole_levels(self, rows: Ints, rim: Bools) -> bool:
         """Each level of subtotals holds every leaf once. Do these rows add up to whole levels?"""
         sizes = self.impressions[rows]
-        leaves, inner = self.impressions.sum() - sizes.sum(), sizes[~rim].sum()
+        leaves = self.impressions.sum() - sizes.sum()
+        inner = sizes[~rim].sum()
         return any(0 < leaves <= total and total % leaves < 0.5 for total in (inner, sizes.sum()))
 
     def _nearly_sums(self, rows: Ints) -> Bools:
         """Which rows are close to the sum of several leaves between them and the next such row?"""
         running = np.concatenate([[0], np.cumsum(self.impressions)])
-        starts, ends = np.append(0, rows + 1), np.append(rows, len(self.rows))
+        starts = np.append(0, rows + 1)
+        ends = np.append(rows, len(self.rows))
         between = np.where(ends - starts > 1, running[ends] - running[starts], np.inf)
         sizes = self.impressions[rows]
         gap = np.minimum(np.abs(between[:-1] - sizes), np.abs(between[1:] - sizes))

@@ -39,16 +39,19 @@ def adjacent_sums(figures: Floats, groups: Ints, rows: Ints, leaves: Ints) -> Su
     running = np.zeros((len(leaves) + 1, figures.shape[1]))
     np.cumsum(np.nan_to_num(figures[leaves]), axis=0, out=running[1:])
     wanted = figures[rows]
-    size, sizes = np.nansum(wanted[:, :2], axis=1), running[:, 0] + running[:, 1]
+    size = np.nansum(wanted[:, :2], axis=1)
+    sizes = running[:, 0] + running[:, 1]
 
     def run(start: Ints, end: Ints, widest: Floats) -> Sums:
-        start, end = start.clip(0, len(leaves)), end.clip(0, len(leaves))
+        start = start.clip(0, len(leaves))
+        end = end.clip(0, len(leaves))
         ends = groups[leaves[np.stack([start, end - 1]).clip(0, len(leaves) - 1)]]
         own = ((ends == groups[rows]) | (ends < 0)).all(axis=0)
         return _compare(wanted, running[end] - running[start], widest, end - start, own)
 
     # Leaves with no impressions may have conversions, so a run has a shortest and a widest form.
-    below, above = np.searchsorted(leaves, rows, "right"), np.searchsorted(leaves, rows)
+    below = np.searchsorted(leaves, rows, "right")
+    above = np.searchsorted(leaves, rows)
     end, last_end = (np.searchsorted(sizes, sizes[below] + size + by) for by in (-0.5, 0.5))
     first_start, start = (np.searchsorted(sizes, sizes[above] - size + by) for by in (-0.5, 0.5))
     return run(below, end, running[last_end - 1] - running[below]).or_else(
@@ -66,7 +69,8 @@ def keyed_sums(
     keys = [groups, *keys]
     fixed = np.column_stack([np.isin(codes[rows], codes[leaves]) for codes in keys])
     patterns, pattern_of = np.unique(fixed, axis=0, return_inverse=True)
-    totals, counts = np.zeros((len(rows), figures.shape[1])), np.zeros(len(rows), dtype=np.int64)
+    totals = np.zeros((len(rows), figures.shape[1]))
+    counts = np.zeros(len(rows), dtype=np.int64)
     for number, pattern in enumerate(patterns[:_MOST_PATTERNS]):
         asking = pattern_of.ravel() == number
         both = np.concatenate([leaves, rows[asking]])
@@ -74,7 +78,8 @@ def keyed_sums(
         for codes in compress(keys, pattern):
             digest = digest * 1_000_003 + codes[both]
         _, cells = np.unique(digest, return_inverse=True)
-        of_leaf, of_row = cells[: len(leaves)], cells[len(leaves) :]
+        of_leaf = cells[: len(leaves)]
+        of_row = cells[len(leaves) :]
         counts[asking] = np.bincount(of_leaf, minlength=len(both))[of_row]
         for column, values in enumerate(np.nan_to_num(figures[leaves]).T):
             totals[asking, column] = np.bincount(of_leaf, values, len(both))[of_row]

@@ -68,8 +68,11 @@ class _Ledger:
     def __init__(
         self, counts: Floats, groups: Ints, suspects: Sequence[Suspect], unique: bool
     ) -> None:
-        self.given, counts = ~np.isnan(counts[:, :2]), np.nan_to_num(counts)
-        self.counts, self.groups, self.unique = counts, groups, unique
+        self.given = ~np.isnan(counts[:, :2])
+        counts = np.nan_to_num(counts)
+        self.counts = counts
+        self.groups = groups
+        self.unique = unique
         self.group_sizes = np.bincount(groups + 1)[1:]
         self.before = np.concatenate([np.zeros((1, 3)), np.cumsum(counts, axis=0)])
         marked = [each.row for each in suspects if each.label == Label.STRONG or not each.named]
@@ -83,7 +86,9 @@ class _Ledger:
         self.footer = len(counts)  # From here on, all rows are marked.
         while marked and marked[-1] == self.footer - 1:
             self.footer = marked.pop()
-        self.struck, self.struck_rows, self.run_start = np.zeros(3), 0, 0
+        self.struck = np.zeros(3)
+        self.struck_rows = 0
+        self.run_start = 0
 
     def strike(self, row: int) -> None:
         self.struck, self.struck_rows = self.struck + self.counts[row], self.struck_rows + 1
@@ -142,7 +147,8 @@ class _Ledger:
 
         The other may be blank, or count people, and then lie between the largest row and the sum.
         """
-        own, largest = self.counts[row, :2], self._largest(row)
+        own = self.counts[row, :2]
+        largest = self._largest(row)
         for total, rows in self._rest_of_table(row):
             # Clicks are too few to tell a single row's total from another row.
             telling = own > (largest if rows > 1 else [0, np.inf])

@@ -50,7 +50,9 @@ class LeakTest:
     def __init__(
         self, answer: Callable[[Any], Answer], scenario: Scenario, slack: float, seed: int
     ) -> None:
-        self._answer, self._scenario, self._slack = answer, scenario, slack
+        self._answer = answer
+        self._scenario = scenario
+        self._slack = slack
         self._choices = np.random.default_rng(seed)
 
     def find(self, step: Opening, whole: Answer) -> Leak | None:
@@ -120,7 +122,8 @@ class LeakTest:
         plain = select(step, np.arange(len(step.first_reports)))
         plain.random = other_draws(self._choices, len(step.first_reports), _SameNumber)
         if isinstance(plain, Round):
-            low, high = self._scenario.lowest_report, self._scenario.highest_report
+            low = self._scenario.lowest_report
+            high = self._scenario.highest_report
             inward = np.where(plain.theta < (low + high) / 2, _NUDGE, -_NUDGE) * (high - low)
             plain.theta = plain.theta + inward * self._choices.random(plain.theta.shape)
         return plain

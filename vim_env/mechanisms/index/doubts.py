@@ -28,7 +28,8 @@ def is_doubtful(limits: Limits | None, terms: Floats, indices: Floats, winner: i
         return False
     full_index, least_alpha, shortfall, near_tie = limits
     for bidder in range(len(indices)):
-        alpha, index = terms[bidder, ALPHA], indices[bidder]
+        alpha = terms[bidder, ALPHA]
+        index = indices[bidder]
         if np.isnan(index):
             return True
         if index <= -shortfall or not (alpha < least_alpha or (bidder == winner and alpha < 1)):

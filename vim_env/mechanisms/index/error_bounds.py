@@ -85,7 +85,8 @@ def error_from_laws(
     the errors of tabulated kinds, by their place in `scenario.kinds`. Those tables are tapered, and
     are not used below `least_alpha`.
     """
-    has_fees, worst = bool(len(lines.pieces)), 0.0
+    has_fees = bool(len(lines.pieces))
+    worst = 0.0
     for own_kind, (bidder, (number, *_)) in enumerate(scenario.kinds):
         per_round = 0.0
         for kind, (_, members) in enumerate(scenario.kinds):

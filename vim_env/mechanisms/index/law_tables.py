@@ -16,7 +16,9 @@ from vim_env.model.scenario import Scenario
 
 _LEAST_ALPHA = 0.01  # Below it, about one first report in 400 of a uniform prior is solved exactly.
 # How the allowed error is shared out. `error_bounds` says how each part adds up.
-_FOR_INDICES, _FOR_LAWS, _FOR_START_LAWS = 0.35, 0.35, 0.3
+_FOR_INDICES = 0.35
+_FOR_LAWS = 0.35
+_FOR_START_LAWS = 0.3
 _USUAL_STEEPNESS = 2.0  # Of a rent. It is 1 under a uniform prior, and seldom much more.
 
 
@@ -59,9 +61,11 @@ def law_tables(scenario: Scenario, bandit: Bandit, allowed_per_round: float) -> 
         tables[kind] = _tabulate(bandit.kinds[kind], label, s_range, allowed, taper, 1 / len(kinds))
 
     blank = [no_cells(arm.size) for arm in bandit.kinds]
-    cells, start_cells = blank, blank.copy()
+    cells = blank
+    start_cells = blank.copy()
     for kind, table in tables.items():
-        cells[kind], start_cells[kind] = table.cells, table.start_cells
+        cells[kind] = table.cells
+        start_cells[kind] = table.start_cells
     for_rounds = joined(cells)
     shortfall = max(table.index_shortfall for table in tables.values())
     near_tie = 2 * taper.least_share * max(table.errors.indices for table in tables.values())

@@ -30,7 +30,9 @@ class PayPerAction(VirtualIndex):
 
     def allocate(self, round: Round) -> tuple[Ints, Floats]:
         winner, payments = super().allocate(round)
-        bills, rows, sold = round.memory.copy(), np.arange(len(winner)), winner >= 0
+        bills = round.memory.copy()
+        rows = np.arange(len(winner))
+        sold = winner >= 0
 
         price = payments[rows, winner]
         rise = self._expected_rise[
@@ -52,6 +54,7 @@ class PayPerAction(VirtualIndex):
 
 def _expected_rise(bidder: Bidder) -> Floats:
     """Return m by state. It is exactly 0 where no purchase can follow."""
-    moves, experience = bidder.chain.transitions.tocoo(), bidder.chain.experience
+    moves = bidder.chain.transitions.tocoo()
+    experience = bidder.chain.experience
     rises = (experience[moves.col] - experience[moves.row]).clip(0)
     return np.bincount(moves.row, moves.data * rises, bidder.chain.size).astype(np.float64)

@@ -57,10 +57,13 @@ def contributions_and_rents(
     and their terms. `space` is work space, of shapes STACK_SHAPE and (k, 2).
     """
     arms, workspace, work = unpack(packed)
-    starts, lines = Starts(*plain[0]), Lines(*plain[1])
+    starts = Starts(*plain[0])
+    lines = Lines(*plain[1])
     first_reports, type_value, terms = reports
-    (stack, excesses), (contributions, rents) = space, results
-    s, per_round = work.s, 1 - arms.discount
+    (stack, excesses) = space
+    (contributions, rents) = results
+    s = work.s
+    per_round = 1 - arms.discount
     sweeping = False  # Most rents need no sweep. Once one has, the later ones probably will.
     for row in range(len(terms)):
         anyone = False
@@ -77,11 +80,13 @@ def contributions_and_rents(
             lacking = False
             for i in range(len(wanted)):
                 if wanted[i] and not np.isnan(s[i]):
-                    surplus, slope = excesses[i, 0], excesses[i, 1]
+                    surplus = excesses[i, 0]
+                    slope = excesses[i, 1]
                     report = (first_reports[row, i], type_value[row, i], s[i], surplus, slope)
                     rivals = arms, workspace, steps
                     rent = integrate_rent(rivals, lines, i, report, tolerance * per_round, stack)
-                    contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
+                    contributions[row, i] = surplus / per_round
+                    rents[row, i] = rent / per_round
                     lacking |= np.isnan(rent) and not len(steps)
             if not lacking:
                 break
@@ -123,7 +128,8 @@ def rent_integrator(point: Callable[[Any, int, float], Point]) -> Callable[..., 
             if theta <= piece[FROM_TYPE]:
                 break
             nodes = lines.nodes[np.int64(piece[FIRST_NODE]) : np.int64(piece[LAST_NODE])]
-            inside, direction = theta <= piece[TO_TYPE], piece[DIRECTION]
+            inside = theta <= piece[TO_TYPE]
+            direction = piece[DIRECTION]
             if inside and direction < 0:
                 low = (s, surplus, slope)
             else:
@@ -149,7 +155,8 @@ def rent_integrator(point: Callable[[Any, int, float], Point]) -> Callable[..., 
                 if not depth:
                     break
                 depth -= 1
-                low, high = high, (stack[depth, 0], stack[depth, 1], stack[depth, 2])
+                low = high
+                high = (stack[depth, 0], stack[depth, 1], stack[depth, 2])
         return rent
 
     return integrate
@@ -161,8 +168,10 @@ integrate_rent = subroutine(rent_integrator(_point))
 @inline_subroutine
 def _one_step(nodes: Floats, low: Point, high: Point) -> tuple[float, float, float, float]:
     """Return ∫ Q dA if Q had one step, the step's place, a bound on the error, and |ΔA|."""
-    width, rise = high[0] - low[0], high[2] - low[2]
-    (start, start_bend), (end, end_bend) = read_line(nodes, low[0]), read_line(nodes, high[0])
+    width = high[0] - low[0]
+    rise = high[2] - low[2]
+    (start, start_bend) = read_line(nodes, low[0])
+    (end, end_bend) = read_line(nodes, high[0])
     if width <= 0 or rise <= 0:
         return high[2] * (end - start), high[0], 0.0, 0.0
     after = min(max((high[1] - low[1] - low[2] * width) / rise, 0.0), width)

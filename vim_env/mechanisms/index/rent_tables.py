@@ -160,7 +160,8 @@ def read_contributions_and_rents(
     their A and their terms. `excesses` is work space, (k, 2).
     """
     arms, workspace, work = unpack(packed)
-    starts, tables = Starts(*plain[0]), RentTables(*plain[1])
+    starts = Starts(*plain[0])
+    tables = RentTables(*plain[1])
     first_reports, type_value, terms = reports
     contributions, rents, indices = results
     per_round = 1 - arms.discount
@@ -213,10 +214,12 @@ def _segment_of(tables: RentTables, bidder: int, theta: float) -> int:
 @inline_subroutine
 def _rivals_in_play(arms: Arms, bidder: int) -> tuple[int, int]:
     """Return how many rivals have an index above 0, and one of them."""
-    count, last = 0, NOBODY
+    count = 0
+    last = NOBODY
     for arm in range(len(arms.layout)):
         if arm != bidder and level_of(arms, arm, arms.layout[arm, FIRST]) > 0:
-            count, last = count + 1, arm
+            count = count + 1
+            last = arm
     return count, last
 
 
@@ -224,13 +227,15 @@ def _rivals_in_play(arms: Arms, bidder: int) -> tuple[int, int]:
 def _entry_at(entries: Floats, per_unit: float, level: float) -> float:
     place = min(level * per_unit, len(entries) - 2.0)
     below = np.int64(place)
-    lower, upper = entries[np.uint64(below)], entries[np.uint64(below + 1)]
+    lower = entries[np.uint64(below)]
+    upper = entries[np.uint64(below + 1)]
     return lower + (place - below) * (upper - lower)
 
 
 @inline_subroutine
 def _mean_over_arm(entries: Floats, per_unit: float, arms: Arms, rival: int) -> float:
-    total, above = 0.0, 1.0
+    total = 0.0
+    above = 1.0
     for atom in range(arms.layout[rival, FIRST], arms.layout[rival, LAST]):
         below = arms.atoms[np.uint64(atom), BELOW]
         total += (above - below) * _entry_at(entries, per_unit, level_of(arms, rival, atom))
@@ -241,7 +246,9 @@ def _mean_over_arm(entries: Floats, per_unit: float, arms: Arms, rival: int) -> 
 @inline_subroutine
 def _mean_over_sweep(entries: Floats, per_unit: float, steps: Floats, bidder: int) -> float:
     """`steps` is a sweep of all bidders, from which this one's factor is divided out."""
-    total, above, without_own = 0.0, 1.0, 1.0
+    total = 0.0
+    above = 1.0
+    without_own = 1.0
     for step in range(len(steps) - 1):
         if steps[step, OWNER] == bidder:
             without_own = 1 / steps[step, FACTOR]

@@ -78,10 +78,13 @@ def broken_line(
         return np.stack([theta, *point(theta)])
 
     start = nodes(grid)
-    found, left, right = [start], start[:, :-1], start[:, 1:]
+    found = [start]
+    left = start[:, :-1]
+    right = start[:, 1:]
     while left.size and sum(part.shape[1] for part in found) < _MOST_NODES:
         middle = nodes((left[0] + right[0]) / 2)
-        (width, run, rise), (_, part_run, part_rise) = right - left, middle - left
+        (width, run, rise) = right - left
+        (_, part_run, part_rise) = middle - left
         split = np.abs(part_rise * run - rise * part_run) > tolerance * scale * np.abs(run)
         # Where A turns flat, the middle falls on an end, and shows nothing of the corner between.
         ends = np.minimum(np.abs(middle - left), np.abs(right - middle))[1:]
@@ -92,7 +95,8 @@ def broken_line(
         split &= (left[1] > floor) | (middle[1] > floor) | (right[1] > floor)
         middle = middle[:, split]
         found.append(middle)
-        left, right = np.hstack([left[:, split], middle]), np.hstack([middle, right[:, split]])
+        left = np.hstack([left[:, split], middle])
+        right = np.hstack([middle, right[:, split]])
     line = np.hstack(found)
     theta, virtual, type_value = line[:, np.argsort(line[0], kind="stable")]
     return TypeValueLine(theta, virtual, type_value, floor, tolerance)
@@ -108,7 +112,8 @@ def thinned(line: TypeValueLine, floor: float, allowed: float) -> tuple[TypeValu
     theta, s, type_value = _with_crossings(line, floor)
     on_floor = (s[:-1] == floor) & (s[1:] == floor)
     breaks = np.flatnonzero(np.diff(on_floor) | (np.diff(np.sign(np.diff(s))) != 0)) + 1
-    kept, worst = {0, len(s) - 1, *breaks.tolist()}, 0.0
+    kept = {0, len(s) - 1, *breaks.tolist()}
+    worst = 0.0
     waiting = list(pairwise(sorted(kept)))
     while waiting:
         first, last = waiting.pop()
@@ -154,7 +159,8 @@ def bidders_lines(scenario: Scenario, curves: int) -> Lines:
         for curve in range(min(len(bidder.curves), curves)):
             numbers[members, curve] = len(lines)
             lines.append(type_value_line(bidder, curve))
-    cut, at = cut_lines(lines), numbers.ravel()
+    cut = cut_lines(lines)
+    at = numbers.ravel()
     return cut._replace(
         piece_spans=cut.piece_spans[at], travel=cut.travel[at], steepness=cut.steepness[at]
     )
@@ -162,13 +168,15 @@ def bidders_lines(scenario: Scenario, curves: int) -> Lines:
 
 def no_lines(count: int) -> Lines:
     """Return lines along which every rent is 0."""
-    zeros, spans = np.zeros(count), np.zeros((count, 2), np.int64)
+    zeros = np.zeros(count)
+    spans = np.zeros((count, 2), np.int64)
     return Lines(np.empty((0, 3)), np.empty((0, 6)), spans, zeros, zeros, TOLERANCE)
 
 
 def cut_lines(lines: Sequence[TypeValueLine]) -> Lines:
     """Cut each line where s turns, and drop what lies below its floor."""
-    spans, steepness = np.empty((len(lines), 2), np.int64), np.zeros(len(lines))
+    spans = np.empty((len(lines), 2), np.int64)
+    steepness = np.zeros(len(lines))
     nodes: list[Floats] = []
     pieces: list[tuple[float, ...]] = []
     used = 0
@@ -177,7 +185,8 @@ def cut_lines(lines: Sequence[TypeValueLine]) -> Lines:
         cuts = [0, *(np.flatnonzero(np.diff(directions)) + 1), len(directions)]
         first_piece = len(pieces)
         for start, stop in pairwise(cuts):
-            direction, run = directions[start], slice(start, stop + 1)
+            direction = directions[start]
+            run = slice(start, stop + 1)
             if line.virtual[run].max() <= line.floor:
                 continue
             piece = np.zeros((stop + 1 - start, 3))
@@ -206,7 +215,8 @@ def cut_lines(lines: Sequence[TypeValueLine]) -> Lines:
 @inline_subroutine
 def read_line(nodes: Floats, s: float) -> tuple[float, float]:
     """Return A and the bend at s, from the nodes of one piece."""
-    at, count = 0, len(nodes) - 1
+    at = 0
+    count = len(nodes) - 1
     while count > 1:
         half = count // 2
         at += half * (nodes[at + half, VIRTUAL] <= s)
@@ -228,14 +238,19 @@ def rise_above(lines: Lines, line: int, report: tuple[float, float, float], leve
         if theta <= piece[FROM_TYPE]:
             break
         nodes = lines.nodes[int(piece[FIRST_NODE]) : int(piece[LAST_NODE])]
-        low_s, low = nodes[0, VIRTUAL], nodes[0, TYPE_VALUE]
-        high_s, high = nodes[-1, VIRTUAL], nodes[-1, TYPE_VALUE]
-        direction, bar = piece[DIRECTION], max(level, piece[FLOOR])
+        low_s = nodes[0, VIRTUAL]
+        low = nodes[0, TYPE_VALUE]
+        high_s = nodes[-1, VIRTUAL]
+        high = nodes[-1, TYPE_VALUE]
+        direction = piece[DIRECTION]
+        bar = max(level, piece[FLOOR])
         if theta < piece[TO_TYPE]:  # The piece ends at the report.
             if direction < 0:
-                low_s, low = s, type_value
+                low_s = s
+                low = type_value
             else:
-                high_s, high = s if direction else low_s, type_value
+                high_s = s if direction else low_s
+                high = type_value
         if high_s > bar:
             start = low if low_s >= bar else read_line(nodes, bar)[0]
             rise += start - high if direction < 0 else high - start

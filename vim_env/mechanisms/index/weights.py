@@ -18,7 +18,8 @@ from vim_env.mechanisms.ranking import winners_mask
 from vim_env.model.bidder import Bidder
 from vim_env.model.scenario import Scenario
 
-ALPHA, HAZARD_TERM = 0, 1
+ALPHA = 0
+HAZARD_TERM = 1
 
 
 @inline_subroutine
@@ -65,7 +66,8 @@ def prices(scenario: Scenario, round: Round, delay: Floats) -> Floats:
 
 def _at_reports(scenario: Scenario, round: Round) -> tuple[Floats, Floats, Floats, Floats]:
     """Return α, m, slope and intercept in the reported states."""
-    states, hazard_term = scenario.states(round.experience, round.public), round.terms[:, :, -1]
+    states = scenario.states(round.experience, round.public)
+    hazard_term = round.terms[:, :, -1]
     if scenario.curves_vary:
         columns = HAZARD_TERM + scenario.curve_of_state[states, None]
         hazard_term = np.take_along_axis(round.terms, columns, axis=2)[:, :, 0]

@@ -115,7 +115,8 @@ class Fingerprint:
         return self._object(value)
 
     def _function(self, function: FunctionType) -> list[Any]:
-        code, scope = function.__code__, function.__globals__
+        code = function.__code__
+        scope = function.__globals__
         cells = []
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # The variable has no value yet.
@@ -140,7 +141,8 @@ class Fingerprint:
                     used |= scope
                     self.self_contained = False
                 elif step.opname == "IMPORT_NAME":
-                    level, names = arguments[at - 2].argval, arguments[at - 1].argval
+                    level = arguments[at - 2].argval
+                    names = arguments[at - 1].argval
                     used[f"import {name} {names}"] = self._imported(function, name, names, level)
         self.self_contained &= "import_module" not in self.attributes
         return [code, function.__defaults__, function.__kwdefaults__, cells, _members(used)]

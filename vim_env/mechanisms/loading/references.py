@@ -137,7 +137,8 @@ def _import(name: str, folder: Path | None, what: str) -> ModuleType:
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{name!r} is neither a module's name nor a file that ends in .py.")
     top = name.partition(".")[0]
-    local, loaded = PathFinder.find_spec(top, [str(folder or Path.cwd())]), sys.modules.get(top)
+    local = PathFinder.find_spec(top, [str(folder or Path.cwd())])
+    loaded = sys.modules.get(top)
     if loaded and (not local or is_library(loaded) or (not folder and _is_from(loaded, local))):
         local = None
     try:
@@ -153,7 +154,8 @@ def _import(name: str, folder: Path | None, what: str) -> ModuleType:
             ) from None
         raise
     if folder and top != "vim_env" and module.__spec__ and module.__spec__.loader:
-        loader, module = module.__spec__.loader, importlib.util.module_from_spec(module.__spec__)
+        loader = module.__spec__.loader
+        module = importlib.util.module_from_spec(module.__spec__)
         loader.exec_module(module)
     return module
 

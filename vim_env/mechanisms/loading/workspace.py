@@ -59,7 +59,8 @@ class Workspace:
             finally:
                 sys.meta_path.remove(self)
                 self._folders = self._own_folders()
-                sys.path[:], self._callers_path = callers_path, None
+                sys.path[:] = callers_path
+                self._callers_path = None
                 for name in self._names & sys.modules.keys():
                     self.modules[name] = sys.modules.pop(name)
                 sys.modules.update(hidden)

@@ -28,8 +28,10 @@ OPEN_TIE = (
 )
 
 # More looks or rows find a rarer difference, and each row costs as much as 500 compiled ones.
-_FIRST_LOOKS, _LOOK_EVERY = 8, 61  # calls; a prime, so that looks do not keep falling on one round
-_FIRST_ROWS, _ROWS = 512, 8
+_FIRST_LOOKS = 8
+_LOOK_EVERY = 61  # This many calls is a prime, so that looks do not keep falling on one round.
+_FIRST_ROWS = 512
+_ROWS = 8
 _ROUNDING = 1e-6  # Relative. NumPy keeps a sum in float32 where numba may widen it.
 
 
@@ -53,7 +55,8 @@ class AgreementTest:
         sample = select(step, choices.integers(len(step.first_reports), size=len(rows)))
         sample.random = other_draws(choices, len(rows))
         self._vary(sample, rows[len(rows) // 2 :], choices)
-        fast, slow = select(sample, rows), select(sample, rows)
+        fast = select(sample, rows)
+        slow = select(sample, rows)
         results, left = self.compiled(fast)
         play = self.python(slow)
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -84,7 +87,8 @@ class AgreementTest:
         return None
 
     def _vary(self, step: Opening, rows: Ints, choices: np.random.Generator) -> None:
-        scenario, shape = self.scenario, (len(rows), step.first_reports.shape[1])
+        scenario = self.scenario
+        shape = (len(rows), step.first_reports.shape[1])
         shares = choices.uniform(-0.4, 1.4, shape).clip(0, 1)
         theta = np.minimum(
             scenario.lowest_report + shares * (scenario.highest_report - scenario.lowest_report),
@@ -118,7 +122,8 @@ class AgreementTest:
 
     def _sorts_a_tie(self, step: Opening, row: int) -> bool:
         """Whether the function sorts equal numbers, for which no order is the right one."""
-        ties, profiler = [], sys.getprofile()
+        ties = []
+        profiler = sys.getprofile()
 
         def watch(frame: Any, event: str, function: Any) -> None:
             if event == "c_call" and function.__name__ in ("argsort", "argpartition"):
@@ -136,18 +141,22 @@ class AgreementTest:
 def _question(step: Opening, row: int) -> str:
     if not isinstance(step, Round):
         return f"For the first reports {_listed(step.first_reports[row])}"
-    when = f"In round {step.number[row]}, after wins {step.wins[row].tolist()}, w" * bool(
-        step.counts
-    )
-    return f"{when or 'W'}ith bids {_listed(step.bids[row])}"
+    bids = f"bids {_listed(step.bids[row])}"
+    if not step.counts:
+        return f"With {bids}"
+    return f"In round {step.number[row]}, after wins {step.wins[row].tolist()}, with {bids}"
 
 
 def _answer(step: Opening, row: int, given: int | Floats, amounts: Floats) -> str:
     sale = f"shares {_listed(given)}" if isinstance(given, np.ndarray) else f"winner {given}"
     parts = [f"{sale} and payments" if isinstance(step, Round) else "fees", _listed(amounts)]
-    parts += [f"and memory {_listed(step.memory[row])}"] * bool(step.memory.size)
+    if step.memory.size:
+        parts.append(f"and memory {_listed(step.memory[row])}")
     return " ".join(parts)
 
 
 def _listed(numbers: Floats) -> str:
-    return f"[{', '.join(f'{each:.7g}' for each in numbers[:12])}{', …' * (len(numbers) > 12)}]"
+    words = [f"{each:.7g}" for each in numbers[:12]]
+    if len(numbers) > 12:
+        words.append("…")
+    return f"[{', '.join(words)}]"

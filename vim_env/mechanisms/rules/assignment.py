@@ -23,7 +23,8 @@ def getter(name: str, view: Any) -> Callable[..., Any] | None:
     """Return what reads this field, unless it is a plain one."""
     if name not in view.instance_class._assigned:
         return None
-    field, at = view.fields.index(name), view.instance_class._assigned.index(name)
+    field = view.fields.index(name)
+    at = view.instance_class._assigned.index(name)
     return lambda view: _current(view[field], view.spare__, view.places__[at])
 
 
@@ -31,7 +32,8 @@ def getter(name: str, view: Any) -> Callable[..., Any] | None:
 def setter(name: str, view: Any, value: Any) -> Callable[..., Any]:
     if name not in view.instance_class._assigned:
         raise NotImplementedError(f"{name} cannot be set")
-    field, at = view.fields.index(name), view.instance_class._assigned.index(name)
+    field = view.fields.index(name)
+    at = view.instance_class._assigned.index(name)
 
     def to_number(view: Any, number: float) -> None:
         _moved(view[field], view.spare__, view.places__, at)[:] = number

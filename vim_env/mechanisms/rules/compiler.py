@@ -114,7 +114,9 @@ class Cloner:
     """
 
     def __init__(self, checks: Any, rule: FunctionType, second_try: bool) -> None:
-        self._checks, self._rule, self._second_try = checks, rule, second_try
+        self._checks = checks
+        self._rule = rule
+        self._second_try = second_try
         self._done: dict[Any, Any] = {}
         self._frozen: list[tuple[Callable[[], Any], Any]] = []
         self.is_self_contained = True
@@ -127,12 +129,15 @@ class Cloner:
         return all(_state(read()) == state for read, state in self._frozen)
 
     def _function(self, function: FunctionType) -> Any:
-        code, defaults = function.__code__.replace(co_exceptiontable=b""), function.__defaults__
+        code = function.__code__.replace(co_exceptiontable=b"")
+        defaults = function.__defaults__
         if function is self._rule:  # numba passes no argument by keyword alone.
             count = code.co_argcount + code.co_kwonlyargcount
-            code, defaults = code.replace(co_argcount=count, co_kwonlyargcount=0), None
+            code = code.replace(co_argcount=count, co_kwonlyargcount=0)
+            defaults = None
         # On loading a saved copy, numba imports the module that its globals name.
-        scope, cells = function.__globals__ | {"__name__": __name__}, function.__closure__ or ()
+        scope = function.__globals__ | {"__name__": __name__}
+        cells = function.__closure__ or ()
         own_cells = tuple(CellType() for _ in cells)
         clone = FunctionType(code, scope, function.__name__, defaults, own_cells)
         self._done[function] = self._checks.checked(clone, powers_are_floats=not self._second_try)

@@ -106,11 +106,15 @@ class Rule:
     ) -> None:
         if not compiled:  # Stored fingerprints cover this object's own attributes.
             self.compiled = False
-        self.function, self.layout, self.entry_fees = function, layout, entry_fees
+        self.function = function
+        self.layout = layout
+        self.entry_fees = entry_fees
         for each in (function,) if entry_fees is None else (function, entry_fees):
             _parameters(each)
-        self.__name__, self.__qualname__ = function.__name__, function.__qualname__
-        self.__module__, self.__doc__ = function.__module__, function.__doc__
+        self.__name__ = function.__name__
+        self.__qualname__ = function.__qualname__
+        self.__module__ = function.__module__
+        self.__doc__ = function.__doc__
 
     @property
     def __signature__(self) -> inspect.Signature:

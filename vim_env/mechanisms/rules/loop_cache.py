@@ -17,7 +17,8 @@ _MOST_FILES = 200  # of about 100 kB each; the oldest go first
 
 def load_or_compile(key: tuple[Any, ...], compile_loop: Callable[[], Any]) -> Callable[..., None]:
     """`compile_loop` returns numba's result. A missing or damaged file costs only that call."""
-    cache, path = overrides.loaded(overrides.DISK_CACHE), None
+    cache = overrides.loaded(overrides.DISK_CACHE)
+    path = None
     with suppress(Exception):  # There is no cache, or no folder is writable.
         whole_key = repr((key, source_stamp(Path(__file__).with_name("runner.py"))))
         path = _folder(cache) / f"{cache.digest(whole_key, cache.environment())}.rule{cache.SUFFIX}"

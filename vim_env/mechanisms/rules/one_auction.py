@@ -52,7 +52,8 @@ class RoundColumns:
     """A batch's arrays by name. Each is fetched when first asked for, since a read is noted."""
 
     def __init__(self, step: Opening, layout: Layout, scenario: Scenario) -> None:
-        self.step, self._scenario = step, scenario
+        self.step = step
+        self._scenario = scenario
         self.size, self.bidders = step.first_reports.shape
         self.slices = layout.slices(self.bidders)
         self.names = (*(FIELDS if isinstance(step, Round) else OPENING_FIELDS), *layout.per_bidder)
@@ -68,8 +69,10 @@ class RoundColumns:
 
     def only(self, row: int) -> "RoundColumns":
         """Return a copy that has this row alone, as it stands."""
-        one, rows = copy.copy(self), np.array([row])
-        one.step, one.size = select(self.step, rows, self.step.random.uses), 1
+        one = copy.copy(self)
+        rows = np.array([row])
+        one.step = select(self.step, rows, self.step.random.uses)
+        one.size = 1
         one.draws_ahead = self.draws_ahead[rows]
         one._fetched = {n: x[rows] for n, x in self._fetched.items() if n not in self.slices}
         return one
@@ -188,7 +191,9 @@ class OneAuction:
 
 class _Draws:
     def __init__(self, columns: RoundColumns, row: int, used: int = 0) -> None:
-        self._columns, self._row, self.used = columns, row, used
+        self._columns = columns
+        self._row = row
+        self.used = used
 
     def uniform(self, count: int | None = None) -> Any:
         start = self.used
@@ -208,7 +213,8 @@ def play(function: Callable[[OneAuction], Any], columns: RoundColumns, row: int)
     if isinstance(columns.step, Round):
         winner, amounts = read_outcome(returned, columns.bidders)
     else:
-        winner, amounts = -1, read_amounts(returned, columns.bidders)
+        winner = -1
+        amounts = read_amounts(returned, columns.bidders)
     for name, cells in auction._memory.items():
         columns[name][row] = cells
     return winner, amounts
@@ -238,7 +244,8 @@ def read_outcome(outcome: Any, bidders: int) -> Answer:
             "nobody"
         )
     if isinstance(money, float | numbers.Real) or getattr(money, "shape", None) == ():
-        price, money = float(money) if int(winner) >= 0 else 0.0, np.zeros(bidders)
+        price = float(money) if int(winner) >= 0 else 0.0
+        money = np.zeros(bidders)
         money[int(winner)] = price
         if math.isfinite(price):
             return int(winner), money

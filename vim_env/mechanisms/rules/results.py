@@ -27,7 +27,8 @@ class Results(NamedTuple):
     def put(self, row: int, answer: Answer) -> None:
         given, self.payments[row] = answer
         if isinstance(given, np.ndarray):
-            self.winners[row], self.shares[row] = GAVE_SHARES, given
+            self.winners[row] = GAVE_SHARES
+            self.shares[row] = given
         else:
             self.winners[row] = given
 

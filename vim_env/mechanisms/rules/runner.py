@@ -53,8 +53,11 @@ class Runner:
         scenario: Scenario,
         compiles: bool,
     ) -> None:
-        self._function, self._arguments = function, arguments
-        self._layout, self._scenario, self._compiles = layout, scenario, compiles
+        self._function = function
+        self._arguments = arguments
+        self._layout = layout
+        self._scenario = scenario
+        self._compiles = compiles
         self._loop: _Loop | None = None
         self._obstacle = self._digest = ""
         self._calls = self._rows = self._rows_as_python = self._wait = 0
@@ -65,7 +68,8 @@ class Runner:
     def run(self, step: Opening) -> Results:
         size = len(step.first_reports)
         if self._loop and not self._loop.cloner.is_current:  # It may well change again soon.
-            self._loop, self._wait = None, _WORTH_COMPILING
+            self._loop = None
+            self._wait = _WORTH_COMPILING
         self._wait -= size
         may_compile = self._compiles and not (self._obstacle or IS_OFF)
         if may_compile and size and self._wait < 0 and not self._loop:
@@ -89,7 +93,9 @@ class Runner:
         """Take the first way of compiling that numba accepts, and that agrees with Python."""
         overrides.loaded(overrides.COMPILE_EVENTS)
         fingerprint = Fingerprint(self._function)  # Now, as numba is about to freeze its globals.
-        self._digest, self._calls, problems = fingerprint.digest, 0, list[Exception]()
+        self._digest = fingerprint.digest
+        self._calls = 0
+        problems = list[Exception]()
         for second_try in False, True:
             try:
                 columns = self._columns(select(step, np.zeros(1, np.int64)))
@@ -136,7 +142,8 @@ class Runner:
             why = str(cause) or f"compiled code meets a {type(cause).__name__}"
             self._warn("often", f"plays many rounds as Python, which is slow, since {why}.")
         if self._rows_as_python >= _TOO_OFTEN:
-            self._loop, self._compiles = None, False
+            self._loop = None
+            self._compiles = False
         return outcome
 
     def _play(self, columns: RoundColumns, row: int) -> Answer:
@@ -233,8 +240,10 @@ class _Loop:
         arguments: dict[str, Any],
         second_try: bool,
     ) -> None:
-        mentioned, slices = fingerprint.attributes | fingerprint.assigned, columns.slices
-        self._parameters, self._has_normals = list(arguments.values()), "normal" in mentioned
+        mentioned = fingerprint.attributes | fingerprint.assigned
+        slices = columns.slices
+        self._parameters = list(arguments.values())
+        self._has_normals = "normal" in mentioned
         self._usual_draws = 0
         self._shape = Mentions(
             tuple(x for x in columns.names if x in mentioned and x not in (*slices, "random")),
@@ -330,7 +339,7 @@ def _obstacle(error: Exception) -> str:
     if own:
         file, line = own[0]
         source = linecache.getline(file, line).strip()
-        return what + f", in `{source}`" * bool(source) + f" ({Path(file).name}, line {line})"
+        return what + (f", in `{source}`" if source else "") + f" ({Path(file).name}, line {line})"
     if kind := re.search(r"Cannot determine Numba type of <class '(.+?)'>", text):
         return f"it is given a {kind[1]}"
     return what

@@ -55,18 +55,22 @@ def detect_encoding(file: BinaryIO, score: Callable[[str], int] | None = None) -
     for mark, name in _BYTE_ORDER_MARKS:
         if chunk.startswith(mark):
             return Encoding(name)
-    even, odd = chunk[0:4096:2].count(0), chunk[1:4096:2].count(0)
+    even = chunk[0:4096:2].count(0)
+    odd = chunk[1:4096:2].count(0)
     if chunk.startswith(_NOT_TEXT) or min(even, odd) > max(even, odd) / 4:
         raise InputError(
             "this is not plain text. Unpack it if it is an archive, or save it as UTF-8 text."
         )
     if max(even, odd) > len(chunk[:4096]) / 16:
         return Encoding("utf-16-be" if even > odd else "utf-16-le")
-    decoder, line, accented = codecs.getincrementaldecoder("utf-8")(), 1, False
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    line = 1
+    accented = False
     try:
         while chunk:
             accented |= not decoder.decode(chunk).isascii()
-            line, chunk = line + chunk.count(b"\n"), file.read(_CHUNK)
+            line = line + chunk.count(b"\n")
+            chunk = file.read(_CHUNK)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         if score and (page := _page_with_most_words(head, score)):
@@ -83,11 +87,13 @@ def detect_encoding(file: BinaryIO, score: Callable[[str], int] | None = None) -
 
 
 def _page_with_most_words(head: bytes, score: Callable[[str], int]) -> str | None:
-    best, most = None, score(head.decode("utf-8", "replace"))
+    best = None
+    most = score(head.decode("utf-8", "replace"))
     for page in _BY_WORDS.split():
         with suppress(UnicodeDecodeError):
             if (found := score(codecs.getincrementaldecoder(page)().decode(head))) > most:
-                best, most = page, found
+                best = page
+                most = found
     return best
 
 

@@ -98,7 +98,11 @@ def validate(document: dict[str, Any]) -> ScenarioSpec:
         # A misspelt key also makes the right one missing, and is the more useful to hear of.
         first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
         is_law = first["loc"][-1:] == ("shocks",) and isinstance(first["input"], dict)
-        hint = " For a distribution, the key is shock." * (is_law and first["type"] == "list_type")
+        hint = (
+            " For a distribution, the key is shock."
+            if is_law and first["type"] == "list_type"
+            else ""
+        )
         raise InputError(_explain(first) + hint) from None
     needs_rounds = any(bidder.has_spending_keys for bidder in spec.bidders)  # `Scenario` says so.
     if "discount" not in document and spec.rounds is None and not needs_rounds:
@@ -151,13 +155,16 @@ def _locate(steps: Sequence[str | int]) -> tuple[list[str | int], type[Spec]]:
 
 def _explain(error: Any) -> str:
     path, table = _locate(error["loc"])
-    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    kind = error["type"]
+    value = error["input"]
+    context = error.get("ctx", {})
     if kind.startswith("union_tag"):
         path.append(context["discriminator"].strip("'"))
         if kind == "union_tag_not_found":
             return _explain_no_tag(path, value)
         value = value[path[-1]]
-    place, key = _place(path), str(path[-1])
+    place = _place(path)
+    key = str(path[-1])
     if kind == "extra_forbidden":
         return _explain_unknown(place, key, table)
     example = f", as in {_EXAMPLES[key]}" if key in _EXAMPLES else ""

@@ -98,7 +98,8 @@ def _require_plain_whole_numbers(text: str) -> None:
 
 
 def _require_shallow(code: str) -> None:
-    deep, depth = _LONG_KEY.search(code), 0
+    deep = _LONG_KEY.search(code)
+    depth = 0
     for bracket in re.finditer(r"[\[\]{}]", code):
         depth += 1 if bracket[0] in "[{" else -1
         if depth > limits.NESTING:

@@ -40,9 +40,11 @@ class AutoregressiveSpec(TypedBidderSpec):
                 "shocks is missing; add a list, as in shocks = [0.0, 0.4], or a distribution, as "
                 'in shock = { kind = "uniform", high = 0.4 }.'
             )
-        given, others = ("shocks", {"points"})
+        given = "shocks"
+        others = {"points"}
         if self.shock:
-            given, others = "shock", {"shocks", "shock_transitions"}
+            given = "shock"
+            others = {"shocks", "shock_transitions"}
         for key in sorted(others & self.model_fields_set):
             raise InputError(f"{key} has no meaning beside {given}; remove one of them.")
         if self.shock and len(self.coefficients) > 1:
@@ -64,7 +66,8 @@ class AutoregressiveSpec(TypedBidderSpec):
         return self._on_a_grid(self.shock) if self.shock else self._on_a_tree()
 
     def _on_a_grid(self, spec: PriorSpec) -> Bidder:
-        shock, (coefficient,) = distribution("shock", spec, signed=True), self.coefficients
+        shock = distribution("shock", spec, signed=True)
+        (coefficient,) = self.coefficients
         weights = coefficient ** np.arange(self.depth + 1.0)
         if not np.abs(weights).max() < 10.0**limits.VALUE_DIGITS:
             raise self._overflow()
@@ -79,12 +82,14 @@ class AutoregressiveSpec(TypedBidderSpec):
         )
 
     def _on_a_tree(self) -> Bidder:
-        base, order = len(self.shocks), len(self.coefficients)
+        base = len(self.shocks)
+        order = len(self.coefficients)
         shock_moves = self._shock_moves()
         weights = [1.0] * order
         reached = self.coefficients[: self.depth + 1]  # Older lags never hold a shock.
         lags = np.zeros((1, len(reached)))  # By history: the shocks' part of the latest values.
-        b, blocks = [lags[:, 0]], []
+        b = [lags[:, 0]]
+        blocks = []
         for _ in range(self.depth):
             blocks.append(shock_moves[np.arange(len(lags)) % base].ravel())
             weights.append(float(np.dot(self.coefficients, weights[: -order - 1 : -1])))

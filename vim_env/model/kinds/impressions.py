@@ -55,7 +55,8 @@ def lattice_size(advertiser: Advertiser, limit: Size) -> Size:
 def build_lattice(advertiser: Advertiser, size: Size) -> Lattice:
     most_clicks, most_purchases, states = _outline(advertiser, size.states)
     start = np.zeros(states + 1, dtype=np.int64)
-    successor, chance = np.empty(size.transitions, dtype=np.int64), np.empty(size.transitions)
+    successor = np.empty(size.transitions, dtype=np.int64)
+    chance = np.empty(size.transitions)
     outline = advertiser, _unlikely(advertiser), most_clicks, most_purchases
     _walk(*outline, size.transitions, start, successor, chance)
     wins = np.repeat(np.arange(advertiser.depth + 1), most_clicks + 1)
@@ -71,7 +72,8 @@ def _unlikely(advertiser: Advertiser) -> float:
 def _outline(advertiser: Advertiser, most_states: int) -> tuple[Ints, Ints, int]:
     """Return the most clicks by wins, the most purchases by clicks, and the number of states."""
     unlikely = _unlikely(advertiser)
-    most_clicks, most_purchases = [0], [0]
+    most_clicks = [0]
+    most_purchases = [0]
     states = level = 1
     while len(most_clicks) <= advertiser.depth and states <= most_states:
         impressions = advertiser.impressions * len(most_clicks)
@@ -108,7 +110,8 @@ def _ceiling(trials: int, a: float, b: float, unlikely: float, most: int) -> int
     """Return the lowest count that is unlikely to be passed, but at most `most`."""
     if unlikely == 0:
         return min(trials, most)
-    log_chance, above = _log_none(trials, a, b), 1.0
+    log_chance = _log_none(trials, a, b)
+    above = 1.0
     for count in range(min(trials, most)):
         above -= math.exp(log_chance)
         if above < unlikely:
@@ -129,23 +132,28 @@ def _walk(
     chance: Floats,
 ) -> int:
     """Count the moves of every state in order, and write them if the arrays are not empty."""
-    impressions, writing = advertiser.impressions, len(start) > 0
+    impressions = advertiser.impressions
+    writing = len(start) > 0
     state = moves = 0
     for wins in range(advertiser.depth + 1):
         ahead = state  # The state (wins + 1, clicks, no purchases).
         for clicks in range(most_clicks[wins] + 1):
             ahead += most_purchases[clicks] + 1
         for clicks in range(most_clicks[wins] + 1):
-            a, b = advertiser.click_a + clicks, advertiser.click_b + (wins * impressions - clicks)
+            a = advertiser.click_a + clicks
+            b = advertiser.click_b + (wins * impressions - clicks)
             room = most_clicks[min(wins + 1, advertiser.depth)] - clicks
             most_new = _ceiling(impressions, a, b, unlikely, room)
             for purchases in range(most_purchases[clicks] + 1):
                 if wins == advertiser.depth:
                     if writing:
-                        successor[moves], chance[moves] = state, 1.0
+                        successor[moves] = state
+                        chance[moves] = 1.0
                     moves += 1
                 else:
-                    log_share, left, target = _log_none(impressions, a, b), 1.0, ahead + purchases
+                    log_share = _log_none(impressions, a, b)
+                    left = 1.0
+                    target = ahead + purchases
                     for new in range(most_new + 1):
                         share = left if new == most_new else min(left, math.exp(log_share))
                         moves = _spread_purchases(
@@ -186,12 +194,14 @@ def _spread_purchases(
     chance: Floats,
 ) -> int:
     """Split the `share` of so many new clicks over purchases. Return the new count of moves."""
-    log_part, left = _log_none(clicks, a, b), share
+    log_part = _log_none(clicks, a, b)
+    left = share
     for purchases in range(most + 1):
         part = min(left, share * math.exp(log_part))
         last = purchases == most or left - part < unlikely
         if len(chance):
-            successor[moves], chance[moves] = target + purchases, left if last else part
+            successor[moves] = target + purchases
+            chance[moves] = left if last else part
         moves += 1
         if last:
             break

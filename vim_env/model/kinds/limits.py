@@ -38,7 +38,8 @@ def require_depth(depth: int, size_at: Callable[[int], Size]) -> Size:
     """Return the size of a chain at that depth, or name the largest depth within the limits."""
     if depth <= DEPTH and not (size := size_at(depth)).excess(PER_BIDDER):
         return size
-    fits, reason = 0, ""
+    fits = 0
+    reason = ""
     while fits < DEPTH:
         if excess := size_at(fits + 1).excess(PER_BIDDER):
             reason = f" here, as a bidder may have at most {excess}"

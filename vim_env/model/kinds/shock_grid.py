@@ -28,12 +28,15 @@ def shock_chain(
     def tally(carried: Floats, edges: Floats) -> tuple[Floats, Floats]:
         """Return, from each a B, each cell's chance, and that times the mean way into the cell."""
         at = np.searchsorted(atoms, edges - carried[:, None], side="right")
-        at[:, 0], at[:, -1] = 0, len(atoms)
+        at[:, 0] = 0
+        at[:, -1] = len(atoms)
         chance, moment = (np.diff(each[at]) for each in below)
         way = (moment + chance * (carried[:, None] + atoms[0] - edges[:-1])) / np.diff(edges)
         return chance, way.clip(0, chance)
 
-    levels, blocks, law = [np.zeros(1)], [], np.ones(1)
+    levels = [np.zeros(1)]
+    blocks = []
+    law = np.ones(1)
     for _ in range(depth):
         carried = coefficient * levels[-1]
         grid = np.linspace(carried.min() + atoms[0], carried.max() + atoms[-1], points)
@@ -60,7 +63,8 @@ def _atoms_of(shock: Prior) -> tuple[Floats, Floats]:
     far, light tail, so its ranges are cut finer there, and stand at their own means.
     """
     ends = (1 - np.cos(np.linspace(0, np.pi, _ATOMS + 1))) / 2
-    atoms, masses = shock.quantile((ends[1:] + ends[:-1]) / 2), np.diff(ends)
+    atoms = shock.quantile((ends[1:] + ends[:-1]) / 2)
+    masses = np.diff(ends)
     tails = np.geomspace(1e-15, 1e-5, 101)
     bins = np.cumsum(shock.masses if isinstance(shock, Histogram) else [1.0])
     finer = np.unique(np.r_[ends, tails, 1 - tails, bins].clip(0, 1))

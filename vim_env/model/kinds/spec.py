@@ -85,7 +85,8 @@ class HistogramSpec(Spec):
     weights: list[Annotated[float, Field(ge=0)]] = Field(fail_fast=True)
 
     def build(self) -> priors.Prior:
-        edges, weights = self.edges, np.array(self.weights)
+        edges = self.edges
+        weights = np.array(self.weights)
         for at in np.flatnonzero(np.diff(edges) <= 0)[:1]:
             raise InputError(
                 f"prior.edges has {edges[at + 1]:g} after {edges[at]:g}; each edge must be above "

@@ -58,7 +58,8 @@ class SponsoredSearchSpec(TypedBidderSpec):
 
     @property
     def _advertiser(self) -> Advertiser:
-        (a, b), (c, d) = self.click_prior, self.purchase_prior
+        (a, b) = self.click_prior
+        (c, d) = self.purchase_prior
         return Advertiser(a, b, c, d, self.impressions_per_round, self.depth)
 
     @cached_property
@@ -84,7 +85,9 @@ class SponsoredSearchSpec(TypedBidderSpec):
         first = np.cumsum(counts) - counts
         public = np.repeat(np.arange(len(counts)), counts)
         states = np.arange(len(public))
-        wins, clicks, purchases = public_wins[public], public_clicks[public], states - first[public]
+        wins = public_wins[public]
+        clicks = public_clicks[public]
+        purchases = states - first[public]
         click, purchase = self._rates(wins, clicks, purchases)
 
         live = wins < self.depth
@@ -100,5 +103,6 @@ class SponsoredSearchSpec(TypedBidderSpec):
 
 
 def _single_impression_size(depth: int) -> limits.Size:
-    states, live = math.comb(depth + 3, 3), math.comb(depth + 2, 3)
+    states = math.comb(depth + 3, 3)
+    live = math.comb(depth + 2, 3)
     return limits.Size(states, states + 2 * live)

@@ -46,7 +46,8 @@ class ModelPlayer:
     """
 
     def __init__(self, model: Any, scenario: Scenario, bidder: int) -> None:
-        self._model, self._name = model, f"The model for bidder_{bidder}"
+        self._model = model
+        self._name = f"The model for bidder_{bidder}"
         self._require_playable()
         env = getattr(model, "env", None)
         found = read_wrappers(env) if hasattr(env, "num_envs") else None
@@ -73,7 +74,8 @@ class ModelPlayer:
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Any, Floats32]:
         """The state is changed in place."""
-        opening, truthful = observations[:, PHASE] > 0, observations[:, TRUTHFUL_ACTION].copy()
+        opening = observations[:, PHASE] > 0
+        truthful = observations[:, TRUTHFUL_ACTION].copy()
         *memories, lstm = np.split(state, self._memory_ends[:-1], axis=1)
         for stage, memory in zip(self._wrapping.observation_stages, memories, strict=True):
             observations = stage.apply(observations, memory, opening)
@@ -130,7 +132,8 @@ class ModelPlayer:
 
     def _require_its_statistics(self) -> None:
         """Catch a model that was loaded with an environment, but without what it normalised by."""
-        model, normalizers = self._model, self._wrapping.normalizers
+        model = self._model
+        normalizers = self._wrapping.normalizers
         if getattr(model, "_last_obs", None) is not None or not getattr(model, "num_timesteps", 0):
             return
         # Off-policy models fill `_last_original_obs` with or without VecNormalize.
@@ -138,7 +141,8 @@ class ModelPlayer:
         if on_policy and getattr(model, "_last_original_obs", None) is not None and not normalizers:
             self._refuse("was trained under VecNormalize, which it now lacks", _WITH_ITS_ENV)
         for wrapper in normalizers:
-            moments, one_reset = vars(wrapper).get("obs_rms"), vars(wrapper).get("num_envs", 1)
+            moments = vars(wrapper).get("obs_rms")
+            one_reset = vars(wrapper).get("num_envs", 1)
             if moments is not None and moments.count < one_reset + 1 < model.num_timesteps:
                 self._refuse(
                     f"is trained, but its {type(wrapper).__name__} has no statistics", _WITH_ITS_ENV
@@ -162,7 +166,8 @@ class ModelPlayer:
 
     def _predates_marks(self) -> bool:
         """The first release marked no space; its `OffsetFromTruth` is known by a wide box."""
-        seen, done = self._wrapping.observation_space, self._wrapping.action_space
+        seen = self._wrapping.observation_space
+        done = self._wrapping.action_space
         unmarked = marks.mark_of(seen)[0] is None and marks.mark_of(done)[0] is None
         return unmarked and marks.is_box(seen, 1, seen.shape)
 

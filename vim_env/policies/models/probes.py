@@ -17,7 +17,8 @@ class _StandIn:
     """Takes the place of the environment below a wrapper, and notes what passes between them."""
 
     def __init__(self, inner: Any, count: int | None) -> None:
-        self._inner, self._count = inner, count
+        self._inner = inner
+        self._count = count
         self._observations = _seeded(inner.observation_space)
         self.actions: list[Any] = []
 
@@ -52,7 +53,8 @@ def is_neutral(wrapper: Any, link: str) -> bool:
     inner = getattr(wrapper, link)
     count = wrapper.num_envs if link == "venv" else None
     with suppress(Exception):  # A wrapper that cannot be tried is not known to be neutral.
-        below, actions = _StandIn(inner, count), _seeded(wrapper.action_space)
+        below = _StandIn(inner, count)
+        actions = _seeded(wrapper.action_space)
         clone = _copy_over(wrapper, inner, below)
         seen = clone.reset() if count else clone.reset()[0]
         for step in range(_STEPS):

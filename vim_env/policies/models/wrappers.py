@@ -33,14 +33,16 @@ def read_wrappers(env: Any) -> Wrapping:
     """Return what lies between a `VecEnv`'s user and the auction."""
     found = Wrapping(env.observation_space, env.action_space)
     while env is not None:
-        found.observation_space, found.action_space = env.observation_space, env.action_space
+        found.observation_space = env.observation_space
+        found.action_space = env.action_space
         env = _read_layer(env, found)
     return found
 
 
 def _read_layer(layer: Any, found: Wrapping) -> Any:
     """Add this layer's work to `found`, and return the layer below it, if any can be seen."""
-    name, parts = _library_name(layer), vars(layer)
+    name = _library_name(layer)
+    parts = vars(layer)
     if name == "SB3VecEnvWrapper":
         return _read_supersuit(layer.venv, found)
     if name == "SubprocVecEnv":

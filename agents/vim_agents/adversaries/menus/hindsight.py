@@ -18,7 +18,8 @@ _FIGURES = 5  # for each bidder described
 
 def true_state(arena: Arena, position: Position, opens: bool) -> Floats32:
     """Return figures on the main bidders, any totals, the memory and the rivals' policy states."""
-    episodes, tables = position.episodes, arena.scenario.tables
+    episodes = position.episodes
+    tables = arena.scenario.tables
     described = _describe(
         np.array(arena.seats), arena.scenario.has_type, tables.slope, tables.intercept,
         tables.public, episodes.theta, episodes.type_value, episodes.state, episodes.first_reports,
@@ -55,7 +56,8 @@ def _describe(
     bidders = state.shape[1]
     shown = min(len(seats) + rivals, bidders)
     out = np.zeros((len(state), _FIGURES * shown + 1), np.float32)
-    values, left = np.zeros(bidders), np.empty(bidders)
+    values = np.zeros(bidders)
+    left = np.empty(bidders)
     for row in range(len(state)):
         for i in range(bidders):
             if has_type[i]:
@@ -63,7 +65,8 @@ def _describe(
             left[i] = values[i]
         for place in range(shown):
             i = seats[place] if place < len(seats) else int(left.argmax())
-            left[i], at = -np.inf, _FIGURES * place
+            left[i] = -np.inf
+            at = _FIGURES * place
             out[row, at], out[row, at + 1] = values[i], type_value[row, i]
             out[row, at + 2], out[row, at + 3] = public[state[row, i]], wins[row, i] * wins_matter
             out[row, at + 4] = (first_reports[row, i] - theta[row, i]) * first_reports_matter

@@ -17,7 +17,11 @@ from vim_env.base.arrays import Floats32, Ints
 from vim_env.base.jit import allocating_kernel
 
 # The columns of a diary. A report is the number of the action that carries the bid.
-LAST, HIGHEST, LOSING, WINNING = 0, 2, 4, 5  # As `MoveDecoder.actions` reads them.
+# As `MoveDecoder.actions` reads them.
+LAST = 0
+HIGHEST = 2
+LOSING = 4
+WINNING = 5
 ROUND = 6  # 0 for the first report
 WINS, STREAK, SPENT = range(7, 10)  # A streak counts wins in a row, or losses below 0.
 RECENT_WINS, RECENT_SPENDING, RECENT_REPORT, LATEST_REPORTS, REPORT_SUM = range(10, 15)
@@ -26,10 +30,13 @@ RIVAL_SUM, RIVAL_HIGHEST = range(19, 21)  # of the best rival's value, where tha
 DIARY_SIZE = 21
 
 _PRESENT = 16  # Features of the present come first, and then the diary.
-FEATURES, ROUND_FEATURE = _PRESENT + DIARY_SIZE, _PRESENT + ROUND
+FEATURES = _PRESENT + DIARY_SIZE
+ROUND_FEATURE = _PRESENT + ROUND
 
 STANDING_FEATURES = 8
-_RECENT, _LATEST = 4, 16  # Averages reach back for this fraction of the horizon: 1/4, and 1/16.
+# Averages reach back for this fraction of the horizon: 1/4, and 1/16.
+_RECENT = 4
+_LATEST = 16
 
 
 class Situation(NamedTuple):
@@ -75,11 +82,13 @@ class Player:
         return np.zeros((count, len(self.decoder.seats) * DIARY_SIZE), np.float32)
 
     def look(self, observations: Floats32, state: Floats32) -> Situation:
-        decoder, whole = self.decoder, self.decoder.by_seat(observations)
+        decoder = self.decoder
+        whole = self.decoder.by_seat(observations)
         seen = np.ascontiguousarray(whole[:, :, : decoder.size])
         diaries = np.array(state, np.float32, order="C").reshape(*seen.shape[:2], DIARY_SIZE)
         _add_outcome(diaries, seen, decoder.bid_parts, self._weight(_RECENT))
-        margins, standing = decoder.margins(seen), np.empty((len(seen), 0), np.float32)
+        margins = decoder.margins(seen)
+        standing = np.empty((len(seen), 0), np.float32)
         if self.reads_ranks:
             own = margins[:, :, moves.OWN_VALUE].max(axis=1)
             standing = _standing(own, decoder.ranked_rivals(seen))
@@ -95,7 +104,8 @@ class Player:
         return actions, self.after(situation, actions)
 
     def after(self, situation: Situation, actions: Floats32) -> Floats32:
-        diaries, weights = situation.diaries.copy(), (self._weight(_RECENT), self._weight(_LATEST))
+        diaries = situation.diaries.copy()
+        weights = (self._weight(_RECENT), self._weight(_LATEST))
         _add_action(diaries, *situation[:2], actions, self.decoder.bid_parts, *weights)
         return diaries.reshape(len(actions), -1)
 
@@ -114,9 +124,11 @@ def _add_outcome(diaries: Floats32, seen: Floats32, parts: Ints, recent: float) 
             if diary[ROUND] < 2:  # There is no past report, and the truth stands for one.
                 for part in range(2):
                     diary[LAST + part] = diary[HIGHEST + part] = seen[row, at, TRUE_THETA + part]
-                diary[LOSING], diary[WINNING] = -1, 1
+                diary[LOSING] = -1
+                diary[WINNING] = 1
                 continue
-            won, told = seen[row, at, WON], diary[LAST + parts[at]]
+            won = seen[row, at, WON]
+            told = diary[LAST + parts[at]]
             paid = seen[row, at, PAID] / max(1 - abs(seen[row, at, PAID]), 1e-6)
             diary[WINS] += won
             diary[STREAK] = max(diary[STREAK], 0) + 1 if won else min(diary[STREAK], 0) - 1
@@ -144,11 +156,13 @@ def _add_action(
 ) -> None:
     for row in range(len(seen)):
         for at in range(seen.shape[1]):
-            diary, part = diaries[row, at], parts[at]
+            diary = diaries[row, at]
+            part = parts[at]
             diary[ROUND] += 1
             if diary[ROUND] == 1:
                 continue
-            told, truth = actions[row, at, part], seen[row, at, TRUE_THETA + part]
+            told = actions[row, at, part]
+            truth = seen[row, at, TRUE_THETA + part]
             diary[RUN] = diary[RUN] + 1 if told == diary[LAST + part] else 1
             diary[LONGEST_RUN] = max(diary[LONGEST_RUN], diary[RUN] * (told != truth))
             diary[RAISED] += told > truth
@@ -173,7 +187,9 @@ def _standing(own: Floats32, rivals: Floats32) -> Floats32:
     """
     out = np.zeros((len(own), STANDING_FEATURES), np.float32)
     for row in range(len(own)):
-        value, ranked, ahead = own[row], rivals[row], 0
+        value = own[row]
+        ranked = rivals[row]
+        ahead = 0
         for rival in ranked:
             ahead += rival > value
         out[row, 0], out[row, 1] = ahead, ranked[ahead - 1] - value if ahead else 0.0
@@ -192,17 +208,22 @@ def _features(seen: Floats32, margins: Floats32, diaries: Floats32) -> Floats32:
     features = np.empty((*seen.shape[:2], FEATURES), np.float32)
     for row in range(len(seen)):
         for at in range(seen.shape[1]):
-            out, own, diary = features[row, at], seen[row, at], diaries[row, at]
+            out = features[row, at]
+            own = seen[row, at]
+            diary = diaries[row, at]
             value = margins[row, at, moves.OWN_VALUE]
             rival = margins[row, at, moves.RIVAL_VALUE]
-            theta, rival_theta = own[layout.THETA], margins[row, at, moves.RIVAL_THETA]
+            theta = own[layout.THETA]
+            rival_theta = margins[row, at, moves.RIVAL_THETA]
             out[0] = value
             out[1] = theta
             out[2] = own[layout.EXPERIENCE]
             out[3] = own[layout.PUBLIC]
-            out[4], out[5] = rival, value - rival
+            out[4] = rival
+            out[5] = value - rival
             out[6] = value / max(abs(value) + rival, 1e-9)
-            out[7], out[8] = rival_theta, theta - rival_theta
+            out[7] = rival_theta
+            out[8] = theta - rival_theta
             out[9], out[10] = own[layout.FIRST_REPORT], own[layout.FIRST_REPORT] - theta
             out[11], out[12] = own[PAID], diary[WINNING] - diary[LOSING]
             out[13], out[14] = theta - diary[LOSING], (diary[LOSING] + 1) / (theta + 1.001)

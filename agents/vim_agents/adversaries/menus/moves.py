@@ -81,7 +81,8 @@ class BidTable(NamedTuple):
     def of(cls, scenario: Scenario, seat: int) -> "BidTable":
         chain = scenario.bidders[seat].chain
         experience, public = np.zeros((2, chain.size, len(scenario.bidders)), np.int64)
-        experience[:, seat], public[:, seat] = chain.experience, chain.public
+        experience[:, seat] = chain.experience
+        public[:, seat] = chain.public
 
         def values_at(points: int) -> np.ndarray:
             types = np.linspace(scenario.lowest_report, scenario.highest_report, points)
@@ -100,7 +101,9 @@ class MoveDecoder:
     """Turns moves into actions for a set of seats. `size` is the width of a plain observation."""
 
     def __init__(self, tables: Sequence[BidTable], seats: Sequence[int], size: int) -> None:
-        self.tables, self.seats, self.size = tables, tuple(seats), size
+        self.tables = tables
+        self.seats = tuple(seats)
+        self.size = size
         self._first_states = [np.cumsum(table.counts) - table.counts for table in tables]
         rivals = np.arange(layout.rivals_in(size))
         self._outsiders = np.array([~np.isin(rivals + (rivals >= seat), seats) for seat in seats])
@@ -151,7 +154,8 @@ def _margins(seen: Floats32, outsiders: np.ndarray) -> Floats32:
     for row in range(len(seen)):
         strongest = 0
         for at in range(members):
-            value, theta = 0.0, -1.0
+            value = 0.0
+            theta = -1.0
             for rival in range(outsiders.shape[1]):
                 base = layout.PRIVATE_SIZE + layout.RIVAL_SIZE * rival - layout.THETA
                 if outsiders[at, rival] and seen[row, at, base + layout.VALUE] >= value:
@@ -198,11 +202,14 @@ def _by_rank(
     count = ahead = 0
     for rival in range(len(outsiders)):
         if outsiders[rival]:
-            value, place = seen[_FIRST_RIVALS_VALUE + layout.RIVAL_SIZE * rival], count
+            value = seen[_FIRST_RIVALS_VALUE + layout.RIVAL_SIZE * rival]
+            place = count
             while place and ranked[place - 1] < value:
-                ranked[place], place = ranked[place - 1], place - 1
+                ranked[place] = ranked[place - 1]
+                place = place - 1
             ranked[place], count, ahead = value, count + 1, ahead + (value > seen[layout.VALUE])
-    rank, side = amount, 1 if kind == ABOVE_RANK else -1
+    rank = amount
+    side = 1 if kind == ABOVE_RANK else -1
     if kind == PAST_NEIGHBOURS:
         rank, side = (ahead + 1 - amount, 1) if amount > 0 else (ahead - amount, -1)
     return _unsquash(ranked[min(max(rank, 1), count) - 1]) if count else 0.0, side
@@ -220,13 +227,18 @@ def _act(
     past: Floats32,
     actions: Floats32,
 ) -> None:
-    values, most, publics = table.values, table.counts.max(), len(table.counts)
-    part, ranked = 0 if values.shape[1] > 1 else 1, np.empty(len(outsiders))
+    values = table.values
+    most = table.counts.max()
+    publics = len(table.counts)
+    part = 0 if values.shape[1] > 1 else 1
+    ranked = np.empty(len(outsiders))
     for row in range(len(seen)):
-        kind, amount = int(moves[row, at, KIND]), moves[row, at, AMOUNT]
+        kind = int(moves[row, at, KIND])
+        amount = moves[row, at, AMOUNT]
         count = max(round(seen[row, at, REPORTABLE] * most), 1)
         actions[row, at, 0] = seen[row, at, TRUE_THETA]
-        true_e, shift = round(seen[row, at, EXPERIENCE] * max(most - 1, 1)), moves[row, at, E_SHIFT]
+        true_e = round(seen[row, at, EXPERIENCE] * max(most - 1, 1))
+        shift = moves[row, at, E_SHIFT]
         if shift >= NAMED:
             shift -= NAMED + true_e
         actions[row, at, 1] = seen[row, at, TRUE_EXPERIENCE] + shift * 2 / count
@@ -249,14 +261,17 @@ def _act(
             report = past[row, at, 4] + amount
         else:
             public = min(max(round(seen[row, at, PUBLIC] * max(publics - 1, 1)), 0), publics - 1)
-            first, count = first_state[public], table.counts[public]
-            bid, side = amount, 0
+            first = first_state[public]
+            count = table.counts[public]
+            bid = amount
+            side = 0
             if kind == TIMES:
                 bid *= margins[row, at, OWN_VALUE]
             elif kind >= ABOVE_RANK:
                 bid, side = _by_rank(seen[row, at], outsiders, kind, int(amount), ranked)
             elif kind != BID:
-                bid, side = amount * margins[row, at, RIVAL_VALUE], AT_RIVAL - kind
+                bid = amount * margins[row, at, RIVAL_VALUE]
+                side = AT_RIVAL - kind
             if part:
                 report = _experience_for(values, first, count, bid, side)
             else:

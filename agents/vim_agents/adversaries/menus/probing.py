@@ -24,12 +24,17 @@ from vim_env.policies.playout import Position
 
 _HORIZONS = 2  # A probe lasts this long, which leaves out a seventh of an episode's weight.
 _SCANNED = 513  # reports; a narrower window than their spacing can be missed
-_SCANS, _FEWEST_AT_ONCE, _MOST_AT_ONCE = 1200, 12, 48  # episodes in all, and in one round
+# So many episodes are scanned in all, and between these two numbers of them in one round.
+_SCANS = 1200
+_FEWEST_AT_ONCE = 12
+_MOST_AT_ONCE = 48
 _MOST_RANKS = 12  # Each adds two moves. Any others are reached as neighbours.
 _MOST_THRESHOLDS = 3  # Each adds moves, which slow every search.
 _CHANCE = 0.1  # that a scan finds a threshold where there is none
 _MOST_CELLS = 64  # of the memory are watched for jumps
-_LEVELS, _MOST_STATE_LEVELS = 7, 16  # fixed reports of θ, and of e; each slows every search
+# The menu has so many fixed reports of θ, and of e. Each slows every search.
+_LEVELS = 7
+_MOST_STATE_LEVELS = 16
 _HAIR = 1e-6
 _FACTORS = (0.5, 0.8, 0.93, 1.07, 1.25, 1.5, 2.0)  # of the truth; closest where lies are small
 
@@ -54,8 +59,10 @@ class Probe(NamedTuple):
 
 
 def probe(arena: Arena) -> Probe:
-    player, opens = player_for(arena), first_report_matters(arena)
-    menus, ranks = dict[str, Menu](), _ranks_that_matter(arena, player.decoder)
+    player = player_for(arena)
+    opens = first_report_matters(arena)
+    menus = dict[str, Menu]()
+    ranks = _ranks_that_matter(arena, player.decoder)
     for at, member in enumerate(arena.game.members):
         if member.kind not in menus:
             menus[member.kind] = _menu(arena, player.decoder, at, opens, ranks)
@@ -73,8 +80,10 @@ def first_report_matters(arena: Arena) -> bool:
     """Whether any first report changes a reward or the memory, in some round of a long episode."""
     if not any(member.has_type for member in arena.game.members):
         return False
-    honest, random = arena.start(512), np.random.default_rng(arena.keys(1))
-    lying, held = honest.copy(), _held_reports(arena, honest.size)
+    honest = arena.start(512)
+    random = np.random.default_rng(arena.keys(1))
+    lying = honest.copy()
+    held = _held_reports(arena, honest.size)
     arena.step(honest)
     arena.step(lying, random.uniform(-1.1, 1.1, (*held.shape[:2], 2)).astype(np.float32))
     for _ in range(arena.rounds(2 * _HORIZONS)):
@@ -97,7 +106,8 @@ def _step_holding(arena: Arena, position: Position, held: Floats32) -> Floats:
 
 def _menu(arena: Arena, decoder: MoveDecoder, at: int, opens: bool, ranks: list[int]) -> Menu:
     """Return the moves of the seat in place `at`. The truth comes first, then the last report."""
-    game, bidder = arena.game, arena.game.members[at]
+    game = arena.game
+    bidder = arena.game.members[at]
     count = int(bidder.chain.private_counts.max())
     bids: list[tuple[int, float]] = [(moves.SHIFT, 0.0), (moves.AS_LAST, 0.0)]
     if game.information == "full" and arena.simulator.bidders > len(game.seats):
@@ -143,11 +153,14 @@ def _ranks_that_matter(arena: Arena, decoder: MoveDecoder) -> list[int]:
     outsiders = arena.simulator.bidders - len(arena.seats)
     if arena.game.information != "full" or outsiders < 2:
         return []
-    ranks, rounds = np.arange(2, outsiders + 1), arena.rounds(_HORIZONS)
+    ranks = np.arange(2, outsiders + 1)
+    rounds = arena.rounds(_HORIZONS)
     rounds = rounds if arena.game.has_memory else 1
     count = max(4 * _SCANS // (rounds * len(ranks)), 4)
-    position, jumps = arena.start(count), np.zeros(len(ranks))
-    held, rows = _held_reports(arena, count), np.arange(count).repeat(2 * len(ranks))
+    position = arena.start(count)
+    jumps = np.zeros(len(ranks))
+    held = _held_reports(arena, count)
+    rows = np.arange(count).repeat(2 * len(ranks))
     chosen = np.zeros((count, len(ranks), 2, len(arena.seats), 3), np.float32)
     chosen[..., 0, moves.KIND] = moves.ABOVE_RANK, moves.BELOW_RANK
     chosen[..., 0, moves.AMOUNT] = ranks[:, None]
@@ -155,7 +168,8 @@ def _ranks_that_matter(arena: Arena, decoder: MoveDecoder) -> list[int]:
     arena.step(position)
     for _ in range(rounds):
         seen = arena.observe(position)
-        margins, values = decoder.margins(seen)[rows], decoder.ranked_rivals(seen)
+        margins = decoder.margins(seen)[rows]
+        values = decoder.ranked_rivals(seen)
         actions = decoder.actions(seen[rows], margins, chosen.reshape(len(rows), -1, 3), margins)
         rewards = arena.step(position.take(rows), actions).reshape(count, -1, 2)
         is_clear = values[:, 1:] < 0.99 * values[:, :1]  # Else it passes the best rival too.
@@ -170,10 +184,13 @@ def _rivals_shading(arena: Arena) -> list[float]:
     """Return usual ratios of the best rival's bid to the best rival's value, other than 1."""
     if not arena.game.rivals:
         return []
-    position, scenario, ratios = arena.start(256), arena.scenario, []
+    position = arena.start(256)
+    scenario = arena.scenario
+    ratios = []
     arena.step(position)
     for _ in range(arena.rounds(0.5)):
-        public, reports = scenario.tables.public[position.episodes.state], arena.reports(position)
+        public = scenario.tables.public[position.episodes.state]
+        reports = arena.reports(position)
         bid, value = (
             np.delete(scenario.values(*each, public), arena.seats, axis=1).max(axis=1)
             for each in (reports, arena.simulator.truth(position.episodes))
@@ -190,7 +207,8 @@ def _actions(bidder: Bidder, types: Floats) -> Floats:
 
 def _scanned_levels(arena: Arena, at: int) -> Floats:
     """Return actions across the range, closer together where the prior has more weight."""
-    bidder, even = arena.game.members[at], np.linspace(-1, 1, _SCANNED)
+    bidder = arena.game.members[at]
+    even = np.linspace(-1, 1, _SCANNED)
     if not bidder.has_type:
         return even
     likely = _actions(bidder, bidder.prior.quantile(np.linspace(0, 1, _SCANNED)))
@@ -205,9 +223,12 @@ def _thresholds(arena: Arena, decoder: MoveDecoder, at: int) -> list[float]:
     """
     rounds = arena.rounds(_HORIZONS) if arena.game.has_memory else 1
     count = int(np.clip(_SCANS // rounds, _FEWEST_AT_ONCE, _MOST_AT_ONCE))
-    position, values = arena.start(count * min(rounds, 8)), decoder.tables[at].values
-    held, found = _held_reports(arena, position.size), Counter[tuple[float, float]]()
-    seat, places = arena.seats[at], (_scanned_levels(arena, at) + 1) / 2
+    position = arena.start(count * min(rounds, 8))
+    values = decoder.tables[at].values
+    held = _held_reports(arena, position.size)
+    found = Counter[tuple[float, float]]()
+    seat = arena.seats[at]
+    places = (_scanned_levels(arena, at) + 1) / 2
     arena.step(position)
     for played in range(rounds):
         some = position.take((played * count + np.arange(count)) % position.size)
@@ -231,10 +252,12 @@ def _outcomes(
 ) -> Floats:
     """Return the reward and the memory after each bid, (figures, episodes, bids)."""
     rows = np.arange(position.size).repeat(len(bids))
-    scanned, seen = position.take(rows), arena.observe(position)
+    scanned = position.take(rows)
+    seen = arena.observe(position)
     chosen = np.zeros((len(rows), len(arena.seats), 3), np.float32)
     margins = decoder.margins(seen)
-    chosen[:, at, moves.KIND], chosen[:, at, moves.AMOUNT] = moves.BID, np.resize(bids, len(rows))
+    chosen[:, at, moves.KIND] = moves.BID
+    chosen[:, at, moves.AMOUNT] = np.resize(bids, len(rows))
     margins = margins[rows]
     rewards = arena.step(scanned, decoder.actions(seen[rows], margins, chosen, margins))
     memory = scanned.episodes.memory.reshape(position.size, len(bids), -1)
@@ -245,7 +268,8 @@ def _outcomes(
 
 def _first_report_thresholds(arena: Arena, at: int) -> list[float]:
     """The same for first reports, each followed by the truth. These are actions, and not bids."""
-    levels, count = _scanned_levels(arena, at)[::4], _MOST_AT_ONCE // 2
+    levels = _scanned_levels(arena, at)[::4]
+    count = _MOST_AT_ONCE // 2
     scanned = arena.start(count).take(np.arange(count).repeat(len(levels)))
     actions = arena.observe(scanned)[:, :, TRUTHFUL_ACTION].copy()
     actions[:, at, 0] = np.tile(levels, count)

@@ -31,7 +31,8 @@ class Schedules(NamedTuple):
 
     def lines(self, rounds: int) -> Ints:
         """Return the moves of the first report and of so many rounds, (steps, n)."""
-        steps, ends = np.arange(rounds + 1)[:, None], self.lengths.cumsum(axis=1)
+        steps = np.arange(rounds + 1)[:, None]
+        ends = self.lengths.cumsum(axis=1)
         period = np.where(self.repeats, np.maximum(ends[:, -1] - 1, 1), _ENDLESS)
         steps = np.where(steps > 0, (steps - 1) % period + 1, 0)
         lines = np.full((rounds + 1, len(ends)), FREE)
@@ -57,7 +58,8 @@ class Scheduler(NamedTuple):
     """Whether the mechanism has memory, so that lengths must be just right and may recur."""
 
     def draw(self, count: int) -> Schedules:
-        random, shape = self.random, (count, 1 + _STRETCHES)
+        random = self.random
+        shape = (count, 1 + _STRETCHES)
         lengths = np.ceil(_LONGEST * self.horizon * random.random(shape) ** 2).astype(np.int64)
         extreme = random.choice(self.extremes, shape)
         anything = random.integers(self.choices, size=shape)
@@ -87,11 +89,13 @@ class Scheduler(NamedTuple):
 
     def mutants(self, parents: Schedules, count: int) -> Schedules:
         """Change a length or a move in each. The first parents are the likelier."""
-        random, fresh = self.random, self.draw(count)
+        random = self.random
+        fresh = self.draw(count)
         ranks = (len(parents.moves) * random.random(count) ** 2).astype(int)
         lengths, moves, repeats = parents.take(ranks)
         places = random.integers(not self.opens, 1 + _STRETCHES, (count, 1))
-        chosen, resized = np.arange(1 + _STRETCHES) == places, random.random((count, 1)) < 0.6
+        chosen = np.arange(1 + _STRETCHES) == places
+        resized = random.random((count, 1)) < 0.6
         stretched = (lengths + 0.5) * np.exp(0.35 * random.standard_normal((count, 1)))
         lengths = np.where(chosen & resized & (places > 0), stretched.astype(np.int64), lengths)
         changed = Schedules(lengths, np.where(chosen & ~resized, fresh.moves, moves), repeats)
@@ -102,7 +106,8 @@ class Scheduler(NamedTuple):
 
     def _trimmed(self, parents: Schedules) -> Schedules:
         """Shorten stretches, and perhaps repeat them. A set-up that is held too long can lose."""
-        random, (lengths, moves, repeats) = self.random, parents
+        random = self.random
+        (lengths, moves, repeats) = parents
         up_to_last_lie = (moves != FREE)[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
         factors = np.exp(-0.15 + 0.3 * random.standard_normal(lengths.shape))
         factors[random.random(lengths.shape) < 0.4] = 1
@@ -114,7 +119,8 @@ class Scheduler(NamedTuple):
 
 def held(steps: Ints) -> Schedules:
     """Return the one schedule that follows these moves, a step each, as far as its stretches go."""
-    lengths, moves = np.zeros((1, 1 + _STRETCHES), np.int64), np.full((1, 1 + _STRETCHES), FREE)
+    lengths = np.zeros((1, 1 + _STRETCHES), np.int64)
+    moves = np.full((1, 1 + _STRETCHES), FREE)
     runs = [(1, steps[0]), *((len(list(run)), move) for move, run in groupby(steps[1:]))]
     for at, run in enumerate(runs[: 1 + _STRETCHES]):
         lengths[0, at], moves[0, at] = run

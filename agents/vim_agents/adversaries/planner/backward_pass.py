@@ -73,7 +73,9 @@ class BackwardPass:
     """One pass over so many episodes and rounds."""
 
     def __init__(self, play: MenuPlay, episodes: int, rounds: int) -> None:
-        self._play, self._arena, self._rounds = play, play.arena, rounds
+        self._play = play
+        self._arena = play.arena
+        self._rounds = rounds
         self._looks_ahead = self._arena.game.has_past
         self._reaches_the_end = rounds == play.arena.scenario.rounds
         self._group = _GROUP if self._looks_ahead else 1
@@ -253,11 +255,15 @@ def _distinct(actions: Floats32, counts: Ints) -> tuple[Ints, Ints]:
     the line with the same report is.
     """
     size, lines = actions.shape[:2]
-    tried, places, used = np.empty(size * lines, np.int64), np.empty((size, lines), np.int64), 0
-    hashes, theta_bits = np.empty(lines, np.int64), actions.view(np.int32)
+    tried = np.empty(size * lines, np.int64)
+    places = np.empty((size, lines), np.int64)
+    used = 0
+    hashes = np.empty(lines, np.int64)
+    theta_bits = actions.view(np.int32)
     for row in range(size):
         for line in range(lines):
-            hashed, first = 0, 0
+            hashed = 0
+            first = 0
             for at in range(counts.shape[1]):
                 share = (actions[row, line, at, 1] + 1) / 2
                 state = min(int(share * counts[row, at]), counts[row, at] - 1)
@@ -266,7 +272,9 @@ def _distinct(actions: Floats32, counts: Ints) -> tuple[Ints, Ints]:
             while hashes[first] != hashed:
                 first += 1
             if first == line:
-                tried[used], places[row, line], used = row * lines + line, used, used + 1
+                tried[used] = row * lines + line
+                places[row, line] = used
+                used = used + 1
             else:
                 places[row, line] = places[row, first]
     return tried[:used], places

@@ -43,8 +43,10 @@ class Critic:
     def __init__(self, sample: Floats32, group: int, random: np.random.Generator) -> None:
         """`sample` holds inputs from all the rounds. Each `group` rows in a row are one group."""
         bounded = finite(sample)
-        self._used, self._group = varied_columns(bounded)[:_MOST_INPUTS], group
-        self._floor, self._random = 0.05 * bounded[:, self._used].std(axis=0), random
+        self._used = varied_columns(bounded)[:_MOST_INPUTS]
+        self._group = group
+        self._floor = 0.05 * bounded[:, self._used].std(axis=0)
+        self._random = random
         inputs = len(self._used)
         # The rows hold all the weights, and then the two moments that Adam keeps for each.
         self._numbers = np.zeros((3, (inputs + _WIDTH + 3) * _WIDTH), np.float32)
@@ -52,7 +54,8 @@ class Critic:
             weight[:] = random.standard_normal(weight.shape) / max(len(weight), 1) ** 0.5
         self._updates = 0
         self._fit: _Fit | None = None
-        self._means, self._reach = np.zeros(0), (0.0, 0.0)
+        self._means = np.zeros(0)
+        self._reach = (0.0, 0.0)
 
     @property
     def is_fitted(self) -> bool:
@@ -78,7 +81,8 @@ class Critic:
         if self._fit is None:
             return np.zeros(len(worth))
         predicted = self._predict(inputs).reshape(-1, self._group)
-        self._means, self._reach = predicted.mean(axis=1), (differences.min(), differences.max())
+        self._means = predicted.mean(axis=1)
+        self._reach = (differences.min(), differences.max())
         return (predicted - self._means[:, None]).ravel().clip(*self._reach)
 
     def _predict(self, inputs: Floats32) -> Floats:
@@ -88,7 +92,8 @@ class Critic:
         return unit * (network(scaled)[:, 0] + scaled @ linear).astype(np.float64)
 
     def _learn(self, inputs: Floats32, differences: Floats) -> _Fit | None:
-        scale, unit = Scale.of(inputs, self._used, self._floor), float(differences.std())
+        scale = Scale.of(inputs, self._used, self._floor)
+        unit = float(differences.std())
         count = len(self._used)
         x = scale(inputs).reshape(-1, self._group, count)
         y = (differences / unit).astype(np.float32).reshape(-1, self._group)
@@ -150,11 +155,14 @@ def _train(numbers: Floats32, x: Floats32, y: Floats32, batches: Ints, before: i
     (groups, rows in a group, inputs). Each name that begins with `to_` holds the gradient of the
     squared error with respect to those weights.
     """
-    group, inputs, slopes = x.shape[1], x.shape[2], np.empty_like(numbers[0])
+    group = x.shape[1]
+    inputs = x.shape[2]
+    slopes = np.empty_like(numbers[0])
     first, second, last, first_bias, second_bias = _layers(numbers[0], inputs)
     to_first, to_second, to_last, to_first_bias, to_second_bias = _layers(slopes, inputs)
     for done in range(len(batches)):
-        seen, wanted = x[batches[done]].reshape(-1, inputs), y[batches[done]].ravel()
+        seen = x[batches[done]].reshape(-1, inputs)
+        wanted = y[batches[done]].ravel()
 
         # The forward pass gives the errors, from which each group's mean is taken away.
         one = seen @ first

@@ -44,7 +44,9 @@ class MenuPlay:
     """The menu for one auction, with the means to play it and to draw schedules from it."""
 
     def __init__(self, arena: Arena, probe: Probe) -> None:
-        self.arena, self.player, self.first_report_matters = arena, probe.player, probe.opens
+        self.arena = arena
+        self.player = probe.player
+        self.first_report_matters = probe.opens
         self.menu, extremes = _lines(probe)
         self.random = np.random.default_rng(arena.keys(1))
         self.scheduler = Scheduler(

@@ -81,9 +81,11 @@ class Plan:
 
     def choose(self, situation: Situation) -> Ints:
         """Return the line for each episode, or `GIVE_UP`."""
-        features, trees = situation.features(), self.trees
+        features = situation.features()
+        trees = self.trees
         if self.cells and situation.memory.shape[1] == self.cells:
-            features, trees = np.hstack([features, situation.memory]), self.memory_trees
+            features = np.hstack([features, situation.memory])
+            trees = self.memory_trees
         return trees.choose(features, np.minimum(situation.rounds, len(trees.roots) - 1))
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:

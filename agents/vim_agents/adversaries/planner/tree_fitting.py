@@ -61,7 +61,9 @@ def _binned(columns: Floats32, ranked: Floats32) -> tuple[np.ndarray, Floats32]:
     bins = np.empty(columns.shape, np.uint8)
     edges = np.full((len(columns), _BINS), np.inf, np.float32)
     for feature in range(len(columns)):
-        values, used, start = ranked[feature], 1, 0
+        values = ranked[feature]
+        used = 1
+        start = 0
         edges[feature, 0] = -np.inf
         for at in range(1, count):
             share = (count - start) / (_BINS - used + 1)
@@ -70,7 +72,8 @@ def _binned(columns: Floats32, ranked: Floats32) -> tuple[np.ndarray, Floats32]:
             if may_cut and (at - start >= share or before_a_run):
                 middle = values[at - 1] / np.float32(2) + values[at] / np.float32(2)
                 edges[feature, used] = middle if middle > values[at - 1] else values[at]
-                used, start = used + 1, at
+                used = used + 1
+                start = at
         for row in range(count):
             found = 0
             for edge in range(1, _BINS):
@@ -151,19 +154,25 @@ def _best_split(
         regrets[at] = moments[row, : len(doubts)].max() - moments[row, choice]
     if not regrets.any():
         return -1, 0
-    highest, sharpest = score + 0.01 * regrets.sum(), 0.0
+    highest = score + 0.01 * regrets.sum()
+    sharpest = 0.0
     regrets -= regrets.mean()
-    paying, isolating = (-1, 0), (-1, 0)
-    sums, rest = np.empty((_BINS, len(total)), np.float32), np.empty_like(total)
+    paying = (-1, 0)
+    isolating = (-1, 0)
+    sums = np.empty((_BINS, len(total)), np.float32)
+    rest = np.empty_like(total)
     for feature in range(len(bins)):
-        counts, contrasts = np.zeros(_BINS, np.int64), np.zeros(_BINS)
+        counts = np.zeros(_BINS, np.int64)
+        contrasts = np.zeros(_BINS)
         sums[:] = 0
         for at, row in enumerate(rows):
             place = bins[feature, row]
             counts[place] += 1
             contrasts[place] += regrets[at]
             _add(sums[place], moments[row])
-        count, contrast, under = counts[0], contrasts[0], sums[0]
+        count = counts[0]
+        contrast = contrasts[0]
+        under = sums[0]
         for cut in range(1, _BINS):
             if not counts[cut]:
                 continue
@@ -173,11 +182,14 @@ def _best_split(
                 score_under = _best_option(under, doubts, caution)[0]
                 split = score_under + _best_option(rest, doubts, caution)[0]
                 if split > highest:
-                    highest, paying = split, (feature, cut)
+                    highest = split
+                    paying = (feature, cut)
                 sharpness = contrast * contrast / (count * (len(rows) - count))
                 if sharpness > sharpest:
-                    sharpest, isolating = sharpness, (feature, cut)
-            count, contrast = count + counts[cut], contrast + contrasts[cut]
+                    sharpest = sharpness
+                    isolating = (feature, cut)
+            count = count + counts[cut]
+            contrast = contrast + contrasts[cut]
             _add(under, sums[cut])
     return paying if paying[0] >= 0 else isolating
 
@@ -196,11 +208,14 @@ def _best_option(sums: Floats32, doubts: Floats32, caution: float) -> tuple[floa
     option's mean squared loss over all rows of the data, and counts as one more row's square.
     Without it, a few rows that happen to hold no loss would make the smallest gain look sure.
     """
-    options, best, choice = len(sums) // 2, 0.0, 0
+    options = len(sums) // 2
+    best = 0.0
+    choice = 0
     for option in range(1, options):
         if sums[option] > best:
             standard_error = np.sqrt(max(sums[options + option], 0.0) + doubts[option])
             score = sums[option] - caution * standard_error
             if score > best * (1 + 1e-5):
-                best, choice = score, option
+                best = score
+                choice = option
     return best, choice

@@ -42,7 +42,8 @@ class PPOAdversary:
 
     def search(self, arena: Arena) -> list[Any]:
         """Return the main learner's policy, then the other's, then simpler forms of both."""
-        game, steps = arena.game, arena.allowance
+        game = arena.game
+        steps = arena.allowance
         if game.has_little_to_find and game.is_ring:
             return with_simpler_forms(self.learn_episodes(arena, steps, _BRIEF_LENGTH)[0])
         if game.has_little_to_find:
@@ -58,7 +59,8 @@ class PPOAdversary:
         if game.is_one_shot and not first_report_matters(arena):  # One step is the whole episode.
             return with_simpler_forms(self.learn_one_step(arena, game.effort * steps))
         far, pilot = self.learn_episodes(arena, _PILOT_SHARE / _PILOT_LENGTH * steps, _PILOT_LENGTH)
-        near, near_gain = self.learn_one_step(arena, game.effort * steps), arena.curve[-1][1]
+        near = self.learn_one_step(arena, game.effort * steps)
+        near_gain = arena.curve[-1][1]
         if not is_promising(pilot.latest, near_gain):
             return with_simpler_forms(near)
         if steps >= _SEQUEL_FROM:

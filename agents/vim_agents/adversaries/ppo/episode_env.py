@@ -90,7 +90,8 @@ class EpisodeEnv(ArrayVecEnv):
         self, arena: Arena, probe: Probe, size: int, scales: Scales | None, shows_memory: bool
     ) -> None:
         self._shows_memory = shows_memory
-        self.arena, (self._player, self._menus, self._opens) = arena, probe
+        self.arena = arena
+        (self._player, self._menus, self._opens) = probe
         self._random = np.random.default_rng(arena.keys(1))
         self._choices = [len(part) for menu in self._menus for part in menu]
         self._scheduler = Scheduler(
@@ -101,7 +102,8 @@ class EpisodeEnv(ArrayVecEnv):
         self.held_share = _HELD_SHARE if arena.game.has_memory else 0.0
         self.worth_of_truth: list[Floats32] = []
         """For each step since it was cleared, what the truth in it would have been worth."""
-        self._stock, self._used = self._new_batch(1), 0
+        self._stock = self._new_batch(1)
+        self._used = 0
         self.scales = scales or self._fit_scales()
         self.inputs = self.scales.inputs
         shape = self._show(self._stock, self._look(self._stock)).shape[1:]
@@ -121,12 +123,14 @@ class EpisodeEnv(ArrayVecEnv):
         return self._show(self._batch, self._situation)
 
     def _step(self, actions: np.ndarray) -> VecEnvStepReturn:
-        batch, discount = self._batch, self.arena.scenario.discount
+        batch = self._batch
+        discount = self.arena.scenario.discount
         honest = batch._replace(played=batch.played.copy(), diaries=batch.diaries.copy())
         reward = self._play(batch, self._situation, actions)
         instead = self._play(honest, self._situation, 0 * actions)
         twin = self._play_twin(batch)
-        rewards, truthful = self._in_units(reward - twin), self._in_units(instead - twin)
+        rewards = self._in_units(reward - twin)
+        truthful = self._in_units(instead - twin)
         later = self.critic(self._show(honest, self._look(honest)))
         going = ~self.arena.simulator.are_over(batch.played.episodes)
         self.worth_of_truth.append(truthful + discount * later * going)
@@ -171,7 +175,8 @@ class EpisodeEnv(ArrayVecEnv):
         return self._play(batch, situation, chosen) - self._play_twin(batch)
 
     def _new_batch(self, count: int) -> _Batch:
-        arena, played = self.arena, self.arena.start(count)
+        arena = self.arena
+        played = self.arena.start(count)
         batch = _Batch(
             played,
             played.copy(),
@@ -187,7 +192,8 @@ class EpisodeEnv(ArrayVecEnv):
     def _from_stock(self, count: int) -> _Batch:
         """Episodes are started many at a time, which is far cheaper than a few at each step."""
         if self._used + count > self._stock.played.size or not self._used:
-            self._stock, self._used = self._new_batch(max(8 * self.num_envs, count)), 0
+            self._stock = self._new_batch(max(8 * self.num_envs, count))
+            self._used = 0
             self._hold_moves(self._stock)
         self._used += count
         return self._stock.take(np.arange(self._used - count, self._used))
@@ -212,16 +218,20 @@ class EpisodeEnv(ArrayVecEnv):
         choices = self._scheduled(len(rows), rounds)
         lying = choices[:, :, 0] != FREE
         last = (lying * self._random.random(lying.shape)).argmax(axis=0)
-        held, going = batch.take(rows), np.arange(len(rows))
+        held = batch.take(rows)
+        going = np.arange(len(rows))
         for played, chosen in enumerate(choices[: last.max(initial=-1) + 1]):
             self._advance(held, self._look(held), chosen[going].clip(0))
             ending = last[going] == played
             batch.put(rows[going[ending]], held.take(np.flatnonzero(ending)))
-            held, going = held.take(np.flatnonzero(~ending)), going[~ending]
+            held = held.take(np.flatnonzero(~ending))
+            going = going[~ending]
 
     def _fit_scales(self) -> Scales:
         """Learn the scales of the inputs and the rewards from schedules, and random moves after."""
-        batch, samples, gains = self._new_batch(_SAMPLED), [], []
+        batch = self._new_batch(_SAMPLED)
+        samples = []
+        gains = []
         for chosen in self._scheduled(_SAMPLED, self.arena.rounds(2) + self._opens):
             situation = self._look(batch)
             samples.append((known(situation), situation.memory, self._hindsight(batch)))

@@ -37,7 +37,8 @@ class Inputs(NamedTuple):
         """The last columns are 1 and then the memory, or zeros for any other memory than that."""
         shown = np.zeros((len(situation.seen), 1 + len(self.memory.columns)), np.float32)
         if self.cells and situation.memory.shape[1] == self.cells:
-            shown[:, 0], shown[:, 1:] = 1, self.memory(situation.memory)
+            shown[:, 0] = 1
+            shown[:, 1:] = self.memory(situation.memory)
         return np.hstack([self.own(known(situation)), shown])
 
 

@@ -148,19 +148,23 @@ def learn_one_step(
 
     A `length` below 1 shortens the training by that factor, and its fewest updates too.
     """
-    start, curve = arena.spent, LearningCurve(arena, shown=length == 1)
+    start = arena.spent
+    curve = LearningCurve(arena, shown=length == 1)
     sizes = Sizes.of(arena.game, steps / curve.episode_steps)
     learner = OneStepLearner(arena, sizes, learning_rate)
     share = OPENING_SHARE if first_report_matters(arena) else 0.0
 
-    updates, opening_part, done = 0, 0.0, 0.0
+    updates = 0
+    opening_part = 0.0
+    done = 0.0
     while done < 1:
         opens = opening_part < share * (done - HEAD_START) / (1 - HEAD_START)
         if opens:
             learner.learn_opening(done)
         else:
             learner.learn_rounds(done)
-        updates, before = updates + 1, done
+        updates = updates + 1
+        before = done
         done = min((arena.spent - start) / steps, updates / _FEWEST_UPDATES, length) / length
         opening_part += opens * (done - before)
         curve.note(done, learner.policy)

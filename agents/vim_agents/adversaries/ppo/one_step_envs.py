@@ -67,7 +67,8 @@ def _standardising(seen: Floats32) -> tuple[Floats32, Floats32]:
     shown[layout.THETA, layout.FIRST_REPORT] = seen[0, layout.PHASE] - 1
     shown[:, layout.PAID] = 0.0
     sample = seen @ shown
-    mean, spread = sample.mean(axis=0, dtype=np.float64), sample.std(axis=0, dtype=np.float64)
+    mean = sample.mean(axis=0, dtype=np.float64)
+    spread = sample.std(axis=0, dtype=np.float64)
     used = [at for at in varied_columns(sample) if spread[at] > 1e-6] or [0]
     matrix = np.eye(len(mean))[:, used] / np.maximum(spread[used], 1e-3)
     return shown @ matrix.astype(np.float32), -(mean @ matrix).astype(np.float32)
@@ -79,7 +80,8 @@ class OneStepEnv(ArrayVecEnv):
     to_outputs: Floats32  # As in a view, but for any crowd.
 
     def __init__(self, arena: Arena, size: int, futures: int, view: View | None) -> None:
-        self.arena, self.futures = arena, futures
+        self.arena = arena
+        self.futures = futures
         shown = max(_RIVALS_SHOWN, len(arena.scenario.slots) + 1)
         is_ranked = arena.simulator.bidders > shown + 1 or arena.simulator.has_shares
         self.policy = NetworkPolicy(rivals=view.rivals if view else shown if is_ranked else None)
@@ -130,7 +132,8 @@ class OneStepEnv(ArrayVecEnv):
 
     def _with_antithetic(self, actions: Floats32) -> Floats32:
         """Return each action beside its antithetic one, (n, 2, 2)."""
-        outputs, mean = actions @ self.view.to_outputs, self.policy.outputs(self._seen)
+        outputs = actions @ self.view.to_outputs
+        mean = self.policy.outputs(self._seen)
         return np.stack([deviate(self._seen, each) for each in (outputs, 2 * mean - outputs)], 1)
 
     def _mean_differences(self, utilities: Floats) -> Floats:
@@ -156,7 +159,8 @@ class OpeningEnv(OneStepEnv):
         return self._show(self.arena.start(self.num_envs))
 
     def _step(self, actions: Floats32) -> VecEnvStepReturn:
-        arena, size = self.arena, self.num_envs
+        arena = self.arena
+        size = self.num_envs
         pairs = self._position.take(np.arange(size).repeat(2))
         arena.step(pairs, self._with_antithetic(actions).reshape(-1, 1, 2))
         totals = arena.play_out(arena.futures(pairs, self.futures), arena.game.seat(self.policy))
@@ -182,11 +186,13 @@ class RoundEnv(OneStepEnv):
     def __init__(
         self, arena: Arena, size: int, futures: int, view: View | None, opens: bool, plays_on: bool
     ) -> None:
-        self._opens, self._plays_on = opens, plays_on
+        self._opens = opens
+        self._plays_on = plays_on
         super().__init__(arena, size, futures, view)
 
     def _sample_observations(self, size: int) -> Floats32:
-        position, seen = self._opened(min(size, 512)), []
+        position = self._opened(min(size, 512))
+        seen = []
         for _ in range(self.arena.rounds(2)):
             seen.append(self._observe(position))
             self.arena.step(position)
@@ -205,12 +211,15 @@ class RoundEnv(OneStepEnv):
 
     def _opened_to_matter(self, count: int) -> Position:
         """A first report can put a bidder out. So open more, and prefer those where it is in."""
-        arena, random, tried = self.arena, self.random, 3 * count
+        arena = self.arena
+        random = self.random
+        tried = 3 * count
         position = arena.start(tried)
         actions = self._varied_first_reports(self._observe(position))
         arena.step(position, actions[:, None])
 
-        lowest, highest = position.copy(), position.copy()
+        lowest = position.copy()
+        highest = position.copy()
         ones = np.ones((tried, 1, 2), np.float32)
         matters = arena.step(lowest, -ones) != arena.step(highest, ones)
         matters |= self._differ(lowest, highest) | (random.random(tried) < _IDLE_SHARE)
@@ -219,7 +228,8 @@ class RoundEnv(OneStepEnv):
     def _varied_first_reports(self, seen: Floats32) -> Floats32:
         outputs = self.policy.outputs(seen)
         outputs[:, 0] += self.opening_spread * self.random.standard_normal(len(seen))
-        actions, wild = deviate(seen, outputs), self.random.random(len(seen)) < self.wild_share
+        actions = deviate(seen, outputs)
+        wild = self.random.random(len(seen)) < self.wild_share
         actions[wild, 0] = self.random.uniform(-1.2, 1.4, wild.sum())
         return actions
 
@@ -235,8 +245,11 @@ class RoundEnv(OneStepEnv):
         return differ | (one.state != other.state).any(axis=1)
 
     def _step(self, actions: Floats32) -> VecEnvStepReturn:
-        arena, played = self.arena, self._position
-        before, opposed, sides = played.copy(), played.copy(), self._with_antithetic(actions)
+        arena = self.arena
+        played = self._position
+        before = played.copy()
+        opposed = played.copy()
+        sides = self._with_antithetic(actions)
         advantages = arena.step(played, sides[:, :1]) - arena.step(opposed, sides[:, 1:])
         going = ~arena.simulator.are_over(played.episodes)
         apart = np.flatnonzero(self._differ(played, opposed) & going)

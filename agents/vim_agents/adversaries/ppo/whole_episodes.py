@@ -23,7 +23,9 @@ from vim_agents.formats import Arrays, filed_under, under
 from vim_agents.learning.network import Network
 from vim_agents.learning.sb3 import learn_once, load_model, model_arrays, new_ppo
 
-ROLLOUT, _EPOCHS = 12, 3  # More of either leaves the budget fewer updates.
+# More of either leaves the budget fewer updates.
+ROLLOUT = 12
+_EPOCHS = 3
 _ENTROPY = 0.03  # More keeps rare moves alive for longer, and blurs the policy that is learned.
 _LAMBDA = 0.85  # Less leans on the critic, and more on the episodes' luck.
 _CALENDAR_GAIN = 4.0  # A round's vector meets few samples, so it learns this much faster.
@@ -38,7 +40,8 @@ class _Towers(nn.Module):
 
     def __init__(self, inputs: int, everything: int, rounds: int) -> None:
         super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf = _WIDTH, _WIDTH + everything - inputs
+        self.latent_dim_pi = _WIDTH
+        self.latent_dim_vf = _WIDTH + everything - inputs
         self.policy_net, self.value_net = (
             nn.Sequential(nn.Linear(size, _WIDTH), nn.ReLU(), nn.Linear(_WIDTH, _WIDTH), nn.ReLU())
             for size in (inputs, everything)
@@ -150,7 +153,8 @@ class EpisodeLearner:
 
         The rate, the entropy bonus and the share of exploring starts all fall to 0.
         """
-        model, env = self._model, self._env
+        model = self._model
+        env = self._env
         buffer: Any = model.rollout_buffer
         model.lr_schedule = lambda _: self._learning_rate * (1 - done)
         model.ent_coef = _ENTROPY * (1 - done)
@@ -182,9 +186,11 @@ def learn_episodes(
 
     A `length` below 1 shortens the training by that factor, and its fewest updates too.
     """
-    start, curve = arena.spent, LearningCurve(arena, shown=length == 1)
+    start = arena.spent
+    curve = LearningCurve(arena, shown=length == 1)
     learner = EpisodeLearner(arena, 1024 if steps > 1e8 else 512, learning_rate)
-    updates, done = 0, 0.0
+    updates = 0
+    done = 0.0
     while done < 1 and not curve.is_enough:
         learner.learn(done)
         updates += 1

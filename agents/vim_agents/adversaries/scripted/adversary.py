@@ -15,7 +15,8 @@ from vim_env.model.scenario import Scenario
 
 _MEMORY_SHARE = 0.4  # of the budget is spent where the mechanism has memory, which scripts ignore.
 # A crowd's rounds cost more and its bidders seldom win, so a race there has few episodes that tell.
-_CROWD, _MOST_CROWDING = 10, 3.0
+_CROWD = 10
+_MOST_CROWDING = 3.0
 
 
 def crowding(scenario: Scenario) -> float:
@@ -40,7 +41,9 @@ class ScriptedAdversary:
 
 def _collusion(arena: Arena, until: float) -> list[Plan]:
     """All but the leader bid the least, or everyone shades; perhaps after extreme first reports."""
-    lowest, highest, halved = (moves.LEVEL, -1, 0), (moves.LEVEL, 1, 0), (moves.SCALE, 0.5, 0)
+    lowest = (moves.LEVEL, -1, 0)
+    highest = (moves.LEVEL, 1, 0)
+    halved = (moves.SCALE, 0.5, 0)
     later = [TRUTH, (halved, halved), *((each, lowest) for each in (moves.TRUTH, highest, halved))]
     first = [TRUTH, (highest, highest), (moves.TRUTH, lowest)]
     player = player_for(arena)

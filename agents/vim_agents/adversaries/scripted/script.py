@@ -83,8 +83,11 @@ def _shade(observations: Floats32, scripts: Floats32, which: Ints) -> Floats32:
     """A row of `scripts` holds a script's fields, in order."""
     actions = observations[:, layout.TRUE_THETA : layout.TRUE_EXPERIENCE + 1].copy()
     for row in range(len(observations)):
-        seen, script = observations[row], scripts[which[row]]
-        theta, rival, at = seen[layout.THETA], np.float32(-1), 0
+        seen = observations[row]
+        script = scripts[which[row]]
+        theta = seen[layout.THETA]
+        rival = np.float32(-1)
+        at = 0
         for column in range(
             layout.PRIVATE_SIZE, len(seen) - layout.RIVAL_SIZE + 1, layout.RIVAL_SIZE
         ):
@@ -94,7 +97,8 @@ def _shade(observations: Floats32, scripts: Floats32, which: Ints) -> Floats32:
             if waits or (script[8] and (seen[layout.WON] > 0) != (script[8] == 1)):
                 actions[row, 0] = theta
                 continue
-            actions[row, 1], at = min(max(actions[row, 1] + script[6], -1), 1), 3
+            actions[row, 1] = min(max(actions[row, 1] + script[6], -1), 1)
+            at = 3
         moved = script[at] + script[at + 1] * (theta + 1) + script[at + 2] * (theta - rival)
         actions[row, 0] = min(max(theta + moved, -1), 1)
     return actions

@@ -23,7 +23,9 @@ _PARTNERS = 8  # runners-up to mix with the winner; more leave each lie fewer ep
 
 def search_shadings(arena: Arena, until: float) -> list[Script]:
     """Return the leaders of each race, once the arena's progress has reached `until`."""
-    lies, partners, leaders = _simple_lies(arena), list[Script](), list[Script]()
+    lies = _simple_lies(arena)
+    partners = list[Script]()
+    leaders = list[Script]()
     start = arena.progress
     for stage in _STAGES:
         ranking = race(arena, lies, start + stage * (until - start))

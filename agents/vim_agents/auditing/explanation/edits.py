@@ -15,15 +15,21 @@ from vim_env.base.jit import kernel
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
-KEEP, TRUTH, RAISES, CUTS = np.nan, np.inf, 2.0, -2.0
+KEEP = np.nan
+TRUTH = np.inf
+RAISES = 2.0
+CUTS = -2.0
 
 
 class Edited:
     """Each edit gets an equal run of rows. A misreport of θ under `least` is dropped as well."""
 
     def __init__(self, deviation: Deviation, edits: Floats, least: float = 0.0) -> None:
-        self._deviation, self._edits, self._least = deviation, edits.astype(np.float32), least
-        self.seats, self.information = deviation.seats, deviation.information
+        self._deviation = deviation
+        self._edits = edits.astype(np.float32)
+        self._least = least
+        self.seats = deviation.seats
+        self.information = deviation.information
         later = edits[:, 1:]
         lies = np.isfinite(later).any() or (
             np.isnan(later).any() and deviation.traits.lies_in_rounds
@@ -37,11 +43,10 @@ class Edited:
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
         actions, inner = self._deviation.act(observations, np.ascontiguousarray(state[:, 2:]))
         truth = np.ascontiguousarray(observations[:, :, TRUTHFUL_ACTION])
-        edited, after = (
-            np.array(actions, np.float32, order="C"),
-            np.empty((len(state), 2 + inner.shape[1]), np.float32),
-        )
-        after[:, :2], after[:, 2:] = state[:, :2], inner
+        edited = np.array(actions, np.float32, order="C")
+        after = np.empty((len(state), 2 + inner.shape[1]), np.float32)
+        after[:, :2] = state[:, :2]
+        after[:, 2:] = inner
         _apply(self._edits, self._least, truth, edited, after)
         return edited, after
 
@@ -52,11 +57,13 @@ def _apply(
 ) -> None:
     """Edit the actions in place. A row of `state` begins with its edit and step; move that on."""
     for row in range(len(state)):
-        edit, step = np.int64(state[row, 0]), np.int64(state[row, 1])
+        edit = np.int64(state[row, 0])
+        step = np.int64(state[row, 1])
         state[row, 1] = min(step + 1, edits.shape[1] - 1)
         for seat in range(actions.shape[1]):
             for part in range(2):
-                entry, told = edits[edit, step, seat, part], actions[row, seat, part]
+                entry = edits[edit, step, seat, part]
+                told = actions[row, seat, part]
                 true = truth[row, seat, part]
                 if entry == TRUTH or (part == 0 and abs(told - true) < least):
                     told = true

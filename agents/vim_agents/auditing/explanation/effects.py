@@ -38,18 +38,20 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
             total(where, 1.0) or 1.0
         )
 
-    both, other = (
-        wins & twin_wins & alike,
-        np.unique(twin.winner[wins & ~twin_wins & (twin.winner >= 0)]),
-    )
-    was, now = price_in(both, twin), price_in(both, liar)
+    both = wins & twin_wins & alike
+    other = np.unique(twin.winner[wins & ~twin_wins & (twin.winner >= 0)])
+    was = price_in(both, twin)
+    now = price_in(both, liar)
     way = "falls" if now < was else "rises"
-    price = f"its price {way} from {written(was)} to {written(now)}{' on average' * (rounds > 1)}"
+    price = f"its price {way} from {written(was)} to {written(now)}"
+    if rounds > 1:
+        price += " on average"
     if abs(total(both, gains) - total(both, was - now)) > abs(total(both, was - now)):
         price = "its value changes"  # Other wins have taught it, or a ring, something else.
     rival = arena.scenario.label(int(other[0])) if len(other) == 1 else "a rival"
     others = total(~wins & ~twin_wins, gains)
-    taken, unsold = wins & ~twin_wins & (twin.winner >= 0), wins & (twin.winner < 0)
+    taken = wins & ~twin_wins & (twin.winner >= 0)
+    unsold = wins & (twin.winner < 0)
     taken_price = written(price_in(taken, liar))
     unsold_price = written(price_in(unsold, liar))
     more = "less" if others > 0 else "more"
@@ -82,7 +84,8 @@ def _moves(
     scenario: Scenario, was: Floats, now: Floats, weights: Floats
 ) -> Iterator[tuple[str, Bools]]:
     """Yield the changes of slot, each in words and with its rounds. Other shares are averaged."""
-    pairs, sizes = np.concatenate([was, now], axis=2), np.append(scenario.slots, 0)
+    pairs = np.concatenate([was, now], axis=2)
+    sizes = np.append(scenario.slots, 0)
     groups = [now.sum(axis=2) < was.sum(axis=2), now.sum(axis=2) > was.sum(axis=2)]
     if np.isin(pairs, sizes).all():
         changed = np.unique(pairs[(was != now).any(axis=2)], axis=0)

@@ -31,7 +31,9 @@ from vim_env.policies.playout import Position
 
 _PARTS = 3  # The first report, later reports of θ, and reports of e.
 _CANDIDATES = 16  # profiles of types for the example; each costs a batch of futures
-_FEWEST_ROUNDS, _ENDLESS_ROUNDS = 2, 6  # of an example; the latter are shown of an endless lie
+# An example shows at least the first number of rounds, or the second if its lie never ends.
+_FEWEST_ROUNDS = 2
+_ENDLESS_ROUNDS = 6
 
 
 def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, float, float]]:
@@ -53,7 +55,8 @@ def explain(
     edits = np.where(told, KEEP, TRUTH).repeat(len(arena.seats), axis=2)
     tables: list[Floats] = []
     while not tables or arena.progress < 0.5:
-        before, episodes = arena.spent, arena.start(arena.batch_size // 8)
+        before = arena.spent
+        episodes = arena.start(arena.batch_size // 8)
         tables.append(gains_of_edits(arena, deviation, edits, episodes) * arena.weights(episodes))
     episode_steps = (arena.spent - before) / tables[-1].size
     means = np.hstack(tables).mean(axis=1)
@@ -63,7 +66,8 @@ def explain(
     shares = parts / parts.sum() if parts.sum() > 0 else np.abs(parts) / (np.abs(parts).sum() or 1)
 
     low, high = _paying_types(arena, by_type)
-    latest, theta = tables[-1][-1], episodes.episodes.theta[:, arena.bidder]
+    latest = tables[-1][-1]
+    theta = episodes.episodes.theta[:, arena.bidder]
     paying = (latest != 0) & (theta >= low) & (theta <= high)
     rows = np.flatnonzero(paying) if paying.any() else np.arange(episodes.size)
     futures = int(np.clip(arena.allowance / episode_steps / 200, 32, 256))

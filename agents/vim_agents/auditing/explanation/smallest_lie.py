@@ -25,7 +25,9 @@ _HORIZONS = 2.3  # Each round up to here is edited by itself. A tenth of the wei
 _ENDLESS = 0.7  # A lie that is still told after this share of those rounds counts as told for ever.
 _ENDS = 16  # last rounds are tried at a time
 _PASSES = 6  # of dropping single steps
-_SCANNED, _REFINED = 33, 16  # reports at a time; more find narrower ranges, and take longer
+# So many reports are tried at a time. More find narrower ranges, and take longer.
+_SCANNED = 33
+_REFINED = 16
 
 
 class Tactic(NamedTuple):
@@ -63,13 +65,17 @@ def shrink(arena: Arena, deviation: Deviation, types: Floats, futures: int) -> S
     if not arena.game.is_stochastic:  # One episode stands for all, so it must not end by chance.
         arena.sure_horizons = 2 * arena.rounds(_HORIZONS) / arena.scenario.horizon
     shrinker = _Shrinker(arena, deviation, at_types(arena, types[None], futures))
-    whole, fresh = shrinker.edit.copy(), at_types(arena, types[None], 4 * futures)
+    whole = shrinker.edit.copy()
+    fresh = at_types(arena, types[None], 4 * futures)
     if shrinker.goal > 0:
         shrinker.run()
     gains = gains_of_edits(arena, deviation, shrinker.edit[None], fresh, shrinker.least)[0]
     before = gains_of_edits(arena, deviation, whole[None], fresh)[0]
     if gains.mean() < 0.7 * before.mean():
-        shrinker.edit, shrinker.least, shrinker.spans, gains = whole, 0.0, {}, before
+        shrinker.edit = whole
+        shrinker.least = 0.0
+        shrinker.spans = {}
+        gains = before
     shown = int(np.argsort(-gains)[np.count_nonzero(gains > 0) // 2])
     tactics = shrinker.tactics(also=fresh.take(np.array([shown])))
     return SmallestLie(shrinker.deviation, tactics, fresh, gains, shown, arena.rounds(_HORIZONS))
@@ -87,9 +93,12 @@ def at_types(arena: Arena, types: Floats, futures: int) -> Position:
 
 class _Shrinker:
     def __init__(self, arena: Arena, deviation: Deviation, episodes: Position) -> None:
-        self._arena, self._whole, self._episodes = arena, deviation, episodes
+        self._arena = arena
+        self._whole = deviation
+        self._episodes = episodes
         self._rounds = arena.rounds(_HORIZONS)
-        self.edit, self.least = np.full((self._rounds + 2, len(arena.seats), 2), KEEP), 0.0
+        self.edit = np.full((self._rounds + 2, len(arena.seats), 2), KEEP)
+        self.least = 0.0
         self.spans: dict[tuple[int, int, float], tuple[float, float]] = {}
         """By seat, part and constant action."""
         self._gain = float(self._gains(self.edit[None])[0])
@@ -125,9 +134,11 @@ class _Shrinker:
         episodes = Position.join([self._episodes, also]) if also else self._episodes
         told = transcribe(self._arena, episodes, self.deviation, len(self.edit))
         found = told.telling_errors if self._arena.game.is_stochastic else told.errors
-        tactics, later = [], np.arange(len(self.edit)) > 0
+        tactics = []
+        later = np.arange(len(self.edit)) > 0
         for seat, part in np.ndindex(self.edit.shape[1:]):
-            entries, errors = self.edit[:, seat, part], found[:, :, seat, part]
+            entries = self.edit[:, seat, part]
+            errors = found[:, :, seat, part]
             typed = self._arena.game.members[seat].has_type
             reports: Any = (told.theta, told.experience if typed else told.bids)[part][:, :, seat]
             spans = {key[2]: span for key, span in self.spans.items() if key[:2] == (seat, part)}
@@ -138,10 +149,9 @@ class _Shrinker:
             ]
             for side in errors > 0, errors < 0:
                 # A direction that few of the lies take is noise, or follows from the other.
-                groups += [(side & free, None)] * bool(
-                    side.sum() > 0.1 * np.count_nonzero(errors)
-                    or not self._arena.game.is_stochastic
-                )
+                is_common = side.sum() > 0.1 * np.count_nonzero(errors)
+                if is_common or not self._arena.game.is_stochastic:
+                    groups.append((side & free, None))
             for (where, span), when in itertools.product(groups, (~later, later)):
                 where = where & when[:, None]
                 where[-1] = False
@@ -175,7 +185,8 @@ class _Shrinker:
         """Take the first of these edits that still pays enough, if any does."""
         gains = self._gains(np.array(edits))
         for at in np.flatnonzero(gains >= np.maximum(self.goal, least))[:1]:
-            self.edit, self._gain = edits[at], gains[at]
+            self.edit = edits[at]
+            self._gain = gains[at]
             return True
         return False
 
@@ -194,7 +205,9 @@ class _Shrinker:
 
         Late rounds weigh little, so they are judged by their own weight and not by the whole gain.
         """
-        first, last = 1, len(self.edit)  # The end is among these; `last` leaves the lie whole.
+        # The end is among these; `last` leaves the lie whole.
+        first = 1
+        last = len(self.edit)
         while first < last:
             ends = np.unique(np.linspace(first, last - 1, _ENDS).round().astype(int))
             least = self._gain * (1 - 0.05 * self._arena.scenario.discount**ends)
@@ -207,7 +220,8 @@ class _Shrinker:
     def _drop_idle_rounds(self) -> None:
         """Keep only the days of a cycle, or the stretch of rounds, on which the gain rests."""
         told = transcribe(self._arena, self._episodes, self.deviation, len(self.edit) - 1)
-        steps, losses = np.arange(len(self.edit)), np.zeros(len(self.edit))
+        steps = np.arange(len(self.edit))
+        losses = np.zeros(len(self.edit))
         lying = np.flatnonzero(told.telling_errors.any(axis=(1, 2, 3)) & (steps[:-1] > 0))
         if not len(lying):
             return
@@ -261,7 +275,8 @@ class _Shrinker:
         centre = np.flatnonzero(good)[np.abs(grid[good] - usual).argmin()]
         ends = []
         for direction in -1, 1:
-            outward, fine = grid[centre::direction], good[centre::direction]
+            outward = grid[centre::direction]
+            fine = good[centre::direction]
             for _ in range(2):
                 if not fine.all():
                     outward = np.linspace(
@@ -282,7 +297,9 @@ class _Shrinker:
 
         Dropping single steps leaves gaps where a late misreport adds too little to be seen.
         """
-        first, last, column = tactic.steps[0], tactic.steps[-1], (tactic.seat, tactic.part)
+        first = tactic.steps[0]
+        last = tactic.steps[-1]
+        column = (tactic.seat, tactic.part)
         endless = self._with((slice(first, None), *column), constant)
         stretch = self._with((slice(first, last + 1), *column), constant)
         more = (

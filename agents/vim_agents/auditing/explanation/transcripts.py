@@ -42,7 +42,9 @@ class Transcript(NamedTuple):
 def transcribe(
     arena: Arena, episodes: Position, deviation: Deviation | None, steps: int
 ) -> Transcript:
-    position, state, rows = episodes.copy(), start_of(deviation, episodes.size), []
+    position = episodes.copy()
+    state = start_of(deviation, episodes.size)
+    rows = []
     own_state = start_of(arena.game.baseline, episodes.size)
     for step in range(steps):
         actions = arena.act(position, deviation, state)
@@ -60,7 +62,8 @@ def transcribe(
             from_profile = _differences(arena, position, reports, own)
         others = np.pad(np.delete(everyones, arena.seats, axis=1).clip(0), ((0, 0), (0, 1)))
         rivals = -np.sort(-others, axis=1)[:, : min(max(others.shape[1] - 1, 1), RANKS_NAMED)]
-        honest, now = position.episodes.copy(), position.episodes
+        honest = position.episodes.copy()
+        now = position.episodes
         is_seat = np.isin(range(arena.simulator.bidders), arena.seats)
         arena.simulator.step(
             honest, Reports(*(np.where(is_seat, a, b) for a, b in zip(truth, reports, strict=True)))
@@ -79,7 +82,8 @@ def transcribe(
 
 def _differences(arena: Arena, position: Position, told: Reports, other: Reports) -> Floats:
     """Return the seats' reports less the others, as in `Transcript.errors`."""
-    episodes, scenario = position.episodes, arena.scenario
+    episodes = position.episodes
+    scenario = arena.scenario
     public = scenario.tables.public[episodes.state]
     in_bids = scenario.values(*told, public) - scenario.values(*other, public)
     in_e = np.where(scenario.has_type, told.experience - other.experience, in_bids)

@@ -83,7 +83,8 @@ def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> st
         start, end = (_report(bidder, each, 0) for each in (low, high))
         near = _NEAR * bidder.reports.width
         to_start, to_end = (np.abs(tactic.rivals - each).max(axis=0) for each in (start, end))
-        under, over = int(to_start.argmin()), int(to_end.argmin())
+        under = int(to_start.argmin())
+        over = int(to_end.argmin())
         if end - start < 2 * near and min(to_start[under], to_end[over]) < near:
             side, rank = ("above", under) if to_start[under] < to_end[over] else ("below", over)
             return f"bid just {side} the {_RANKS[rank]} rival"

@@ -33,7 +33,8 @@ def lie_beyond_reports(
     game = search.arena.game
     if game.is_ring or not game.members[0].has_type:
         return None
-    allowed, gauge = game.members[0].reports, Gauge(search.arena, knows_the_state(game))
+    allowed = game.members[0].reports
+    gauge = Gauge(search.arena, knows_the_state(game))
     with warnings.catch_warnings(), suppress(MechanismError):
         warnings.simplefilter("ignore")  # Of overflows, or of a rule that often raises.
         parts = [*_bands(survey, allowed, steps / 2)]
@@ -52,7 +53,8 @@ def _bands(survey: Survey, allowed: ReportRange, steps: float) -> Iterator[Candi
     below = [allowed.low, allowed.low / 2, 0.0] if allowed.low else []
     for edges in above, below:
         for near, far in pairwise(edges):
-            found, halvings = None, 0
+            found = None
+            halvings = 0
             while found is None and halvings < _TRIES:
                 band = sorted([np.nextafter(near, far), near + (far - near) / 2**halvings])
                 try:

@@ -46,7 +46,8 @@ def knows_the_state(game: Game) -> bool:
 
 def what_lasts(arena: Arena, position: Position) -> list[np.ndarray]:
     """Return the tables, first reports aside, through which a step can reach a later one."""
-    episodes, scenario = position.episodes, arena.scenario
+    episodes = position.episodes
+    scenario = arena.scenario
     tables = [episodes.state, episodes.memory, arena.game.totals(episodes)]
     if arena.game.wins_move_states:  # A state that stayed as it was might have moved.
         sizes = np.array([bidder.chain.size for bidder in scenario.bidders])
@@ -62,15 +63,18 @@ def gains_from(arena: Arena, position: Position, lies: Lies, plays_all: bool = F
     A pair whose states are alike after the lie is dropped, unless it `plays_all`.
     """
     twice = np.arange(position.size).repeat(2)
-    pairs, told = position.take(twice), lies.take(twice)
-    told.theta[1::2], told.experience[1::2] = np.nan, -1
+    pairs = position.take(twice)
+    told = lies.take(twice)
+    told.theta[1::2] = np.nan
+    told.experience[1::2] = -1
     reward = take_step(arena, pairs, usual_reports(arena, position).take(twice), told)
     gain = reward[::2] - reward[1::2]
 
     is_opening = position.episodes.step == 0
     are_apart = is_opening.copy()
     for table in what_lasts(arena, pairs):
-        one, other = table[::2], table[1::2]
+        one = table[::2]
+        other = table[1::2]
         are_apart |= ((one != other) & ((one == one) | (other == other))).any(axis=1)
     goes_on = ~arena.simulator.are_over(pairs.episodes)[::2]
     # Two runs with other first reports never meet.
@@ -122,7 +126,8 @@ def redrawn(
     else, so the copies are given those that the seats see. A copy fits if it also ends in the same
     states that wins move. Return the copies, and which fit. `cells` start the memory's last cell.
     """
-    scenario, originals = arena.scenario, position.episodes
+    scenario = arena.scenario
+    originals = position.episodes
     is_seen = np.isin(range(len(scenario.bidders)), arena.seats) | (
         arena.game.information == "full"
     )
@@ -136,12 +141,15 @@ def redrawn(
     playing = begin(arena, all_keys, theta)
     if cells is not None:
         playing.episodes.memory[~is_original, -1] = cells
-    reached, rows = playing.copy(), np.arange(len(all_keys))
-    steps, given = originals.step[source], np.flatnonzero(is_seen & scenario.every_round)
+    reached = playing.copy()
+    rows = np.arange(len(all_keys))
+    steps = originals.step[source]
+    given = np.flatnonzero(is_seen & scenario.every_round)
     for step in range(1, int(steps.max()) + 1):
         if (steps[rows] < step).any():
             going = np.flatnonzero(steps[rows] >= step)
-            playing, rows = playing.take(going), rows[going]
+            playing = playing.take(going)
+            rows = rows[going]
         take_step(arena, playing, usual_reports(arena, playing))
         _follow_originals(arena, playing, given, 1 + count)
         if len(there := np.flatnonzero(steps[rows] == step)):
@@ -162,7 +170,8 @@ class Gauge:
     """Measures lies in one of the two ways. A future that does not fit its history gives NaN."""
 
     def __init__(self, arena: Arena, knows_state: bool) -> None:
-        self.arena, self.knows_state = arena, knows_state
+        self.arena = arena
+        self.knows_state = knows_state
         self.may_see_secrets = knows_state and not knows_the_state(arena.game)
         """Whether it measures from a state that the seats could not know, which convicts nobody."""
 
@@ -181,7 +190,8 @@ class Gauge:
         """`cells` has a number for each key, if the mechanism is wrapped in one with a cell."""
         told = lies.take(np.arange(position.size).repeat(len(keys) // position.size))
         if self.knows_state:
-            futures, fits = with_cells(copies(position, keys), cells), np.ones(len(keys), np.bool_)
+            futures = with_cells(copies(position, keys), cells)
+            fits = np.ones(len(keys), np.bool_)
         else:
             futures, fits = redrawn(self.arena, position, keys, cells)
         gain, have_met = gains_from(self.arena, futures, told, plays_all)

@@ -90,7 +90,8 @@ class Histories(NamedTuple):
         return cls(Position.join(positions), np.concatenate(logs), np.concatenate(are_truthful))
 
     def history(self, row: int, seats: int) -> History:
-        episodes, step = self.position.episodes, int(self.steps[row])
+        episodes = self.position.episodes
+        step = int(self.steps[row])
         told = Lies.none(step, seats) if self.logs[row] is None else self.logs[row]
         return History(episodes.key[row], episodes.theta[row], told.take(slice(step)))
 
@@ -123,10 +124,12 @@ def usual_reports(arena: Arena, position: Position) -> Usual:
 
 def take_step(arena: Arena, position: Position, usual: Usual, lies: Lies | None = None) -> Floats:
     """Take one step in place, and return the seats' summed rewards. `usual` is used up."""
-    episodes, reports = position.episodes, usual.reports
+    episodes = position.episodes
+    reports = usual.reports
     for at, seat in enumerate(arena.seats if lies else []):
         assert lies is not None
-        theta, experience = lies.theta[:, at], lies.experience[:, at]
+        theta = lies.theta[:, at]
+        experience = lies.experience[:, at]
         if (repeats := theta == LAST_PRICE).any():
             theta = np.where(repeats, reports_of_last_price(arena, position, seat), theta)
         np.copyto(reports.theta[:, seat], theta, where=~np.isnan(theta))
@@ -140,8 +143,10 @@ def take_step(arena: Arena, position: Position, usual: Usual, lies: Lies | None 
 
 def reports_of_last_price(arena: Arena, position: Position, seat: int) -> Floats:
     """Return the θ that bids what the seat just paid for a whole share, or NaN if it lost."""
-    episodes, bidder = position.episodes, arena.scenario.bidders[seat]
-    share, states = episodes.shares[:, seat], episodes.state[:, seat]
+    episodes = position.episodes
+    bidder = arena.scenario.bidders[seat]
+    share = episodes.shares[:, seat]
+    states = episodes.state[:, seat]
     price = episodes.paid[:, seat] / np.where(share > 0, share, 1.0)
     theta = reports_that_bid(bidder, price, states - arena.scenario.tables.start[seat])
     return np.where(share > 0, theta.clip(*bidder.reports), np.nan)
@@ -175,10 +180,14 @@ def sample_histories(
     arena: Arena, random: np.random.Generator, theta: Floats, steps: Ints
 ) -> Histories:
     """Play an episode for each row of types. Return one of them at each of these steps."""
-    count, last = len(theta), int(steps.max())
-    position, liar = begin(arena, arena.keys(count), theta), _Liar(arena, random, count, last)
-    log, has_lied = Lies.none(last, count, len(arena.seats)), np.zeros(count, np.bool_)
-    wanted, found = np.bincount(steps), []
+    count = len(theta)
+    last = int(steps.max())
+    position = begin(arena, arena.keys(count), theta)
+    liar = _Liar(arena, random, count, last)
+    log = Lies.none(last, count, len(arena.seats))
+    has_lied = np.zeros(count, np.bool_)
+    wanted = np.bincount(steps)
+    found = []
     for step in range(last + 1):
         if wanted[step]:
             rows = random.choice(count, min(wanted[step], count), replace=False)
@@ -204,7 +213,8 @@ class _Liar:
     """Holds a move for a stretch, as the planner's schedules do, so that it meets long set-ups."""
 
     def __init__(self, arena: Arena, random: np.random.Generator, count: int, last: int) -> None:
-        self._arena, self._random = arena, random
+        self._arena = arena
+        self._random = random
         extremes = np.array([_LOWEST, _HIGHEST])
         scheduler = Scheduler(random, arena.rounds(1), _SWEEP + 1, extremes, True, True)
         regular = [
@@ -217,7 +227,8 @@ class _Liar:
         self._draws = random.random((4, count, len(arena.seats)))
 
     def lies(self, step: int, position: Position, usual: Usual) -> Lies:
-        scenario, lies = self._arena.scenario, Lies.none(position.size, len(self._arena.seats))
+        scenario = self._arena.scenario
+        lies = Lies.none(position.size, len(self._arena.seats))
         rows = np.flatnonzero(self._moves[step])
         states = position.episodes.state[rows]
         theta, experience = usual.take(rows).reports
@@ -225,14 +236,13 @@ class _Liar:
         best_rival = np.delete(bids, self._arena.seats, axis=1).max(axis=1, initial=0.0)
 
         for at, seat in enumerate(self._arena.seats):
-            bidder, moves = scenario.bidders[seat], self._moves[step, rows]
+            bidder = scenario.bidders[seat]
+            moves = self._moves[step, rows]
             level, other_level, factor, member_lies = self._draws[:, rows, at]
             if at:  # Some of a ring's other members bid their least, and leave the lies to it.
                 moves = np.where(member_lies < 0.5, _LOWEST, moves)
-            anything, count = (
-                self._random.random(len(rows)),
-                scenario.tables.reportable[states[:, seat]],
-            )
+            anything = self._random.random(len(rows))
+            count = scenario.tables.reportable[states[:, seat]]
             points = np.rint(np.interp(level, (0, 1), _SWEPT_POINTS))
             places = {
                 _LOWEST: 0.0,

@@ -31,10 +31,15 @@ from vim_env.mechanisms.guard.known import ROUND_DRAWS
 from vim_env.probability.intervals import Estimate, unseen_chance
 
 # Shares of the test's steps. Shortening and proving come on top, but only where a lie seems to pay.
-_WAVES, _FOR_A_WAVE = 3, 0.11
+_WAVES = 3
+_FOR_A_WAVE = 0.11
 _MOST_WAVES = 4  # Where no report changes the future there is nothing to race, and waves go on.
-_FOR_TRUTHFUL, _FOR_LYING, _FOR_UTILITY, _FOR_BEYOND = 0.25, 0.15, 0.08, 0.07
-_FOR_SEQUENCES, _FOR_FIRST_LOOK = 0.1, 0.06
+_FOR_TRUTHFUL = 0.25
+_FOR_LYING = 0.15
+_FOR_UTILITY = 0.08
+_FOR_BEYOND = 0.07
+_FOR_SEQUENCES = 0.1
+_FOR_FIRST_LOOK = 0.06
 
 
 class OneLieFinding(NamedTuple):
@@ -76,7 +81,9 @@ class OneLieJob:
 
 class _Test:
     def __init__(self, setting: Setting, arena: Arena) -> None:
-        self._setting, self._arena, self._steps = setting, arena, arena.allowance
+        self._setting = setting
+        self._arena = arena
+        self._steps = arena.allowance
         tolerance = setting.tolerance
         # An allowance for the mean gain says nothing of one history, where a lie may gain more.
         self._may_convict = setting.any_history or not tolerance.is_allowance
@@ -85,7 +92,8 @@ class _Test:
         self._search = LieSearch(arena, self._least)
 
     def search(self) -> OneLieFinding:
-        arena, survey = self._arena, Survey(self._arena, self._least)
+        arena = self._arena
+        survey = Survey(self._arena, self._least)
         if not arena.game.liars:
             return OneLieFinding(AnyHistory(0, 0, False, 0.0, None, None), [], Leads(), 0.0)
         lie = None
@@ -163,7 +171,8 @@ class _Test:
         return self._proven(gauge, found.history, found.lie) if found else None
 
     def _best_sequence(self, survey: Survey, candidates: Candidates) -> OneLie | None:
-        arena, steps = self._arena, _FOR_SEQUENCES * self._steps
+        arena = self._arena
+        steps = _FOR_SEQUENCES * self._steps
         if not (self._may_convict and sequences.has_exact_sequences(arena)):
             return None
         histories = survey.some_rounds(survey.histories)
@@ -176,10 +185,8 @@ class _Test:
             return None
         self._search.has_paid = True
         history = sequence._replace(told=sequence.told.take(slice(-1)))
-        last, proof = (
-            sequence.told.take(slice(-1, None)),
-            Proof(Estimate(gain, gain, gain), 0, True, True),
-        )
+        last = sequence.told.take(slice(-1, None))
+        proof = Proof(Estimate(gain, gain, gain), 0, True, True)
         record = record_of(Gauge(self._arena, True), history, last, proof, from_start=True)
         return dataclasses.replace(record, violation=self._may_convict)
 
@@ -207,7 +214,8 @@ class _Test:
         return dataclasses.replace(record, violation=not record.needs_secret)
 
     def _lowest_utility(self, survey: Survey) -> UtilityAfterHistory | None:
-        arena, histories = self._arena, survey.some_rounds(4096)
+        arena = self._arena
+        histories = survey.some_rounds(4096)
         # After its own lies have broken a limit, any bidder would lose.
         if arena.game.can_break_a_limit:
             histories = histories.take(np.flatnonzero(histories.are_truthful))

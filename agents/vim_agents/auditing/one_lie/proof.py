@@ -47,7 +47,8 @@ def prove_gain(
 ) -> Proof | None:
     """Test whether the lie gains more than `least`. Return None if a pilot shows no sign of it."""
     arena = gauge.arena
-    position, steps = replayed(arena, [history]).position, _LONGEST * arena.allowance
+    position = replayed(arena, [history]).position
+    steps = _LONGEST * arena.allowance
     if (exact := _exact_gain(gauge, position, lie)) is not None:
         return Proof(Estimate(exact, exact, exact), 0, exact > least, exact > least)
 
@@ -71,7 +72,8 @@ def prove_gain(
         return None
 
     def figure(held: Arena, episodes: Position) -> Floats:
-        keys, cells = episodes.episodes.key, episodes.episodes.memory[:, -1]
+        keys = episodes.episodes.key
+        cells = episodes.episodes.memory[:, -1]
         paths = Gauge(held, gauge.knows_state).paths(position, lie, keys, cells)
         return np.nan_to_num(paths.gain[0]) * count / len(gains)
 
@@ -108,7 +110,8 @@ def measure_utility(arena: Arena, position: Position) -> Estimate:
 
 def _exact_gain(gauge: Gauge, position: Position, lie: Lies) -> float | None:
     """Return the gain if no luck enters it. Playing may reveal a draw, so it comes first."""
-    arena, game = gauge.arena, gauge.arena.game
+    arena = gauge.arena
+    game = gauge.arena.game
     if not gauge.knows_state:
         return None
     if not game.is_stochastic:
@@ -134,7 +137,8 @@ def _sample(draw: Callable[[int], Floats], count: int, arena: Arena) -> Floats:
 
 def _at_stake(arena: Arena, position: Position) -> float:
     """Return what the seats would lose by never winning in the rounds that the lie can reach."""
-    game, own_type = arena.game, position.episodes.theta[0, arena.seats].max()
+    game = arena.game
+    own_type = position.episodes.theta[0, arena.seats].max()
     reaches_later = game.has_memory or game.wins_move_states or game.baseline or game.rivals
     at_stake = value_at_stake(arena, float(own_type))
     if reaches_later or not position.episodes.step[0]:

@@ -31,7 +31,10 @@ def race(
 
     The first heat gives each so many `futures`. It takes them in order, as far as its steps go.
     """
-    start, tried, size, parts = arena.spent, 0, _FIRST_TRY, []
+    start = arena.spent
+    tried = 0
+    size = _FIRST_TRY
+    parts = []
     while tried < count and size >= _FIRST_TRY / 4:
         parts.append(measure(np.arange(tried, min(tried + size, count)), futures))
         tried += len(parts[-1])
@@ -41,7 +44,9 @@ def race(
     if not parts:
         return None
 
-    running, tally, luck = np.arange(tried), _Tally(np.vstack(parts)), 0.0
+    running = np.arange(tried)
+    tally = _Tally(np.vstack(parts))
+    luck = 0.0
     for share in _HEATS[1:]:
         futures *= _GROWTH
         kept = int(np.clip(share * steps / (cost * futures), 1, max(len(running) // 3, 2)))
@@ -49,7 +54,8 @@ def race(
         best = best[tally.mean[best] > least]
         if not len(best):
             return Winner(-1, -np.inf, 0.0, luck) if luck else None
-        running, before = running[best], arena.spent
+        running = running[best]
+        before = arena.spent
         latest = measure(running, futures)
         cost = (arena.spent - before) / latest.size
         tally = _Tally(np.hstack([tally.figures[best], latest]))

@@ -16,13 +16,17 @@ from vim_env.base.arrays import Floats, Ints
 from vim_env.model.bidder import ReportRange
 from vim_env.policies.playout import Position
 
-_EVEN, _LIKELY = 12, 14  # Random points: spread evenly over the range, and as the prior is.
+# Random points: spread evenly over the range, and as the prior is.
+_EVEN = 12
+_LIKELY = 14
 _NEAR_TRUTH = (0.1, 0.03, 0.005)  # Spreads, as shares of the truth.
 _RIVALS_TIED = 3  # The best two, and one more at random.
 _NUDGE = 1e-9  # Of a bid: just above or below a tie, yet beyond rounding.
 # Rules often turn on such multiples of a rival's bid.
 _RATIOS = (0.5, 0.75, 0.8, 0.9, 0.95, 0.99, 1.01, 1.05, 1.1, 1.2, 1.25, 1.5, 2.0, 3.0, 10.0)
-_FEWEST_E, _MOST_E = 6, 32  # Where there are more, each history tries another stretch of them.
+# Where there are more, each history tries another stretch of them.
+_FEWEST_E = 6
+_MOST_E = 32
 _MOST_E_WITHOUT_TYPE = 128
 
 
@@ -51,8 +55,12 @@ class Chooser:
     def __init__(
         self, arena: Arena, position: Position, usual: Usual, seat: int, random: np.random.Generator
     ) -> None:
-        scenario, episodes = arena.scenario, position.episodes
-        self._arena, self._episodes, self._seat, self._random = arena, episodes, seat, random
+        scenario = arena.scenario
+        episodes = position.episodes
+        self._arena = arena
+        self._episodes = episodes
+        self._seat = seat
+        self._random = random
         self._bidder = scenario.bidders[seat]
         self.is_opening = not episodes.step.any()
         self.theta: Floats = usual.reports.theta[:, [seat]]
@@ -89,12 +97,14 @@ class Chooser:
         """Return the bid that each report makes, in these histories."""
         if self.is_opening:
             return theta
-        bidder, states = self._bidder, self._first_state[rows, 0] + experience
+        bidder = self._bidder
+        states = self._first_state[rows, 0] + experience
         type_value = bidder.type_value(theta, bidder.chain.public[states])
         return type_value * bidder.slope[states] + bidder.intercept[states]
 
     def _across_range(self) -> Floats:
-        allowed, grid = self._bidder.reports, np.linspace(0, 1, 129)
+        allowed = self._bidder.reports
+        grid = np.linspace(0, 1, 129)
         likely = np.interp(self._strata(_LIKELY), grid, self._bidder.prior.quantile(grid))
         noise = self._random.standard_normal((len(self.theta), len(_NEAR_TRUTH)))
         return np.hstack(
@@ -108,7 +118,8 @@ class Chooser:
 
     def _exact_points(self) -> Floats:
         """Return ties, round numbers, and echoes of what was paid, reported or remembered."""
-        episodes, top = self._episodes, self._bidder.reports.high
+        episodes = self._episodes
+        top = self._bidder.reports.high
         rivals = self._rivals_bids
         if rivals.shape[1] > _RIVALS_TIED:
             rivals = np.hstack([rivals[:, : _RIVALS_TIED - 1], self._any_of(rivals[:, 2:])])
@@ -128,7 +139,8 @@ class Chooser:
 
     def _beside(self, bids: Floats, largest: float) -> Floats:
         """Return a simple multiple of each bid, and the bid with a round amount added or taken."""
-        random, shape = self._random, bids.shape
+        random = self._random
+        shape = bids.shape
         powers = np.floor(np.log10(largest or 1.0)) - random.integers(4, size=shape)
         amount = random.choice([1, 1, 2, 5, -1, -1, -2, -5], shape) * 10.0**powers
         return np.hstack([bids * random.choice(_RATIOS, shape), bids + amount])

@@ -88,16 +88,21 @@ class Scan:
         random: np.random.Generator,
     ) -> None:
         self._rounds_ahead = rounds_ahead
-        self._arena, self._histories, self._place, self._random = arena, histories, place, random
+        self._arena = arena
+        self._histories = histories
+        self._place = place
+        self._random = random
         self._usual = usual_reports(arena, histories.position)
         self._chooser = Chooser(arena, histories.position, self._usual, arena.seats[place], random)
-        self._everyone, self._tried = np.arange(histories.size), 0
+        self._everyone = np.arange(histories.size)
+        self._tried = 0
         self._companions = self._lies_of_companions()
         self._memory_weights = random.uniform(0.5, 1, arena.simulator.mechanism.memory_size)
 
     def run(self, marks: Marks, least: float, band: ReportRange | None = None) -> Findings:
         """A gain counts from `least` up. Given a `band`, try reports of θ in that band alone."""
-        chooser, everyone = self._chooser, self._everyone
+        chooser = self._chooser
+        everyone = self._everyone
         theta, experience = chooser.reports_within(band) if band else chooser.reports(marks)
         truth = self._play(everyone, Lies.none(*self._companions.theta.shape))
         rows = everyone.repeat(theta.shape[1])
@@ -130,26 +135,27 @@ class Scan:
         self, theta: Floats, gains: Floats, are_apart: Bools, future: Ints, least: float
     ) -> tuple[Ints, Ints, Bools]:
         """Return the rows and columns of the candidates, and which of them are settled."""
-        everyone, random = self._everyone, self._random
+        everyone = self._everyone
+        random = self._random
         # Of reports that gain the same, the one nearest to the truth is the easiest to read.
         distance = np.abs(theta - self._chooser.theta) / (np.abs(theta).max() or 1.0)
         scores = gains - self._arena.rounding * distance
         best = np.where(are_apart, -np.inf, scores).argmax(axis=1)
         pays = (gains[everyone, best] > least) & ~are_apart[everyone, best]
-        rows, columns = [everyone[pays]], [best[pays]]
+        rows = [everyone[pays]]
+        columns = [best[pays]]
 
         if self._chooser.is_opening:  # A first report may tell only in some much later round.
             are_apart = are_apart | (random.random(len(everyone)) < 0.02)[:, None]
         if len(moving := np.flatnonzero(are_apart.any(axis=1))):
-            are_apart, future = are_apart[moving], future[moving]
+            are_apart = are_apart[moving]
+            future = future[moving]
             luck = random.random(are_apart.shape)
             scores = np.where(are_apart, gains[moving] + self._arena.rounding * luck, -np.inf)
             any_column = (luck * are_apart).argmax(axis=1)
             is_alike = future == future[np.arange(len(moving)), any_column, None]
-            first, second = (
-                scores.argmax(axis=1),
-                np.where(is_alike, scores, -np.inf).argmax(axis=1),
-            )
+            first = scores.argmax(axis=1)
+            second = np.where(is_alike, scores, -np.inf).argmax(axis=1)
             rows += [moving, moving[first != second]]
             columns += [first, second[first != second]]
         settled = np.arange(sum(map(len, rows))) < len(rows[0]) * (not self._chooser.is_opening)
@@ -160,7 +166,8 @@ class Scan:
     ) -> tuple[Ints, Floats, _Outcomes]:
         """Bisect one gap in some histories. Return those, both sides, and the sides' outcomes."""
         rows, columns = self._gaps_to_follow(theta, experience, outcomes)
-        sides, at_sides = theta[rows[:, None], columns], outcomes.at(rows[:, None], columns)
+        sides = theta[rows[:, None], columns]
+        at_sides = outcomes.at(rows[:, None], columns)
         going = np.arange(len(rows))
         for _ in range(_MOST_HALVINGS):
             low, high = sides[going].T
@@ -169,7 +176,8 @@ class Scan:
             goes_on = (low < middle) & (middle < high) & (left.distance(right) > _NO_JUMP)
             if not goes_on.any():
                 break
-            going, middle = going[goes_on], middle[goes_on]
+            going = going[goes_on]
+            middle = middle[goes_on]
             usual_e = self._chooser.experience[rows[going], 0]
             found = self._outcomes(rows[going], middle, usual_e)
             luck = self._random.uniform(0.9, 1.1, len(going))  # Both halves may hold a jump.
@@ -188,8 +196,10 @@ class Scan:
         A truthful auction seldom changes a payment without changing a share, so that comes first.
         """
         theta = np.where(experience == self._chooser.experience, theta, np.inf)
-        order, everyone = theta.argsort(axis=1), self._everyone[:, None]
-        theta, outcomes = theta[everyone, order], outcomes.at(everyone, order)
+        order = theta.argsort(axis=1)
+        everyone = self._everyone[:, None]
+        theta = theta[everyone, order]
+        outcomes = outcomes.at(everyone, order)
         distance = outcomes.at(np.s_[:], np.s_[:-1]).distance(outcomes.at(np.s_[:], np.s_[1:]))
         with np.errstate(all="ignore"):
             widths = np.diff(theta, axis=1)
@@ -198,7 +208,8 @@ class Scan:
             slopes = np.pad(np.where(is_open & (distance < 2), distance / widths, 0), [(0,), (1,)])
         stands_out = slopes[:, 1:-1] > 4 * np.minimum(slopes[:, :-2], slopes[:, 2:])
         urge = is_open * (1 + 3 * stands_out) * self._random.random(is_open.shape)
-        gaps, highest = urge.argmax(axis=1), urge.max(axis=1)
+        gaps = urge.argmax(axis=1)
+        highest = urge.max(axis=1)
         rows = np.argsort(-highest)[: int(np.ceil(_BISECTED_SHARE * len(highest)))]
         rows = rows[highest[rows] > 0]
         return rows, order[rows[:, None], gaps[rows, None] + np.arange(2)]
@@ -216,7 +227,8 @@ class Scan:
 
     def _lies(self, rows: Ints, theta: Floats, experience: Ints) -> Lies:
         lies = self._companions.take(rows)
-        lies.theta[:, self._place], lies.experience[:, self._place] = theta, experience
+        lies.theta[:, self._place] = theta
+        lies.experience[:, self._place] = experience
         return lies
 
     def _lies_of_companions(self) -> Lies:
@@ -231,7 +243,8 @@ class Scan:
 
     def _outcomes(self, rows: Ints, theta: Floats, experience: Ints) -> _Outcomes:
         self._tried += len(rows)
-        size, parts = 2 * self._arena.batch_size, []
+        size = 2 * self._arena.batch_size
+        parts = []
         for start in range(0, len(rows), size):
             part = slice(start, start + size)
             parts.append(
@@ -240,10 +253,13 @@ class Scan:
         return _Outcomes._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def _play(self, rows: Ints, lies: Lies) -> _Outcomes:
-        arena, position = self._arena, self._histories.position.take(rows)
-        episodes, unit = position.episodes, arena.scenario.typical_value
+        arena = self._arena
+        position = self._histories.position.take(rows)
+        episodes = position.episodes
+        unit = arena.scenario.typical_value
         reward = take_step(arena, position, self._usual.take(rows), lies)
-        shares, paid = _digest([episodes.shares]), arena.summed(episodes.paid)
+        shares = _digest([episodes.shares])
+        paid = arena.summed(episodes.paid)
         if self._chooser.is_opening:
             for played in range(arena.scenario.cut_to_last(self._rounds_ahead)):
                 later = take_step(arena, position, usual_reports(arena, position))

@@ -20,7 +20,8 @@ class LieSearch:
     """A gain counts from `least` up."""
 
     def __init__(self, arena: Arena, least: float) -> None:
-        self.arena, self.least = arena, least
+        self.arena = arena
+        self.least = least
         self.has_paid = False
         """Whether any lie has come out ahead on any path."""
         self.luck = 0.0
@@ -59,7 +60,8 @@ class LieSearch:
 
     def _in_order(self, gauge: Gauge, pool: Candidates) -> Candidates:
         """Put first those that a race should not miss, if it cannot afford them all."""
-        steps, random = pool.histories.steps, np.random.default_rng(self.arena.keys(1))
+        steps = pool.histories.steps
+        random = np.random.default_rng(self.arena.keys(1))
         is_exact = gauge.knows_state and self.arena.simulator.known.ignores(ROUND_DRAWS)
         if is_exact and pool.are_settled.all():  # The earliest of the large gains is the best.
             large = pool.gain >= pool.gain.max() / 4

@@ -37,7 +37,8 @@ def best_sequence(
     arena: Arena, candidates: Candidates, histories: Histories, least: float, steps: float
 ) -> History | None:
     """Return the shortest form of the sequence that gains most, if that is more than `least`."""
-    longest, seats = arena.rounds(_HORIZONS), len(arena.seats)
+    longest = arena.rounds(_HORIZONS)
+    seats = len(arena.seats)
     candidates = candidates.where(
         ~candidates.histories.are_truthful & (candidates.histories.steps <= longest)
     )
@@ -75,7 +76,8 @@ def _gains_from_start(arena: Arena, sequences: Sequence[History]) -> Floats:
     twins = [each._replace(told=each.told.take(slice(0))) for each in sequences]
     paired = [each for pair in zip(sequences, twins, strict=True) for each in pair]
     keys, theta, log = side_by_side(paired, len(arena.seats))
-    position, discount = begin(arena, keys, theta), arena.scenario.discount
+    position = begin(arena, keys, theta)
+    discount = arena.scenario.discount
     utility = np.zeros(len(keys))
     for step, told in enumerate(zip(*log, strict=True)):
         reward = take_step(arena, position, usual_reports(arena, position), Lies(*told))

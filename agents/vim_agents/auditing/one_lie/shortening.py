@@ -27,10 +27,13 @@ class Shortener:
     def __init__(
         self, gauge: Gauge, history: History, lie: Lies, least: float, steps: float
     ) -> None:
-        self._gauge, self._least = gauge, least
-        self.history, self.lie = history, lie
+        self._gauge = gauge
+        self._least = least
+        self.history = history
+        self.lie = lie
         arena = gauge.arena
-        self._until, self._keys = arena.spent + steps, arena.keys(32)
+        self._until = arena.spent + steps
+        self._keys = arena.keys(32)
         gains = self._gains([history], lie)[0]
         if (mean := np.nanmean(gains) if np.isfinite(gains).any() else 0.0) > 0:
             enough = (6 * np.nanstd(gains) / mean) ** 2 / np.isfinite(gains).mean()
@@ -83,7 +86,8 @@ class Shortener:
 
     def _edits(self) -> Iterator[History]:
         """Yield simpler histories, the simplest first."""
-        history, told = self.history, self.history.told
+        history = self.history
+        told = self.history.told
         steps = np.arange(history.step)
         if history.step > 1 or not history.is_truthful:
             truth = Lies.none(*told.theta.shape)

@@ -15,26 +15,39 @@ from vim_env.mechanisms.guard.known import FIRST_REPORTS, ROUND_DRAWS
 from vim_env.model.bidder import ReportRange
 
 # A wave's steps go to first reports, to round 1, to later rounds, and to playing up to those.
-_FOR_OPENINGS, _FOR_ROUND_ONE, _FOR_LATER, _FOR_HISTORIES = 0.1, 0.25, 0.45, 0.2
+_FOR_OPENINGS = 0.1
+_FOR_ROUND_ONE = 0.25
+_FOR_LATER = 0.45
+_FOR_HISTORIES = 0.2
 _REPORTS_EACH = 75  # about, in one history
 _OPENING_COST = 7  # in rounds
 _ROUNDS_AHEAD = 2, 32  # By which a first report is judged. Waves take turns, if rounds read it.
 _FEWEST_HISTORIES = 48  # of each of those kinds, whatever they cost
-_HORIZONS, _LATER_HORIZONS, _LATER_ROUNDS = 5, 3, 120  # How far the first wave goes, and the rest.
-_FAR_HORIZONS, _FAR_HISTORIES = 14, 400  # A millionth of the weight lies beyond those horizons.
+# How far the first wave goes, and the rest.
+_HORIZONS = 5
+_LATER_HORIZONS = 3
+_LATER_ROUNDS = 120
+# A millionth of the weight lies beyond those horizons.
+_FAR_HORIZONS = 14
+_FAR_HISTORIES = 400
 _ODD_RIVALS = 0.1  # The share of rivals whose type may be any in range, however unlikely.
 _MOST_AT_ONCE = 4096  # histories in one scan
 _MOST_MARKS = 6  # of each kind
-_MOST_LEADS, _LEAST_RECURRENCE = 3, 3  # A lead was the best lie in so many histories.
+# A lead was the best lie in so many histories.
+_MOST_LEADS = 3
+_LEAST_RECURRENCE = 3
 
 
 class Survey:
     def __init__(self, arena: Arena, least: float) -> None:
         """A gain counts from `least` up."""
-        self._arena, self._least = arena, least
+        self._arena = arena
+        self._least = least
         self._random = np.random.default_rng(arena.keys(1))
         self._places = [arena.seats.index(seat) for seat in arena.game.liars]
-        self._paying, self._jumps, self._marks = Marks.none(), Marks.none(), Marks.none()
+        self._paying = Marks.none()
+        self._jumps = Marks.none()
+        self._marks = Marks.none()
         self._candidates: list[Candidates] = []
         self._rounds: list[Histories] = []
         self._waves = self.histories = self.truthful_episodes = self.reports = 0
@@ -82,7 +95,8 @@ class Survey:
 
     def leads(self) -> Leads:
         """Return the reports that were the best lie in several histories."""
-        scenario, bidder = self._arena.scenario, self._arena.game.members[0]
+        scenario = self._arena.scenario
+        bidder = self._arena.game.members[0]
         has_luck = not self._arena.simulator.known.ignores(ROUND_DRAWS)  # Any lie may then pay.
         if has_luck or self._arena.game.is_ring or not bidder.has_type:
             return Leads()
@@ -97,7 +111,8 @@ class Survey:
 
     def _scan(self, histories: Histories, band: ReportRange | None) -> list[Findings]:
         """The seats that can lie take turns, each in a part of the histories."""
-        members, is_opening = self._arena.game.members, not histories.steps.any()
+        members = self._arena.game.members
+        is_opening = not histories.steps.any()
         places = [at for at in self._places if members[at].has_type or not (is_opening or band)]
         if not (places and histories.size):
             return []
@@ -135,7 +150,8 @@ class Survey:
             later = self._later_steps(affordable(_FOR_LATER, _REPORTS_EACH))
             episodes = min(affordable(_FOR_HISTORIES, later.max()), len(later))
             rounds = Histories.join([rounds, self._histories(later, episodes)])
-        near, far = arena.rounds(_HORIZONS), arena.rounds(_FAR_HORIZONS)
+        near = arena.rounds(_HORIZONS)
+        far = arena.rounds(_FAR_HORIZONS)
         if arena.game.has_memory and not self._waves and far > near:
             late = self._random.integers(near + 1, far + 1, _FAR_HISTORIES)
             rounds = Histories.join([rounds, self._histories(late, _FEWEST_HISTORIES)])
@@ -143,7 +159,8 @@ class Survey:
 
     def _later_steps(self, count: int) -> Ints:
         """Early rounds are drawn more often, and so are a last round and those of any marks."""
-        arena, random = self._arena, self._random
+        arena = self._arena
+        random = self._random
         last = arena.rounds(_HORIZONS)
         if self.histories:
             last = max(min(arena.rounds(_LATER_HORIZONS), _LATER_ROUNDS), *self._marks.step, 2)
@@ -161,7 +178,9 @@ class Survey:
 
     def _types(self, count: int) -> Floats:
         """Draw types. The seats' are often high, and at times at an end, a rival's or a mark."""
-        arena, random, scenario = self._arena, self._random, self._arena.scenario
+        arena = self._arena
+        random = self._random
+        scenario = self._arena.scenario
         theta = arena.start(count).episodes.theta
         anywhere = np.interp(random.random(theta.shape), (0.1, 0.9), (0, 1))
         is_odd = random.random(theta.shape) < _ODD_RIVALS

@@ -46,19 +46,23 @@ def record_of(
     gauge: Gauge, history: History, lie: Lies, proof: Proof, from_start: bool = False
 ) -> OneLie:
     arena = gauge.arena
-    position, steps = begin(arena, np.array([history.key]), history.theta[None]), []
+    position = begin(arena, np.array([history.key]), history.theta[None])
+    steps = []
     earlier: dict[str, list[int]] = {}
     for number in range(history.step):
         told = history.told.take(slice(number, number + 1))
-        truth, played = _play(arena, position.copy(), None), _play(arena, position, told)
+        truth = _play(arena, position.copy(), None)
+        played = _play(arena, position, told)
         if is_lie := played.reports != truth.reports:
             earlier.setdefault(_reports_in_words(arena, played, truth, False), []).append(number)
         steps.append(HistoryStep(number, played.reports, is_lie, played.winner, played.payment))
-    truth, told_now = _play(arena, position.copy(), None), _play(arena, position, lie)
+    truth = _play(arena, position.copy(), None)
+    told_now = _play(arena, position, lie)
 
     gain = proof.gain
     amount = with_interval(gain.mean, gain.low, gain.high) if proof.futures else written(gain.mean)
-    who, bids_last_price = label_of(arena.scenario, arena.seats), LAST_PRICE in lie.theta
+    who = label_of(arena.scenario, arena.seats)
+    bids_last_price = LAST_PRICE in lie.theta
     if from_start:
         lies = {words: [*numbers] for words, numbers in earlier.items()}
         lies.setdefault(_reports_in_words(arena, told_now, truth, False), []).append(history.step)
@@ -106,7 +110,8 @@ def history_of(saved: OneLie) -> tuple[History, Lies]:
 
     told = as_lies([step.reports for step in saved.history])
     is_truth = np.array([not step.is_lie for step in saved.history], np.bool_)
-    told.theta[is_truth], told.experience[is_truth] = np.nan, -1
+    told.theta[is_truth] = np.nan
+    told.experience[is_truth] = -1
     lie = as_lies([saved.report])
     if saved.bids_last_price:
         lie.theta[:] = LAST_PRICE
@@ -114,9 +119,12 @@ def history_of(saved: OneLie) -> tuple[History, Lies]:
 
 
 def _play(arena: Arena, position: Position, lies: Lies | None) -> _Played:
-    episodes, scenario = position.episodes, arena.scenario
-    usual, public = usual_reports(arena, position), scenario.tables.public[episodes.state]
-    is_opening, fee = not episodes.step[0], arena.summed(episodes.owed).item()
+    episodes = position.episodes
+    scenario = arena.scenario
+    usual = usual_reports(arena, position)
+    public = scenario.tables.public[episodes.state]
+    is_opening = not episodes.step[0]
+    fee = arena.summed(episodes.owed).item()
     true_experience = arena.simulator.truth(episodes).experience
     take_step(arena, position, usual, lies)  # It writes the lies into `usual`.
     theta, experience = usual.reports

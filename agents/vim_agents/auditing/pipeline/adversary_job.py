@@ -63,11 +63,13 @@ class AdversaryJob:
 
     def __call__(self, progress: Progress) -> Finding | None:
         """Return None if a screen finds nothing that is worth a test."""
-        setting, kind = self.setting, self.named.name
-        game, stages = setting.game(self.target), Stages(self._stages(), progress)
+        setting = self.setting
+        kind = self.named.name
+        game = setting.game(self.target)
+        stages = Stages(self._stages(), progress)
 
         def arena(stage: str, played: Game = game) -> Arena:
-            name = f"{kind} {stage}{' screen' * self.screen}"
+            name = f"{kind} {stage} screen" if self.screen else f"{kind} {stage}"
             made = setting.arena(played, name, *stages.enter(stage, f"{kind} {stage}"))
             if self.named.is_builtin and stage != "test":
                 made.cut_long_episodes()
@@ -108,12 +110,16 @@ class AdversaryJob:
         return Finding(result, tested, control, must_be_precise, loss, searched.quality)
 
     def _stages(self) -> dict[str, float]:
-        budget, adversary = self.budget, self.named.adversary
-        search, controls = budget.search, {}
+        budget = self.budget
+        adversary = self.named.adversary
+        search = budget.search
+        controls = {}
         if isinstance(adversary, PPOAdversary):
-            search, controls = budget.ppo, {"control": budget.control}
+            search = budget.ppo
+            controls = {"control": budget.control}
         elif isinstance(adversary, PlannerAdversary):
-            search, controls = budget.plan, {"control": budget.control}
+            search = budget.plan
+            controls = {"control": budget.control}
         elif isinstance(adversary, ScriptedAdversary):
             search *= crowding(self.setting.scenario)
         return {"search": search, "choice": budget.choose, "test": budget.test, **controls}
@@ -137,7 +143,8 @@ class AdversaryJob:
         is_close = precision and len(policies) > 1 and _is_blurred(ranked[0].gains, precision)
         if is_close and not arena.game.has_little_to_find:
             ranked = race(arena, policies, 1 + self.setting.budget.test / arena.allowance)
-        best, is_ppo = ranked[0], isinstance(self.named.adversary, PPOAdversary)
+        best = ranked[0]
+        is_ppo = isinstance(self.named.adversary, PPOAdversary)
         # Without memory a pass rests on PPO, so a loss of its own must be measured.
         may_give_up = self.named.is_builtin and (arena.game.has_memory or not is_ppo)
         surely_loses = best.gains.mean + 3 * best.gains.standard_error < 0

@@ -42,12 +42,14 @@ class Baseline:
         return 1.25 * self.setting.budget.baseline
 
     def __call__(self, progress: Progress) -> BaselineFigures:
-        setting, steps = self.setting, self.setting.budget.baseline
+        setting = self.setting
+        steps = self.setting.budget.baseline
         stages = Stages({"truth": steps, "weakest type": steps / 4}, progress)
         game = setting.game(self.target)
         truthful = dataclasses.replace(game, rivals=None, baseline=None)
         stake, by_type = _stake(setting.arena(truthful, "truth", *stages.enter("truth")))
-        utility, weakest = stake.utility, None
+        utility = stake.utility
+        weakest = None
         if setting.profile:
             stake, by_type = _stake(setting.arena(game, "baseline", steps))
         if not game.is_ring:
@@ -57,7 +59,9 @@ class Baseline:
 
 
 def _stake(arena: Arena) -> tuple[Stake, Floats]:
-    utility, won, by_type = Sample(), Sample(), ByStratum()
+    utility = Sample()
+    won = Sample()
+    by_type = ByStratum()
     while utility.count < FEWEST_EPISODES or arena.progress < 1:
         episodes = arena.start(even_batch(arena))
         totals = arena.play_out(episodes.copy(), arena.game.baseline)

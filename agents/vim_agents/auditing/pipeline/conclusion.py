@@ -54,13 +54,19 @@ class Conclusion:
         return not (saved and self.setting.has_saved_profile)
 
     def __call__(self, progress: Progress) -> BidderAudit:
-        setting, exact, budget = self.setting, self.exact, self.setting.budget
+        setting = self.setting
+        exact = self.exact
+        budget = self.setting.budget
         stages = Stages({"worst type": budget.baseline, "explaining": budget.explain}, progress)
-        game, found = setting.game(self.target), {f.result.kind: f for f in self.findings}
+        game = setting.game(self.target)
+        found = {f.result.kind: f for f in self.findings}
         best = found[best_of([each.result for each in self.findings]).kind]
-        deviation, tested = game.seat(best.result.policy), best.evaluation
+        deviation = game.seat(best.result.policy)
+        tested = best.evaluation
 
-        worst, worst_proven, by_type = None, False, None
+        worst = None
+        worst_proven = False
+        by_type = None
         if not game.is_ring and game.members[0].has_type:
             arena = setting.arena(game, "worst type", *stages.enter("worst type"))
             worst, worst_proven = worst_type(setting, arena, deviation, tested.by_type)
@@ -119,7 +125,8 @@ class Conclusion:
             return None
         game = self.setting.game(self.target)
         arena = self.setting.arena(game, "spending", np.inf)
-        episodes, deviation = arena.start(FEWEST_EPISODES), game.seat(best.result.policy)
+        episodes = arena.start(FEWEST_EPISODES)
+        deviation = game.seat(best.result.policy)
         return compare_spending(arena, deviation, episodes, arena.weights(episodes))
 
     def _revenue_lost(self, best: Finding) -> Estimate:
@@ -128,7 +135,8 @@ class Conclusion:
         if len(self.target.seats) > 1 or not is_builtin(setting.mechanism):
             return best.evaluation.revenue_lost
         game = setting.game(self.target, everyone_pays=True)
-        arena, lost = setting.arena(game, "revenue", np.inf), Sample()
+        arena = setting.arena(game, "revenue", np.inf)
+        lost = Sample()
         wanted = FEWEST_EPISODES if best.result.low > 0 else _WITHOUT_GAIN
         while lost.count < wanted:
             episodes = arena.start(min(wanted, arena.batch_size))
@@ -141,7 +149,8 @@ class Conclusion:
         if self.one_lie:
             yield from self.one_lie.doubts
         for each in self.findings:
-            name, tested = _lie_of(each.result.kind), each.evaluation
+            name = _lie_of(each.result.kind)
+            tested = each.evaluation
             if each.control:
                 yield from doubts.control_doubts(each.control)
             rare = [

@@ -26,7 +26,8 @@ from vim_env.mechanisms.shares import Allocation
 
 _EPISODES = 1024  # These measure a share to within about 0.03.
 # PPO first gets this part of its training. If it finds less than that share, it gets a whole one.
-_FIRST_LENGTH, _CLEAR_SHARE = 0.4, LEAST_CONTROL_SHARE + 0.1
+_FIRST_LENGTH = 0.4
+_CLEAR_SHARE = LEAST_CONTROL_SHARE + 0.1
 _COMMON = 0.05  # of the rounds. Where e can be understated in fewer, its bonus is not judged.
 _SET_UP_HORIZONS = 0.5  # A longer set-up is a harder test, and needs a larger budget.
 
@@ -93,14 +94,17 @@ class BonusSimulator(MoneySimulator):
             simulator.scenario, simulator.mechanism, simulator.monitoring, known=simulator.known
         )
         self.wanted = simulator.wanted
-        self._seat, self._bidder, self._scale = game.seats[0], game.members[0], game.lie_scale
+        self._seat = game.seats[0]
+        self._bidder = game.members[0]
+        self._scale = game.lie_scale
         has_both = self._bidder.has_type and game.can_misreport_experience(self._bidder)
         # In a crowd PPO's steps are too small to reach another e. The test of one lie tries those.
         self._rewards_both = has_both and self._scale == 1
 
     def rewarded(self, episodes: Episodes, reports: Reports) -> Bools:
         """Return where the report that carries the bid earns its bonus."""
-        seat, allowed = self._seat, self._bidder.reports
+        seat = self._seat
+        allowed = self._bidder.reports
         if self._bidder.has_type:
             true, told = (
                 (each[:, seat] - allowed.low) / allowed.width
@@ -121,7 +125,8 @@ class BonusSimulator(MoneySimulator):
         return could, could & (told < true)
 
     def _places_of_e(self, episodes: Episodes, reports: Reports) -> tuple[Floats, Floats]:
-        tables, states = self.scenario.tables, episodes.state[:, self._seat]
+        tables = self.scenario.tables
+        states = episodes.state[:, self._seat]
         count = tables.reportable[states]
         told = reports.experience[:, self._seat]
         return (tables.experience[states] + 0.5) / count, (told + 0.5) / count
@@ -139,9 +144,12 @@ class BonusSimulator(MoneySimulator):
 
 def _share_of_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of the bonus that the policy earns where it earns the least."""
-    simulator, deviation = arena.simulator, arena.game.seat(policy)
+    simulator = arena.simulator
+    deviation = arena.game.seat(policy)
     assert isinstance(simulator, BonusSimulator)
-    position, state, shares = arena.start(_EPISODES), deviation.start(_EPISODES), []
+    position = arena.start(_EPISODES)
+    state = deviation.start(_EPISODES)
+    shares = []
     # The rounds in which a lie in e could earn its bonus, and those in which it did.
     for_e = np.zeros(2)
     for _ in range(1 + arena.rounds(1)):
@@ -164,12 +172,16 @@ class SetUpBonus(WithCell):
 
     def __init__(self, inner: Mechanism, seat: int, rounds: int) -> None:
         super().__init__(inner)
-        self._seat, self.rounds = seat, rounds
+        self._seat = seat
+        self.rounds = rounds
 
     def allocate(self, round: Round) -> tuple[Allocation, Floats]:
-        scenario, seat, run = self.scenario, self._seat, round.memory[:, -1]
+        scenario = self.scenario
+        seat = self._seat
+        run = round.memory[:, -1]
         allocation, payments = super().allocate(round)
-        earned, lowest = run >= self.rounds, self.is_lowest(round)
+        earned = run >= self.rounds
+        lowest = self.is_lowest(round)
         bonus = 2 / scenario.discount**self.rounds
         payments[:, seat] += scenario.typical_value * np.where(
             self.collects(run, round), -bonus, 0.05 * lowest
@@ -190,9 +202,11 @@ class SetUpBonus(WithCell):
 
 def _share_of_set_up_bonus(arena: Arena, policy: Any) -> float:
     """Return the share of episodes in which the policy collects it, with a horizon to spare."""
-    mechanism, deviation = arena.simulator.mechanism, arena.game.seat(policy)
+    mechanism = arena.simulator.mechanism
+    deviation = arena.game.seat(policy)
     assert isinstance(mechanism, SetUpBonus)
-    position, state = arena.start(_EPISODES), deviation.start(_EPISODES)
+    position = arena.start(_EPISODES)
+    state = deviation.start(_EPISODES)
     collected = np.zeros(_EPISODES, bool)
     for step in range(1 + arena.scenario.cut_to_last(1 + mechanism.rounds + arena.rounds(1))):
         reports = arena.reports(position, arena.act(position, deviation, state))

@@ -37,7 +37,9 @@ _TRUST = 0.15  # The first forecast counts as much as the timing of this share o
 # Fitted to whole audits. `scripts/benchmarks/forecasts.py` times others beside their forecasts.
 _START_STEPS = 15e6  # of learning, for loading torch and the compiled kernels
 _STEP_WORK = 0.0031  # One step of learning is this much of `Pace.arithmetic`.
-_PPO_BATCHES, _OTHER_BATCHES = 800, 300  # for each round of a horizon
+# A search plays about so many batches for each round of a horizon.
+_PPO_BATCHES = 800
+_OTHER_BATCHES = 300
 _FEWEST_PPO_ROUNDS = 2.5e6  # Its least number of updates plays these, whatever they cost.
 _LONGEST = 30  # To measure rare draws, a lie and its twin play so many horizons of small batches.
 
@@ -52,7 +54,8 @@ class Pace(NamedTuple):
 
 
 def pace_of(arena: Arena) -> Pace:
-    signal, weights = np.ones((512, 64), np.float32), np.ones((64, 64), np.float32)
+    signal = np.ones((512, 64), np.float32)
+    weights = np.ones((64, 64), np.float32)
     start = working_seconds()
     for _ in range(400):
         np.maximum(signal @ weights, 0).sum(axis=0)
@@ -85,7 +88,8 @@ def _shade_all(seen: Floats32) -> Floats32:
 def _time_steps(arena: Arena, lie: Deviation, size: int) -> Floats:
     """Return the seconds for the opening of so many episodes, and for each of the first rounds."""
     times = [working_seconds()]
-    position, state = arena.start(size), start_of(lie, size)
+    position = arena.start(size)
+    state = start_of(lie, size)
     for _ in range(1 + arena.scenario.cut_to_last(_TIMED_ROUNDS)):
         arena.step(position, arena.act(position, lie, state))
         times.append(working_seconds())
@@ -134,16 +138,20 @@ class Forecast:
 
     def _seconds_for(self, work: Any) -> float:
         """Add up the learners' arithmetic, the steps that are played, and the batches they take."""
-        game, pace = self._arena.game, self._pace
+        game = self._arena.game
+        pace = self._pace
         if isinstance(work, Exact):  # Most auctions are too large for it, which it sees at once.
             return work.steps / 4 * _STEP_WORK * pace.arithmetic
         if not isinstance(work, AdversaryJob):
             return max(work.steps * pace.step, FEWEST_EPISODES / 2 * pace.episode)
 
-        budget, learning, batches = work.budget, 0.0, _OTHER_BATCHES
+        budget = work.budget
+        learning = 0.0
+        batches = _OTHER_BATCHES
         if isinstance(work.named.adversary, PPOAdversary):
             effort = 1.0 if game.has_memory or game.is_ring else game.effort
-            learning, batches = budget.ppo * effort + budget.control, _PPO_BATCHES
+            learning = budget.ppo * effort + budget.control
+            batches = _PPO_BATCHES
             searching = max(learning / 3, effort * _FEWEST_PPO_ROUNDS * self._arena.round_steps)
         elif isinstance(work.named.adversary, PlannerAdversary):
             searching = planner_effort(game) * budget.plan
@@ -155,7 +163,9 @@ class Forecast:
         testing = max(test_steps * pace.step, FEWEST_EPISODES * pace.episode)
         testing += self._held_episodes * pace.episode
         if work.target.has_little_to_find and work.named.is_builtin:  # It ends on the truth.
-            searching, testing, batches = searching / 4, budget.choose * pace.step, batches // 4
+            searching = searching / 4
+            testing = budget.choose * pace.step
+            batches = batches // 4
         batches += _LONGEST if self._held_episodes else 0
         return (
             learning * _STEP_WORK * pace.arithmetic

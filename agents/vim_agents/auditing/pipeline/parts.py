@@ -40,12 +40,16 @@ class Stages:
     """Turns the progress of each stage of a job into the job's own."""
 
     def __init__(self, steps: Mapping[str, float], progress: Progress) -> None:
-        self._steps, self._progress = steps, progress
+        self._steps = steps
+        self._progress = progress
 
     def enter(self, stage: str, text: str | None = None) -> tuple[float, Callable[[float], None]]:
         """Return the stage's steps, and what to call with the share of them that is spent."""
-        sizes, at = list(self._steps.values()), list(self._steps).index(stage)
-        before, own, total = sum(sizes[:at]), sizes[at], sum(sizes)
+        sizes = list(self._steps.values())
+        at = list(self._steps).index(stage)
+        before = sum(sizes[:at])
+        own = sizes[at]
+        total = sum(sizes)
         return own, lambda done: self._progress(text or stage, (before + done * own) / total)
 
 
@@ -100,7 +104,8 @@ class PartRunner:
         self, parts: Sequence[Part], enough: Callable[[Any], bool] = lambda _: False
     ) -> list[Any]:
         """Return the results in order, up to the first that is `enough`."""
-        results, in_order = dict[int, Any](), list[Any]()
+        results = dict[int, Any]()
+        in_order = list[Any]()
         started: dict[int, float] = {}
 
         def finish(at: int, outcome: tuple[Any, float]) -> None:

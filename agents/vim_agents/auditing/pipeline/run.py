@@ -71,7 +71,8 @@ class _Seated:
         )
 
     def searches(self, has_profile: bool) -> list[Part]:
-        setting, target = self.setting, self.target
+        setting = self.setting
+        target = self.target
         parts = [self.part(AdversaryJob(setting, target, x), x.is_portable) for x in self.team]
         # The check's bidder sees everything and its rivals are truthful, so it fits no other audit.
         fits = setting.information == "full" and not (setting.replay or has_profile)
@@ -136,7 +137,8 @@ class Run:
     def _audit(
         self, runner: PartRunner, everyone: list[_Seated], announces: bool
     ) -> list[BidderAudit]:
-        setting, fail_fast = self.setting, self.setting.fail_fast
+        setting = self.setting
+        fail_fast = self.setting.fail_fast
         tests = [(each, self._one_lie(each)) for each in everyone]
         tests = [(each, part) for each, part in tests if part]
         if convicted := self._run(runner, tests):
@@ -170,7 +172,8 @@ class Run:
 
     def _run(self, runner: PartRunner, parts: Sequence[tuple[_Seated, Part]]) -> _Seated | None:
         """Give each outcome to its seats. Under `fail_fast`, stop at any that are convicted."""
-        convicted, owners = [], iter(parts)
+        convicted = []
+        owners = iter(parts)
 
         def enough(outcome: Any) -> bool:
             seated, part = next(owners)

@@ -19,7 +19,9 @@ from vim_env.base.files import require_free_folder, staged
 from vim_env.model.files.loading import load_scenario
 from vim_env.model.scenario import Scenario
 
-RESULT, PAGE, SCENARIO = "result.json", "report.html", "scenario.toml"
+RESULT = "result.json"
+PAGE = "report.html"
+SCENARIO = "scenario.toml"
 
 
 def save_somewhere(result: Audit, scenario: Scenario, folder: Path, overwrite: bool) -> Path | None:
@@ -78,7 +80,8 @@ def load_audit(folder: str | os.PathLike[str]) -> Audit:
     with reading(path, "saved audit"):
         fields = json.loads(path.read_bytes())
         require_known_format(path, fields["format"], FORMAT)
-        result, saved = TypeAdapter(Audit).validate_python(fields), set(fields["files"])
+        result = TypeAdapter(Audit).validate_python(fields)
+        saved = set(fields["files"])
     for bidder in result.bidders:
         for at, each in enumerate(bidder.adversaries):
             if (name := _policy_file(bidder.bidder, each.kind)) in saved:

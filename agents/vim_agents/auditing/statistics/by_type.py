@@ -50,7 +50,8 @@ def weakest_type(
     tolerance = setting.tolerance.amount
     if precision and loss.low <= tolerance and loss.high > tolerance + precision:
         wanted = (4 * (loss.high - loss.mean) / precision) ** 2 * _SHORT_TEST
-        sample, until = Sample(), arena.spent + max(_LONGEST_TEST * arena.allowance, _LEAST_STEPS)
+        sample = Sample()
+        until = arena.spent + max(_LONGEST_TEST * arena.allowance, _LEAST_STEPS)
         while sample.count < FEWEST_EPISODES or (sample.count < wanted and arena.spent < until):
             sample.add(_at_types(arena, losses, np.array([theta]), arena.batch_size)[0])
         loss = sample.estimate(CONFIDENCE, setting.intervals)
@@ -65,7 +66,8 @@ def _highest(
     """Try the ends and insides of the best strata and the prior's own ends, on common episodes."""
     strata = np.argsort(-by_stratum, kind="stable")[:_STRATA_TRIED]
     shares = np.unique(np.r_[0, 1, np.add.outer(strata, [0, 0.1, 0.5, 0.9, 1]).ravel() / STRATA])
-    types, picks = np.unique(arena.game.members[0].prior.quantile(shares)), list[Floats]()
+    types = np.unique(arena.game.members[0].prior.quantile(shares))
+    picks = list[Floats]()
     while not picks or arena.progress < 0.4:
         picks.append(_at_types(arena, figure, types, 256))
     tried = np.hstack(picks)
@@ -73,7 +75,8 @@ def _highest(
     best = np.argmax(tried.mean(axis=1) - tried.std(axis=1) / np.sqrt(tried.shape[1]))
     promising = tried[best].mean() > setting.tolerance.amount
 
-    sample, changes = Sample(), 0
+    sample = Sample()
+    changes = 0
     while sample.count < (FEWEST_EPISODES if promising else _SHORT_TEST) or (
         promising and arena.progress < 1
     ):

@@ -96,7 +96,8 @@ def evaluate(
     gains = Sample()
     revenue = Sample()
     by_type = ByStratum()
-    by_seat, changes = np.zeros(len(arena.seats)), 0
+    by_seat = np.zeros(len(arena.seats))
+    changes = 0
 
     def weighted_gains(played: Arena, episodes: Position) -> Floats:
         return paired_gain(played, deviation, episodes).gain * played.weights(episodes)
@@ -109,7 +110,8 @@ def evaluate(
             or (gains.count < to_pass and arena.spent < longest)
         ):
             episodes = arena.start(min(even_batch(arena), fewest))
-            found, weights = estimator(episodes)[0], arena.weights(episodes)
+            found = estimator(episodes)[0]
+            weights = arena.weights(episodes)
             gains.add(found.gain * weights)
             revenue.add(-found.revenue * weights)
             by_type.add(arena, episodes, found.gain)
@@ -179,7 +181,8 @@ def _lengths(
     setting: Setting, chosen_on: Sample, at_stake: float, precision: float | None
 ) -> tuple[float, float]:
     """Return how many episodes it takes to measure the gain, and to be precise enough to pass."""
-    mean, error = chosen_on.mean, chosen_on.standard_error
+    mean = chosen_on.mean
+    error = chosen_on.standard_error
     to_measure = 0.0
     if mean + 2 * error > setting.tolerance.amount:
         to_measure = chosen_on.count * (error / _RELATIVE_ERROR / mean) ** 2 if mean > 0 else np.inf

@@ -46,7 +46,10 @@ def widened(
         return estimate
     measure = functools.partial(_measure, arena, figure, theta)
     negligible = 0.05 * (estimate.high - estimate.low) + arena.rounding
-    edge, reach, tails, drawn = _MET_EVENTS / episodes, np.zeros(2), list[_Hold](), _drawn(arena)
+    edge = _MET_EVENTS / episodes
+    reach = np.zeros(2)
+    tails = list[_Hold]()
+    drawn = _drawn(arena)
     while len(tails) < len(more := _tails(arena, drawn)):  # A lie or a hold may bring more draws.
         tails = more
         changes, drawn = measure([x._replace(value=abs(x.value - _RAREST)) for x in tails])
@@ -78,7 +81,8 @@ def _measure(
 ) -> tuple[Floats, int]:
     """Return how much each hold changes the mean, on common episodes, and a step's most draws."""
     forced = _Forced(arena.simulator.mechanism, [_Hold(), *holds])
-    held, count = Arena(arena.game.under(forced), arena.seed, np.inf), _episodes(arena)
+    held = Arena(arena.game.under(forced), arena.seed, np.inf)
+    count = _episodes(arena)
     drawn = held.start(count).episodes
     if theta is not None:
         drawn.theta[:, arena.bidder] = theta
@@ -114,8 +118,10 @@ class _ForcedStream(RandomStream):
         self._holds = holds
 
     def uniform(self, count: int | None = None) -> Floats:
-        first, numbers = self.drawn, super().uniform(1 if count is None else count)
-        at, (start, stop, value) = np.arange(first, self.drawn), self._holds.T[:, :, None]
+        first = self.drawn
+        numbers = super().uniform(1 if count is None else count)
+        at = np.arange(first, self.drawn)
+        (start, stop, value) = self._holds.T[:, :, None]
         numbers = np.where((start <= at) & (at < stop), value, numbers)
         return numbers[:, 0] if count is None else numbers
 
@@ -128,10 +134,12 @@ class _Forced(WithCell):
 
     def __init__(self, inner: Mechanism, holds: list[_Hold]) -> None:
         super().__init__(inner)
-        self._holds, self.most_drawn = np.array(holds), 0
+        self._holds = np.array(holds)
+        self.most_drawn = 0
 
     def ask(self, method: Callable[[Any], Any], step: Opening) -> Any:
         stream = _ForcedStream(step.random, self._holds[step.memory[:, -1].astype(np.int64)])
         answer = super().ask(method, dataclasses.replace(step, random=stream))
-        step.random.drawn, self.most_drawn = stream.drawn, max(self.most_drawn, stream.drawn)
+        step.random.drawn = stream.drawn
+        self.most_drawn = max(self.most_drawn, stream.drawn)
         return answer

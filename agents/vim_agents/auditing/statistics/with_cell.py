@@ -14,7 +14,8 @@ class WithCell(Mechanism):
 
     def __init__(self, inner: Mechanism) -> None:
         super().__init__(inner.scenario)
-        self._inner, self.memory_size = inner, inner.memory_size + 1
+        self._inner = inner
+        self.memory_size = inner.memory_size + 1
 
     def terms(self, first_reports: Floats) -> Floats:
         return self._inner.terms(first_reports)

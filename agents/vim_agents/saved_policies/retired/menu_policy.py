@@ -43,7 +43,8 @@ class MemoryScale(NamedTuple):
         shown = np.zeros((len(memory), len(used) + 1), np.float32)
         if len(used) and memory.shape[1] == len(self.weight):
             scaled = (memory[:, used] - self.centre[used]) * self.weight[used]
-            shown[:, 0], shown[:, 1:] = 1, np.fmin(np.fmax(scaled, -_WIDEST_MEMORY), _WIDEST_MEMORY)
+            shown[:, 0] = 1
+            shown[:, 1:] = np.fmin(np.fmax(scaled, -_WIDEST_MEMORY), _WIDEST_MEMORY)
         return shown
 
 
@@ -72,8 +73,10 @@ class MenuPolicy:
         return history.new_records(count * seats).reshape(count, seats * HISTORY_SIZE)
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
-        whole, size = self.decoder.by_seat(observations), self.decoder.size
-        seen, memory = np.ascontiguousarray(whole[:, :, :size]), whole[:, 0, size:]
+        whole = self.decoder.by_seat(observations)
+        size = self.decoder.size
+        seen = np.ascontiguousarray(whole[:, :, :size])
+        memory = whole[:, 0, size:]
         margins = self.decoder.margins(seen)
         records = np.ascontiguousarray(state).reshape(*seen.shape[:2], HISTORY_SIZE)
         scores = self.network(np.hstack([_known(seen, margins, records), self.scale(memory)]))
@@ -104,7 +107,8 @@ def read_menu_policy(decoder: MoveDecoder, arrays: Arrays, stored: Arrays) -> Me
 
 def _known(seen: Floats32, margins: Floats32, records: Floats32) -> Floats32:
     """Return the network's inputs, but for the memory. The arguments are (n, seats, …)."""
-    flat, margins = _by_row(seen), _by_row(margins)
+    flat = _by_row(seen)
+    margins = _by_row(margins)
     past = history.show(_by_row(records), flat)
     leads = [
         margins[:, moves.OWN_VALUE] - margins[:, moves.RIVAL_VALUE],

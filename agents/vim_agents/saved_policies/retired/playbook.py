@@ -21,7 +21,9 @@ from vim_env.policies.deviations import Traits
 # Where the five moves of a script begin: the first report, then in each of two phases one move for
 # when the bidder is ahead and one for when it is behind.
 FIRST, EARLY_AHEAD, EARLY_BEHIND, LATE_AHEAD, LATE_BEHIND = MOVES = range(0, 15, 3)
-EVENT, COUNT = 15, 16  # The early phase lasts until COUNT such events.
+# The early phase lasts until COUNT such events.
+EVENT = 15
+COUNT = 16
 AGAIN_AFTER = 17  # The late phase gives way to the early one after this many rounds; 0 is never.
 SCRIPT_SIZE = 18
 TYPE_FEATURES = 7
@@ -55,7 +57,8 @@ class Playbook:
 
     def act(self, observations: Floats32, state: Floats32) -> tuple[Floats32, Floats32]:
         seen = self.decoder.by_seat(observations)
-        margins, state = self.decoder.margins(seen), state.copy()
+        margins = self.decoder.margins(seen)
+        state = state.copy()
         if len(opening := np.flatnonzero(seen[:, 0, PHASE])):
             features = type_features(seen[opening], margins[opening])
             state[opening] = 0.0
@@ -76,8 +79,11 @@ def read_playbook(decoder: MoveDecoder, arrays: Arrays, stored: Arrays) -> Playb
 
 def type_features(seen: Floats32, margins: Floats32) -> Floats32:
     """Return what a tree may ask of the first observations, (n, TYPE_FEATURES)."""
-    own, rival = margins[:, :, moves.OWN_VALUE], margins[:, 0, moves.RIVAL_VALUE]
-    top, bottom, theta = own.max(axis=1), own.min(axis=1), seen[:, :, THETA].max(axis=1)
+    own = margins[:, :, moves.OWN_VALUE]
+    rival = margins[:, 0, moves.RIVAL_VALUE]
+    top = own.max(axis=1)
+    bottom = own.min(axis=1)
+    theta = seen[:, :, THETA].max(axis=1)
     lead = theta - margins[:, 0, moves.RIVAL_THETA]
     ratio = top / np.maximum(top + rival, np.float32(1e-9))
     return np.column_stack([theta, rival, top - rival, lead, ratio, bottom, top - bottom])
@@ -88,7 +94,8 @@ def _next_moves(seen: Floats32, margins: Floats32, state: Floats32) -> Floats32:
     """Count the last round, change phase if that is due, and return each seat's move."""
     chosen = np.empty((len(seen), seen.shape[1], 3), np.float32)
     for row in range(len(seen)):
-        opening, won = seen[row, 0, PHASE] > 0, False
+        opening = seen[row, 0, PHASE] > 0
+        won = False
         for at in range(seen.shape[1]):
             won |= seen[row, at, WON] > 0
         late = state[row, _IS_LATE] > 0
@@ -98,7 +105,8 @@ def _next_moves(seen: Floats32, margins: Floats32, state: Floats32) -> Floats32:
             state[row, _COUNTED] += event == ROUNDS or (event == WINS) == won
         if not opening and state[row, _COUNTED] >= length and (length or not late):
             late = not late
-            state[row, _IS_LATE], state[row, _COUNTED] = late, 0
+            state[row, _IS_LATE] = late
+            state[row, _COUNTED] = 0
         state[row, _PLAYED] = not opening
         for at in range(seen.shape[1]):
             move = LATE_AHEAD if late else EARLY_AHEAD

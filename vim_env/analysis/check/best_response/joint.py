@@ -67,7 +67,8 @@ class JointSpace:
     """
 
     def __init__(self, scenario: Scenario, seats: tuple[int, ...], monitoring: bool) -> None:
-        self.scenario, self.seats = scenario, list(seats)
+        self.scenario = scenario
+        self.seats = list(seats)
         self.rivals = sorted(set(range(len(scenario.bidders))) - set(seats))
         self._order = self.seats + self.rivals
         sizes = np.array([each.chain.size for each in scenario.bidders])
@@ -102,7 +103,8 @@ class JointSpace:
 
     def bids(self, seat: int, theta: Floats, joints: Ints) -> Floats:
         """Return the bids that a bidder makes by reporting these types in these joint states."""
-        bidder, states = self.scenario.bidders[seat], self._digits[joints, seat]
+        bidder = self.scenario.bidders[seat]
+        states = self._digits[joints, seat]
         type_value = bidder.type_value(theta, bidder.chain.public[states])
         return type_value * bidder.slope[states] + bidder.intercept[states]
 
@@ -156,7 +158,10 @@ class JointSpace:
     def _win_moves(self) -> tuple[Ints, Ints, Ints, Floats]:
         """Return the first four fields of `Moves`."""
         win_row = np.empty((self.size, 1 + len(self._order)), np.int64)
-        counts, jumps, chances, rows = [], [], [], 0
+        counts = []
+        jumps = []
+        chances = []
+        rows = 0
         for number in self._order:
             bidder = self.scenario.bidders[number]
             matrix = _staying(bidder) if bidder.every_round else bidder.chain.transitions
@@ -174,10 +179,12 @@ class JointSpace:
         """Return the last four fields of `Moves`."""
         if not self.scenario.every_round.any():
             return np.arange(self.size), np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0)
-        vertex_after, matrices = np.zeros(self.size, np.int64), []
+        vertex_after = np.zeros(self.size, np.int64)
+        matrices = []
         for number in self._order:
             bidder = self.scenario.bidders[number]
-            matrix, row = _staying(bidder), np.arange(bidder.chain.size)
+            matrix = _staying(bidder)
+            row = np.arange(bidder.chain.size)
             if bidder.every_round:
                 matrix, row = _distinct_rows(bidder.chain.transitions)
             vertex_after = vertex_after * matrix.shape[0] + row[self._digits[:, number]]

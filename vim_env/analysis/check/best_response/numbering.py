@@ -17,14 +17,17 @@ class Numbering:
     """`rows[:count]` are the distinct rows so far. A row's number is its place among them."""
 
     def __init__(self, width: int) -> None:
-        self.rows, self.count = np.empty((0, width), np.int64), 0
+        self.rows = np.empty((0, width), np.int64)
+        self.count = 0
         self._table = np.empty(0, np.int32)
 
     def add(self, rows: Ints) -> Ints:
         """Return each row's number. A row that has not been met before gets the next free one."""
         if self.count + len(rows) > len(self.rows):
-            known, room = self.rows[: self.count], 1 << (self.count + len(rows)).bit_length()
-            self.rows, self.count = np.empty((room, rows.shape[1]), np.int64), 0
+            known = self.rows[: self.count]
+            room = 1 << (self.count + len(rows)).bit_length()
+            self.rows = np.empty((room, rows.shape[1]), np.int64)
+            self.count = 0
             self._table = np.zeros(2 * room, np.int32)
             self.add(known)
         numbers = np.empty(len(rows), np.int64)
@@ -39,7 +42,8 @@ def _add(table: np.ndarray, known: Ints, count: int, rows: Ints, numbers: Ints) 
     The table holds each known row's number plus 1, and 0 where it is free. Its length is a power of
     two, so `& last` wraps a place around.
     """
-    last, width = len(table) - 1, rows.shape[1]
+    last = len(table) - 1
+    width = rows.shape[1]
     for row in range(len(rows)):
         code = np.uint64(0)
         for column in range(width):

@@ -77,7 +77,8 @@ class Cheapest:
         else:
             keys = places = np.flatnonzero(self.cost < np.inf)
             groups = keys // self._winners
-            histories, shares = self._histories[groups], np.empty((len(groups), 0))
+            histories = self._histories[groups]
+            shares = np.empty((len(groups), 0))
         paid = self.cost[places][:, None]
         if self._details.size:
             paid = np.hstack([paid, self._details[places]])
@@ -137,7 +138,8 @@ def reports_at_marks(problem: Problem, joints: Ints) -> Iterator[Floats]:
     The jump may lie at a fixed θ or at a fixed bid, so both are tried. Each array of reports has
     the shape (reports, nodes or 1, 1).
     """
-    space, grid = problem.space, problem.grids[0]
+    space = problem.space
+    grid = problem.grids[0]
     for mark in problem.scouted.marks:
         yield np.array([mark.below, mark.above])[:, None, None]
         if space.scenario.bidders[space.seats[0]].chain.size > 1:
@@ -150,8 +152,11 @@ class _ReportSearch:
     """Tries reports in a batch of nodes, and offers every answer to `cheapest`."""
 
     def __init__(self, questions: Questions, histories: Ints, joints: Ints) -> None:
-        self._questions, self._histories, self._joints = questions, histories, joints
-        self.nodes, self.cheapest = np.arange(len(joints)), Cheapest(questions, histories)
+        self._questions = questions
+        self._histories = histories
+        self._joints = joints
+        self.nodes = np.arange(len(joints))
+        self.cheapest = Cheapest(questions, histories)
 
     def ask(self, nodes: Ints, reports: Floats) -> tuple[Ints, Answers]:
         answers = self._questions.ask(self._histories[nodes], self._joints[nodes], reports)
@@ -189,9 +194,11 @@ class _ReportSearch:
     def try_near_rivals(self, nodes: Ints) -> None:
         if not len(nodes):
             return
-        questions, problem = self._questions, self._questions.problem
+        questions = self._questions
+        problem = self._questions.problem
         types = questions.types.take(questions.opening_of(self._histories[nodes]), axis=0)
-        space, joints = problem.space, self._joints[nodes]
+        space = problem.space
+        joints = self._joints[nodes]
         for rows, reports in near_rivals(space, problem.grids, types, joints, problem.has_shares):
             self.ask(nodes[rows], reports)
 
@@ -209,10 +216,12 @@ class _ReportSearch:
             halve = np.flatnonzero(differ & (at[1] - at[0] > 1))
             if not len(halve):
                 return
-            nodes, at = nodes[halve], at.take(halve, axis=1)
+            nodes = nodes[halve]
+            at = at.take(halve, axis=1)
             middle = (at[0] + at[1]) >> 1
             place, answers = self.ask(nodes, grid[middle][None, :, None])
-            nodes, at = np.concatenate([nodes, nodes]), _halves(at, middle)
+            nodes = np.concatenate([nodes, nodes])
+            at = _halves(at, middle)
             places = _halves(places.take(halve, axis=1), place[0])
             cost = _halves(cost.take(halve, axis=1), answers.paid[0, :, 0])
 

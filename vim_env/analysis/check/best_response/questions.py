@@ -75,8 +75,11 @@ class Questions:
     def __init__(
         self, problem: Problem, types: Floats, first_reports: Floats, retests: bool = False
     ) -> None:
-        self.problem, self.types, self.openings = problem, types, len(types)
-        mechanism, self._seats = problem.mechanism, problem.space.seats
+        self.problem = problem
+        self.types = types
+        self.openings = len(types)
+        mechanism = problem.mechanism
+        self._seats = problem.space.seats
         self._wanted = np.isin(range(types.shape[1]), self._seats) | problem.is_ring
         self._calls = 0
         self._retests = np.random.default_rng(0) if retests else None
@@ -112,7 +115,8 @@ class Questions:
         A node is a history and a joint state, which gives the e that the members report. `reports`
         has their reports of θ, of shape (r, n or 1, members).
         """
-        count, size = len(reports), len(joints)
+        count = len(reports)
+        size = len(joints)
         self.problem.allowance.expect(count * size * self.steps_each)
         reports = np.broadcast_to(reports, (count, size, len(self._seats)))
         winner, history = np.empty((2, count, size), np.int64)
@@ -145,9 +149,12 @@ class Questions:
 
     def _nodes(self, histories: Ints, joints: Ints) -> "_Nodes":
         """Unpack numbered histories and joint states into what a mechanism reads."""
-        space, known = self.problem.space, self.problem.known
-        size, opening = len(joints), self.opening_of(histories)
-        number, wins = np.ones(size, np.int64), np.zeros((size, len(self._wanted)), np.int64)
+        space = self.problem.space
+        known = self.problem.known
+        size = len(joints)
+        opening = self.opening_of(histories)
+        number = np.ones(size, np.int64)
+        wins = np.zeros((size, len(self._wanted)), np.int64)
         memory = np.empty((size, 0))
         if self._histories:
             rows = self._histories.rows.take(histories, axis=0)
@@ -190,7 +197,8 @@ class Questions:
         return highest_positive(moving), shares + 0.0  # −0 would differ from 0 in its bits.
 
     def _play(self, nodes: "_Nodes", reports: Floats) -> tuple[Allocation, Floats, Floats]:
-        problem, theta = self.problem, nodes.first.copy()
+        problem = self.problem
+        theta = nodes.first.copy()
         problem.allowance.spend(len(theta) * self.steps_each, _STEPS_PER_CALL)
         reports = self._as_heard(reports, nodes.opening)
         for member, seat in enumerate(self._seats):
@@ -222,7 +230,9 @@ class Questions:
         """
         if not self.problem.follows_totals:
             return reports
-        scenario, grid, seat = self.problem.space.scenario, self.problem.grids[0], self._seats[0]
+        scenario = self.problem.space.scenario
+        grid = self.problem.grids[0]
+        seat = self._seats[0]
         on_grid = grid.points[grid.nearest(reports)]
         for theta in on_grid, self.types[openings, seat, None]:
             reports = scenario.limits.as_heard(reports, theta)[:, [seat]]

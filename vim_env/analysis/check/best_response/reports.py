@@ -45,7 +45,8 @@ class ReportGrid:
     @cached_property
     def fine(self) -> Floats:
         """Some thousands of reports, for scouting: round numbers, and others between them."""
-        low, high = self.points[0], self.points[-1]
+        low = self.points[0]
+        high = self.points[-1]
         digits = int(np.ceil(np.log10(_FEWEST_ROUND_NUMBERS / (high - low))))
         # A whole power of ten is exact as a float, so 0.3 comes out just as a user would type it.
         scale = 10.0 ** abs(digits)
@@ -175,7 +176,8 @@ def report_that_bids(
     """
     found = np.full(len(joints), np.nan)
     low, high = (np.full(len(joints), end) for end in grid.points[[0, -1]])
-    least, most = space.bids(seat, low, joints), space.bids(seat, high, joints)
+    least = space.bids(seat, low, joints)
+    most = space.bids(seat, high, joints)
     within = (least <= target) & (target <= most) & (least < most)
     low, high, least, most, target = (each[within] for each in (low, high, least, most, target))
     joints = joints[within]
@@ -185,7 +187,8 @@ def report_that_bids(
         is_near = np.abs(excess) <= 1e-15 * np.abs(target)
         if is_near.all():
             break
-        low, high = np.where(excess < 0, theta, low), np.where(excess < 0, high, theta)
+        low = np.where(excess < 0, theta, low)
+        high = np.where(excess < 0, high, theta)
         theta = np.where(is_near, theta, (low + high) / 2)
     for _ in range(_LAST_BITS):
         if not (excess := space.bids(seat, theta, joints) - target).any():

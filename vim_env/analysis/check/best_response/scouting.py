@@ -55,7 +55,8 @@ class _Seen(NamedTuple):
 
 def scout(questions: Questions, histories: Ints, joints: Ints) -> None:
     """Perhaps look at some of these nodes. Raise `NewMarksError` if the search must start again."""
-    problem, found = questions.problem, questions.problem.scouted
+    problem = questions.problem
+    found = questions.problem.scouted
     if problem.is_ring or not problem.has_type:
         return
     found.calls += 1
@@ -82,13 +83,15 @@ def edges(questions: Questions, histories: Ints, joints: Ints, ends: Floats) -> 
 
     `ends` has the lower and the upper report of each gap, of shape (2, nodes), as has the result.
     """
-    ends, going = ends.copy(), np.arange(len(joints))
+    ends = ends.copy()
+    going = np.arange(len(joints))
     sides = [_peek(questions, histories, joints, end) for end in ends]
     while len(going):
         middle = ends[0, going] + (ends[1, going] - ends[0, going]) / 2
         is_wide = (ends[0, going] < middle) & (middle < ends[1, going])
         is_wide &= ends[1, going] > 1e-30 * questions.problem.grids[0].points[-1]
-        going, middle = going[is_wide], middle[is_wide]
+        going = going[is_wide]
+        middle = middle[is_wide]
         if not len(going):
             break
         seen = _peek(questions, histories[going], joints[going], middle)
@@ -117,12 +120,15 @@ def stand_out(steps: Floats, points: Floats) -> Bools:
 
 def _odd_jumps(questions: Questions, histories: Ints, joints: Ints) -> list[tuple[Mark, bool]]:
     """Return each odd jump in these nodes as a mark, with whether the allocation changes there."""
-    problem, space = questions.problem, questions.problem.space
-    points, rounding = problem.grids[0].fine, verdicts.rounding(space.scenario)
+    problem = questions.problem
+    space = questions.problem.space
+    points = problem.grids[0].fine
+    rounding = verdicts.rounding(space.scenario)
     rows = np.arange(len(joints)).repeat(len(points))
     flat = _peek(questions, histories[rows], joints[rows], np.tile(points, len(joints)))
     seen = _Seen._make(each.reshape(len(joints), len(points), -1) for each in flat)
-    left, right = seen.at(np.s_[:], np.s_[:-1]), seen.at(np.s_[:], np.s_[1:])
+    left = seen.at(np.s_[:], np.s_[:-1])
+    right = seen.at(np.s_[:], np.s_[1:])
     steps = left.distance(right)
     changes_sale = left.is_sold_otherwise(right)
     is_jump = changes_sale | (stand_out(steps, points) & (steps > rounding))
@@ -135,7 +141,9 @@ def _odd_jumps(questions: Questions, histories: Ints, joints: Ints) -> list[tupl
     nodes, places = np.nonzero(np.take_along_axis(priority, gaps, axis=1))
     if not len(nodes):
         return []
-    gaps, histories, joints = gaps[nodes, places], histories[nodes], joints[nodes]
+    gaps = gaps[nodes, places]
+    histories = histories[nodes]
+    joints = joints[nodes]
 
     ends = edges(questions, histories, joints, points[np.stack([gaps, gaps + 1])])
     low, high = (_peek(questions, histories, joints, end) for end in ends)

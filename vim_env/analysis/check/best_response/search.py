@@ -43,7 +43,9 @@ def truthful_outcomes(problem: Problem, types: Floats, own_types: Floats) -> Flo
     For a ring, each member's utility follows it, and then the revenue.
     """
     profiles, count, members = own_types.shape
-    rivals, truth, parts = np.repeat(types, count, axis=0), own_types.reshape(-1, members), []
+    rivals = np.repeat(types, count, axis=0)
+    truth = own_types.reshape(-1, members)
+    parts = []
 
     def work(part: slice) -> None:
         questions = Questions(problem, rivals[part], truth[part])
@@ -85,12 +87,17 @@ class BestResponses:
         searched: int,
         most_steps: float = np.inf,
     ) -> None:
-        self.problem, self.types, self.own_types = problem, types, own_types
-        self.searched, members = searched, len(problem.grids)
+        self.problem = problem
+        self.types = types
+        self.own_types = own_types
+        self.searched = searched
+        members = len(problem.grids)
         shape = own_types.shape[:2]
         self.best = np.zeros((*shape, members + 2 if problem.is_ring else 1))
-        self.first_report, self._score = own_types.copy(), np.full(shape, -np.inf)
-        self.gain_from_any_state, self.lowest_utility = 0.0, np.inf
+        self.first_report = own_types.copy()
+        self._score = np.full(shape, -np.inf)
+        self.gain_from_any_state = 0.0
+        self.lowest_utility = np.inf
         self._win_values = problem.space.win_values(own_types)
 
         coarse = combinations(problem.grids, problem.effort.first_reports)
@@ -126,7 +133,9 @@ class BestResponses:
 
     def _search(self, coarse: Ints) -> None:
         """Try a coarse grid, and then ever nearer points about each type's best first report."""
-        problem, grids, profiles = self.problem, self.problem.grids, range(len(self.types))
+        problem = self.problem
+        grids = self.problem.grids
+        profiles = range(len(self.types))
         reports = np.tile(reports_at(grids, coarse), (len(profiles), 1, 1))
         if problem.space.rivals and not problem.is_ring:
             # Also report just around the types of the rivals who would take the slots.
@@ -163,8 +172,9 @@ class BestResponses:
                 self._try(rows[:, 0], reports_at(grids, rows[:, 1:]), is_truth=False)
 
     def _narrow_ranges_of_fees(self) -> Floats:
-        """Return a first report in each range that has its own fee, but that the grid could miss."""
-        problem, points = self.problem, self.problem.grids[0].fine
+        """Return a first report in each range with its own fee that the grid could miss."""
+        problem = self.problem
+        points = self.problem.grids[0].fine
         with problem.allowance.uncounted():
             opened = Questions(problem, np.tile(self.types[0], (len(points), 1)), points[:, None])
         steps = np.abs(np.diff(np.hstack([opened.fees, opened.first_memory]), axis=0)).sum(axis=1)
@@ -195,7 +205,8 @@ class BestResponses:
 
     def _try_batch(self, profile: Ints, first: Floats, is_truth: bool) -> None:
         """Solve the decision problem after each first report, and keep what is best so far."""
-        problem, types = self.problem, self.own_types.shape[1]
+        problem = self.problem
+        types = self.own_types.shape[1]
         retests = not problem.walks_each_first_report
         questions = Questions(problem, self.types[profile], first, retests)
         # A type's true report is worth trying in the rounds after its true first report.
@@ -213,7 +224,8 @@ class BestResponses:
         rows, columns = self._keep_best(profile, first, utility)
         if problem.is_ring:  # Split the ring's best play into each member's part and the revenue.
             for column in np.unique(columns):
-                better, option = rows[columns == column], choice[:, column].astype(np.int64)
+                better = rows[columns == column]
+                option = choice[:, column].astype(np.int64)
                 options = Options(option, option + (option >= 0), found.lying.answers)
                 win_values = self._win_values[:, :, column, None].copy()
                 outcomes = _outcomes(questions, found, options, win_values)
@@ -235,7 +247,9 @@ class BestResponses:
         before = self._score[profile]
         np.maximum.at(self._score, profile, score)
         rows, columns = np.nonzero((score == self._score[profile]) & (score > before))
-        rows, columns = rows[::-1], columns[::-1]  # The earliest of equals is written last.
+        # The earliest of equals is written last.
+        rows = rows[::-1]
+        columns = columns[::-1]
         self.best[profile[rows], columns, 0] = utility[rows, columns]
         self.first_report[profile[rows], columns] = first[rows]
         return rows, columns
@@ -246,7 +260,8 @@ def _outcomes(questions: Questions, found: Walk, plays: Options, win_values: Flo
 
     Each column is the value of a decision problem of its own, with that column's payments.
     """
-    problem, member_of_row = questions.problem, questions.problem.space.member_of_row[:, None]
+    problem = questions.problem
+    member_of_row = questions.problem.space.member_of_row[:, None]
     won = [win_values]
     if problem.is_ring:
         members = range(len(problem.grids))

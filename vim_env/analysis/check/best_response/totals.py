@@ -67,7 +67,9 @@ class TotalsProblem:
     """
 
     def __init__(self, questions: Questions, found: Walk, own_types: Floats, lies: bool) -> None:
-        self._questions, self._found, self._own_types = questions, found, own_types
+        self._questions = questions
+        self._found = found
+        self._own_types = own_types
         self._space = questions.problem.space
         self._seat = self._space.seats[0]
         bidder = self._space.scenario.bidders[self._seat]
@@ -80,7 +82,8 @@ class TotalsProblem:
 
         self._rounds: list[_Round] = []
         self._list_nodes()
-        self.gain_from_any_state, self.lowest_utility = 0.0, np.inf
+        self.gain_from_any_state = 0.0
+        self.lowest_utility = np.inf
         self._worth_of_choices: list[Floats] = []
         self.utility = self._solve() - self._cost_of_money * questions.fees[:, :1]
 
@@ -100,25 +103,29 @@ class TotalsProblem:
         return Play(Spending.of(self._last_accounts, [0], chances), first_lie)
 
     def _list_nodes(self) -> None:
-        questions, rounds = self._questions, self._space.scenario.rounds or 0
+        questions = self._questions
+        rounds = self._space.scenario.rounds or 0
         nothing_won = np.zeros((questions.openings, self._values.shape[1]))
         nodes = _Nodes(self._found.start, questions.fees[:, 0], nothing_won)
         for number in range(1, rounds + 1):
             draws, nodes = self._after_draws(nodes)
             node, first_choice, answers = self._choices(nodes)
             before = nodes.take(node)
-            won, paid = self._value_won(before.state, answers), answers.paid[:, 0]
+            won = self._value_won(before.state, answers)
+            paid = answers.paid[:, 0]
             after = _Nodes(before.state, before.spend + paid, before.value + won)
             rewards = won - self._cost_of_money * paid[:, None]
             if number == rounds:
-                moves, rewards = None, rewards - self._forfeits(after)
+                moves = None
+                rewards = rewards - self._forfeits(after)
             else:
                 moves, nodes = self._after_answers(after, answers)
             self._rounds.append(_Round(draws, first_choice, rewards, moves))
 
     def _after_draws(self, nodes: _Nodes) -> tuple[sparse.csr_array, _Nodes]:
         """Move the values that move before every round."""
-        space, states = self._space, self._found.states
+        space = self._space
+        states = self._found.states
         everyone = np.arange(len(nodes.state))
         if not space.chance_states:
             return self._merged(nodes, everyone, nodes.state, np.ones(len(everyone)))
@@ -130,7 +137,8 @@ class TotalsProblem:
 
     def _choices(self, nodes: _Nodes) -> tuple[Ints, Ints, Answers]:
         """Return each choice's node, each node's first choice, and what the choices bring."""
-        honest, lying = self._found.honest, self._found.lying
+        honest = self._found.honest
+        lying = self._found.lying
         first = lying.first[nodes.state] + len(honest.answers.winner)
         counts = np.ones(len(nodes.state), np.int64)
         if self._lies:
@@ -179,7 +187,8 @@ class TotalsProblem:
     def _solve(self) -> Floats:
         best = honest = np.empty(0)
         for round in reversed(self._rounds):
-            worth, worth_if_honest = round.rewards, round.rewards[:, 0]
+            worth = round.rewards
+            worth_if_honest = round.rewards[:, 0]
             if round.moves is not None:
                 worth = worth + round.moves @ best
                 worth_if_honest = worth_if_honest + round.moves @ honest
@@ -188,7 +197,8 @@ class TotalsProblem:
             honest = worth_if_honest[round.first_choice]
             self.gain_from_any_state = max(self.gain_from_any_state, (best[:, 0] - honest).max())
             self.lowest_utility = min(self.lowest_utility, honest.min())
-            best, honest = round.draws @ best, round.draws @ honest
+            best = round.draws @ best
+            honest = round.draws @ honest
         return best
 
     def _joints(self, states: Ints) -> Ints:
@@ -201,7 +211,8 @@ class TotalsProblem:
         """Charge for so many moves, and stop before they outgrow the memory."""
         numbers = moves * (_NUMBERS_PER_MOVE + self._own_types.shape[1])
         self._numbers += numbers
-        problem, openings = self._questions.problem, self._questions.openings
+        problem = self._questions.problem
+        openings = self._questions.openings
         if self._numbers > _MOST_NUMBERS:
             if openings > 1:
                 raise CrowdedWalkError

@@ -88,8 +88,11 @@ class _Walker:
     def __init__(
         self, questions: Questions, truth: Floats, lies: ReportsToTry | None, types: int
     ) -> None:
-        self._questions, self._truth, self._lies = questions, truth, lies
-        self._problem, self._space = questions.problem, questions.problem.space
+        self._questions = questions
+        self._truth = truth
+        self._lies = lies
+        self._problem = questions.problem
+        self._space = questions.problem.space
         self._bytes_per_state = 120 + 12 * types
         self._reached = np.zeros(0, np.bool_)
         self._states = self._options = 0
@@ -101,7 +104,8 @@ class _Walker:
         self._ranges: list[Ints] = []
 
     def run(self, profile: Ints) -> Walk:
-        questions, space = self._questions, self._space
+        questions = self._questions
+        space = self._space
         starts = np.arange(questions.openings) * space.vertices + space.moves.vertex_after[0]
         if self._problem.has_history:
             nodes = self._discover(self._unseen(starts))
@@ -109,12 +113,15 @@ class _Walker:
                 nodes = self._discover(self._play(nodes))
                 if len(self._nodes) == space.scenario.rounds:
                     nodes = nodes[:0]
-            keys, ended_early = np.flatnonzero(self._reached), bool(len(nodes))
+            keys = np.flatnonzero(self._reached)
+            ended_early = bool(len(nodes))
             by_key = np.empty(len(self._reached), np.int32)
             by_key[keys] = np.arange(len(keys))
         else:
-            keys, ended_early = np.arange(questions.openings * space.vertices), False
-            by_key, self._states = keys.astype(np.int32), len(keys)
+            keys = np.arange(questions.openings * space.vertices)
+            ended_early = False
+            by_key = keys.astype(np.int32)
+            self._states = len(keys)
             self._play(keys.reshape(-1, space.vertices)[:, space.chance_states :].ravel())
         most_bytes = self._problem.walk_bytes
         lied = self._lies is not None
@@ -137,7 +144,8 @@ class _Walker:
 
     def _play(self, nodes: Ints) -> Ints:
         """Find the options of these states. Return the keys, not yet reached, that they lead to."""
-        questions, space = self._questions, self._space
+        questions = self._questions
+        space = self._space
         self._problem.allowance.spend(0.5 * len(nodes), _STEPS_PER_ROUND)
         histories, vertices = np.divmod(nodes, space.vertices)
         joints = vertices - space.chance_states
@@ -168,7 +176,8 @@ class _Walker:
         A liar may report any private state. So states that differ only in the liars' private
         states, which make up one situation, pool their options.
         """
-        questions, space = self._questions, self._space
+        questions = self._questions
+        space = self._space
         owners, options = options_of_nodes(questions, histories, joints, honest, *lies, self._grow)
         groups = np.arange(len(joints))
         if space.situations < space.size:
@@ -249,7 +258,8 @@ class _Walker:
 def _by_state(states: int, played: Ints, first: Ints, last: Ints, answers: Answers) -> Options:
     """Give the states that were `played` their ranges of options, and all others an empty range."""
     ranges = np.zeros((2, states), np.int64)
-    ranges[0, played], ranges[1, played] = first, last
+    ranges[0, played] = first
+    ranges[1, played] = last
     return Options(ranges[0], ranges[1], Answers._make(map(np.ascontiguousarray, answers)))
 
 

@@ -44,7 +44,8 @@ def obstacle(scenario: Scenario) -> str | None:
         return refusal
     if (learner := scenario.first_learner) is None:
         return None
-    who, refusal = scenario.label(learner), "virtual-index, dynamic-pivot and those built on them"
+    who = scenario.label(learner)
+    refusal = "virtual-index, dynamic-pivot and those built on them"
     if scenario.every_round.any():
         moving = scenario.label(int(scenario.every_round.argmax()))
         return (
@@ -52,8 +53,8 @@ def obstacle(scenario: Scenario) -> str | None:
             f"That is a restless bandit, for which no index rule is best, so {refusal} refuse it. "
             "Give all bidders the same moves, or use a mechanism such as vcg."
         )
-    terms = [f"slots = {scenario.slots.tolist()}"] * scenario.has_slots
-    if terms := terms + [f"rounds = {scenario.rounds}"] * bool(scenario.rounds):
+    terms = [f"slots = {scenario.slots.tolist()}"] if scenario.has_slots else []
+    if terms := terms + ([f"rounds = {scenario.rounds}"] if scenario.rounds else []):
         return (
             f"{scenario.name} has {' and '.join(terms)}, and wins move the value of {who}. Gittins "
             "indices are best only for one whole item and no last round, so "

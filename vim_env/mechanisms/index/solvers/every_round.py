@@ -94,7 +94,8 @@ class EveryRoundSolver(Solver):
         return np.concatenate(parts)
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-        cells, levels = self._cells, self._levels(s)
+        cells = self._cells
+        levels = self._levels(s)
         order = np.argsort(-levels, kind="stable")  # Ties go to the first bidder.
         masses = np.empty((len(cells.duration), len(levels) + 1))
         _by_rank(cells, levels, order, _NOBODY, cells.slots, np.empty(len(s)), masses)
@@ -141,7 +142,8 @@ def _lines(scenario: Scenario) -> Lines:
 @once_per_scenario
 def _cells(scenario: Scenario) -> _Cells:
     sizes = np.array([bidder.chain.size for bidder in scenario.bidders])
-    start, owner = np.r_[0, np.cumsum(sizes)], np.repeat(np.arange(len(sizes)), sizes)
+    start = np.r_[0, np.cumsum(sizes)]
+    owner = np.repeat(np.arange(len(sizes)), sizes)
     states = scenario.tables.start[owner] + np.arange(len(owner)) - start[owner]
     slots = scenario.slots[: len(sizes)].copy()
     chance, duration = _phases(scenario, most=_MOST_CHANCES // len(owner))
@@ -165,7 +167,8 @@ def _phases(scenario: Scenario, most: int) -> tuple[Floats, Floats]:
     laws = [step @ np.eye(1, step.shape[0])[0] for step in steps]
     phases: dict[bytes, Floats] = {}
     durations: dict[bytes, float] = {}
-    weight, number = 1.0, 1
+    weight = 1.0
+    number = 1
     while len(phases) < most:
         law, later = np.concatenate(laws), [s @ law for s, law in zip(steps, laws, strict=True)]
         moved = sum(
@@ -179,7 +182,9 @@ def _phases(scenario: Scenario, most: int) -> tuple[Floats, Floats]:
         durations[key] = durations.get(key, 0.0) + _duration(scenario, weight, number, settled)
         if settled:
             return np.array(list(phases.values())), np.array(list(durations.values()))
-        laws, weight, number = later, weight * scenario.discount, number + 1
+        laws = later
+        weight = weight * scenario.discount
+        number = number + 1
     raise InputError(
         f"{scenario.name}: the laws of the bidders' states still change after {most:,} rounds, "
         "which is the limit for this many states. Shorten the horizon, or merge some states."
@@ -214,7 +219,9 @@ def _by_rank(
     above = np.empty(len(by_rank))
     masses[:] = 0.0
     for phase in range(len(masses)):
-        below[:], left, passed = 1.0, by_rank.sum(), 0
+        below[:] = 1.0
+        left = by_rank.sum()
+        passed = 0
         for cell in order:
             bidder = cells.owner[cell]
             chance = min(cells.chance[phase, cell], below[bidder])
@@ -222,7 +229,8 @@ def _by_rank(
                 break
             if bidder == skip or chance == 0:
                 continue
-            above[0], above[1:] = 1.0, 0.0
+            above[0] = 1.0
+            above[1:] = 0.0
             for other in range(len(below)):
                 if other != bidder and below[other] < 1:
                     for count in range(len(above) - 1, 0, -1):
@@ -230,7 +238,8 @@ def _by_rank(
                     above[0] *= below[other]
             for rank in range(len(above)):
                 masses[phase, cell] += chance * by_rank[rank] * above[rank]
-            left, below[bidder] = left - masses[phase, cell], below[bidder] - chance
+            left = left - masses[phase, cell]
+            below[bidder] = below[bidder] - chance
             passed += below[bidder] == 0
         masses[phase, -1] = max(left, 0.0)
 
@@ -250,11 +259,13 @@ def _law_of_maximum(
             below[bidder] = 1.0
         product = 1.0
         for cell in order:
-            bidder, mass = cells.owner[cell], 0.0
+            bidder = cells.owner[cell]
+            mass = 0.0
             if bidder != skip and levels[cell] > 0 and product > 0:
                 chance = min(cells.chance[phase, cell], below[bidder])
                 mass = product * (chance / below[bidder])
-                product, below[bidder] = product - mass, below[bidder] - chance
+                product = product - mass
+                below[bidder] = below[bidder] - chance
             masses[phase, cell] = mass
         masses[phase, -1] = product
 
@@ -263,7 +274,8 @@ def _law_of_maximum(
 def _surplus(cells: _Cells, levels: Floats, order: Ints) -> Floats:
     surplus = np.zeros(len(levels))
     phases, size = cells.chance.shape
-    below, masses = np.empty(len(cells.start) - 1), np.empty((phases, size + 1))
+    below = np.empty(len(cells.start) - 1)
+    masses = np.empty((phases, size + 1))
     for row in range(len(surplus)):
         _by_rank(cells, levels[row], order[row], _NOBODY, cells.slots, below, masses)
         for phase in range(phases):
@@ -285,7 +297,8 @@ def _contributions_and_rents(
     """Return both, (2, n, k). `reports` is the first reports, and by curve their A and their s."""
     theta, type_value, s = reports
     phases, size = cells.chance.shape
-    below, masses = np.empty(len(wanted)), np.empty((phases, size + 1))
+    below = np.empty(len(wanted))
+    masses = np.empty((phases, size + 1))
     sums = np.zeros((2, *theta.shape))
     for row in range(len(theta)):
         for i in range(len(wanted)):
@@ -310,8 +323,10 @@ def _against_best_rival(
     theta, type_value, s = reported
     contribution = rent = 0.0
     for own in range(cells.start[bidder], cells.start[bidder + 1]):
-        curve, slope = cells.curve[own], cells.slope[own]
-        line, report = bidder * len(s) + curve, (theta, type_value[curve], s[curve])
+        curve = cells.curve[own]
+        slope = cells.slope[own]
+        line = bidder * len(s) + curve
+        report = (theta, type_value[curve], s[curve])
         for rival in range(len(levels) + 1):
             time = 0.0
             for phase in range(len(cells.duration)):

@@ -29,7 +29,8 @@ class ManyCurvesSolver(OneCurveSolver):
     def __init__(self, scenario: Scenario, with_rents: bool) -> None:
         super().__init__(scenario, with_rents)
         varies = self.bandit.groups.free
-        spans, nothing = np.zeros((len(varies), 2), np.int64), np.empty(0)
+        spans = np.zeros((len(varies), 2), np.int64)
+        nothing = np.empty(0)
         self._pieces = Pieces(spans, nothing, np.empty((0, 0)), nothing, no_lines(0))
         if with_rents:
             self._pieces = pieces = _pieces(scenario)
@@ -83,8 +84,10 @@ def _contributions_and_rents(
 ) -> tuple[Floats, Floats]:
     arms, workspace, work = unpack(packed)
     theta, type_value, s = reports
-    contributions, rents = np.zeros(theta.shape), np.zeros(theta.shape)
-    excesses, stack = np.empty((len(wanted), 2)), np.empty(STACK_SHAPE)
+    contributions = np.zeros(theta.shape)
+    rents = np.zeros(theta.shape)
+    excesses = np.empty((len(wanted), 2))
+    stack = np.empty(STACK_SHAPE)
     per_round = 1 - arms.discount
     for row in range(len(theta)):
         write_rewards(arms, workspace, groups, s[row], work.s)
@@ -95,14 +98,16 @@ def _contributions_and_rents(
         for i in range(len(wanted)):
             if not wanted[i] or np.isnan(s[row, i, 0]):
                 continue
-            surplus, slope = excesses[i, 0], excesses[i, 1]
+            surplus = excesses[i, 0]
+            slope = excesses[i, 1]
             if groups.free[i]:
                 rent = _rent(pieces, steps, i, theta[row, i], type_value[row, i], s[row, i])
             else:
                 report = (theta[row, i], type_value[row, i, 0], s[row, i, 0], surplus, slope)
                 rivals = arms, workspace, steps
                 rent = integrate_rent(rivals, lines, i, report, tolerance * per_round, stack)
-            contributions[row, i], rents[row, i] = surplus / per_round, rent / per_round
+            contributions[row, i] = surplus / per_round
+            rents[row, i] = rent / per_round
     return contributions, rents
 
 
@@ -114,13 +119,16 @@ def _rent(
     leave_out(steps, bidder)
     rent = 0.0
     for piece in range(pieces.spans[bidder, 0], pieces.spans[bidder, 1]):
-        mean_type_value, level = 0.0, pieces.constant[piece]
+        mean_type_value = 0.0
+        level = pieces.constant[piece]
         for curve in range(len(s)):
             mean_type_value += pieces.shares[piece, curve] * type_value[curve]
             level += pieces.shares[piece, curve] * s[curve]
-        report, above = (theta, mean_type_value, level), 1.0
+        report = (theta, mean_type_value, level)
+        above = 1.0
         for step in range(len(steps)):
             below = steps[step, CDF] if step < len(steps) - 1 else 0.0
             rise = rise_above(pieces.lines, piece, report, steps[step, LEVEL])
-            rent, above = rent + pieces.mass[piece] * (above - below) * rise, below
+            rent = rent + pieces.mass[piece] * (above - below) * rise
+            above = below
     return rent

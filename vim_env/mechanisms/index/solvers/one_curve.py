@@ -47,7 +47,8 @@ class OneCurveSolver(Solver):
         }
 
     def settle(self, round: Round, winner: Ints | None) -> Settlement:
-        tables, shape = self.scenario.tables, round.theta.shape
+        tables = self.scenario.tables
+        shape = round.theta.shape
         chosen = np.empty(shape[0], np.int64) if winner is None else winner.copy()
         settlement = chosen, np.zeros(shape), np.empty(shape)
         reports = self.scenario.type_value(round.theta), round.experience, round.public
@@ -73,7 +74,8 @@ class OneCurveSolver(Solver):
         return self.bandit.best_rewards(s)
 
     def over_wins(self, s: Floats, gaps: Floats) -> tuple[Floats, Floats]:
-        laws, sums = self._start_laws(s, gaps), np.zeros((2, len(s)))
+        laws = self._start_laws(s, gaps)
+        sums = np.zeros((2, len(s)))
         for bidder, law in laws.items():
             chance = law.masses * (law.values > 0)
             for rival, other in laws.items():
@@ -163,7 +165,8 @@ def settle_rounds(
     arms, workspace, work = unpack(packed)
     type_value, experience, public = reports
     winner, payments, indices = settlement
-    s, states = work.s, work.states
+    s = work.s
+    states = work.states
     for row in range(len(type_value)):
         for i in range(len(wanted)):
             s[i] = coefficient(terms[row, i, ALPHA], type_value[row, i], terms[row, i, HAZARD_TERM])
@@ -177,6 +180,8 @@ def settle_rounds(
         if is_doubtful(limits, terms[row], indices[row], i):
             winner[row] = DOUBTFUL
         elif i != NOBODY and wanted[i]:
-            alpha, hazard_term = terms[row, i, ALPHA], terms[row, i, HAZARD_TERM]
-            slope, intercept = workspace.slope[states[i]], workspace.intercept[states[i]]
+            alpha = terms[row, i, ALPHA]
+            hazard_term = terms[row, i, HAZARD_TERM]
+            slope = workspace.slope[states[i]]
+            intercept = workspace.intercept[states[i]]
             payments[row, i] = price(delay, alpha, hazard_term, slope, intercept)

@@ -31,7 +31,8 @@ class RowByRowSolver(OneCurveSolver):
         s = weights.coefficients(self.scenario, round.terms, round.theta)[:, :, 0]
         states = self.reported_states(round)
         chosen = np.full(len(s), NOBODY) if winner is None else winner.copy()
-        indices, delay = np.full(s.shape, -np.inf), np.zeros((len(s), 1))
+        indices = np.full(s.shape, -np.inf)
+        delay = np.zeros((len(s), 1))
         for row in range(len(s)):
             laws = self._laws(s[row], states[row])
             for bidder, law in laws.items():
@@ -50,8 +51,10 @@ class RowByRowSolver(OneCurveSolver):
         type_value = scenario.type_value(first_reports)
         s = weights.coefficients(scenario, terms, first_reports)[:, :, 0]
         tolerance = self.rent_tolerances[thorough] / scenario.horizon
-        integrate, stack = rent_integrator(self._point), np.empty(STACK_SHAPE)
-        contributions, rents = np.zeros(s.shape), np.zeros(s.shape)
+        integrate = rent_integrator(self._point)
+        stack = np.empty(STACK_SHAPE)
+        contributions = np.zeros(s.shape)
+        rents = np.zeros(s.shape)
         for row, bidder in np.argwhere(wanted & ~np.isnan(s)).tolist():
             rival = _best_rival(self._laws(s[row], scenario.tables.start), bidder)
             point = self._point(rival, bidder, s[row, bidder])

@@ -73,7 +73,9 @@ def find_pieces(scenario: Scenario, bandit: Bandit) -> Pieces:
 
 class _PieceSearch:
     def __init__(self, scenario: Scenario, bandit: Bandit, number: int) -> None:
-        self._scenario, self._bandit, self._number = scenario, bandit, number
+        self._scenario = scenario
+        self._bandit = bandit
+        self._number = number
         self._bidder = scenario.bidders[number]
         self._curves = np.arange(len(self._bidder.curves))
         self._rounding = 1e-13 * scenario.largest_value / (1 - scenario.discount)
@@ -82,13 +84,17 @@ class _PieceSearch:
         """Yield the ends of each range of types, in rising order, and its stretches."""
         grid = self._bidder.grid_with_jumps()
         low = fits = float(grid[0])
-        stretches, found = self._stretches(low), 0
+        stretches = self._stretches(low)
+        found = 0
         on_grid = finite_virtual(self._bidder, grid[:, None], self._curves)
         for point, s in zip(grid[1:].tolist(), on_grid[1:], strict=True):
             while not self._hold_at(stretches, s):
                 end = self._first_misfit(stretches, fits, point)
                 yield low, end, stretches
-                low, fits, stretches, found = end, end, self._stretches(end), found + 1
+                low = end
+                fits = end
+                stretches = self._stretches(end)
+                found = found + 1
                 if found > _MOST_RANGES:
                     raise InputError(
                         f"The indices of {self._scenario.label(self._number)} change their order "
@@ -99,7 +105,8 @@ class _PieceSearch:
         yield low, float(grid[-1]), stretches
 
     def lines(self, low: float, high: float, stretches: _Stretches) -> Iterator[TypeValueLine]:
-        bidder, coarse = self._bidder, self._bidder.grid_with_jumps(16)
+        bidder = self._bidder
+        coarse = self._bidder.grid_with_jumps(16)
         grid = np.r_[low, coarse[(low < coarse) & (coarse < high)], high]
         scale = bidder.largest_type_value * float(np.abs(bidder.slope).max()) or 1.0
         tolerance = TOLERANCE * max(1.0, bidder.chain.size / _FINEST_UP_TO) ** 2
@@ -121,7 +128,8 @@ class _PieceSearch:
         return self._bandit.free_law(self._number, weights.by_state(self._bidder, s), amounts)
 
     def _stretches(self, theta: float) -> _Stretches:
-        bidder, s = self._bidder, self._s(theta)
+        bidder = self._bidder
+        s = self._s(theta)
         law = self._law(s, bidder.intercept)
         shares = np.zeros((len(law.masses), self._scenario.curve_count))
         for curve in self._curves:
@@ -135,7 +143,8 @@ class _PieceSearch:
         """
         law = self._law(s, self._bidder.intercept)
         foreseen = stretches.shares[:, : len(s)] @ s + stretches.constant
-        values, masses = np.r_[law.values, foreseen], np.r_[law.masses, -stretches.mass]
+        values = np.r_[law.values, foreseen]
+        masses = np.r_[law.masses, -stretches.mass]
         gaps = (values - values.clip(0)[:, None]).clip(0) @ masses
         return bool(max(np.abs(gaps).max(), abs(values.clip(0) @ masses)) <= self._rounding)
 

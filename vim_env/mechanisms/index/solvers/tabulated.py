@@ -126,7 +126,8 @@ class TabulatedSolver(OneCurveSolver):
         return self._exact.error_bound_at(s, alpha)
 
     def utility_error_bound(self) -> float | None:
-        scenario, lines = self.scenario, self.lines
+        scenario = self.scenario
+        lines = self.lines
         bound = error_bounds.arithmetic_error(scenario, lines)
         if self.rents:
             lines = lines._replace(steepness=self.rents.steepness)
