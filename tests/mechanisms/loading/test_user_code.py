@@ -1,10 +1,13 @@
 """Whose code a file is, and what differs between versions of Python."""
 
+import os
+import subprocess
 import sys
 
 import pytest
 
 import vim_env
+from tests.helpers import ROOT
 from vim_env.mechanisms.identity import Identity
 from vim_env.mechanisms.loading.user_code import is_library_file
 
@@ -38,3 +41,17 @@ def test_a_rules_annotation_may_name_what_only_a_type_checker_imports(tmp_path):
     source += "def posted(round: Hidden, price: Money = 0.5): ..."
     (tmp_path / "auction.py").write_text(start + source)
     assert vim_env.make_mechanism(f"{tmp_path / 'auction.py'}:posted", "static").memoryless
+
+
+@pytest.mark.slow
+def test_a_neighbour_is_imported_when_the_project_is_on_the_path(tmp_path):
+    """As after `pip install --target`, in a program that has not imported the command."""
+    (tmp_path / "floors.py").write_text("FLOOR = 0.5\n")
+    (tmp_path / "auction.py").write_text("import floors\ndef factory(): return floors.FLOOR\n")
+    program = (
+        "from vim_env.mechanisms.loading.references import load_factory\n"
+        f"print(load_factory({str(tmp_path / 'auction.py:factory')!r})())"
+    )
+    variables = os.environ | {"PYTHONPATH": str(ROOT / "scripts")}
+    printed = subprocess.check_output([sys.executable, "-c", program], text=True, env=variables)
+    assert printed == "0.5\n"

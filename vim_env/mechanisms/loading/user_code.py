@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-_OUR_PACKAGES = ("vim_env", "vim_agents", "vim_cli")
+OUR_PACKAGES = ("vim_env", "vim_agents", "vim_cli")
 
 
 @functools.cache
@@ -27,7 +27,7 @@ def is_library_file(file: str) -> bool:
 def _library_folders() -> list[Path]:
     """Python's own, and ours, which in an editable install lie outside `site-packages`."""
     folders = [sysconfig.get_path("stdlib")]
-    for spec in filter(None, map(importlib.util.find_spec, _OUR_PACKAGES)):
+    for spec in filter(None, map(importlib.util.find_spec, OUR_PACKAGES)):
         folders += spec.submodule_search_locations or []
     return [Path(each).resolve() for each in folders]
 
@@ -49,7 +49,7 @@ def is_library(module: ModuleType) -> bool:
     name = str(names.get("__name__"))
     if name == "__main__":
         return False
-    if name.partition(".")[0] in _OUR_PACKAGES:
+    if name.partition(".")[0] in OUR_PACKAGES:
         return True
     if file := names.get("__file__") or next(iter(names.get("__path__", ())), None):
         return is_library_file(file)

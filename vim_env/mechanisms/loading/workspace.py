@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from vim_env.mechanisms.loading.user_code import is_library, is_library_file
+from vim_env.mechanisms.loading.user_code import OUR_PACKAGES, is_library, is_library_file
 
 _IMPORTING = threading.RLock()
 
@@ -69,6 +69,8 @@ class Workspace:
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         """Claim the modules that lie in the workspace, as a finder on `sys.meta_path`."""
+        if name in OUR_PACKAGES:
+            return None  # `is_library_file` looks these up, and so would come back here for ever.
         if path is not None and name.partition(".")[0] not in self._names:
             return None
         spec = PathFinder.find_spec(name, path)
