@@ -1,6 +1,7 @@
 """A comparison as a plot, and as one HTML page that holds it."""
 
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from vim_agents.auditing.report.page import as_data_uri, render
 from vim_agents.comparing.results import (
@@ -18,6 +19,10 @@ from vim_env.base.wording import written
 _FIELDS = ("revenue", "welfare", "lone_gain", "pair_gain", "lowest_utility")
 
 
+_RED = "#e88"
+_BLUE = "#8bd"
+
+
 def render_page(result: Comparison) -> str:
     chart = as_data_uri(plot(result))
     return render("vim_agents.comparing", result=result, chart=chart, headers=HEADERS)
@@ -26,7 +31,7 @@ def render_page(result: Comparison) -> str:
 def plot(result: Comparison) -> Figure:
     """One panel for each column, all on one scale of money. Red marks what is proven wrong."""
     rows = result.mechanisms
-    figure = figures.new_figure(11, 1.3 + 0.5 * len(rows))
+    figure = figures.new_figure(11, 1.6 + 0.5 * len(rows))
     panels = figure.subplots(1, len(_FIELDS), sharey=True, sharex=True)
     for axes, field, title in zip(panels, _FIELDS, HEADERS[1:], strict=True):
         axes.axvline(0, color="0.5", linewidth=1)
@@ -38,11 +43,16 @@ def plot(result: Comparison) -> Figure:
                 )
             elif estimate is not None:
                 loses = isinstance(estimate, LowestUtility) and estimate.stays_away
-                colour = "#e88" if loses or isinstance(estimate, BestGain) else "#8bd"
+                colour = _RED if loses or isinstance(estimate, BestGain) else _BLUE
                 errors = [[estimate.mean - estimate.low], [estimate.high - estimate.mean]]
                 axes.barh(at, estimate.mean, 0.6, xerr=errors, color=colour)
                 axes.text(0, at, f" {written(shown_mean(estimate))}", va="center", fontsize="small")
     panels[0].set_yticks(range(len(rows)), [figures.label(row.mechanism, 24) for row in rows])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     figure.supxlabel("discounted amount for each episode", fontsize="medium")
+    keys = [
+        Patch(color=_BLUE, label="with truthful bidders"),
+        Patch(color=_RED, label="a proven flaw: a lie pays, or a bidder would stay away"),
+    ]
+    figure.legend(handles=keys, loc="outside upper center", ncols=2, frameon=False)
     return figure
