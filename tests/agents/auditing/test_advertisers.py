@@ -25,12 +25,23 @@ from vim_agents.auditing.pipeline.control import run_control
 from vim_agents.testing import assert_same_auction
 from vim_env.auction.examination import examine
 from vim_env.auction.simulator import Simulator
+from vim_env.model.files.loading import parse_scenario
 
 pytestmark = pytest.mark.slow
 
 MAXIMISER = [FRESH, PRIVATE_TARGET, "cost_of_money = 0"]
 PAIR = market(MAXIMISER, MAXIMISER)
 SMALL = 4 * TINY
+TIED_BUDGETS = """
+rounds = 10
+
+[[bidders]]
+count = 2
+model = "iid"
+draw = { kind = "uniform", high = 1.0 }
+budget = { kind = "uniform", low = 1.0, high = 4.0 }
+cost_of_money = 0
+"""
 
 
 def audit(scenario, mechanism, **options):
@@ -75,6 +86,32 @@ def test_a_limit_that_the_truth_meets_exactly_convicts_nobody(scenario, mechanis
     result = audit(scenario, mechanism)
     assert result.verdict == "no-violation-found"
     assert not result.bidders[0].any_history.paid_on_some_path
+
+
+def test_a_declared_budget_that_pays_only_beside_a_rivals_is_caught():
+    """Ties go to the larger budget. So a rich bidder gains by declaring just above a richer one."""
+
+    @vim_env.rule(per_bidder=["spent", "stopped"])
+    def larger_budget_wins_ties(round):
+        bids = np.where(round.stopped > 0, 0.0, round.bids)
+        winner, price = vim_env.second_price(bids, 0.1)
+        if winner < 0:
+            return -1, 0.0
+        if bids[0] == bids[1]:
+            winner = vim_env.highest(round.budgets)
+        if round.spent[winner] + price > round.budgets[winner]:
+            round.stopped[winner] = 1
+            return -1, 0.0
+        round.spent[winner] += price
+        return winner, price
+
+    scenario = parse_scenario(TIED_BUDGETS, "tied budgets")
+    result = vim_agents.audit(
+        scenario, larger_budget_wins_ties, "quick", bidder=0, monitoring=True, fail_fast=True
+    )
+    lie = result.bidders[0].any_history.lie
+    assert (result.verdict, lie.round) == ("violation", 0)
+    assert lie.truth[0][0] < lie.types[1] <= lie.report[0][0]
 
 
 def test_it_says_how_often_the_truth_breaks_a_limit(without_ppo):

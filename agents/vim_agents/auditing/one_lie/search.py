@@ -14,6 +14,7 @@ from vim_env.mechanisms.guard.known import ROUND_DRAWS
 _WORTH_SHORTENING = 2.5  # standard errors, in the race's last heat
 _SAME_PRICE = 1e-4  # Relative, as a price may be a bid that was rounded.
 _FOR_SHORTENING = 0.5  # of the test's steps. They come on top, but only where a lie seems to pay.
+_FUTURES_OF_A_DECLARATION = 16  # Its gain holds the luck of a whole episode, so it needs many.
 
 
 class LieSearch:
@@ -25,15 +26,14 @@ class LieSearch:
         self.has_paid = False
         """Whether any lie has come out ahead on any path."""
         self.luck = 0.0
+        self._declares_limit = any(member.spending.private_limit for member in arena.game.members)
 
     def best(self, gauge: Gauge, candidates: Candidates, steps: float) -> Shortener | None:
-        """Race the settled candidates apart from the rest, whose luck would drown them."""
+        """Return the first winner of a race that still pays when its history is cut short."""
         if self.arena.game.has_hidden_rivals and not self.arena.game.is_ring:
             candidates = self._with_last_prices(candidates)
-        pools = [candidates.where(candidates.are_settled == each) for each in (True, False)]
-        pools = [self._in_order(gauge, pool) for pool in pools if pool.size]
-        for pool in pools:
-            winner = self._race(gauge, pool, steps / len(pools))
+        for pool, pool_steps in self._races(gauge, candidates, steps):
+            winner = self._race(gauge, pool, pool_steps)
             if not winner or winner.mean - _WORTH_SHORTENING * winner.error <= self.least:
                 continue
             history = pool.histories.history(winner.candidate, len(self.arena.seats))
@@ -48,6 +48,24 @@ class LieSearch:
                 found.round_off()
                 return found
         return None
+
+    def _races(
+        self, gauge: Gauge, candidates: Candidates, steps: float
+    ) -> list[tuple[Candidates, float]]:
+        """Split the candidates into races, each with its steps, so that none drowns another.
+
+        Settled candidates race apart from the rest, whose gains hold much more luck. A budget or a
+        target is declared only in the first report. Those few candidates get a race of their own,
+        on top of the others, since thousands from the rounds would crowd them out.
+        """
+        pools = [candidates.where(candidates.are_settled == each) for each in (True, False)]
+        pools = [self._in_order(gauge, pool) for pool in pools if pool.size]
+        races = [(pool, steps / len(pools)) for pool in pools]
+        if self._declares_limit:
+            declarations = candidates.where(candidates.histories.steps == 0)
+            if declarations.size:
+                races.insert(0, (self._in_order(gauge, declarations), steps))
+        return races
 
     def _with_last_prices(self, candidates: Candidates) -> Candidates:
         """A lie that bids the last price is restated so. It then fits any rival's type."""
@@ -78,6 +96,8 @@ class LieSearch:
             return gains
 
         futures = (1 if gauge.knows_state else 4) * (3 if pool.are_settled.all() else 1)
+        if self._declares_limit and not pool.histories.steps.any():
+            futures *= _FUTURES_OF_A_DECLARATION
         winner = race(self.arena, measure, pool.size, steps, futures, self.least)
         if winner and not pool.are_settled.any():
             self.luck = max(self.luck, winner.luck)
