@@ -17,7 +17,7 @@ _NUMBERS_LISTED = 8
 
 _TERMS = {
     r"θ|\btypes?\b": "A bidder's type θ is a private number that it keeps for the whole episode.",
-    r"\be\b(?![-+.]\w)": "Its experience e numbers what it alone has learned about its value.",
+    r"\be\b(?![-+.]\w)": "A bidder's experience e stands for what it alone has learned so far.",
     r"at the start|first report": "At the start, before round 1, each bidder reports θ once.",
     r"\bhistor(y|ies)\b": "A history is all the play before some round.",
 }
@@ -37,6 +37,11 @@ def type_is_value(bidder: Bidder) -> bool:
     return bool(np.allclose(bidder.values(some_types), some_types[:, None]))
 
 
+def noun_for_type(bidder: Bidder) -> str:
+    """Return what the bidder's θ is: its "budget", "target" or "value", or else just its "type"."""
+    return bidder.spending.private_limit or ("value" if type_is_value(bidder) else "type")
+
+
 def listed(numbers: ArrayLike, digits: int = 3) -> str:
     """Write numbers with commas between them. A long list is cut short."""
     words = [written(each, digits) for each in np.ravel(numbers)]
@@ -47,7 +52,8 @@ def listed(numbers: ArrayLike, digits: int = 3) -> str:
 
 def when_types_are(scenario: Scenario, types: ArrayLike, digits: int = 3) -> str:
     """As in "when the bidders' values are 0.9 and 0.5". There is a type for every bidder."""
-    noun = "value" if all(map(type_is_value, scenario.bidders)) else "type"
+    nouns = {noun_for_type(bidder) for bidder in scenario.bidders}
+    noun = nouns.pop() if len(nouns) == 1 else "type"
     first, comma, last = listed(types, digits).rpartition(", ")
     if not comma:
         return f"when the bidder's {noun} is {last}"

@@ -203,7 +203,7 @@ def _after_histories(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
         return
     lie = test.lie
     if lie and lie.violation and bidder.explanation:
-        yield f"A search for single lies found one too. {lie.sentence}"
+        yield f"Trying reports in many single situations found a lie too. {lie.sentence}"
     elif lie and lie.violation:
         yield lie.sentence
         yield (

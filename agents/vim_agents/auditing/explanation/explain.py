@@ -18,6 +18,7 @@ from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
 from vim_agents.auditing.explanation.words import departure, recipe
 from vim_env.analysis.lie_words import (
     name_shares,
+    noun_for_type,
     sentence,
     share_of_utility,
     type_is_value,
@@ -115,8 +116,7 @@ def _who_gains_most(arena: Arena, low: float, high: float) -> str:
     """Name the range of types that holds most of the gain, after a space, if there is one."""
     if arena.game.is_ring or low == high:
         return ""
-    member = arena.game.members[0]
-    noun = member.spending.private_limit or ("value" if type_is_value(member) else "type")
+    noun = noun_for_type(arena.game.members[0])
     return f" Most of the gain comes when its true {noun} is from {spanned(low, high)}."
 
 

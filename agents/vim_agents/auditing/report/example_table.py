@@ -1,6 +1,6 @@
 """An example episode and a lie's history as tables, for the terminal and the page alike.
 
-A table leaves out whatever would mean nothing in its scenario: e where it is always 0, and the
+A table leaves out whatever would mean nothing in its scenario: e where it plays no part, and the
 first report where it is true.
 """
 
@@ -30,7 +30,7 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
         return None
     steps = [step for step in explanation.example if step.round or _lies_at_the_start(step)]
     plays = [play for step in steps for play in (step.liar, step.twin)]
-    shows_e = any(e for play in plays for _, e in _reports_of(play))
+    shows_e = any(_experiences(step.liar) != _experiences(step.twin) for step in steps)
 
     def cells(play: Play, round: int) -> list[str]:
         told = _written_reports(_reports_of(play), 4, shows_e and round > 0)
@@ -99,6 +99,10 @@ def _lies_at_the_start(step: ExampleStep) -> bool:
 
 def _reports_of(play: Play) -> list[Report]:
     return play.members or [(play.theta, play.experience)]
+
+
+def _experiences(play: Play) -> list[int]:
+    return [experience for _, experience in _reports_of(play)]
 
 
 def _report_header(bidder: BidderAudit, shows_e: bool) -> str:
