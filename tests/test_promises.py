@@ -125,6 +125,15 @@ def test_a_checkpoint_of_format_1_trains_on_from_its_weights(tmp_path):
     assert result.bidders[0].gain.low > stored["bidders"][0]["gain"]["high"]
 
 
+@pytest.mark.slow
+def test_a_checkpoint_of_format_2_resumes(tmp_path):
+    folder = shutil.copytree(FORMATS / "training_v2", tmp_path / "run")
+    stored = json.loads((folder / "training.json").read_text())
+    result = vim_agents.train("positions", "gsp", out=folder, steps=stored["steps"] + 20_000)
+    assert result.resumed_from == stored["steps"] < result.steps
+    assert result.to_dict()["curve"][0] == stored["curve"][0]
+
+
 def test_a_sweep_folder_of_format_1_is_reused(tmp_path):
     folder = shutil.copytree(FORMATS / "sweep_v1", tmp_path / "sweep")
     scenario = vim_env.model.files.loading.parse_scenario(

@@ -30,9 +30,9 @@ def exchange(
 ) -> tuple[Floats, Floats]:
     """GSP on quality scores. The seller paces each purse, and its reserve follows the top score."""
     reserve = 0.05 if round.number == 1 else round.memory[0]
-    limits = np.array(purses)
+    limits = np.asarray(purses)
     left = limits - round.spent
-    scores = np.where(left > 0, np.array(quality) * round.theta / (1 + round.brake), -1.0)
+    scores = np.where(left > 0, np.asarray(quality) * round.theta / (1 + round.brake), -1.0)
     order = vim_env.ranking(scores)
     shares = np.zeros(len(scores))
     payments = np.zeros(len(scores))

@@ -38,6 +38,21 @@ def test_two_bidders_at_first_price_end_near_the_equilibrium_and_the_page_says_s
 
 
 @pytest.mark.slow
+def test_bids_that_seldom_win_do_not_drift_to_nothing(tmp_path, without_ppo):
+    """At all-pay each bids half the square of its value, and the seller again gets 1/3."""
+
+    @vim_env.rule
+    def all_pay(round):
+        return vim_env.highest(round.bids), round.bids.copy()
+
+    market = SCENARIOS / "sealed2.toml"
+    result = vim_agents.train(
+        market, all_pay, out=tmp_path, steps=500_000, learners="shared", budget=TINY
+    )
+    assert result.revenue.mean == pytest.approx(1 / 3, rel=0.08)
+
+
+@pytest.mark.slow
 def test_bidders_who_have_hardly_learned_are_called_no_equilibrium(tmp_path, command, without_ppo):
     words = "train", SCENARIOS / "sealed2.toml", "--mechanism", "first-price", "--out", tmp_path
     status, said, _ = command(*words, "--steps", 1, "--learners", "separate", "--budget", TINY)
