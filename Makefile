@@ -1,7 +1,7 @@
 PYTHON ?= python3
 RELEASE := 7a698fc
 
-.PHONY: install audit quick test lint bench interop lowest
+.PHONY: install audit quick test lint docs bench interop lowest
 .PRECIOUS: .venv%/.installed
 
 # An audit needs no extras. The developers' tools are added to the same environment.
@@ -33,6 +33,12 @@ lint: install
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# A warning or a broken link fails the build. It starts afresh, since Sphinx warns only once.
+docs: install
+	rm -rf build/docs
+	.venv/bin/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "The manual is in build/docs/index.html."
 
 # The release's sources alone: it runs on the packages of .venv-bench.
 .venv-release/.installed: Makefile

@@ -6,6 +6,7 @@ must do so; any other must succeed.
 """
 
 import inspect
+import json
 import os
 import re
 import runpy
@@ -13,6 +14,7 @@ import shlex
 import subprocess
 import sys
 
+import matplotlib
 import pytest
 from stable_baselines3 import PPO
 
@@ -85,6 +87,20 @@ def test_links_and_named_code_exist(page):
         r"`((?:vim_env|agents|scripts|tests)/[\w/]+\.py)(?:::(\w+))?`", text
     ):
         assert name in (ROOT / path).read_text(), f"{path}::{name}"
+
+
+def test_the_notebook_trains_a_liar_and_passes_the_repair(without_ppo, monkeypatch, tmp_path):
+    """At first price, a bidder with value v does best to bid v / 2 against a truthful rival."""
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    cells = json.loads((ROOT / "docs" / "notebook.ipynb").read_text())["cells"]
+    names = {"__name__": "notebook"}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            exec(compile("".join(cell["source"]), "notebook.ipynb", "exec"), names)
+    assert names["bids"].mean() == pytest.approx(names["values"].mean() / 2, abs=0.06)
+    assert names["before"].verdict == "violation"
+    assert names["after"].verdict == "no-violation-found"
 
 
 def test_the_paths_in_the_makefile_exist():

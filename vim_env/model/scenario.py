@@ -51,7 +51,7 @@ class Scenario:
 
     Args:
         discount: δ, above 0 and below 1. With `rounds` it may be 1.
-        bidders: The `Bidder`s, numbered from 0.
+        bidders: A `Bidder` for each, numbered from 0.
         name: A label for output.
         ignore_assumptions: Take bidders that break the theorem's assumptions.
             `broken_assumptions` then lists what breaks.
