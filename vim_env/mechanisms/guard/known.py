@@ -68,7 +68,7 @@ class KnownBehaviour(NamedTuple):
 
     Attributes:
         is_examined: Until this is true, the mechanism is assumed to use everything.
-        used: The names from all its steps' logs.
+        used: The names from all its steps' logs, and the other constants above, where observed.
     """
 
     is_examined: bool = False

@@ -12,8 +12,8 @@ on the same random numbers, and values it at
 
 V is a regression, called the critic, which has just been fitted to the next round. This round's
 tree is fitted to choose the line with the highest Q, from what the bidder may see. The Q of the
-chosen lines then becomes the critic's target for this round. The critic may see the true state, as
-it is used only in planning. Its inputs are called hindsight.
+chosen lines, with a correction, becomes the critic's next target. The critic may see the true
+state, as it is used only in planning. Its inputs are called hindsight.
 
 With a tree for each round, a plan needs no feature for the calendar, and no limit on the length of
 a set-up but the number of rounds.
@@ -111,14 +111,15 @@ class BackwardPass:
         return play.plan(without_memory, with_memory, cells)
 
     def _forward(self, plan: Plan, schedules: Schedules) -> list[Branches]:
-        """Play the episodes. Return their states before each round, and after the last."""
+        """Play the first reports and the rounds. Return the states after each of those steps."""
         play = self._play
         count = self._count
         random = play.random
         scheduler = play.scheduler
         run = play.start(count // self._group).take(np.arange(count) // self._group)
 
-        # Each episode gets a schedule. Where a schedule is FREE, the plan chooses.
+        # Each episode gets a schedule, which is a fixed line for each step. Where a new schedule is
+        # FREE, the plan chooses. Variations of the bred ones tell the truth there, as when bred.
         mutants = scheduler.mutants(schedules, int(_ON_MUTANTS * count)).lines(self._rounds)
         others = scheduler.draw(count - mutants.shape[1]).lines(self._rounds)
         others[:, : int(_ON_PLAN * count)] = FREE
@@ -172,7 +173,8 @@ class BackwardPass:
                 sampled = groups.repeat(self._group)
                 middle_rounds.append((features[sampled], gains[sampled]))
 
-            # If the chosen line leads where the episode really went, add back the part of its
+            # If the chosen line leads to a state of the same value as the episode really reached,
+            # take it for that state. Then add back the part of its
             # future that the critic missed, as in Watkins's Q(λ). Otherwise the reward at the end
             # of a long chain of moves would fade a little with each fit.
             choices = with_memory.choose(features)

@@ -73,7 +73,7 @@ class Options(NamedTuple):
         first: Each state's first option.
         last: One more than each state's last option.
         answers: Each option's winner, next history, payments and shares. The first column of the
-            payments is the members' total.
+            payments is the members' total. The shares are the winner's, and then each member's.
     """
 
     first: Ints
@@ -110,6 +110,7 @@ def solve(problem: Problem, states: States, options: Options, win_values: Floats
         visits = _sweep(
             moves, seats, states, among, win_values, discount, settled, times, unsettled, solution
         )
+        # This converts visits into the steps of the allowance, which raises if they run out.
         problem.allowance.spend(visits * (types + 16) / 350, _STEPS_PER_CALL)
         return not unsettled.any()
 
@@ -173,6 +174,9 @@ def _sweep(
 ) -> int:
     """Apply Bellman's equation, so many times, to the states of the `unsettled` openings.
 
+    `moves` is a sparse table. Its row for a joint state and a winner lists what the win may add to
+    the joint state's number, with the probabilities. `vertex_after` then gives the next vertex.
+
     It updates `solution` and `unsettled` in place, and returns a count of the work. The loops over
     types are written out, and indices are cast to unsigned, since that compiles to faster code.
     """
@@ -200,7 +204,8 @@ def _sweep(
                 best[column] = -np.inf if has_options else 0.0
                 best_option[column] = -1
 
-            # A chance state is worth the mean of the states that it leads to.
+            # A chance state is worth the mean of the states that it leads to. Those are joint
+            # states with the same history, which come later, so their values are never stale.
             if vertex < chance_states:
                 for move in range(moves.chance_start[vertex], moves.chance_start[vertex + 1]):
                     target = states.by_key[history * vertices + moves.chance_vertex[move]]
@@ -267,6 +272,7 @@ def _sweep(
             has_moved = False
             if not changed[opening]:
                 for column in range(types):
+                    # A large value cannot settle more closely than a few of its last bits.
                     rounding = settled + 2e-15 * abs(best[column])
                     has_moved |= abs(best[column] - values[state, column]) > rounding
             for column in range(types):
