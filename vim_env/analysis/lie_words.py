@@ -17,7 +17,7 @@ _NUMBERS_LISTED = 8
 
 _TERMS = {
     r"θ|\btypes?\b": "A bidder's type θ is a private number that it keeps for the whole episode.",
-    r"\be\b(?![-+.]\w)": "A bidder's experience e stands for what it alone has learned so far.",
+    r"\be\b(?![-+.]\w)": "A bidder's experience e is a private number that can change over time.",
     r"at the start|first report": "At the start, before round 1, each bidder reports θ once.",
     r"\bhistor(y|ies)\b": "A history is all the play before some round.",
 }
@@ -65,7 +65,7 @@ def share_of_utility(gain: float, utility: float, in_profile: bool = False) -> s
     """Return a sentence that compares a gain with the utility that the bidder has without it."""
     how = "in the given profile" if in_profile else "by telling the truth"
     if utility <= 1e-4 * gain:  # A share would be negative, or too large to mean anything.
-        return f"It gets {written(utility)} {how}."
+        return sentence(f"{how}, its utility is {written(utility)}")
     return (
         f"That is {written(100 * gain / utility, 2)}% of the {written(utility)} that it gets {how}."
     )

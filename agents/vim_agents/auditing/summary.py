@@ -20,6 +20,8 @@ from vim_env.probability.intervals import Estimate
 if TYPE_CHECKING:
     from vim_agents.auditing.results import Audit
 
+_BUILT_IN_KINDS = ("ppo", "scripted", "planner")
+
 
 def summary_of(audit: "Audit") -> str:
     profile = ", with the given policies in place of the truth" if audit.against else ""
@@ -32,6 +34,7 @@ def summary_of(audit: "Audit") -> str:
     for bidder in audit.bidders:
         lines += _findings(audit, bidder)
         lines += _after_histories(audit, bidder)
+        lines += _own_adversaries(bidder)
     if audit.nash_conv:
         total = with_interval(*dataclasses.astuple(audit.nash_conv))
         lines.append(
@@ -111,13 +114,13 @@ def _pass(audit: "Audit") -> str:
         )
 
     histories, reports = (sum(getattr(x, name) for x in tests) for name in ("histories", "reports"))
-    tried = f"The audit tried {reports:,} reports, after {histories:,} different histories"
-    lie, lies = ("other reply", "other replies") if audit.against else ("lie", "lies")
+    tried = f"The audit tried {reports:,} reports, in {histories:,} different situations"
+    lie = "other reply" if audit.against else "lie"
     escapes = [audit.resolution, *(test.could_escape for test in tests)]
     if not any(test.paid_on_some_path for test in tests):
         found = f"no {lie} paid even once, and no adversary found a strategy that pays"
     else:  # Luck blurs single lies, so the pass rests on the adversaries.
-        found = f"some {lies} paid in single episodes, but none was shown to pay on average"
+        found = f"no {lie} was shown to pay on average"
         escapes += [each.precision or 0.0 for each in audit.bidders]
     if pays:
         found = f"{allowed[0].lower()}{allowed[1:]}, on average"
@@ -202,9 +205,7 @@ def _after_histories(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     if test is None:
         return
     lie = test.lie
-    if lie and lie.violation and bidder.explanation:
-        yield f"Trying reports in many single situations found a lie too. {lie.sentence}"
-    elif lie and lie.violation:
+    if lie and lie.violation and not bidder.explanation:  # One lie in words is enough.
         yield lie.sentence
         yield (
             f"That gain is for this one situation. For scale, {bidder.label} gets "
@@ -229,6 +230,14 @@ def _after_histories(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
         )
     elif lowest and audit.any_history:
         yield f"After no history was {bidder.label} found to expect less than 0 from then on."
+
+
+def _own_adversaries(bidder: BidderAudit) -> Iterator[str]:
+    """Give the result of each adversary that the user added."""
+    for each in bidder.adversaries:
+        if each.episodes and each.kind not in _BUILT_IN_KINDS:
+            gain = with_interval(each.gain, each.low, each.high)
+            yield f'As {bidder.label}, your adversary "{each.kind}" gains {gain} per episode.'
 
 
 def _warnings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:

@@ -82,8 +82,8 @@ class _Printer:
         if self._is_averaged:
             output.say("Gain and utility are means over sampled types; ± is one standard error.")
         output.say(
-            "The last two columns are extremes over every state that play can reach, even by lies. "
-            "They leave out any entry fee."
+            "The last two columns look at every situation that can arise, not just the start. "
+            "They give the largest gain from there on, and the lowest truthful utility."
         )
 
     @property
@@ -113,7 +113,9 @@ class _Printer:
         if weakest := row.weakest_type:
             utility = self._figure(weakest.utility, weakest.error)
             theta = output.number(weakest.theta)
-            yield f"The truthful utility of {label} is lowest when its type is {theta}: {utility}."
+            yield sentence(
+                f"a truthful {label} is worst off with type {theta}, and then gets {utility}"
+            )
         if row.members and row.revenue_lost is not None and row.gain > tolerance:
             parts = (f"{self._market.label(m.bidder)} {self._figure(m.gain)}" for m in row.members)
             yield f"The members' gains, before side payments: {', '.join(parts)}."

@@ -84,8 +84,8 @@ def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
         Tactic(0, 0, [1, 2], False, by * truth, truth, rivals, None, both) for by in (2, 0.5)
     ]
     assert recipe(game, tactics) == (
-        "at times bid about 2 times the value, or else at times bid about 0.5 times the value in "
-        "rounds 1 to 2, then tell the truth"
+        "sometimes bid about 2 times the value, or else sometimes bid about 0.5 times the value "
+        "in rounds 1 to 2, then tell the truth"
     )
 
 
@@ -164,7 +164,11 @@ def test_only_the_terms_that_a_text_uses_are_defined():
 
 @pytest.mark.parametrize(
     ("gain", "utility", "words"),
-    [(0.5, 2.0, "That is 25% of the 2 that"), (0.5, 0.0, "It gets 0 by"), (0.5, -1.0, "gets -1")],
+    [
+        (0.5, 2.0, "That is 25% of the 2 that"),
+        (0.5, 0.0, "its utility is 0."),
+        (0.5, -1.0, "is -1"),
+    ],
 )
 def test_a_gain_is_a_share_only_of_a_positive_utility(gain, utility, words):
     assert words in share_of_utility(gain, utility)
@@ -189,7 +193,7 @@ def test_a_bound_on_the_bid_is_true_of_the_example(seed):
         low, high = (float(each or 0) for each in found.groups())
         assert all(low - 0.001 <= bid <= high + 0.001 for bid in named), told.smallest_lie
     else:
-        assert told.smallest_lie.startswith(("at times", "mostly"))
+        assert told.smallest_lie.startswith(("sometimes", "usually"))
 
 
 def _is_among(number, when):

@@ -91,10 +91,15 @@ class _Narrator:
             number += length
         goes_on = len(phases) > 1 and not lasts and number <= (space.scenario.rounds or number)
         if len(phases) > _MOST_PHASES or goes_on:
-            sentences[-1] += "; and so on"
+            sentences.append("later rounds are left out here")
         return sentences
 
     def _states_in_words(self, joint: int) -> str:
+        space = self._space
+        if not space.scenario.has_type.any():  # A state's number would mean less than its value.
+            bidders = range(len(space.scenario.bidders))
+            values = [space.bids(seat, np.zeros(1), np.array([joint])) for seat in bidders]
+            return f"the bidders' values are [{listed(values)}]"
         private = f"private states are [{listed(self._space.experience[joint])}]"
         if not self._space.public.any():
             return f"the {private}"
@@ -165,7 +170,7 @@ class _Narrator:
             said = _in_place("e", space.experience[joints[at], seat], true[seat])
             if said and not space.scenario.has_type[seat]:
                 bid, value = space.bids(seat, np.zeros(2), np.array([joints[at], joint]))
-                said += f" (a bid of {written(bid, 4)} for a value of {written(value, 4)})"
+                said = f"a value of {written(bid, 4)} in place of {written(value, 4)}"
             side = self._side_of_a_rival(seat, report, joints[at])
             lies.append([_in_place("θ", report, theta).replace(" = ", side, 1), said])
         answer = answers.at(np.array([at]))

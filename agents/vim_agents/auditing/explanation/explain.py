@@ -84,7 +84,7 @@ def explain(
     departures = _departures(arena, deviation, episodes.take(rows), shares, lie)
     paragraphs = [
         _gain_in_words(arena, result, utility),
-        f"It {departures}.{_who_gains_most(arena, low, high)}",
+        f"When it lies, it typically {departures}.{_who_gains_most(arena, low, high)}",
         _example_in_words(arena, types, smallest if lie.gains.mean() > 0 else "", lie, effect),
     ]
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
@@ -133,6 +133,8 @@ def _example_in_words(
         example = "In that example" if has_types else ""
     if effect:
         sentences.append(f"{example or 'With that lie'} {effect}.")
+        if has_types:
+            sentences.append("Those amounts are for this example, and are not the average.")
     return " ".join(sentences)
 
 

@@ -16,6 +16,8 @@ _RANKS = ("best", "second-best", "third-best", "fourth-best", "fifth-best")
 _NEAR = 0.01  # of the range; a bid so close to a rival's is aimed at it
 _JUST = 0.15  # of a rival's bid. A bidder with few values cannot come closer.
 _ABOUT = 0.5  # of a misreport's usual size
+_USUALLY = "usually "
+_SOMETIMES = "sometimes "
 
 
 def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too low")) -> str:
@@ -24,7 +26,7 @@ def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too lo
     sides.sort(key=lambda side: -len(side[0]))
     common = [side for side in sides if len(side[0]) > 0.2 * np.count_nonzero(errors)]
     words = [f"about {written(np.median(sizes), 2)} {direction}" for sizes, direction in common]
-    return ", or else ".join(words) or "truthfully"
+    return " or ".join(words) or "truthfully"
 
 
 def recipe(game: Game, tactics: list[Tactic]) -> str:
@@ -53,8 +55,11 @@ def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> s
     for tactic in tactics:
         timeless = is_one_shot or tactic.steps == [0]
         when = "" if timeless else f" {rounds_in_words(tactic.steps, tactic.for_ever)}"
+        how = _instruction(bidder, tactic)
+        if how.startswith((_USUALLY, _SOMETIMES)) and tactic.for_ever and tactic.steps[0] == 1:
+            when = ""  # "Sometimes, in every round" would say no more than "sometimes".
         key = (tactic.part if tactic.steps[0] else -1), when
-        choices.setdefault(key, []).append(_instruction(bidder, tactic))
+        choices.setdefault(key, []).append(how)
     return " and ".join(", or else ".join(how) + when for (_, when), how in choices.items())
 
 
@@ -142,7 +147,7 @@ def _rules(lies: Sayings) -> Iterator[_Rule]:
 
 
 def _how_often(holds: Bools) -> str:
-    return "" if holds.all() else "mostly " if holds.mean() >= 0.75 else "at times "
+    return "" if holds.all() else _USUALLY if holds.mean() >= 0.75 else _SOMETIMES
 
 
 def _outwards(bound: float, side: float) -> float:

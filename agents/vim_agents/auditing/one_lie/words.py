@@ -18,6 +18,7 @@ from vim_agents.auditing.one_lie.proof import Proof
 from vim_agents.auditing.one_lie.results import HistoryStep, OneLie
 from vim_env.analysis.lie_words import (
     listed,
+    noun_for_type,
     rounds_in_words,
     sentence,
     type_is_value,
@@ -151,7 +152,7 @@ def _types(arena: Arena, history: History) -> str:
         own = listed(history.theta[arena.seats], 4)
         if arena.game.is_ring:
             return f"when the members' types are {own}"
-        return f"when its {'value' if type_is_value(arena.game.members[0]) else 'type'} is {own}"
+        return f"when its {noun_for_type(arena.game.members[0])} is {own}"
     return ""
 
 
@@ -211,9 +212,8 @@ def _reports_in_words(arena: Arena, lie: _Played, truth: _Played, in_detail: boo
             parts = [part.partition(" in place of ")[0] for part in parts]
         if parts:
             whose = f" as bidder {seat}" if arena.game.is_ring else ""
-            by_seat.append(
-                " with ".join(parts) + whose + _beside_rival(arena, lie, seat) * in_detail
-            )
+            aim = _beside_rival(arena, lie, seat) if in_detail else ""
+            by_seat.append(" with ".join(parts) + whose + aim)
     return ", and ".join(by_seat)
 
 
@@ -225,7 +225,7 @@ def _beside_rival(arena: Arena, lie: _Played, seat: int) -> str:
         gap = lie.bids[seat] - lie.bids[rival]
         if rival not in arena.seats and abs(gap) < 1e-7 * abs(lie.bids[rival]):
             side = "exactly level with" if not gap else "just over" if gap > 0 else "just under"
-            return f", which is {side} the bid of {arena.scenario.label(rival)}"
+            return f", so that it is {side} the bid of {arena.scenario.label(rival)}"
     return ""
 
 

@@ -49,12 +49,12 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
         return [*liar, *twin]
 
     reported = "bid" if plays[-1].bids else _report_header(bidder, shows_e)
-    outcome = ["gets" if plays[-1].gets else "winner", "pays", "utility"]
+    outcome = ["gets" if plays[-1].gets else "winner", "it pays", "utility"]
     usual = "policy" if in_profile else "truth"
     headers = ["round", f"lie: {reported}", *outcome, f"{usual}: {reported}", *outcome]
     caption = (
-        f"The start of one episode of that example, with {bidder.label} lying on the left, and "
-        f"{'following its policy' if in_profile else 'telling the truth'} on the right. The lie "
+        f"Here is the start of one episode. On the left {bidder.label} lies, and on the right it "
+        f"{'follows its policy' if in_profile else 'tells the truth'}. The lie "
         f"gains {written(explanation.example_gain)} in this episode, and "
         f"{written(bidder.best.gain)} on average over all episodes."
     )
@@ -82,7 +82,7 @@ def history_table(bidder: BidderAudit) -> Table | None:
     last_row = [str(lie.round), _written_reports(lie.report, 6, shows_e), kind, "", ""]
     return Table(
         f"The rounds that lead up to the lie of {bidder.label}.",
-        ["round", _report_header(bidder, shows_e), "", "winner", "pays"],
+        ["round", _report_header(bidder, shows_e), "", "winner", "it pays"],
         [*_numbered(numbered), last_row],
     )
 
