@@ -14,6 +14,7 @@ from vim_env.analysis.by_type import WeakestType
 from vim_env.analysis.lie_words import definitions_for, listed, sentence, share_of_utility
 from vim_env.analysis.seats import COALITION_NOTE
 from vim_env.analysis.spending import share_of_episodes
+from vim_env.analysis.thresholds import STANDARD_ERRORS
 from vim_env.base.wording import with_interval, written
 from vim_env.probability.intervals import Estimate
 
@@ -108,9 +109,9 @@ def _pass(audit: "Audit") -> str:
             "could have told" if audit.format == 1 else "would have caught it nine times in ten"
         )
         return (
-            f"{allowed if pays else tried}. Had one of these policies gained "
-            f"{written(audit.resolution, 2)}, the test {chance}. That is evidence, not proof: it "
-            "bounds no lie that was not tried."
+            f"{allowed if pays else tried}. Had one of them gained "
+            f"{written(audit.resolution, 2)}, the test {chance}. That is evidence, not proof, "
+            "since other lies may pay."
         )
 
     histories, reports = (sum(getattr(x, name) for x in tests) for name in ("histories", "reports"))
@@ -118,15 +119,15 @@ def _pass(audit: "Audit") -> str:
     lie = "other reply" if audit.against else "lie"
     escapes = [audit.resolution, *(test.could_escape for test in tests)]
     if not any(test.paid_on_some_path for test in tests):
-        found = f"no {lie} paid even once, and no adversary found a strategy that pays"
+        found = f"no {lie} paid, and no adversary found a strategy that pays"
     else:  # Luck blurs single lies, so the pass rests on the adversaries.
         found = f"no {lie} was shown to pay on average"
         escapes += [each.precision or 0.0 for each in audit.bidders]
     if pays:
         found = f"{allowed[0].lower()}{allowed[1:]}, on average"
     return (
-        f"{tried}: {found}. A gain of under about {written(max(escapes), 2)} per episode could "
-        "have escaped, as could a lie that was not tried, so this is evidence, not proof."
+        f"{tried}: {found}. This is evidence, not proof. The audit could have missed a lie that "
+        f"gains under about {written(max(escapes), 2)} per episode, or one that it did not try."
     )
 
 
@@ -148,6 +149,8 @@ def _findings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
         )
     if not bidder.best.violation:
         yield from _from_the_exact_check(audit, bidder)
+    elif _exact_gain_is_larger(bidder):
+        yield f"A better lie exists. The best one gains {written(bidder.exact_gain or 0.0)}."
     worst = bidder.worst_type
     if worst and worst.low > _tolerance(audit, bidder):
         noun = "value" if bidder.type_is_value else "type"
@@ -170,11 +173,22 @@ def _for_the_seller(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
             f"The best lie of {bidder.label} gains {gain} per episode, where "
             f"{written(_tolerance(audit, bidder))} is allowed. {share}"
         )
-    yield f"As a result, the seller {_effect_on_seller(bidder.revenue_lost)} per episode."
+    yield (
+        f"Under this lie, the seller's revenue per episode {_effect_on_seller(bidder.revenue_lost)}"
+        ". Another lie with the same gain could change it by more, or by less."
+    )
     if bidder.coalition and bidder.member_gains and best.violation:
         parts = zip(bidder.coalition, bidder.member_gains, strict=True)
         shares = ", ".join(f"bidder {member} gains {written(gain)}" for member, gain in parts)
         yield f"Before the members pay one another, {shares}."
+
+
+def _exact_gain_is_larger(bidder: BidderAudit) -> bool:
+    """Whether the exact check's gain is beyond that of every adversary, given both errors."""
+    if bidder.exact_gain is None:
+        return False
+    margin = STANDARD_ERRORS * (bidder.exact_gain_error or 0.0)
+    return bidder.exact_gain - margin > bidder.best.high
 
 
 def _from_the_exact_check(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
@@ -196,8 +210,8 @@ def _baseline(audit: "Audit") -> str:
 
 def _effect_on_seller(lost: Estimate) -> str:
     if lost.mean < 0:
-        return f"gains {with_interval(-lost.mean, -lost.high, -lost.low)} of revenue"
-    return f"loses {with_interval(lost.mean, lost.low, lost.high)} of revenue"
+        return f"rises by {with_interval(-lost.mean, -lost.high, -lost.low)}"
+    return f"falls by {with_interval(lost.mean, lost.low, lost.high)}"
 
 
 def _after_histories(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:

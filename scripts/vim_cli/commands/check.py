@@ -109,7 +109,10 @@ class _Printer:
         if (worst := row.worst_type) and worst.gain > tolerance:
             gain = self._figure(worst.gain, worst.error)
             theta = output.number(worst.theta)
-            yield sentence(f"{label} gains most when its type is {theta}: it then gains {gain}")
+            yield (
+                f"On average over its rivals, {label} gains most at type {theta}, "
+                f"where it gains {gain}."
+            )
         if weakest := row.weakest_type:
             utility = self._figure(weakest.utility, weakest.error)
             theta = output.number(weakest.theta)
@@ -135,8 +138,8 @@ class _Printer:
         elif result.verdict != "violation":
             gap = output.number(result.widest_gap)
             line += (
-                f" In every state, the reports of θ that were tried were at most {gap} apart, and "
-                "closer where the outcome changed. A flaw in a narrower range can have escaped."
+                f" The check tried a grid of reports of θ, at most {gap} apart. It could have "
+                "missed a flaw that lies between two of them."
             )
         if result.verdict == "inconclusive":
             cause = "No gain was found, but no finer grid fits."

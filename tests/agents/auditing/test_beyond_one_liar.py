@@ -133,4 +133,4 @@ def test_a_better_reply_is_told_beside_the_profile(without_ppo):
     assert "higher than in the profile" in sentence
     assert "too low" not in sentence
     assert "rival" not in found.bidders[0].explanation.smallest_lie
-    assert "the seller gains" in found.summary()
+    assert "revenue per episode rises" in found.summary()

@@ -233,7 +233,7 @@ def test_a_pass_says_what_it_rests_on_and_is_brief_where_rounds_stand_alone(with
     assert (test.shortened_searches, test.paid_on_some_path) == (True, False)
     tried = f"tried {test.reports:,} reports after {test.histories:,} histories"
     assert f"{tried}: no lie paid on any path" in passed.summary()
-    assert "could have escaped" in passed.summary()
+    assert "could have missed" in passed.summary()
     assert not one_lie("static", "virtual-index").shortened_searches
 
 

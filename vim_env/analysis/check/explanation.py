@@ -40,7 +40,7 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     theta = types[problem.space.seats]
     lies = [[_in_place("θ", *pair)] for pair in zip(first_report, theta, strict=True)]
     opening = _who_reports(problem, lies, "first reports") or (
-        "its first reports are true" if problem.is_ring else "its first report is true"
+        f"before round 1 it reports {'the true types' if problem.is_ring else 'its true type'}"
     )
     later = _Narrator(problem, types, first_report, least=1e-6 * gain).describe()
     sentences = [who_gains(space.scenario, space.seats, types, gain)]
@@ -99,7 +99,7 @@ class _Narrator:
         if not space.scenario.has_type.any():  # A state's number would mean less than its value.
             bidders = range(len(space.scenario.bidders))
             values = [space.bids(seat, np.zeros(1), np.array([joint])) for seat in bidders]
-            return f"the bidders' values are [{listed(values)}]"
+            return f"the bidders' values are [{listed(values, 4)}]"
         private = f"private states are [{listed(self._space.experience[joint])}]"
         if not self._space.public.any():
             return f"the {private}"
@@ -191,7 +191,7 @@ class _Narrator:
         for rival in space.rivals:
             gap = own - space.bids(rival, types[[rival]], joints)[0]
             if not gap:
-                return " level with a rival's bid, at "
+                return " that ties with a rival's bid, namely "
             if abs(gap) < 1e-7 * space.scenario.largest_value:
                 return " just over " if gap > 0 else " just under "
         shown = float(f"{report:.4g}")

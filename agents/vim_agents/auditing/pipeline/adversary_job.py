@@ -70,7 +70,8 @@ class AdversaryJob:
 
         def arena(stage: str, played: Game = game) -> Arena:
             name = f"{kind} {stage} screen" if self.screen else f"{kind} {stage}"
-            made = setting.arena(played, name, *stages.enter(stage, f"{kind} {stage}"))
+            shown = f"{kind}, picking its best strategy" if stage == "choice" else f"{kind} {stage}"
+            made = setting.arena(played, name, *stages.enter(stage, shown))
             if self.named.is_builtin and stage != "test":
                 made.cut_long_episodes()
             return made
