@@ -37,9 +37,7 @@ EXHIBITS = [
         "private",
     ),
     Exhibit("transfers.py:expected_externality", "fresh", "Not with full information", False),
-    Exhibit(
-        "autobidding.py:budget_pacing", "private_budgets.toml", "Overstating a budget pays", False
-    ),
+    Exhibit("autobidding.py:budget_pacing", "private_budgets.toml", "None in its paper", True),
     Exhibit("autobidding.py:rank_score", "advertisers", "Truthful", True),
 ]
 
