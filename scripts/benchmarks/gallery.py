@@ -60,7 +60,7 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
         exact = vim_env.check(market, mechanism, bidder=0, monitoring=monitoring)
     except vim_env.InputError as refusal:
         cause = str(refusal).partition(f"{scenario}: ")[2] or str(refusal)
-        return run | {"exact": f"None: {cause.partition('. ')[0]}"}
+        return run | {"exact": f"Not computed: {cause.partition('. ')[0]}"}
     gain = exact.bidders[0].gain
     return run | {"exact": f"{gain:.3g}" if gain > exact.tolerance else "0"}
 

@@ -80,7 +80,8 @@ IgnoreAssumptionsOption = Annotated[
     typer.Option("--ignore-assumptions", help="Run a scenario that breaks the theorem's terms."),
 ]
 BudgetOption = Annotated[
-    str, typer.Option("--budget", help="quick, standard or thorough; or a number of steps.")
+    str,
+    typer.Option("--budget", help="quick, standard or thorough; or a number of simulated rounds."),
 ]
 InformationOption = Annotated[
     str, typer.Option("--information", help="private, or full to see the rivals' types and states.")

@@ -47,7 +47,9 @@ def test_audit_gives_the_contracts_fields_and_status(command):
     assert found["tolerance"] == 1e-6
     (script,) = (each for each in found["bidders"][0]["adversaries"] if each["kind"] == "scripted")
     assert script["low"] < script["gain"] < script["high"]
-    assert "bidder 0: one lie after any history" in err
+    progress = [line for line in err.splitlines() if "% " in line]
+    assert progress[0] == "  0% bidder 0"
+    assert len(progress) <= 5
 
 
 @pytest.mark.slow

@@ -150,7 +150,10 @@ def _findings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     if not bidder.best.violation:
         yield from _from_the_exact_check(audit, bidder)
     elif _exact_gain_is_larger(bidder):
-        yield f"A better lie exists. The best one gains {written(bidder.exact_gain or 0.0)}."
+        yield (
+            f"The exact check finds a better lie, which gains {written(bidder.exact_gain or 0.0)}. "
+            "`vim-env check` describes it."
+        )
     worst = bidder.worst_type
     if worst and worst.low > _tolerance(audit, bidder):
         noun = "value" if bidder.type_is_value else "type"

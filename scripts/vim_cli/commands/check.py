@@ -82,8 +82,8 @@ class _Printer:
         if self._is_averaged:
             output.say("Gain and utility are means over sampled types; ± is one standard error.")
         output.say(
-            "The last two columns look at every situation that can arise, not just the start. "
-            "They give the largest gain from there on, and the lowest truthful utility."
+            "The first two figures are for a whole episode. The last two are worst cases: the "
+            "largest gain, and the lowest truthful utility, from any round in mid-episode onwards."
         )
 
     @property
@@ -101,19 +101,22 @@ class _Printer:
             gains = sentence(f"{label} can gain {self._figure(row.gain)} by lying{mean}")
             yield f"{gains} {share_of_utility(row.gain, row.truthful_utility)}"
         if row.lie:
-            yield f"Here is an example. {row.lie}" if self._is_averaged else row.lie
+            yield self._lie(row.lie, gain_was_told=row.gain > tolerance)
         elif row.gain_from_any_state > tolerance:
-            yield f"No lie pays {label} from the start, but one does from some later state."
+            yield (
+                f"No strategy beats the truth for {label}. A lie would pay only in a situation "
+                "that truthful play never reaches, which is no violation."
+            )
         if row.lowest_utility < -tolerance:
             yield f"There is a state in which {label} would rather leave the auction."
         if (worst := row.worst_type) and worst.gain > tolerance:
             gain = self._figure(worst.gain, worst.error)
             theta = output.number(worst.theta)
             yield (
-                f"On average over its rivals, {label} gains most at type {theta}, "
+                f"Averaged over its rivals' types, {label} gains most at type {theta}, "
                 f"where it gains {gain}."
             )
-        if weakest := row.weakest_type:
+        if (weakest := row.weakest_type) and weakest.utility < -tolerance:
             utility = self._figure(weakest.utility, weakest.error)
             theta = output.number(weakest.theta)
             yield sentence(
@@ -126,6 +129,13 @@ class _Printer:
             yield f"The seller {change} {self._figure(abs(row.revenue_lost))} of revenue."
         if row.coalition:
             yield COALITION_NOTE
+
+    def _lie(self, words: str, gain_was_told: bool) -> str:
+        if self._is_averaged:
+            return f"Here is the case with the largest gain. {words}"
+        if gain_was_told and not self._market.has_type.any():
+            return words.partition(". ")[2]  # The first sentence would only repeat the gain.
+        return words
 
     def _verdict(self) -> str:
         result = self._result

@@ -52,8 +52,8 @@ def simulate(
         bound = f"No bound on revenue is known, as {why_no_bound(market)}."
         if result.revenue_bound:
             bound = (
-                f"No truthful mechanism earns more than {output.interval(result.revenue_bound)}, "
-                "even with entry fees."
+                "The most that a truthful mechanism can earn, even with entry fees, is estimated "
+                f"at {output.interval(result.revenue_bound)}."
             )
         output.say(
             f"\n{bound} "

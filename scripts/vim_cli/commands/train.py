@@ -23,7 +23,7 @@ def train(
         str,
         typer.Option(
             help="For the best responses that judge several learners: quick, standard or "
-            "thorough; or a number of steps."
+            "thorough; or a number of simulated rounds."
         ),
     ] = "quick",
     overwrite: options.OverwriteOption = False,

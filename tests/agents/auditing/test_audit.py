@@ -47,7 +47,7 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
     ("mechanism", "budget", "part"),
     [
         ("experience-rebate=0.5", SMALL, "reports e = 0"),
-        (planted.Consolation, SMALL, "it typically bids"),
+        (planted.Consolation, SMALL, "in the rounds"),
         (planted.LoyaltyDiscount, "quick", "by one lie: in round 6 it reports θ = 0.6"),
     ],
 )

@@ -28,7 +28,7 @@ def test_a_ring_takes_all_the_revenue_of_the_virtual_index(tmp_path):
     assert sum(ring.member_gains) == pytest.approx(ring.best.gain)
     assert ring.revenue_lost.mean == pytest.approx(25 / 6, rel=0.1)
     assert "makes no claim about coalitions" in result.summary()
-    assert "let bidder 1 first report" in ring.explanation.smallest_lie
+    assert "let bidder 1 report θ" in ring.explanation.smallest_lie
     assert "--coalition 0,1" in result.command
 
     assert vim_agents.load_audit(tmp_path / "ring") == result

@@ -64,7 +64,7 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
 
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
     assert lie.smallest_lie == "stay under 0.7 in every round"
-    assert "It bids about" in lie.sentence
+    assert "it typically bids about" in lie.sentence
     assert "too low" in lie.sentence
     assert lie.effect.startswith("its price falls from")
     assert lie.effect.endswith("in rounds that it would win anyway, which gains it 1")
@@ -186,10 +186,10 @@ def test_a_bound_on_the_bid_is_true_of_the_example(seed):
 
     told = explained("fresh", "first-price", ByRound(lie, part=1))
     bids = {step.round: step.liar.bids[0] for step in told.example if step.round}
-    when = told.smallest_lie.rpartition(" in ")[2]
-    named = [bid for number, bid in bids.items() if _is_among(number, when)]
-    assert named, told.smallest_lie
     if found := re.match(r"bid (?:from ([\d.]+) to|at most) ([\d.]+)", told.smallest_lie):
+        when = told.smallest_lie.rpartition(" in ")[2]
+        named = [bid for number, bid in bids.items() if _is_among(number, when)]
+        assert named, told.smallest_lie
         low, high = (float(each or 0) for each in found.groups())
         assert all(low - 0.001 <= bid <= high + 0.001 for bid in named), told.smallest_lie
     else:

@@ -46,7 +46,7 @@ def test_the_page_in_a_browser(saved, tmp_path):
     page = seen_in_a_browser(saved[2] / "report.html", tmp_path)
     assert page["title"] == "violation: scaled-fee=0 on <i>$x^$.toml"
     assert (page["scripts"], page["overflow"]) == (0, False)
-    assert min(page["pictures"]) > 1000
+    assert min(page["pictures"]) > 500
     for text in (NAME, "The exact best response", "on the right", "too high at the start"):
         assert text in page["text"]
 

@@ -66,7 +66,7 @@ def test_a_bid_beyond_the_prior_is_a_warning_until_the_scenario_allows_it(withou
     passed = vim_agents.audit(fixed_values(2), slips.large_orders, SMALL, bidder=0)
     assert passed.verdict == "no-violation-found"
     assert passed.bidders[0].any_history.beyond_reports.report[0][0] == 1.5
-    assert "θ = 1.5" in passed.summary()
+    assert "a bid of 1.5" in passed.summary()
     assert "reports = { high = 1.5 }" in passed.summary()
     wider = fixed_values(2, more="reports = { high = 2.0 }")
     assert one_lie(wider, slips.large_orders).lie.violation
@@ -231,8 +231,8 @@ def test_a_pass_says_what_it_rests_on_and_is_brief_where_rounds_stand_alone(with
     passed = vim_agents.audit("static", "second-price", SMALL)
     test = passed.bidders[0].any_history
     assert (test.shortened_searches, test.paid_on_some_path) == (True, False)
-    tried = f"tried {test.reports:,} reports after {test.histories:,} histories"
-    assert f"{tried}: no lie paid on any path" in passed.summary()
+    tried = f"tried {test.reports:,} reports, in {test.histories:,} different situations"
+    assert f"{tried}: no lie paid," in passed.summary()
     assert "could have missed" in passed.summary()
     assert not one_lie("static", "virtual-index").shortened_searches
 

@@ -107,7 +107,7 @@ def test_a_pass_over_a_profile_does_not_read_as_a_pass_of_the_truth(without_ppo)
     result = vim_agents.audit("positions", "vcg", 6_000_000, bidder=0, against=truth)
     headline, grounds, *_ = result.summary().splitlines()
     assert headline.endswith("with the given policies in place of the truth.")
-    assert "no other reply paid on any path" in grounds
+    assert "no other reply paid," in grounds
 
 
 def test_slips_with_a_policy_of_ones_own_name_their_cause():

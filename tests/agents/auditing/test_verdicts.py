@@ -94,7 +94,7 @@ def test_what_makes_an_audit_inconclusive():
     ]
     assert not [*doubts.control_doubts(doubts.Control("PPO", 1, 0.9))]
     assert "only 40%" in next(doubts.control_doubts(doubts.Control("PPO", 1, 0.4)))
-    assert "0.03 below" in next(doubts.loss_doubts("a", 0.03, limit))
+    assert "0.03 worse" in next(doubts.loss_doubts("a", 0.03, limit))
     assert "could miss a gain of 0.03" in next(doubts.resolution_doubts("a", 0.03, limit))
     assert "needs 200" in next(doubts.rarity_doubts("a", rare, True, 0.0, limit))
     unproven = AdversaryResult("a", 0.01, -0.001, 0.021, 9000, 900, False, [])
@@ -134,7 +134,7 @@ def test_a_given_tolerance_is_on_the_mean_gain_and_not_on_the_worst_type():
     """Under first price the mean gain is 5/3, and the top type's is 5."""
     result = vim_agents.audit("static", "first-price", TINY, tolerance=2.5)
     assert result.verdict == "no-violation-found"
-    assert "The worst type of bidder 0 is" in result.summary()
+    assert "Bidder 0 gains most when its value is" in result.summary()
 
 
 def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_a_type():

@@ -248,7 +248,7 @@ class _Narrator:
             aims.append("pay less")
         if lie.history != truth.history:
             aims.append("change what the mechanism remembers")
-        return "to " + " and ".join(aims)
+        return "to " + " and to ".join(aims)
 
     def _truth_in(self, states: Ints) -> Answers:
         return self._walk.honest.answers.at(self._walk.honest.first[states])

@@ -15,7 +15,7 @@ from vim_agents.auditing.explanation.effects import effect_of
 from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
 from vim_agents.auditing.explanation.spending import effect_on_advertiser
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
-from vim_agents.auditing.explanation.words import departure, recipe
+from vim_agents.auditing.explanation.words import SOMETIMES, departure, recipe
 from vim_env.analysis.lie_words import (
     name_shares,
     noun_for_type,
@@ -127,7 +127,9 @@ def _example_in_words(
     sentences = []
     has_types = arena.scenario.has_type.any()
     example = f"For example, {when_types_are(arena.scenario, types)}," if has_types else ""
-    if lie.tactics and smallest:
+    if SOMETIMES in smallest:  # Such a recipe does not say when to lie, so it would only puzzle.
+        sentences.append("When it lies depends on the situation, and follows no simple rule.")
+    elif lie.tactics and smallest:
         lead = f"{example} the" if has_types else "The"
         sentences.append(f"{lead} simplest lie that pays is to {smallest}.")
         example = "In that example" if has_types else ""

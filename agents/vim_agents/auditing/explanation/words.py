@@ -17,7 +17,7 @@ _NEAR = 0.01  # of the range; a bid so close to a rival's is aimed at it
 _JUST = 0.15  # of a rival's bid. A bidder with few values cannot come closer.
 _ABOUT = 0.5  # of a misreport's usual size
 _USUALLY = "usually "
-_SOMETIMES = "sometimes "
+SOMETIMES = "sometimes "
 
 
 def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too low")) -> str:
@@ -56,7 +56,7 @@ def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> s
         timeless = is_one_shot or tactic.steps == [0]
         when = "" if timeless else f" {rounds_in_words(tactic.steps, tactic.for_ever)}"
         how = _instruction(bidder, tactic)
-        if how.startswith((_USUALLY, _SOMETIMES)) and tactic.for_ever and tactic.steps[0] == 1:
+        if how.startswith((_USUALLY, SOMETIMES)) and tactic.for_ever and tactic.steps[0] == 1:
             when = ""  # "Sometimes, in every round" would say no more than "sometimes".
         key = (tactic.part if tactic.steps[0] else -1), when
         choices.setdefault(key, []).append(how)
@@ -147,7 +147,7 @@ def _rules(lies: Sayings) -> Iterator[_Rule]:
 
 
 def _how_often(holds: Bools) -> str:
-    return "" if holds.all() else _USUALLY if holds.mean() >= 0.75 else _SOMETIMES
+    return "" if holds.all() else _USUALLY if holds.mean() >= 0.75 else SOMETIMES
 
 
 def _outwards(bound: float, side: float) -> float:

@@ -43,7 +43,7 @@ class Limit(NamedTuple):
         return amount > self.precision + self.tolerance
 
     def __str__(self) -> str:
-        return f"and a pass allows {written(self.precision, 2)} at most, given the bidder's stake"
+        return f"and a pass allows {written(self.precision, 2)} at most, for this bidder's utility"
 
 
 class Control(NamedTuple):
