@@ -17,14 +17,14 @@ BUILTIN_MECHANISMS = {
     "dynamic-pivot": "Dynamic VCG: truthful, most welfare",
     "second-price": "A second-price auction in each round",
     "gsp": "Generalised second price: slots, each at the next bid",
-    "vcg": "Slots, each at the value that it displaces",
+    "vcg": "Vickrey-Clarke-Groves: second price for several slots",
     "myerson": "Myerson's auction in each round",
     "first-price": "A first-price auction in each round",
     "pay-per-action": "virtual-index, billed by reported purchases",
     "scaled-fee=F": "virtual-index with its entry fees times F",
     "scaled-price=F": "virtual-index with its prices times F",
     "index-price": "virtual-index, priced at the best rival's index",
-    "greedy": "virtual-index, won by the highest virtual value now",
+    "greedy": "virtual-index, ignoring what a win would teach",
     "experience-rebate=F": "virtual-index with a refund for poor reported results",
 }
 # A line of "\b" keeps the help's formatter from wrapping the paragraph under it.

@@ -152,7 +152,7 @@ def _findings(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
     elif _exact_gain_is_larger(bidder):
         yield (
             f"The exact check finds a better lie, which gains {written(bidder.exact_gain or 0.0)}. "
-            "`vim-env check` describes it."
+            "`vim-env check` shows how it begins."
         )
     worst = bidder.worst_type
     if worst and worst.low > _tolerance(audit, bidder):

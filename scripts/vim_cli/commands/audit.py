@@ -26,7 +26,9 @@ def audit(
     coalition: options.CoalitionOption = None,
     against: Annotated[
         list[str] | None,
-        typer.Option(help=f"Measure gains over this profile, and NashConv: {options.PROFILE_HELP}"),
+        typer.Option(
+            help=f"Test if these policies are an equilibrium. Give {options.PROFILE_HELP}"
+        ),
     ] = None,
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="End as soon as one violation is proven.")
@@ -34,14 +36,14 @@ def audit(
     any_history: Annotated[
         bool,
         typer.Option(
-            "--any-history", help="A lie that pays after earlier lies is a violation too."
+            "--any-history", help="Also test if a bidder who has lied should go on lying."
         ),
     ] = False,
     workers: options.WorkersOption = None,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Train bidders to hunt for a lie that pays."""
+    """Search for a lie that pays."""
     with ExitStack() as until_printed:
         speak = until_printed.enter_context(output.unless_soon(f"Loading {scenario}, to audit it."))
         market = options.open_scenario(scenario, ignore_assumptions)

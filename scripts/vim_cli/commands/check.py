@@ -66,7 +66,7 @@ class _Printer:
             lines.append(" ".join(definitions))
         output.say("\n".join(lines) + "\n")
         output.say_table(
-            ["bidder", "gain", "truthful utility", "gain, any state", "lowest utility"],
+            ["bidder", "gain", "truthful utility", "largest later gain", "lowest later utility"],
             [
                 [
                     self._label(row),
@@ -82,8 +82,8 @@ class _Printer:
         if self._is_averaged:
             output.say("Gain and utility are means over sampled types; ± is one standard error.")
         output.say(
-            "The first two figures are for a whole episode. The last two are worst cases: the "
-            "largest gain, and the lowest truthful utility, from any round in mid-episode onwards."
+            "The verdict rests on the gain over a whole episode. The last two columns are the "
+            "worst cases over all the situations that can arise in the middle of one."
         )
 
     @property

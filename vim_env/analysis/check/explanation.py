@@ -39,15 +39,13 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     space = problem.space
     theta = types[problem.space.seats]
     lies = [[_in_place("θ", *pair)] for pair in zip(first_report, theta, strict=True)]
-    opening = _who_reports(problem, lies, "first reports") or (
-        f"before round 1 it reports {'the true types' if problem.is_ring else 'its true type'}"
-    )
+    first_lie = _who_reports(problem, lies, "first reports")
     later = _Narrator(problem, types, first_report, least=1e-6 * gain).describe()
     sentences = [who_gains(space.scenario, space.seats, types, gain)]
     if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
         later[0] = f"for example, {later[0]}"
-    if problem.has_type:
-        sentences.append(opening)
+    if first_lie:
+        sentences.append(first_lie)
     sentences += later or [f"after that {_TRUTH}"]
     return " ".join(map(sentence, sentences))
 

@@ -128,7 +128,7 @@ def _example_in_words(
     has_types = arena.scenario.has_type.any()
     example = f"For example, {when_types_are(arena.scenario, types)}," if has_types else ""
     if SOMETIMES in smallest:  # Such a recipe does not say when to lie, so it would only puzzle.
-        sentences.append("When it lies depends on the situation, and follows no simple rule.")
+        sentences.append("No simple rule says in which rounds it lies.")
     elif lie.tactics and smallest:
         lead = f"{example} the" if has_types else "The"
         sentences.append(f"{lead} simplest lie that pays is to {smallest}.")
@@ -137,6 +137,8 @@ def _example_in_words(
         sentences.append(f"{example or 'With that lie'} {effect}.")
         if has_types:
             sentences.append("Those amounts are for this example, and are not the average.")
+        else:
+            sentences.append("Those amounts are per episode, for a simplified form of the lie.")
     return " ".join(sentences)
 
 

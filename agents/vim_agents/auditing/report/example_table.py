@@ -58,7 +58,7 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
         f"gains {written(explanation.example_gain)} in this episode, and "
         f"{written(bidder.best.gain)} on average over all episodes."
     )
-    caption += " A gain counts later rounds for less, by the scenario's discount."
+    caption += " In those gains, later rounds have less weight."
     if not steps[0].round:
         caption += " Any entry fee is paid in round 1."
     return Table(caption, headers, _numbered([(step.round, row(step)) for step in steps]))
