@@ -64,6 +64,7 @@ class Everything(vim_env.Mechanism):
         return winner, payments
 
 
+@pytest.mark.overrides
 def test_a_rule_pays_as_its_batched_form_compiled_or_not():
     def uncompilable(round, tip):
         return everything(round, tip=float(fractions.Fraction(tip)))

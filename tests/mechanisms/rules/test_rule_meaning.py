@@ -250,6 +250,7 @@ def only_at_the_top(round):
 
 
 @pytest.mark.parametrize("function", [only_late, only_at_the_top])
+@pytest.mark.overrides
 def test_another_difference_stops_the_first_round_though_it_lies_far_off(function):
     env = vim_env.parallel_env("static", vim_env.rule(function))
     env.reset(seed=0)
@@ -258,6 +259,7 @@ def test_another_difference_stops_the_first_round_though_it_lies_far_off(functio
         env.step({agent: env.truthful_action(agent) for agent in env.agents})
 
 
+@pytest.mark.overrides
 def test_a_difference_that_only_a_long_run_reaches_stops_it():
     @vim_env.rule(memory=1)
     def counting(round):
@@ -318,6 +320,7 @@ def test_joining_parameters_that_arrive_as_arrays_is_warned_of():
     assert prices(vim_env.rule(scaled), 1) == pytest.approx([4.4])
 
 
+@pytest.mark.overrides
 def test_a_rule_that_is_often_left_to_python_says_why():
     with pytest.warns(RuntimeWarning, match=r"many rounds as Python.*line \d+.*on comparisons"):
         vim_env.simulate("static", vim_env.rule(lambda round: two_comparisons(round)), 3000)
