@@ -60,7 +60,7 @@ interop: .venv-interop/.installed
 	mkdir -p $(@D)
 	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' \
 		| grep -vE '^(torch|setuptools)=' > $(@D)/lowest.txt
-	@$(PYTHON) scripts/install.py $(@D) dev --constraint $(@D)/lowest.txt
+	@$(PYTHON) scripts/install.py $(@D) test --constraint $(@D)/lowest.txt
 	@touch $@
 
 lowest: .venv-lowest/.installed
