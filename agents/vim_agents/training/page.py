@@ -54,7 +54,7 @@ def render_page(
 
 
 def plot_curves(result: Training, scenario: Scenario) -> Figure:
-    figure = figures.new_figure(10, 3.6)
+    figure = figures.new_figure(10, 4.1)
     utility, gain, revenue = figure.subplots(1, 3)
     steps = [point.steps / 1e6 for point in result.curve]
     by_bidder = zip(*(point.bidders[:MOST_SHOWN] for point in result.curve), strict=True)
@@ -70,14 +70,14 @@ def plot_curves(result: Training, scenario: Scenario) -> Figure:
     for axes, title in zip(figure.axes, titles, strict=True):
         axes.set_title(title, fontsize="medium")
         axes.set_xlabel("million steps")
-        axes.legend(fontsize="small", frameon=False)
+        _legend_below(axes)
     return figure
 
 
 def plot_reports(told: Mapping[str, Told], scenario: Scenario, seats: Sequence[int]) -> Figure:
     columns = min(len(seats), 3)
     rows = math.ceil(len(seats) / columns)
-    figure = figures.new_figure(10, 3.6 * rows)
+    figure = figures.new_figure(10, 4.1 * rows)
     for at, seat in enumerate(seats):
         axes = figure.add_subplot(rows, columns, at + 1, box_aspect=0.85)
         for order, (step, (truth, reports)) in enumerate(told.items()):
@@ -91,7 +91,7 @@ def plot_reports(told: Mapping[str, Told], scenario: Scenario, seats: Sequence[i
         axes.set_xlabel(truth_label)
         axes.set_ylabel(report_label)
         axes.set_title(figures.label(scenario.label(seat), 32, 1), fontsize="medium")
-        axes.legend(fontsize="small", frameon=False, markerscale=3)
+        _legend_below(axes, markerscale=3)
     return figure
 
 
@@ -133,3 +133,15 @@ def _told(simulator: Simulator, profile: Deviation | None) -> dict[str, Told]:
         name = "round 2" if rounds == 2 else f"rounds 2 to {rounds}"
         told[name] = Told(later[:, 0], later[:, 1])
     return told
+
+
+def _legend_below(axes: Axes, markerscale: float = 1.0) -> None:
+    """Inside the plot, a legend would cover the curves."""
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.18),
+        ncols=2,
+        fontsize="small",
+        frameon=False,
+        markerscale=markerscale,
+    )
