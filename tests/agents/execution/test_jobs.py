@@ -3,6 +3,7 @@
 import errno
 import multiprocessing
 import os
+import signal
 import time
 from contextlib import closing
 from dataclasses import dataclass
@@ -110,8 +111,11 @@ def test_fail_fast_ends_before_any_training(monkeypatch):
 
 
 def test_a_late_interruption_does_not_hide_a_saved_verdict(command, monkeypatch, tmp_path):
+    # A shell starts its background jobs with Ctrl-C ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
     def interrupted(_):
-        os.kill(os.getpid(), 2)
+        os.kill(os.getpid(), signal.SIGINT)
         return "the page"
 
     monkeypatch.setattr("vim_agents.auditing.report.page.render_page", interrupted)
