@@ -103,7 +103,7 @@ def test_what_makes_an_audit_inconclusive():
     assert not [*doubts.quality_doubts("a", SearchQuality(100, 0.01), 0.09, limit)]
     noisy, misled = doubts.quality_doubts("a", SearchQuality(100, 0.04), 0.15, limit)
     assert "under 0.03 from the a's search" in noisy
-    assert "last plan, which it expected to pay, ended 0.04 below" in misled
+    assert "last plan, which it expected to pay, did 0.04 worse" in misled
 
 
 def test_a_gain_as_large_as_the_resolution_is_caught_nine_times_in_ten():
