@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from vim_agents.auditing.audit import audit
+from vim_agents.auditing.findings import losing_type, unclear_type
 from vim_agents.auditing.participation import weakest_types
 from vim_agents.auditing.report.folder import load_audit
 from vim_agents.auditing.results import Audit
-from vim_agents.auditing.summary import losing_type, unclear_type
 from vim_agents.equivalence.referee import Referee
 from vim_agents.equivalence.search import find_difference
 from vim_agents.equivalence.shortest import in_words

@@ -53,7 +53,8 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
     )
     found = audit.bidders[0]
     run = {"verdict": audit.verdict, "utility": found.truthful_utility, "gain": found.best.gain}
-    run["lie"] = found.explanation.smallest_lie if found.explanation else ""
+    example = found.explanation and found.explanation.example_in_words
+    run["lie"] = example[1] if example else ""  # The first line only introduces the example.
     if information == "private":
         return run | {"exact": "Not for private information"}
     try:

@@ -28,10 +28,14 @@ def _show(result: "Audit") -> None:
     summary = result.summary()
     output.say(summary)
     if table := _evidence(result):
-        output.say(f"\n{table.caption} {missing_definitions(table, summary)}".rstrip())
+        output.say()
+        output.say(f"{missing_definitions(table, summary)} {table.caption}".lstrip())
         output.say_table(table.headers, table.rows)
     if any(each.episodes for bidder in result.bidders for each in bidder.adversaries):
-        output.say("\nEach adversary's best strategy, as a mean gain over new episodes:")
+        output.say(
+            "\nAn adversary is a search for a way to lie. "
+            "This is what the best strategy of each one gains per episode:"
+        )
         _show_adversaries(result)
 
 
@@ -51,8 +55,7 @@ def _evidence(result: "Audit") -> "Table | None":
 def _show_adversaries(result: "Audit") -> None:
     rows = []
     for bidder in result.bidders:
-        utility = bidder.baseline_utility if result.against else bidder.truthful_utility
-        lead: list[object] = [bidder.label, utility]
+        lead: list[object] = [bidder.label, result.utility_without_lie(bidder)]
         for each in bidder.adversaries:
             rows.append([*lead, each.kind, *_figures(each)])
             lead = ["", ""]

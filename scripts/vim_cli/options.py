@@ -13,32 +13,33 @@ if TYPE_CHECKING:
 
 # Importing the registry would make --help slow, so a test holds this list to it.
 BUILTIN_MECHANISMS = {
-    "virtual-index": "The Virtual Index Mechanism: truthful, most revenue",
-    "dynamic-pivot": "Dynamic VCG: truthful, most welfare",
+    "virtual-index": "The truthful mechanism that earns the most revenue",
+    "dynamic-pivot": "The truthful mechanism that creates the most value",
     "second-price": "A second-price auction in each round",
-    "gsp": "Generalised second price: slots, each at the next bid",
-    "vcg": "Vickrey-Clarke-Groves: second price for several slots",
-    "myerson": "Myerson's auction in each round",
+    "gsp": "A generalised second-price auction, for several slots",
+    "vcg": "A Vickrey-Clarke-Groves auction, for several slots",
+    "myerson": "Myerson's revenue-optimal auction in each round",
     "first-price": "A first-price auction in each round",
-    "pay-per-action": "virtual-index, billed by reported purchases",
-    "scaled-fee=F": "virtual-index with its entry fees times F",
-    "scaled-price=F": "virtual-index with its prices times F",
-    "index-price": "virtual-index, priced at the best rival's index",
-    "greedy": "virtual-index, ignoring what a win would teach",
-    "experience-rebate=F": "virtual-index with a refund for poor reported results",
+    "pay-per-action": "Like virtual-index, but bidders pay for each purchase",
+    "scaled-fee=F": "A flawed virtual-index: entry fees are multiplied by F",
+    "scaled-price=F": "A flawed virtual-index: prices are multiplied by F",
+    "index-price": "A flawed virtual-index: prices use a wrong formula",
+    "greedy": "A flawed virtual-index: it ignores that bidders learn",
+    "experience-rebate=F": "A flawed virtual-index: it refunds poor results",
 }
 # A line of "\b" keeps the help's formatter from wrapping the paragraph under it.
 MECHANISM_LIST = "\b\nBuilt-in mechanisms:\n" + "\n".join(
     f"  {name:<20} {rule}" for name, rule in BUILTIN_MECHANISMS.items()
 )
 MECHANISM_HELP = (
-    "A built-in mechanism (listed below), or your own as module:factory, file.py:factory or "
-    "'file.py:factory(reserve=0.2)'."
+    "A built-in mechanism (listed below), or your own as file.py:name or module:name. "
+    "To set its parameters, write 'file.py:name(reserve=0.2)'."
 )
 PROFILE_HELP = (
-    "a training folder, or BIDDER=POLICY, repeated. A policy is a saved file, or your own as "
-    "file.py:policy."
+    "Give a folder that `vim-env train` wrote. Or give one bidder's policy, as 1=saved.npz or "
+    "1=file.py:name, and repeat the option for other bidders."
 )
+BUDGET_CHOICES = "quick, standard, thorough, or a number of simulated rounds"
 
 
 def _print_version(asked: bool) -> None:
@@ -63,35 +64,49 @@ BidderOption = Annotated[
 ]
 CoalitionOption = Annotated[
     str | None,
-    typer.Option("--coalition", help="Bidders who lie together for their summed utility: 0,1."),
+    typer.Option("--coalition", help="Test a group of bidders who collude, such as 0,1."),
 ]
 ToleranceOption = Annotated[
     str | None,
     typer.Option(
         "--tolerance",
-        help="A gain up to this size is no violation: an amount, or a share of utility, as in 5%.",
+        help="The largest gain from lying that still passes. Give an amount, such as 0.01, or a "
+        "share of the bidder's truthful utility, such as 5%.",
     ),
 ]
 MonitoringOption = Annotated[
-    bool, typer.Option("--monitoring", help="The mechanism sees the true private experience.")
+    bool,
+    typer.Option(
+        "--monitoring",
+        help="Let the seller see what each bidder learns as it wins, such as its purchases, so "
+        "that it cannot lie about that.",
+    ),
 ]
 IgnoreAssumptionsOption = Annotated[
     bool,
-    typer.Option("--ignore-assumptions", help="Run a scenario that breaks the theorem's terms."),
+    typer.Option(
+        "--ignore-assumptions",
+        help="Run even if the scenario breaks an assumption that virtual-index relies on.",
+    ),
 ]
 BudgetOption = Annotated[
     str,
-    typer.Option("--budget", help="quick, standard or thorough; or a number of simulated rounds."),
+    typer.Option("--budget", help=f"How long to search: {BUDGET_CHOICES}."),
 ]
 InformationOption = Annotated[
-    str, typer.Option("--information", help="private, or full to see the rivals' types and states.")
+    str,
+    typer.Option(
+        "--information",
+        help="With full, a bidder sees its rivals' private information. With private, it sees only "
+        "its own.",
+    ),
 ]
 WorkersOption = Annotated[
     int | None,
     typer.Option("--workers", help="How many processes to use; by default one for each core."),
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing output.")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and no more.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
 def open_scenario(name_or_path: str, ignore_assumptions: bool) -> "Scenario":

@@ -66,9 +66,11 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def interval(estimate: Any) -> str:
-    """Write an estimate as its mean and half the width of its interval."""
+    """Write an estimate as its mean and half the width of its interval, if it has any."""
     mean = estimate.mean
     half_width = (estimate.high - estimate.low) / 2
+    if not _denoised(half_width, mean):
+        return number(mean)
     return f"{number(mean, half_width)} ± {number(half_width, mean, 2)}"
 
 

@@ -32,7 +32,7 @@ def test_one_type_that_gains_is_a_violation_unless_the_mean_has_an_allowance():
     found = result.bidders[0]
     assert (result.verdict, found.gain) == ("violation", 0)
     assert found.worst_type.gain == pytest.approx(5, rel=0.01)
-    assert "values are 1 and " in found.lie
+    assert "bidder 0's value is 1 and " in found.lie
     assert vim_env.check("static", TopSurcharge, tolerance=0.1).verdict == "no-violation-found"
 
 

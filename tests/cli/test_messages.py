@@ -47,7 +47,7 @@ def test_whole_types_that_fit_are_no_decimal_commas():
 def test_rounding_error_prints_as_zero_and_small_money_does_not(capsys):
     output.say_table("abc", [[-4e-100, 0.5, 2.5e-15], [-0.0, -1e-17, -1e-18]])
     assert capsys.readouterr().out.split()[-6:] == ["0", "0.5", "2.5e-15", "0", "0", "-1e-18"]
-    assert output.interval(SimpleNamespace(mean=1.0, low=1 - 2e-16, high=1.0)) == "1 ± 0"
+    assert output.interval(SimpleNamespace(mean=1.0, low=1 - 2e-16, high=1.0)) == "1"
 
 
 @pytest.mark.parametrize(

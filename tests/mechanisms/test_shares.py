@@ -44,7 +44,7 @@ def test_the_published_example():
     assert sold("vcg", [10, 4, 2], scenario)[1] == pytest.approx([2.01, 1.99, 0])
     (found,) = vim_env.check(scenario, "gsp", [10, 4, 2]).bidders
     assert found.gain == pytest.approx(1.96)
-    assert "just under 4 in place of 10, to drop from slot 1 to slot 2" in found.lie
+    assert "just under 4 in place of 10. That makes it drop from slot 1 to slot 2" in found.lie
 
 
 @pytest.mark.parametrize(

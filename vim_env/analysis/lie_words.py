@@ -1,7 +1,7 @@
 """A lie in words. `check` and the audit both say in these who gains, and when the lie is told."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -14,12 +14,17 @@ from vim_env.model.scenario import Scenario
 
 _RUNS_LISTED = 3
 _NUMBERS_LISTED = 8
+_BIDDERS_NAMED = 2
 
 _TERMS = {
-    r"θ|\btypes?\b": "A bidder's type θ is a private number that it keeps for the whole episode.",
-    r"\be\b(?![-+.]\w)": "A bidder's experience e is a private number that can change over time.",
-    r"at the start|first report": "At the start, before round 1, each bidder reports θ once.",
-    r"\bhistor(y|ies)\b": "A history is all the play before some round.",
+    r"θ|\btypes?\b": (
+        "Here a bidder's value depends on a private number that never changes, called its type θ."
+    ),
+    r"\be\b(?![-+.]\w)": (
+        "Here a bidder's value depends on a private number that can change, called its "
+        "experience e."
+    ),
+    r"before round 1": "Each bidder reports θ once before round 1, and again in every round.",
 }
 """The words that a seller may not know, each as a pattern with its definition."""
 
@@ -27,6 +32,15 @@ _TERMS = {
 def definitions_for(text: str) -> list[str]:
     """Return a sentence that defines each of our terms that the text uses."""
     return [meaning for pattern, meaning in _TERMS.items() if re.search(pattern, text)]
+
+
+def with_definitions(lines: Iterable[str]) -> list[str]:
+    """Put the definition of each of our terms before the first line that uses the term."""
+    defined: list[str] = []
+    for line in lines:
+        defined += [each for each in definitions_for(line) if each not in defined]
+        defined.append(line)
+    return defined
 
 
 def type_is_value(bidder: Bidder) -> bool:
@@ -42,6 +56,12 @@ def noun_for_type(bidder: Bidder) -> str:
     return bidder.spending.private_limit or ("value" if type_is_value(bidder) else "type")
 
 
+def noun_for_types(bidders: Iterable[Bidder]) -> str:
+    """Return the noun that suits the θ of all these bidders, or of those who have one."""
+    nouns = {noun_for_type(bidder) for bidder in bidders if bidder.has_type}
+    return nouns.pop() if len(nouns) == 1 else "type"
+
+
 def listed(numbers: ArrayLike, digits: int = 3) -> str:
     """Write numbers with commas between them. A long list is cut short."""
     words = [written(each, digits) for each in np.ravel(numbers)]
@@ -50,25 +70,42 @@ def listed(numbers: ArrayLike, digits: int = 3) -> str:
     return ", ".join(words)
 
 
+def listed_with_and(numbers: ArrayLike, digits: int = 3) -> str:
+    """The same, with "and" before the last number of a list that is whole."""
+    first, comma, last = listed(numbers, digits).rpartition(", ")
+    return f"{first} and {last}" if comma and last != "…" else f"{first}{comma}{last}"
+
+
 def when_types_are(scenario: Scenario, types: ArrayLike, digits: int = 3) -> str:
-    """As in "when the bidders' values are 0.9 and 0.5". There is a type for every bidder."""
-    nouns = {noun_for_type(bidder) for bidder in scenario.bidders}
-    noun = nouns.pop() if len(nouns) == 1 else "type"
-    first, comma, last = listed(types, digits).rpartition(", ")
-    if not comma:
-        return f"when the bidder's {noun} is {last}"
-    joint = ", " if last == "…" else " and "
-    return f"when the bidders' {noun}s are {first}{joint}{last}"
+    return f"when {types_in_words(scenario, types, digits)}"
+
+
+def types_in_words(scenario: Scenario, types: ArrayLike, digits: int = 3) -> str:
+    """As in "bidder 0's value is 0.9 and bidder 1's is 0.5".
+
+    `types` has an entry for every bidder. Bidders who have no type are left out of the words.
+    """
+    seats = np.flatnonzero(scenario.has_type).tolist()
+    noun = noun_for_types(scenario.bidders)
+    if len(seats) > _BIDDERS_NAMED:
+        return f"the bidders' {noun}s are {listed_with_and(np.ravel(types)[seats], digits)}"
+    figures = [written(each, digits) for each in np.ravel(types)[seats]]
+    words = f"bidder {seats[0]}'s {noun} is {figures[0]}"
+    return words if len(seats) == 1 else f"{words} and bidder {seats[1]}'s is {figures[1]}"
 
 
 def share_of_utility(gain: float, utility: float, in_profile: bool = False) -> str:
     """Return a sentence that compares a gain with the utility that the bidder has without it."""
-    how = "in the given profile" if in_profile else "by telling the truth"
+    how = "with its given policy" if in_profile else "by telling the truth"
     if utility <= 1e-4 * gain:  # A share would be negative, or too large to mean anything.
-        return sentence(f"{how}, its utility is {written(utility)}")
-    return (
-        f"That is {written(100 * gain / utility, 2)}% of the {written(utility)} that it gets {how}."
-    )
+        return sentence(f"it would get a utility of {written(utility)} {how}")
+    share = written(100 * gain / utility, 2)
+    return f"That adds {share}% to the utility of {written(utility)} that it gets {how}."
+
+
+def who_gains_most(label: str, noun: str, theta: float, gain: str) -> str:
+    """Return a sentence about the type that gains most. `noun` is from `noun_for_type`."""
+    return sentence(f"{label} gains most when its {noun} is {written(theta)}. It then gains {gain}")
 
 
 def sentence(words: str) -> str:
@@ -99,15 +136,15 @@ def name_shares(scenario: Scenario, shares: Sequence[float]) -> str:
 
 
 def rounds_in_words(steps: Sequence[int], for_ever: bool) -> str:
-    """As in "in rounds 1 to 3", "from round 4 on", or "in round 7 and again every 7 rounds"."""
+    """As in "in rounds 1 to 3", "from round 4 on", or "in rounds 7, 14, 21 and so on"."""
     runs = _unbroken_runs(steps)
     if for_ever and len(runs) == 1:
         return "in every round" if steps[0] == 1 else f"from round {steps[0]} on"
     words = [spanned(run[0], run[-1]) if len(run) > 1 else written(run[0]) for run in runs]
-    if period := _period(runs):
-        rounds = "rounds" if len(runs[0]) > 1 else "round"
-        until = "" if for_ever else f", up to round {steps[-1]}"
-        return f"in {rounds} {words[0]} and again every {period} rounds{until}"
+    if _recur_evenly(runs) and (for_ever or len(runs) > _RUNS_LISTED):
+        until = "" if for_ever else f" up to round {steps[-1]}"
+        named = words[:2] if len(runs[0]) > 1 else words[:_RUNS_LISTED]
+        return f"in rounds {', '.join(named)} and so on{until}"
     if len(runs) > _RUNS_LISTED + 1 or for_ever:
         often = "most" if 2 * len(steps) > steps[-1] - steps[0] else "some"
         until = "on" if for_ever else f"to {steps[-1]}"
@@ -123,10 +160,8 @@ def _unbroken_runs(steps: Sequence[int]) -> list[list[int]]:
     return [[step for _, step in run] for _, run in runs]
 
 
-def _period(runs: list[list[int]]) -> int | None:
-    """Return the period with which three or more runs recur. The last may be cut short."""
+def _recur_evenly(runs: list[list[int]]) -> bool:
+    """Whether three or more runs recur with one period. The last may be cut short."""
     gaps = {later[0] - earlier[0] for earlier, later in pairwise(runs)}
     lengths = {len(run) for run in runs[:-1]}
-    if len(runs) < 3 or len(gaps) > 1 or len(lengths) > 1:
-        return None
-    return gaps.pop()
+    return len(runs) >= 3 and len(gaps) == 1 and len(lengths) == 1

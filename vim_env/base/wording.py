@@ -14,8 +14,12 @@ def written(number: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def with_interval(mean: float, low: float, high: float) -> str:
-    return f"{written(mean)} ({spanned(low, high)})"
+def with_interval(mean: float, low: float, high: float, unit: str = "") -> str:
+    """As in "0.42 per episode (confidence interval: 0.4 to 0.44)". An exact figure has none."""
+    figure = f"{written(mean)} {unit}".rstrip()
+    if low == high:
+        return figure
+    return f"{figure} (confidence interval: {spanned(low, high)})"
 
 
 def told_apart(one: float, other: float) -> tuple[str, str]:

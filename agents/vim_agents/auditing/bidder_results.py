@@ -59,7 +59,7 @@ class ExampleStep(Record):
 class Explanation(Record):
     kind: str
     sentence: str
-    """The lie in words, with a line each for its gain, what it does, and an example."""
+    """All that is said of the lie: its gain, its `behaviour` and its `example_in_words`."""
     types: tuple[float, float]
     """The least likely range of the bidder's types that holds nine tenths of the gain."""
     from_first_report: float
@@ -72,6 +72,10 @@ class Explanation(Record):
     """What is told in the example, once every misreport that adds nothing is dropped."""
     effect: str | None = None
     """What the lie changes: the fee, the price, or who wins."""
+    behaviour: list[str] | None = None
+    """Sentences on what the liar does over all episodes, and on which types gain."""
+    example_in_words: list[str] | None = None
+    """Sentences on the example: its types, its simplest lie, and what that lie changes."""
 
 
 @dataclass(frozen=True)
@@ -111,8 +115,8 @@ class BidderAudit(Record):
     """These seats' own, which differs from the others' where the tolerance is a share."""
     spending: SpendingCompared | None = None
     """For a bidder with limits: its totals under the truth and under the best adversary."""
-    type_is_value: bool = False
-    """Whether θ is simply the bidder's value, so that a report of θ is a bid."""
+    type_noun: str = "type"
+    """What θ is to this bidder: its "value", "budget" or "target", or else just its "type"."""
 
     @property
     def best(self) -> AdversaryResult:

@@ -3,8 +3,8 @@
 `Audit.to_dict()` is the command's JSON, and format 4 of `result.json`. Format 1 lacks the fields
 that have a default, but for the exact gain and its error. Format 2 lacks an explanation's `effect`,
 a type's `error`, a play's `shares` and `gets`, and `version`. Their audits had no planner.
-Format 3 lacks `any_history`, and a bidder's `tolerance`, `spending` and `type_is_value`. Its lone
-bidders have no `revenue_lost`.
+Format 3 lacks `any_history`; a bidder's `tolerance`, `spending` and `type_noun`; and an
+explanation's `behaviour` and `example_in_words`. Its lone bidders have no `revenue_lost`.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from vim_env.probability.intervals import Estimate
 
 FORMAT = 4
 
-_SINCE_FORMAT_4 = {"any_history", "spending", "type_is_value"}
+_SINCE_FORMAT_4 = {"any_history", "spending", "type_noun", "behaviour", "example_in_words"}
 _SINCE_FORMAT_3 = {*_SINCE_FORMAT_4, "effect", "error", "shares", "gets", "version"}
 _SINCE_FORMAT_2 = {
     *_SINCE_FORMAT_3,
@@ -60,6 +60,14 @@ class Audit(Record):
     def summary(self) -> str:
         """Return the verdict and its grounds, in a few sentences."""
         return summary_of(self)
+
+    def tolerance_for(self, bidder: BidderAudit) -> float:
+        """Return the largest gain that is no violation for this bidder."""
+        return self.tolerance if bidder.tolerance is None else bidder.tolerance
+
+    def utility_without_lie(self, bidder: BidderAudit) -> float:
+        """Return what this bidder's gains are measured over: the truth, or its given policy."""
+        return (bidder.baseline_utility if self.against else bidder.truthful_utility) or 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """Return the command's JSON. An older audit has the fields that it was saved with."""

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from vim_agents.auditing.report.page import as_data_uri, render
 from vim_agents.training.results import Training
+from vim_env.analysis.lie_words import noun_for_type
 from vim_env.auction.simulator import Simulator
 from vim_env.base import figures
 from vim_env.base.arrays import Floats
@@ -96,9 +97,12 @@ def plot_reports(told: Mapping[str, Told], scenario: Scenario, seats: Sequence[i
 
 
 def _labels(bidder: Bidder) -> tuple[str, str]:
-    if limit := bidder.spending.private_limit:
-        return f"true {limit}", f"declared {limit}"
-    return ("true type θ", "reported type") if bidder.has_type else ("true value", "bid")
+    noun = noun_for_type(bidder) if bidder.has_type else "value"
+    if noun == "value":
+        return "true value", "bid"
+    if noun == "type":
+        return "true type θ", "reported type"
+    return f"true {noun}", f"declared {noun}"
 
 
 def _band(axes: Axes, steps: list[float], points: list[Estimate], colour: str, name: str) -> None:

@@ -17,17 +17,18 @@ def audit(
     information: options.InformationOption = "full",
     monitoring: options.MonitoringOption = False,
     adversary: Annotated[
-        list[Path] | None, typer.Option(help="A saved policy to test as well. Repeatable.")
+        list[Path] | None,
+        typer.Option(help="Also test the policy saved in this file. May be repeated."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="A folder for the result, lies and page.")
+        Path | None, typer.Option(help="Save an HTML report and the lies in this folder.")
     ] = None,
     overwrite: options.OverwriteOption = False,
     coalition: options.CoalitionOption = None,
     against: Annotated[
         list[str] | None,
         typer.Option(
-            help=f"Test if these policies are an equilibrium. Give {options.PROFILE_HELP}"
+            help=f"Test whether given policies are an equilibrium. {options.PROFILE_HELP}"
         ),
     ] = None,
     fail_fast: Annotated[
@@ -36,7 +37,8 @@ def audit(
     any_history: Annotated[
         bool,
         typer.Option(
-            "--any-history", help="Also test if a bidder who has lied should go on lying."
+            "--any-history",
+            help="Also test whether a bidder who has already lied gains by lying again.",
         ),
     ] = False,
     workers: options.WorkersOption = None,

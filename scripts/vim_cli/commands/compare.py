@@ -9,21 +9,24 @@ from vim_cli import options, output
 def compare(
     scenario: options.ScenarioArgument,
     mechanism: Annotated[
-        list[str] | None, typer.Option(help=f"{options.MECHANISM_HELP} Repeat it.")
+        list[str] | None,
+        typer.Option(help=f"{options.MECHANISM_HELP} Repeat it for each mechanism."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(help="A folder for the page. The same command resumes there.")
     ] = None,
     budget: options.BudgetOption = "quick",
     seed: options.SeedOption = 0,
-    episodes: Annotated[int, typer.Option(help="How many give revenue and welfare.")] = 100_000,
+    episodes: Annotated[
+        int, typer.Option(help="How many episodes to play to estimate revenue and welfare.")
+    ] = 100_000,
     tolerance: options.ToleranceOption = None,
     monitoring: options.MonitoringOption = False,
     workers: options.WorkersOption = None,
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """One table for the seller: revenue, welfare, lies, rings and participation."""
+    """Compare mechanisms by revenue and by gains from lying."""
     market = options.open_scenario(scenario, ignore_assumptions)
 
     import vim_agents

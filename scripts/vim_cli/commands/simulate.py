@@ -15,12 +15,16 @@ def simulate(
     mechanism: Annotated[
         list[str] | None, typer.Option(help=f"{options.MECHANISM_HELP} Repeat it to compare.")
     ] = None,
-    episodes: Annotated[int, typer.Option(help="How many episodes each one plays.")] = 100_000,
+    episodes: Annotated[
+        int, typer.Option(help="How many episodes to play with each mechanism.")
+    ] = 100_000,
     monitoring: options.MonitoringOption = False,
     seed: options.SeedOption = 0,
     against: Annotated[
         list[str] | None,
-        typer.Option(help=f"Bidders follow these policies: {options.PROFILE_HELP}"),
+        typer.Option(
+            help=f"Let bidders follow policies in place of the truth. {options.PROFILE_HELP}"
+        ),
     ] = None,
     information: options.InformationOption = "full",
     plot: Annotated[Path | None, typer.Option(help="Save a chart: .png, .svg or .pdf.")] = None,
@@ -28,7 +32,7 @@ def simulate(
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Revenue and welfare of mechanisms, under truthful bidding or given policies."""
+    """Estimate the seller's revenue, and the welfare."""
     import vim_env
     from vim_env.analysis.simulate import why_no_bound
     from vim_env.base.files import require_free
@@ -52,13 +56,13 @@ def simulate(
         bound = f"No bound on revenue is known, as {why_no_bound(market)}."
         if result.revenue_bound:
             bound = (
-                "The most that a truthful mechanism can earn, even with entry fees, is estimated "
-                f"at {output.interval(result.revenue_bound)}."
+                "No truthful mechanism can earn more than "
+                f"{output.interval(result.revenue_bound)} in this scenario."
             )
         output.say(
-            f"\n{bound} "
-            f"Intervals are {result.confidence:.0%}, from {result.episodes:,} episodes.\n"
-            + result.note
+            "\nFigures are per episode. Welfare is the total value of what the bidders win.\n"
+            f"The ± gives a {result.confidence:.0%} confidence interval, from "
+            f"{result.episodes:,} episodes.\n{result.note}\n{bound}"
         )
     if plot:
         figures.save(plot_simulation(result), plot)

@@ -16,7 +16,7 @@ def solve(
     ignore_assumptions: options.IgnoreAssumptionsOption = False,
     json: options.JsonOption = False,
 ) -> None:
-    """Exact indices, fees and utilities for given types."""
+    """Work out what truthful bidders win and pay, exactly."""
     import vim_env
 
     market = options.open_scenario(scenario, ignore_assumptions)

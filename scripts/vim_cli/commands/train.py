@@ -10,20 +10,28 @@ def train(
     scenario: options.ScenarioArgument,
     out: Annotated[Path, typer.Option(help="A folder for the run. The same command resumes it.")],
     mechanism: options.MechanismOption = "virtual-index",
-    steps: Annotated[int, typer.Option(help="Steps for each bidder that learns.")] = 2_000_000,
+    steps: Annotated[
+        int, typer.Option(help="Environment steps for each bidder that learns.")
+    ] = 2_000_000,
     learners: Annotated[
-        str, typer.Option(help="one; or all bidders, with a shared policy or separate ones.")
+        str,
+        typer.Option(
+            help="Who learns: one (a single bidder), shared (all bidders, with one policy) or "
+            "separate (all bidders, each with its own policy)."
+        ),
     ] = "one",
     bidder: options.BidderOption = None,
     seed: options.SeedOption = 0,
     information: options.InformationOption = "private",
     monitoring: options.MonitoringOption = False,
-    tensorboard: Annotated[bool, typer.Option("--tensorboard", help="Log in the folder.")] = False,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Also write TensorBoard logs.")
+    ] = False,
     budget: Annotated[
         str,
         typer.Option(
-            help="For the best responses that judge several learners: quick, standard or "
-            "thorough; or a number of simulated rounds."
+            help="When all bidders learn, an audit then tests whether they reached an equilibrium. "
+            f"This sets its length: {options.BUDGET_CHOICES}."
         ),
     ] = "quick",
     overwrite: options.OverwriteOption = False,
@@ -58,10 +66,13 @@ def train(
     output.say_table(
         ["", "after training", "all truthful", "difference"], [*rows, [*seller, change]]
     )
+    output.say(
+        "\nA bidder's row gives its utility. All figures are per episode, with 99% intervals."
+    )
     if result.note:
-        output.say(f"\n{result.note}")
+        output.say(result.note)
     resumed = f", resumed from {result.resumed_from:,}" if result.resumed_from else ""
     output.say(
-        f"\n{result.steps:,} steps{resumed}. Saved {', '.join(result.policies)}. "
+        f"Trained for {result.steps:,} steps{resumed}. Saved {', '.join(result.policies)}. "
         f"The curves and the learned reports are plotted in {out / 'training.html'}."
     )

@@ -25,23 +25,12 @@ from vim_agents.auditing.pipeline.control import run_control
 from vim_agents.testing import assert_same_auction
 from vim_env.auction.examination import examine
 from vim_env.auction.simulator import Simulator
-from vim_env.model.files.loading import parse_scenario
 
 pytestmark = pytest.mark.slow
 
 MAXIMISER = [FRESH, PRIVATE_TARGET, "cost_of_money = 0"]
 PAIR = market(MAXIMISER, MAXIMISER)
 SMALL = 4 * TINY
-TIED_BUDGETS = """
-rounds = 10
-
-[[bidders]]
-count = 2
-model = "iid"
-draw = { kind = "uniform", high = 1.0 }
-budget = { kind = "uniform", low = 1.0, high = 4.0 }
-cost_of_money = 0
-"""
 
 
 def audit(scenario, mechanism, **options):
@@ -61,7 +50,7 @@ def test_a_lower_target_pays_at_second_price_and_is_told_in_an_advertisers_words
     assert "% more value" in found.explanation.effect
     assert found.spending.lie.value > found.spending.truth.value
     assert found.spending.truth.broken == 0
-    assert "and breaks one in no episode" in result.summary()
+    assert "It never breaks a limit." in result.summary()
     assert vim_agents.load_audit(tmp_path).bidders[0].spending == found.spending
 
     policy = vim_agents.load_policy(tmp_path / f"bidder_0.{found.best.kind}.npz")
@@ -105,7 +94,13 @@ def test_a_declared_budget_that_pays_only_beside_a_rivals_is_caught():
         round.spent[winner] += price
         return winner, price
 
-    scenario = parse_scenario(TIED_BUDGETS, "tied budgets")
+    scenario = market(
+        [
+            'count = 2\nmodel = "iid"\ndraw = { kind = "uniform", high = 1.0 }',
+            'budget = { kind = "uniform", low = 1.0, high = 4.0 }\ncost_of_money = 0',
+        ],
+        top="rounds = 10",
+    )
     result = vim_agents.audit(
         scenario, larger_budget_wins_ties, "quick", bidder=0, monitoring=True, fail_fast=True
     )

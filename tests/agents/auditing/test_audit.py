@@ -27,7 +27,7 @@ def test_ppo_finds_nine_tenths_of_the_gain_from_a_waived_fee():
     assert bidder.truthful_utility == pytest.approx(0.6469, abs=0.02)
     lie = bidder.explanation
     assert lie.from_first_report == pytest.approx(bidder.best.gain, rel=0.05)
-    assert "too high at the start" in lie.sentence
+    assert "too high before round 1" in lie.sentence
     assert lie.example[0].liar.theta > lie.example[0].twin.theta == lie.example_types[0]
 
 
@@ -48,7 +48,7 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
     [
         ("experience-rebate=0.5", SMALL, "reports e = 0"),
         (planted.Consolation, SMALL, "in the rounds"),
-        (planted.LoyaltyDiscount, "quick", "by one lie: in round 6 it reports θ = 0.6"),
+        (planted.LoyaltyDiscount, "quick", "by one lie.*In round 6 it reports θ = 0.6"),
     ],
 )
 def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):

@@ -1,5 +1,7 @@
 """Rings, other profiles and single types, against closed forms on `static`."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -28,7 +30,7 @@ def test_a_ring_takes_all_the_revenue_of_the_virtual_index(tmp_path):
     assert sum(ring.member_gains) == pytest.approx(ring.best.gain)
     assert ring.revenue_lost.mean == pytest.approx(25 / 6, rel=0.1)
     assert "makes no claim about coalitions" in result.summary()
-    assert "let bidder 1 report θ" in ring.explanation.smallest_lie
+    assert re.search("let bidder 1 report θ [^;]* before round 1", ring.explanation.smallest_lie)
     assert "--coalition 0,1" in result.command
 
     assert vim_agents.load_audit(tmp_path / "ring") == result
@@ -130,7 +132,7 @@ def test_a_better_reply_is_told_beside_the_profile(without_ppo):
         fixed_values(3), "first-price", 20_000_000, bidder=0, information="private", **options
     )
     sentence = found.bidders[0].explanation.sentence
-    assert "higher than in the profile" in sentence
+    assert "higher than its given policy does" in sentence
     assert "too low" not in sentence
     assert "rival" not in found.bidders[0].explanation.smallest_lie
-    assert "revenue per episode rises" in found.summary()
+    assert "the seller's revenue rises" in found.summary()

@@ -19,11 +19,20 @@ from vim_agents.auditing.bidder_results import (
     Explanation,
     Play,
 )
+from vim_agents.auditing.explanation.effects import effect_of
 from vim_agents.auditing.explanation.explain import explain
+from vim_agents.auditing.explanation.occasions import occasions
 from vim_agents.auditing.explanation.smallest_lie import Sayings, Tactic
+from vim_agents.auditing.explanation.transcripts import transcribe
 from vim_agents.auditing.explanation.words import recipe
 from vim_agents.auditing.report.example_table import example_table
-from vim_env.analysis.lie_words import definitions_for, rounds_in_words, share_of_utility
+from vim_env.analysis.lie_words import (
+    definitions_for,
+    rounds_in_words,
+    share_of_utility,
+    types_in_words,
+    with_definitions,
+)
 from vim_env.policies.deviations import Traits
 
 
@@ -63,11 +72,11 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
             return winner, payments + 0.1 * (round.bids > 0.7)
 
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
-    assert lie.smallest_lie == "stay under 0.7 in every round"
+    assert lie.smallest_lie == "keep its bid under 0.7 in every round"
     assert "it typically bids about" in lie.sentence
-    assert "too low" in lie.sentence
-    assert lie.effect.startswith("its price falls from")
-    assert lie.effect.endswith("in rounds that it would win anyway, which gains it 1")
+    assert "below its true value" in lie.sentence
+    assert lie.effect.startswith("In the rounds that it would win anyway, its average price falls")
+    assert lie.effect.endswith("That gains it 1.")  # 0.1 in each of ten rounds, on average.
 
 
 @pytest.mark.slow
@@ -83,7 +92,8 @@ def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
     tactics = [
         Tactic(0, 0, [1, 2], False, by * truth, truth, rivals, None, both) for by in (2, 0.5)
     ]
-    assert recipe(game, tactics) == (
+    assert not recipe(game, tactics).says_when
+    assert recipe(game, tactics).words == (
         "sometimes bid about 2 times the value, or else sometimes bid about 0.5 times the value "
         "in rounds 1 to 2, then tell the truth"
     )
@@ -100,8 +110,8 @@ def test_a_day_of_the_calendar_is_named_among_idle_lies():
         return np.where(number % 5 == 3, 1.0, truth + 0.125)  # One step up only wins ties.
 
     told = explained("fresh", FreeDay, ByRound(lie, part=1))
-    assert told.smallest_lie.endswith("in round 3 and again every 5 rounds")
-    assert told.effect.startswith("it takes rounds from bidder 1")
+    assert told.smallest_lie.endswith("in rounds 3, 8, 13 and so on")
+    assert told.effect.startswith("It takes rounds from bidder 1")
 
 
 @pytest.mark.parametrize(
@@ -110,11 +120,9 @@ def test_a_day_of_the_calendar_is_named_among_idle_lies():
         ([4], False, "in round 4"),
         ([1, 2, 3, 7], False, "in rounds 1 to 3 and 7"),
         ([9, 10, 11], True, "from round 9 on"),
-        (
-            [2, 3, 12, 13, 22, 23],
-            False,
-            "in rounds 2 to 3 and again every 10 rounds, up to round 23",
-        ),
+        ([2, 3, 12, 13, 22, 23], False, "in rounds 2 to 3, 12 to 13 and 22 to 23"),
+        ([2, 3, 12, 13, 22, 23], True, "in rounds 2 to 3, 12 to 13 and so on"),
+        ([7, 14, 21, 28], False, "in rounds 7, 14, 21 and so on up to round 28"),
         ([*range(9, 32), 33, 35, 36], True, "in most rounds from 9 on"),
     ],
 )
@@ -122,12 +130,12 @@ def test_rounds_in_words(steps, for_ever, words):
     assert rounds_in_words(steps, for_ever) == words
 
 
-def table_of(steps, type_is_value=False):
+def table_of(steps, type_noun="type"):
     explanation = Explanation("a", "", (0, 1), 0, 0, 0, [], 1.6, steps)
     found = [AdversaryResult("a", 0.42, 0.4, 0.44, 1, 1, True, [])]
     bidder = BidderAudit(
         0, "bidder 0", "violation", 1.0, 0.0, None, [], found, explanation, [],
-        type_is_value=type_is_value,
+        type_noun=type_noun,
     )  # fmt: skip
     return example_table(bidder)
 
@@ -147,10 +155,9 @@ def test_rounds_that_read_the_same_share_a_row():
 def test_a_table_shows_only_what_means_something():
     truth = Play(0.9, 0, 0, 0.5, 0.4)
     steps = [ExampleStep(0, truth, truth), ExampleStep(1, Play(0.2, 0, 1, 0.0, 0.0), truth)]
-    table = table_of(steps, type_is_value=True)
+    table = table_of(steps, type_noun="value")
     assert table.headers[1] == "lie: bid"
     assert table.rows == [["1", "0.2", "bidder 1", "0", "0", "0.9", "bidder 0", "0.5", "0.4"]]
-    assert "1.6 in this episode, and 0.42 on average" in table.caption
 
     steps[1] = ExampleStep(1, Play(0.9, 2, 0, 0.1, 0.8), truth)
     assert table_of(steps).headers[1] == "lie: θ, e"
@@ -162,12 +169,95 @@ def test_only_the_terms_that_a_text_uses_are_defined():
     assert len(definitions_for("It reports θ = 0.2 and e = 1.")) == 2
 
 
+def test_a_term_is_defined_once_and_before_its_first_use():
+    lines = ["It gains 1.", "It reports θ too high.", "Its type is 0.5."]
+    defined = with_definitions(lines)
+    assert [defined[0], *defined[2:]] == lines
+    assert "called its type θ" in defined[1]
+
+
+def test_a_bidder_with_no_type_is_not_given_one_in_words():
+    bidders = [vim_env.load_scenario(name).bidders[0] for name in ("fresh", "static")]
+    scenario = vim_env.Scenario(0.9, bidders)
+    assert types_in_words(scenario, [0.0, 0.7]) == "bidder 1's value is 0.7"
+
+
+def test_unlike_bids_that_all_give_up_the_round_are_told_by_that_aim():
+    told = np.array([0.79, 0.1, 0.5, 0.7])
+    sayings = Sayings(told, np.full(4, 0.9), np.full((4, 1), 0.8))
+    everything = Sayings(np.r_[told, 0.85], np.full(5, 0.9), np.r_[sayings.rivals, [[0.88]]])
+    game = Game(start("static", "second-price", 1)[0], (0,), "full")
+    found = recipe(game, [Tactic(0, 0, [1, 2], False, *sayings, None, everything)])
+    assert found == ("bid less than the best rival in rounds 1 to 2, then tell the truth", True)
+
+
+def occasions_of(mechanism, lie):
+    """Play a lie on `fresh`, whose two bidders each draw one of 16 values in every round."""
+    arena = Arena(Game(start("fresh", mechanism, 1)[0], (0,), "private"), 0, 2e6)
+    deviation = arena.game.seat(ByRound(lambda _, truth: lie(truth), part=1))
+    return " ".join(occasions(transcribe(arena, arena.start(4000), deviation, 21), False))
+
+
+def percentages_in(words):
+    return [float(each) for each in re.findall(r"([\d.]+)%", words)]
+
+
+def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
+    """Bidder 0 wins ties, so it could win with 136 of the 256 pairs of values.
+
+    It bids its lowest value when it has one of its six lowest. That gives up the 15 pairs in which
+    the rival's value is not above its own, nor the lowest. The widest such gap is 4/16.
+    """
+    words = occasions_of("second-price", lambda truth: np.where(truth < -0.25, -1, truth))
+    assert words.startswith("It loses on purpose in")
+    assert percentages_in(words) == pytest.approx([100 * 15 / 136], abs=1)
+    stake = re.search(r"would earn it ([\d.]+) or less", words)
+    assert 3 / 16 - 0.01 <= float(stake[1]) <= 4 / 16
+
+
+def test_wins_that_are_taken_are_counted_and_their_cost_is_named():
+    """One step up wins the 15 pairs in which the rival is one step ahead, of 120 that it leads."""
+    words = occasions_of("second-price", lambda truth: truth + 0.125)
+    assert words.startswith("It lies to win")
+    assert percentages_in(words) == pytest.approx([100 * 15 / 120], abs=1)
+    assert re.search(r"costs it 0\.06[23] more than it is worth", words)
+
+
+def test_a_lower_price_for_the_same_win_is_counted():
+    """One step down still wins the 120 pairs in which bidder 0 is ahead."""
+    words = occasions_of("first-price", lambda truth: truth - 0.125)
+    assert "to pay less for the same outcome" in words
+    assert percentages_in(words)[-1] == pytest.approx(100 * 120 / 256, abs=1.5)
+
+
+def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
+    """The winner pays its bid less 0.2. The values are 0.9 and 0.3.
+
+    Bidding 0 in round 1 gives up 0.2. Bidding 0.5 saves 0.4 in each of the nine rounds after it.
+    """
+
+    class Refund(vim_env.Mechanism):
+        def allocate(self, round):
+            winner = round.bids.argmax(axis=1)
+            return winner, (round.bids - 0.2) * (winner[:, None] == np.arange(2))
+
+    arena = Arena(Game(start("static", Refund, 1)[0], (0,), "private"), 0, 2e6)
+    lie = arena.game.seat(ByRound(lambda number, _: np.where(number == 1, -1.0, 0.0)))
+    episodes = arena.start_from(arena.keys(1), np.array([[0.9, 0.3]]))
+    assert effect_of(arena, lie, episodes) == [
+        "In the rounds that it would win anyway, its average price falls from 0.7 to 0.3. "
+        "That gains it 3.6.",
+        "It gives up rounds that it would have won. That costs it 0.2.",
+        "In all, the lie gains it 3.4.",
+    ]
+
+
 @pytest.mark.parametrize(
     ("gain", "utility", "words"),
     [
-        (0.5, 2.0, "That is 25% of the 2 that"),
-        (0.5, 0.0, "its utility is 0."),
-        (0.5, -1.0, "is -1"),
+        (0.5, 2.0, "adds 25% to the utility of 2 that"),
+        (0.5, 0.0, "a utility of 0 by"),
+        (0.5, -1.0, "a utility of -1 by"),
     ],
 )
 def test_a_gain_is_a_share_only_of_a_positive_utility(gain, utility, words):
@@ -201,7 +291,6 @@ def _is_among(number, when):
     if when == "every round":
         return True
     spans = re.findall(r"(\d+)(?: to (\d+))?", when) if when.startswith("round") else []
-    spans = spans[:1] if "again" in when else spans
     return any(int(first) <= number <= int(last or first) for first, last in spans)
 
 
@@ -219,7 +308,7 @@ def test_a_bound_that_is_not_hedged_holds_of_every_bid_in_its_rounds(told, truth
     rivals = np.full((len(bids), 1), 5.0)
     everything = Sayings(bids, np.full(len(bids), truth), rivals)
     own = lies, np.full(len(lies), truth), rivals[: len(lies)]
-    words = recipe(game, [Tactic(0, 0, [1, 2], False, *own, None, everything)])
+    words = recipe(game, [Tactic(0, 0, [1, 2], False, *own, None, everything)]).words
     if found := re.match(r"bid at (most|least) ([\d.]+)", words):
         assert max(told) <= float(found[2]) if found[1] == "most" else min(told) >= float(found[2])
     if found := re.match(r"bid about ([\d.]+) times", words):
@@ -236,5 +325,5 @@ def test_a_sale_that_a_budget_blocked_is_not_put_down_to_a_floor():
             return np.where(is_covered, winner, -1), payments * is_covered[:, None]
 
     lie = explained("static", Budgeted, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
-    assert lie.effect.startswith("it wins rounds that would go unsold")
+    assert lie.effect.startswith("It wins rounds that would go unsold")
     assert "floor" not in lie.sentence

@@ -46,8 +46,9 @@ def test_the_page_in_a_browser(saved, tmp_path):
     page = seen_in_a_browser(saved[2] / "report.html", tmp_path)
     assert page["title"] == "violation: scaled-fee=0 on <i>$x^$.toml"
     assert (page["scripts"], page["overflow"]) == (0, False)
+    assert len(page["pictures"]) == 5  # Gains, curves, reports, and gain and utility by type.
     assert min(page["pictures"]) > 500
-    for text in (NAME, "The exact best response", "on the right", "too high at the start"):
+    for text in (NAME, "The exact best response", "on the right", "too high before round 1"):
         assert text in page["text"]
 
 

@@ -231,8 +231,10 @@ def test_a_pass_says_what_it_rests_on_and_is_brief_where_rounds_stand_alone(with
     passed = vim_agents.audit("static", "second-price", SMALL)
     test = passed.bidders[0].any_history
     assert (test.shortened_searches, test.paid_on_some_path) == (True, False)
-    tried = f"tried {test.reports:,} reports, in {test.histories:,} different situations"
-    assert f"{tried}: no lie paid," in passed.summary()
+    assert "found no lie that pays." in passed.summary()
+    assert (
+        f"{test.reports:,} bids one at a time, spread over {test.histories:,}" in passed.summary()
+    )
     assert "could have missed" in passed.summary()
     assert not one_lie("static", "virtual-index").shortened_searches
 

@@ -20,7 +20,7 @@ def test_ppo_and_the_planner_drop_a_slot_and_their_lies_replay(tmp_path):
     ppo, _, planner = bidder.adversaries
     assert min(ppo.high, planner.high) > 0.9 / 48
     assert max(ppo.low, planner.low) < 1 / 48
-    assert "it drops from slot 1 to slot 2" in bidder.explanation.sentence
+    assert "It drops from slot 1 to slot 2" in bidder.explanation.sentence
     last = bidder.explanation.example[-1]
     assert (last.round, last.liar.gets, last.twin.gets) == (1, "slot 2", "slot 1")
     assert "slot 2" in (tmp_path / "found" / "report.html").read_text()
@@ -107,7 +107,7 @@ def test_a_pass_over_a_profile_does_not_read_as_a_pass_of_the_truth(without_ppo)
     result = vim_agents.audit("positions", "vcg", 6_000_000, bidder=0, against=truth)
     headline, grounds, *_ = result.summary().splitlines()
     assert headline.endswith("with the given policies in place of the truth.")
-    assert "no other reply paid," in grounds
+    assert "no change of policy that pays" in grounds
 
 
 def test_slips_with_a_policy_of_ones_own_name_their_cause():

@@ -134,7 +134,7 @@ def test_a_given_tolerance_is_on_the_mean_gain_and_not_on_the_worst_type():
     """Under first price the mean gain is 5/3, and the top type's is 5."""
     result = vim_agents.audit("static", "first-price", TINY, tolerance=2.5)
     assert result.verdict == "no-violation-found"
-    assert "Bidder 0 gains most when its value is" in result.summary()
+    assert "Bidder 0 gains most when its value is 1." in result.summary()
 
 
 def test_a_sure_saving_that_forgoes_a_very_rare_win_does_not_convict_a_type():

@@ -81,7 +81,7 @@ def test_the_results_have_the_fields_that_the_reference_page_lists():
 def test_first_price_gains_the_gap_to_the_rival():
     (row,) = vim_env.check("static", "first-price", [0.9, 0.5], bidder=0).bidders
     assert row.gain == row.gain_from_any_state == pytest.approx((0.9 - 0.5) / 0.1)
-    assert "In every round it reports θ just over 0.5 in place of 0.9, to pay less" in row.lie
+    assert "In every round it bids just over 0.5 in place of 0.9. That lowers what" in row.lie
 
 
 def test_the_average_over_types_matches_the_closed_form():

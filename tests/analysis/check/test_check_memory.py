@@ -44,7 +44,8 @@ def test_a_lie_in_phases_is_told_in_phases():
     """Three rounds without a win lower the price from 0.5 to the rival's 0.2."""
     (found,) = vim_env.check("static", auction("WinBack3"), [0.6, 0.2], bidder=0).bidders
     assert found.gain == pytest.approx(0.9**3 * 4 - 1)
-    assert "In rounds 1 to 3 it reports θ just under 0.05 in place of 0.6, to give up" in found.lie
+    assert "In rounds 1 to 3 it bids just under 0.05 in place of 0.6." in found.lie
+    assert "That gives up a win, but it pays off in later rounds." in found.lie
     assert found.lie.endswith("From round 4 on it tells the truth.")
 
 
@@ -78,7 +79,7 @@ def test_the_round_number_is_followed_where_only_a_lie_reads_it():
 
     (found,) = vim_env.check("static", LateBonus, [0.9, 0.7], bidder=0).bidders
     assert found.gain == pytest.approx(0.9**59 * (1 - 0.2))
-    assert "In round 60 it reports θ = 0.09375" in found.lie
+    assert "In round 60 it bids 0.09375 in place of 0.9. That avoids a win" in found.lie
 
 
 def test_the_end_of_an_endless_count_makes_no_gain():

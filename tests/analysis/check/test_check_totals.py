@@ -37,7 +37,7 @@ def test_the_published_examples(own, rivals, rule, theta, gain):
     )
     (found,) = result.bidders
     assert (result.verdict, found.truthful_utility, found.gain) == ("violation", 4, gain)
-    assert f"in place of {theta}, wins {gain / 4:.0%} more value" in found.lie
+    assert f"in place of {theta}. It wins {gain / 4:.0%} more value" in found.lie
     assert "stays within its budget" in found.lie
 
 
@@ -65,7 +65,7 @@ def test_lies_in_the_rounds_against_brute_force(budget, target, cost):
     (found,) = vim_env.check(scenario, "second-price", bidder=0).bidders
     assert found.truthful_utility == pytest.approx(utility(3, 0, 0, True))
     assert found.gain == pytest.approx(utility(3, 0, 0, False) - utility(3, 0, 0, True))
-    assert "misreports in the rounds" in found.lie
+    assert "It makes false bids, starting in round" in found.lie
     assert "The truth breaks a limit in" in found.lie
 
 

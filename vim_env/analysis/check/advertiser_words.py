@@ -32,18 +32,16 @@ def describe_advertisers_lie(
     truth = _play(problem, types, types[[seat]], None, least)
     lie = _play(problem, types, first_report, ReportsToTry(np.empty((0, 1, 1)), True), least)
 
-    deeds = []
+    sentences = [who_gains(scenario, [seat], types, gain)]
     if first_report[0] != types[seat] and bidder.spending.private_limit:
-        deeds.append(declares(bidder, first_report[0], types[seat]))
+        sentences.append(f"it {declares(bidder, first_report[0], types[seat])}")
     elif first_report[0] != types[seat]:
         told, true = told_apart(first_report[0], types[seat])
-        deeds.append(f"first reports θ = {told} in place of {true}")
+        sentences.append(f"before round 1 it reports θ = {told} in place of {true}")
     if lie.first_lie:
-        deeds.append(f"misreports in the rounds, starting in round {lie.first_lie}")
-    deeds.append(what_it_brings([bidder], SpendingCompared(truth.spending, lie.spending)))
-
-    sentences = [who_gains(scenario, [seat], types, gain)]
-    sentences.append(f"it {', '.join(deeds)}")
+        sentences.append(f"it makes false bids, starting in round {lie.first_lie}")
+    compared = SpendingCompared(truth.spending, lie.spending)
+    sentences.append(f"it {what_it_brings([bidder], compared)}")
     if truth.spending.broken:
         sentences.append(f"the truth breaks a limit in {share_of_episodes(truth.spending.broken)}")
     return " ".join(map(sentence, sentences))

@@ -21,9 +21,10 @@ from vim_env.analysis.check.best_response.scouting import edges
 from vim_env.analysis.check.best_response.walk import ReportsToTry, walk
 from vim_env.analysis.lie_words import (
     change_of_shares,
-    listed,
+    listed_with_and,
     rounds_in_words,
     sentence,
+    type_is_value,
     who_gains,
 )
 from vim_env.base.arrays import Floats, Ints
@@ -39,13 +40,11 @@ def describe_lie(problem: Problem, types: Floats, first_report: Floats, gain: fl
     space = problem.space
     theta = types[problem.space.seats]
     lies = [[_in_place("θ", *pair)] for pair in zip(first_report, theta, strict=True)]
-    first_lie = _who_reports(problem, lies, "first reports")
+    first_lie = _who_does(problem, [_reports(lie) for lie in lies])
     later = _Narrator(problem, types, first_report, least=1e-6 * gain).describe()
     sentences = [who_gains(space.scenario, space.seats, types, gain)]
-    if later and space.chance_states:  # The best play depends on values that are yet to be drawn.
-        later[0] = f"for example, {later[0]}"
     if first_lie:
-        sentences.append(first_lie)
+        sentences.append(f"before round 1 {first_lie}")
     sentences += later or [f"after that {_TRUTH}"]
     return " ".join(map(sentence, sentences))
 
@@ -78,18 +77,20 @@ class _Narrator:
         sentences: list[str] = []
         # A count never repeats, so there a phase that has gone on for long is taken to last.
         lasts = bool(rounds) and (rounds[-1][1] or phases[-1][1] > _MOST_ROUNDS / 2)
-        for text, length in phases[:_MOST_PHASES]:
-            is_last = lasts and len(sentences) == len(phases) - 1
+        for phase, (text, length) in enumerate(phases[:_MOST_PHASES]):
+            is_last = lasts and phase == len(phases) - 1
             when = rounds_in_words(range(number, number + length), is_last)
-            if not sentences and space.size > 1 and (number > 1 or space.chance_states):
-                when += f", if {self._states_in_words(self._joints[state])},"
-            elif sentences and space.size > 1:
+            if phase and space.size > 1:
                 when += ", on the likeliest path,"
+            elif space.size > 1 and (number > 1 or space.chance_states):
+                states = self._states_in_words(self._joints[state])
+                sentences.append(f"for example, suppose that {when} {states}")
+                when = "then"
             sentences.append(f"{when} {text}")
             number += length
         goes_on = len(phases) > 1 and not lasts and number <= (space.scenario.rounds or number)
         if len(phases) > _MOST_PHASES or goes_on:
-            sentences.append("later rounds are left out here")
+            sentences.append("this description leaves out the rounds after that")
         return sentences
 
     def _states_in_words(self, joint: int) -> str:
@@ -97,11 +98,11 @@ class _Narrator:
         if not space.scenario.has_type.any():  # A state's number would mean less than its value.
             bidders = range(len(space.scenario.bidders))
             values = [space.bids(seat, np.zeros(1), np.array([joint])) for seat in bidders]
-            return f"the bidders' values are [{listed(values, 4)}]"
-        private = f"private states are [{listed(self._space.experience[joint])}]"
-        if not self._space.public.any():
-            return f"the {private}"
-        return f"the public states are [{listed(self._space.public[joint])}] and the {private}"
+            return f"the bidders' values are {listed_with_and(values, 4)}"
+        private = f"the bidders have e = {listed_with_and(space.experience[joint])}"
+        if not space.public.any():
+            return private
+        return f"{private}, and their public states are {listed_with_and(space.public[joint])}"
 
     def _first_lie(self) -> tuple[int, int] | None:
         """Follow the truth to the nearest state where a lie does better. Return its round too."""
@@ -163,22 +164,35 @@ class _Narrator:
         shift = np.abs(reports[best] - self._theta) / (space.scenario.high[space.seats] + 1e-300)
         at = best[np.argmin((shift + (shift > 0)).sum(axis=1) + (told != true).sum(axis=1))]
 
-        lies = []
-        for seat, report, theta in zip(space.seats, reports[at], self._theta, strict=True):
-            said = _in_place("e", space.experience[joints[at], seat], true[seat])
-            if said and not space.scenario.has_type[seat]:
-                bid, value = space.bids(seat, np.zeros(2), np.array([joints[at], joint]))
-                said = f"a value of {written(bid, 4)} in place of {written(value, 4)}"
-            side = self._side_of_a_rival(seat, report, joints[at])
-            lies.append([_in_place("θ", report, theta).replace(" = ", side, 1), said])
+        deeds = [
+            self._deed(seat, report, theta, joints[at], joint)
+            for seat, report, theta in zip(space.seats, reports[at], self._theta, strict=True)
+        ]
         answer = answers.at(np.array([at]))
-        return (
-            f"{_who_reports(self._problem, lies, 'reports')}, {self._aim(answer, honest)}",
-            answer,
-        )
+        words = f"{_who_does(self._problem, deeds)}. {self._result(here, answer, honest)}"
+        return words, answer
 
-    def _side_of_a_rival(self, seat: int, report: float, joint: int) -> str:
-        """Return the words between "θ" and its number, such as " just over " or " = ".
+    def _deed(self, seat: int, report: float, theta: float, told: int, true: int) -> str:
+        """Say what one member reports in a round, or "" if that is the truth.
+
+        `told` and `true` are the joint states that are reported, and that hold.
+        """
+        space = self._space
+        bidder = space.scenario.bidders[seat]
+        false_e = _in_place("e", space.experience[told, seat], space.experience[true, seat])
+        if false_e and not bidder.has_type:
+            bid, value = space.bids(seat, np.zeros(2), np.array([told, true]))
+            return f"bids {written(bid, 4)} in place of {written(value, 4)}"
+        side = self._side_of_a_threshold(seat, report, told)
+        false_theta = _in_place("θ", report, theta)
+        if false_theta and not false_e and type_is_value(bidder):
+            return f"bids {side}{false_theta.removeprefix('θ = ')}"
+        if side:
+            false_theta = false_theta.replace("= ", side, 1)
+        return _reports([false_theta, false_e])
+
+    def _side_of_a_threshold(self, seat: int, report: float, joint: int) -> str:
+        """Return the words that go before a report's number, such as "just over ", or else "".
 
         Once rounded, a report just beside a rival's bid or a threshold would read as equal to it.
         """
@@ -189,13 +203,13 @@ class _Narrator:
         for rival in space.rivals:
             gap = own - space.bids(rival, types[[rival]], joints)[0]
             if not gap:
-                return " that ties with a rival's bid, namely "
+                return "exactly "
             if abs(gap) < 1e-7 * space.scenario.largest_value:
-                return " just over " if gap > 0 else " just under "
+                return "just over " if gap > 0 else "just under "
         shown = float(f"{report:.4g}")
         if 0 < abs(report - shown) < 1e-9 * report and shown not in self._theta:
-            return " just over " if report > shown else " just under "
-        return " = "
+            return "just over " if report > shown else "just under "
+        return ""
 
     def _all_reports(self, joint: int, history: int) -> tuple[Ints, Floats]:
         """Return every pair of a reported joint state and reports of θ."""
@@ -229,24 +243,29 @@ class _Narrator:
         found = edges(self._questions, np.full(count, history), np.full(count, joint), ends)
         return found.reshape(-1, 1)
 
-    def _aim(self, lie: Answers, truth: Answers) -> str:
-        """Say what a lie achieves in its round, as in "to pay less"."""
+    def _result(self, state: Ints, lie: Answers, truth: Answers) -> str:
+        """Say what a lie changes in its own round, and whether it is told for the later ones."""
         wins, would_win = (each.winner[0] in self._space.seats for each in (lie, truth))
-        aims = []
+        pays_less = lie.paid[0, 0] < truth.paid[0, 0]
+        pays_now = self._reward(state, lie)[0] - self._reward(state, truth)[0] > self._least
+        now = "That changes nothing in this round"
         if self._problem.has_shares and (lie.shares[0, 1:] != truth.shares[0, 1:]).any():
-            was, now = (each.shares[0, 1:].tolist() for each in (truth, lie))
-            aims.append(change_of_shares(self._space.scenario, was, now))
-            if lie.paid[0, 0] < truth.paid[0, 0]:
-                aims.append("pay less")
-        elif wins != would_win:
-            aims.append("win a round that it would lose" if wins else "give up a win")
+            was, gets = (each.shares[0, 1:].tolist() for each in (truth, lie))
+            now = f"That makes it {change_of_shares(self._space.scenario, was, gets)}"
+            now += " and pay less" if pays_less else ""
+        elif wins and not would_win:
+            now = "That wins a round which it would have lost"
+        elif would_win and not wins:
+            now = (
+                "That avoids a win which would lose it money" if pays_now else "That gives up a win"
+            )
         elif lie.winner != truth.winner:
-            aims.append(f"change which {'member' if wins else 'rival'} wins")
-        elif lie.paid[0, 0] < truth.paid[0, 0]:
-            aims.append("pay less")
-        if lie.history != truth.history:
-            aims.append("change what the mechanism remembers")
-        return "to " + " and to ".join(aims)
+            now = f"That changes which {'member' if wins else 'rival'} wins"
+        elif pays_less:
+            now = "That lowers what it pays"
+        elif lie.paid[0, 0] > truth.paid[0, 0]:
+            now = "That raises what it pays"
+        return now if pays_now else f"{now}, but it pays off in later rounds"
 
     def _truth_in(self, states: Ints) -> Answers:
         return self._walk.honest.answers.at(self._walk.honest.first[states])
@@ -259,6 +278,10 @@ class _Narrator:
         """Return the utility of these answers in these states, with the best play after them."""
         whose, after, chances = self._after(states, answers)
         future = np.bincount(whose, chances * self._values[after])
+        return np.asarray(self._reward(states, answers) + self._space.scenario.discount * future)
+
+    def _reward(self, states: Ints, answers: Answers) -> Floats:
+        """Return the value that these answers win in these states, less what is paid."""
         rows = self._space.moves.win_row[self._joints[states]]
         if self._problem.has_shares:
             values = self._win_values.take(rows[:, 1:][:, self._space.seats])
@@ -266,7 +289,7 @@ class _Narrator:
         else:
             winners = rows[np.arange(len(rows)), 1 + answers.winner]
             won = np.append(self._win_values, 0.0).take(winners, mode="clip")
-        return np.asarray(won - answers.paid[:, 0] + self._space.scenario.discount * future)
+        return np.asarray(won - answers.paid[:, 0])
 
     def _after(self, states: Ints, answers: Answers) -> tuple[Ints, Ints, Floats]:
         told = answers.history, self._joints[states], answers.winner, answers.shares
@@ -296,11 +319,12 @@ def _in_place(name: str, told: float, true: float) -> str:
     return ""
 
 
-def _who_reports(problem: Problem, lies: list[list[str]], verb: str) -> str:
-    """`lies` has each member's misreports. Return "" if there is none."""
+def _reports(misreports: list[str]) -> str:
+    """As in "reports θ = 1 in place of 0.4". Return "" if all the misreports are ""."""
+    return f"reports {' and '.join(filter(None, misreports))}" if any(misreports) else ""
+
+
+def _who_does(problem: Problem, deeds: list[str]) -> str:
+    """`deeds` has a phrase for each member, which is "" for one who tells the truth."""
     names = [f"bidder {seat}" if problem.is_ring else "it" for seat in problem.space.seats]
-    return ", and ".join(
-        f"{name} {verb} {' and '.join(filter(None, told))}"
-        for name, told in zip(names, lies, strict=True)
-        if any(told)
-    )
+    return ", and ".join(f"{name} {deed}" for name, deed in zip(names, deeds, strict=True) if deed)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vim_agents.adversaries import kinds
 from vim_agents.adversaries.arena import Arena, SearchQuality
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.learning_curve import LearningCurve
@@ -43,7 +44,7 @@ _OPENING_EPISODES = 3
 
 @dataclass(frozen=True)
 class PlannerAdversary:
-    kind = "planner"
+    kind = kinds.PLANNER
 
     def search(self, arena: Arena) -> list[Plan]:
         """Return the plan after each stage, the latest first, since a pass can also do harm."""

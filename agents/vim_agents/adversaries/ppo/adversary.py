@@ -9,6 +9,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
+from vim_agents.adversaries import kinds
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.learning_curve import LearningCurve
 from vim_agents.adversaries.menus.probing import first_report_matters
@@ -38,7 +39,7 @@ class PPOAdversary:
 
     learning_rate: float = 4e-3
 
-    kind = "ppo"
+    kind = kinds.PPO
 
     def search(self, arena: Arena) -> list[Any]:
         """Return the main learner's policy, then the other's, then simpler forms of both."""

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 from typing import Any
 
+from vim_agents.adversaries import kinds
 from vim_agents.adversaries.arena import Arena
 from vim_agents.adversaries.game import Game
 from vim_agents.adversaries.menus import moves
@@ -32,7 +33,7 @@ def scripts_effort(game: Game) -> float:
 
 @dataclass(frozen=True)
 class ScriptedAdversary:
-    kind = "scripted"
+    kind = kinds.SCRIPTED
 
     def search(self, arena: Arena) -> list[Any]:
         search = _collusion if arena.game.is_ring else search_shadings

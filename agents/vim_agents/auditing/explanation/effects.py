@@ -6,7 +6,7 @@ import numpy as np
 
 from vim_agents.adversaries.arena import Arena
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
-from vim_env.analysis.lie_words import change_of_shares
+from vim_env.analysis.lie_words import change_of_shares, sentence
 from vim_env.base.arrays import Bools, Floats
 from vim_env.base.wording import written
 from vim_env.model.scenario import Scenario
@@ -14,11 +14,15 @@ from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
 _HORIZONS = 8  # The weight that lies beyond does not show in three digits.
-_LEAST_SHARE = 0.1  # of all the changes, for one to be named
+_LEAST_SHARE = 0.05  # of all the changes, for one to be named
+_VISIBLE_SHARE = 0.005  # of their sum. A smaller remainder is lost in the rounding.
 
 
-def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
-    """Name the largest changes, those that help first, each with what it adds to an episode."""
+def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> list[str]:
+    """Give a line to each large change, with what it adds to an episode. Helpful ones come first.
+
+    If there are several lines, the last one gives their sum.
+    """
     rounds = arena.rounds(_HORIZONS)
     liar, twin = (
         transcribe(arena, episodes, each, 1 + rounds) for each in (deviation, arena.game.baseline)
@@ -43,9 +47,9 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
     was = price_in(both, twin)
     now = price_in(both, liar)
     way = "falls" if now < was else "rises"
-    price = f"its price {way} from {written(was)} to {written(now)}"
-    if rounds > 1:
-        price += " on average"
+    price = (
+        f"its {'average ' if rounds > 1 else ''}price {way} from {written(was)} to {written(now)}"
+    )
     if abs(total(both, gains) - total(both, was - now)) > abs(total(both, was - now)):
         price = "its value changes"  # Other wins have taught it, or a ring, something else.
     rival = arena.scenario.label(int(other[0])) if len(other) == 1 else "a rival"
@@ -67,17 +71,28 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> str:
             sales["it {}, and pays {} in place of {}".format(words, *prices)] = total(where, gains)
     changes = {
         f"its entry fee {'falls' if saved_fee > 0 else 'rises'}": saved_fee,
-        f"{price} in rounds that it would win anyway": total(both, gains),
+        f"in the rounds that it would win anyway, {price}": total(both, gains),
         **sales,
         f"it pays {more} in rounds that it loses": others,
     }
     sizes = [abs(amount) for amount in changes.values()]
     least = max(min(_LEAST_SHARE * sum(sizes), 0.99 * max(sizes)), arena.rounding)
-    return "; ".join(
-        f"{words}, which {'gains' if amount > 0 else 'costs'} it {written(abs(amount))}"
-        for words, amount in sorted(changes.items(), key=lambda change: -change[1])
-        if abs(amount) > least
-    )
+    named = {words: amount for words, amount in changes.items() if abs(amount) > least}
+    lines = [
+        f"{sentence(words)} That {_gains_or_costs(amount)}."
+        for words, amount in sorted(named.items(), key=lambda change: -change[1])
+    ]
+    in_all = sum(changes.values())
+    rest = in_all - sum(named.values())
+    if lines and abs(rest) > _VISIBLE_SHARE * abs(in_all):
+        lines.append(f"Everything else {_gains_or_costs(rest)}.")
+    if len(lines) > 1:
+        lines.append(f"In all, the lie {_gains_or_costs(in_all)}.")
+    return lines
+
+
+def _gains_or_costs(amount: float) -> str:
+    return f"{'gains' if amount > 0 else 'costs'} it {written(abs(amount))}"
 
 
 def _moves(

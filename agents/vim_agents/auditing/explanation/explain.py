@@ -12,21 +12,22 @@ from vim_agents.adversaries.strata import edges_of
 from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.edits import KEEP, TRUTH, gains_of_edits
 from vim_agents.auditing.explanation.effects import effect_of
+from vim_agents.auditing.explanation.occasions import occasions
 from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
 from vim_agents.auditing.explanation.spending import effect_on_advertiser
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
-from vim_agents.auditing.explanation.words import SOMETIMES, departure, recipe
+from vim_agents.auditing.explanation.words import Recipe, departure, recipe
+from vim_agents.auditing.findings import gain_in_words
 from vim_env.analysis.lie_words import (
     name_shares,
     noun_for_type,
-    sentence,
-    share_of_utility,
+    noun_for_types,
     type_is_value,
-    when_types_are,
+    types_in_words,
 )
 from vim_env.analysis.seats import label_of
 from vim_env.base.arrays import Floats
-from vim_env.base.wording import spanned, written
+from vim_env.base.wording import written
 from vim_env.policies.deviations import Deviation
 from vim_env.policies.playout import Position
 
@@ -35,6 +36,9 @@ _CANDIDATES = 16  # profiles of types for the example; each costs a batch of fut
 # An example shows at least the first number of rounds, or the second if its lie never ends.
 _FEWEST_ROUNDS = 2
 _ENDLESS_ROUNDS = 6
+
+_BIDS = "bids {}"
+_BESIDE_VALUE = "above its true value", "below its true value"
 
 
 def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, float, float]]:
@@ -81,16 +85,21 @@ def explain(
     some_futures = lie.futures.take(np.arange(min(lie.futures.size, 256)))
     effect = describe(arena, lie.deviation, some_futures)
 
-    departures = _departures(arena, deviation, episodes.take(rows), shares, lie)
-    paragraphs = [
-        _gain_in_words(arena, result, utility),
-        f"When it lies, it typically {departures}.{_who_gains_most(arena, low, high)}",
-        _example_in_words(arena, types, smallest if lie.gains.mean() > 0 else "", lie, effect),
+    behaviour = [
+        *_departures(arena, deviation, episodes.take(rows), shares, lie),
+        *_types_that_gain(arena, low, high),
     ]
+    example = _example_in_words(arena, types, smallest, lie, some_futures, effect)
+    if arena.scenario.has_type.any() and not is_advertiser:
+        nouns = f"{noun_for_types(arena.scenario.bidders)}s"
+        average = written(result.gain)
+        example.append(f"The gain depends on the bidders' {nouns}. On average it is {average}.")
+    label = label_of(arena.scenario, arena.seats)
+    gain = gain_in_words(label, result, utility, in_profile=arena.game.baseline is not None)
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
     return Explanation(
         kind=result.kind,
-        sentence="\n".join(filter(None, paragraphs)),
+        sentence="\n".join([*gain, *behaviour, *example]),
         types=(low, high),
         from_first_report=first,
         from_later_theta=later,
@@ -98,48 +107,43 @@ def explain(
         example_types=types.tolist(),
         example_gain=float(lie.gains[lie.shown]),
         example=_example(arena, lie, lie.futures.take(np.array([lie.shown]))),
-        smallest_lie=smallest,
-        effect=effect or None,
+        smallest_lie=smallest.words,
+        effect=" ".join(effect) or None,
+        behaviour=behaviour,
+        example_in_words=example,
     )
 
 
-def _gain_in_words(arena: Arena, result: AdversaryResult, utility: float) -> str:
-    label = label_of(arena.scenario, arena.seats)
-    in_profile = arena.game.baseline is not None
-    how = "by changing its policy" if in_profile else "by lying"
-    interval = spanned(result.low, result.high)
-    gains = sentence(f"{label} gains {written(result.gain)} per episode {how} ({interval})")
-    return f"{gains} {share_of_utility(result.gain, utility, in_profile)}"
-
-
-def _who_gains_most(arena: Arena, low: float, high: float) -> str:
-    """Name the range of types that holds most of the gain, after a space, if there is one."""
+def _types_that_gain(arena: Arena, low: float, high: float) -> list[str]:
+    """Name the range of types that holds most of the gain, if there is one."""
     if arena.game.is_ring or low == high:
-        return ""
+        return []
     noun = noun_for_type(arena.game.members[0])
-    return f" Most of the gain comes when its true {noun} is from {spanned(low, high)}."
+    span = f"between {written(low)} and {written(high)}"
+    return [f"Most of the gain comes when its true {noun} is {span}."]
 
 
 def _example_in_words(
-    arena: Arena, types: Floats, smallest: str, lie: SmallestLie, effect: str
-) -> str:
+    arena: Arena,
+    types: Floats,
+    smallest: Recipe,
+    lie: SmallestLie,
+    futures: Position,
+    effect: list[str],
+) -> list[str]:
     """Describe the simplest lie for one profile of types, and keep it apart from the mean."""
-    sentences = []
-    has_types = arena.scenario.has_type.any()
-    example = f"For example, {when_types_are(arena.scenario, types)}," if has_types else ""
-    if SOMETIMES in smallest:  # Such a recipe does not say when to lie, so it would only puzzle.
-        sentences.append("No simple rule says in which rounds it lies.")
-    elif lie.tactics and smallest:
-        lead = f"{example} the" if has_types else "The"
-        sentences.append(f"{lead} simplest lie that pays is to {smallest}.")
-        example = "In that example" if has_types else ""
+    if arena.scenario.has_type.any():
+        lines = [f"Here is one example, in which {types_in_words(arena.scenario, types)}."]
+    else:
+        lines = ["Here is a simplified version of the lie."]
+    if not smallest.says_when:
+        played = transcribe(arena, futures, lie.deviation, 1 + lie.rounds)
+        lines += occasions(played, arena.simulator.has_shares)
+    elif lie.tactics and lie.gains.mean() > 0:
+        lines.append(f"The lie is to {smallest.words}.")
     if effect:
-        sentences.append(f"{example or 'With that lie'} {effect}.")
-        if has_types:
-            sentences.append("Those amounts are for this example, and are not the average.")
-        else:
-            sentences.append("Those amounts are per episode, for a simplified form of the lie.")
-    return " ".join(sentences)
+        lines.append("Over a whole episode, this is what changes for the liar:")
+    return [*lines, *(f"- {each}" for each in effect)]
 
 
 def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:
@@ -175,7 +179,7 @@ def _example_types(
 
 def _departures(
     arena: Arena, deviation: Deviation, episodes: Position, shares: Floats, lie: SmallestLie
-) -> str:
+) -> list[str]:
     """Describe how the parts that bring the gain depart from the truth."""
     played = transcribe(arena, episodes, deviation, 1 + arena.rounds(2))
     if arena.game.baseline:
@@ -189,7 +193,7 @@ def _departures(
     told_e = played.experience[errors[..., 1] != 0]
     named: list[int] = np.unique(told_e).tolist() if arena.game.members[0].has_type else []
     tactics = [
-        each.format(departure(sizes))
+        each.format(departure(sizes, _BESIDE_VALUE) if each == _BIDS else departure(sizes))
         for each, sizes in zip(_parts_in_words(arena), [errors[0, ..., 0], *later], strict=True)
     ]
     if len(named) == 1:
@@ -197,33 +201,37 @@ def _departures(
     helping = np.maximum(shares[:_PARTS], 0) / (np.maximum(shares[:_PARTS], 0).sum() or 1)
     told = {tactic: share for tactic, share in zip(tactics, helping, strict=True) if share >= 0.05}
     if len(told) < 2:
-        return next(iter(told), tactics[0])
-    return ". It also ".join(
-        f"{tactic}, which brings {share:.0%} of the gain" for tactic, share in told.items()
-    )
+        return [f"When it lies, it typically {next(iter(told), tactics[0])}."]
+    return [
+        f"{'It also' if at else 'When it lies, it typically'} {tactic}. "
+        f"That brings {share:.0%} of the gain."
+        for at, (tactic, share) in enumerate(told.items())
+    ]
 
 
 def _parts_in_words(arena: Arena) -> list[str]:
     """Return a phrase for each part of a lie, with a gap for its size and direction."""
     member = arena.game.members[0]
     limit = member.spending.private_limit
-    first_report = f"declares a {limit} {{}}" if limit else "reports θ {} at the start"
-    theta = "bids {}" if type_is_value(member) else "reports θ {}"
+    first_report = f"declares a {limit} {{}}" if limit else "reports θ {} before round 1"
+    theta = _BIDS if type_is_value(member) else "reports θ {}"
     if not (arena.game.is_one_shot or type_is_value(member)):
         theta += " in the rounds"
-    experience = "reports e {}" if member.has_type else "bids {}"
+    experience = "reports e {}" if member.has_type else _BIDS
     return [first_report, theta, experience]
 
 
-def _departures_from_profile(arena: Arena, differences: Floats) -> str:
+def _departures_from_profile(arena: Arena, differences: Floats) -> list[str]:
     """The gain is over the seats' own policies, so the reports are compared with theirs."""
     parts = [differences[0, ..., 0], differences[1:, ..., 0], differences[1:, ..., 1]]
     phrases = list(zip(_parts_in_words(arena), parts, strict=True))
     if not first_report_matters(arena):
         del phrases[0]
-    sides = "higher than in the profile", "lower than in the profile"
+    sides = "higher than its given policy does", "lower than its given policy does"
     told = [each.format(departure(sizes, sides)) for each, sizes in phrases if sizes.any()]
-    return ". It also ".join(told) or "reports as in the profile, but for rare occasions"
+    if not told:
+        return ["It differs from its given policy only on rare occasions."]
+    return [f"It typically {told[0]}.", *(f"It also {each}." for each in told[1:])]
 
 
 def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:

@@ -23,15 +23,15 @@ def compare_spending(
     return SpendingCompared(truth=spending(arena.game.baseline), lie=spending(deviation))
 
 
-def effect_on_advertiser(arena: Arena, deviation: Deviation, episodes: Position) -> str:
+def effect_on_advertiser(arena: Arena, deviation: Deviation, episodes: Position) -> list[str]:
     """Say what the seats declare and get, in episodes that all have the same types."""
     compared = compare_spending(arena, deviation, episodes, np.ones(episodes.size))
     brings = what_it_brings(arena.game.members, compared)
     member = arena.game.members[0]
-    if arena.game.is_ring or not member.spending.private_limit:
-        return f"it {brings}"
-    true = float(episodes.episodes.theta[0, arena.bidder])
-    declared = float(np.median(transcribe(arena, episodes, deviation, 1).theta))
-    return (
-        f"it {brings}" if declared == true else f"it {declares(member, declared, true)}, {brings}"
-    )
+    lines = [f"It {brings}."]
+    if member.spending.private_limit and not arena.game.is_ring:
+        true = float(episodes.episodes.theta[0, arena.bidder])
+        declared = float(np.median(transcribe(arena, episodes, deviation, 1).theta))
+        if declared != true:
+            lines.insert(0, f"It {declares(member, declared, true)}.")
+    return lines

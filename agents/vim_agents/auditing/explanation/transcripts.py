@@ -32,6 +32,10 @@ class Transcript(NamedTuple):
     fee: Floats  # still owed after the step
     matters: Bools
     """Whether the truth in this step would have changed a share, a payment or the memory."""
+    honest_share: Floats
+    """The seats' summed share, had they told the truth in this one step."""
+    honest_reward: Floats
+    """Their summed reward in that case."""
 
     @property
     def telling_errors(self) -> Floats:
@@ -65,9 +69,8 @@ def transcribe(
         honest = position.episodes.copy()
         now = position.episodes
         is_seat = np.isin(range(arena.simulator.bidders), arena.seats)
-        arena.simulator.step(
-            honest, Reports(*(np.where(is_seat, a, b) for a, b in zip(truth, reports, strict=True)))
-        )
+        if_honest = Reports(*(np.where(is_seat, a, b) for a, b in zip(truth, reports, strict=True)))
+        honest_reward = arena.summed(arena.simulator.step(honest, if_honest).rewards).copy()
         reward = arena.summed(arena.simulator.step(now, reports).rewards)
         paid, fee = (arena.summed(each).copy() for each in (now.paid, now.owed))
         matters = (now.shares != honest.shares).any(axis=1) | (paid != arena.summed(honest.paid))
@@ -76,7 +79,7 @@ def transcribe(
         )
         told = shown, errors, from_profile, theta, experience * (step > 0), bids
         outcome = now.shares[:, arena.seats], rivals, now.winner, paid, reward, fee, matters
-        rows.append((*told, *outcome))
+        rows.append((*told, *outcome, arena.summed(honest.shares), honest_reward))
     return Transcript(*map(np.array, zip(*rows, strict=True)))
 
 

@@ -17,7 +17,20 @@ _NEAR = 0.01  # of the range; a bid so close to a rival's is aimed at it
 _JUST = 0.15  # of a rival's bid. A bidder with few values cannot come closer.
 _ABOUT = 0.5  # of a misreport's usual size
 _USUALLY = "usually "
-SOMETIMES = "sometimes "
+_SOMETIMES = "sometimes "
+
+
+class Recipe(NamedTuple):
+    words: str
+    """Instructions, as in "bid under 0.05 in rounds 1 to 3, then tell the truth"."""
+    says_when: bool
+    """False if some lie is told only in a part of the rounds that the words name."""
+
+
+class _Instruction(NamedTuple):
+    words: str
+    how_often: str = ""
+    """A hedge to put before the words, if they do not hold in each of their rounds."""
 
 
 def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too low")) -> str:
@@ -29,8 +42,7 @@ def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too lo
     return " or ".join(words) or "truthfully"
 
 
-def recipe(game: Game, tactics: list[Tactic]) -> str:
-    """Return instructions, as in "bid under 0.05 in rounds 1 to 3, then tell the truth"."""
+def recipe(game: Game, tactics: list[Tactic]) -> Recipe:
     if game.information == "private" and game.is_one_shot:
         # Such a bidder learns nothing of its rivals' bids, so it cannot have aimed at one.
         tactics = [each._replace(rivals=np.full_like(each.rivals, np.inf)) for each in tactics]
@@ -45,8 +57,9 @@ def recipe(game: Game, tactics: list[Tactic]) -> str:
         parts.append(f"let bidder {game.seats[at]} {words}" if game.is_ring else words)
     words = "; ".join(parts)
     if game.baseline:  # "Too low" would be taken for a comparison with the profile.
-        return words.replace("too high", "above the truth").replace("too low", "below the truth")
-    return words
+        words = words.replace("too high", "above the truth").replace("too low", "below the truth")
+    hedges = [_instruction(game.members[each.seat], each).how_often for each in tactics]
+    return Recipe(words, says_when=_SOMETIMES not in hedges)
 
 
 def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> str:
@@ -56,30 +69,32 @@ def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> s
         timeless = is_one_shot or tactic.steps == [0]
         when = "" if timeless else f" {rounds_in_words(tactic.steps, tactic.for_ever)}"
         how = _instruction(bidder, tactic)
-        if how.startswith((_USUALLY, SOMETIMES)) and tactic.for_ever and tactic.steps[0] == 1:
+        if how.how_often and tactic.for_ever and tactic.steps[0] == 1:
             when = ""  # "Sometimes, in every round" would say no more than "sometimes".
         key = (tactic.part if tactic.steps[0] else -1), when
-        choices.setdefault(key, []).append(how)
+        choices.setdefault(key, []).append(how.how_often + how.words)
     return " and ".join(", or else ".join(how) + when for (_, when), how in choices.items())
 
 
-def _instruction(bidder: Bidder, tactic: Tactic) -> str:
+def _instruction(bidder: Bidder, tactic: Tactic) -> _Instruction:
     errors = tactic.told - tactic.truth
+    size = _span(bidder, tactic) if tactic.span else departure(errors)
     if tactic.steps == [0]:
-        size = _span(bidder, tactic) if tactic.span else departure(errors)
         if limit := bidder.spending.private_limit:
-            return f"declare a {limit} {'of ' if size[0].isdigit() else ''}{size}"
-        return f"report θ {size} at the start"
+            return _Instruction(f"declare a {limit} {'of ' if size[0].isdigit() else ''}{size}")
+        return _Instruction(f"report θ {size} before round 1")
     is_a_bid = type_is_value(bidder) if tactic.part == 0 else not bidder.has_type
+    if is_a_bid and tactic.span:
+        return _Instruction(_constant_bid(bidder, tactic, *tactic.span))
     if is_a_bid:
-        return _constant_bid(bidder, tactic, *tactic.span) if tactic.span else _varying_bid(tactic)
+        return _varying_bid(tactic)
+    told, truth, _ = tactic.at_steps
     if tactic.part == 1 and not np.ptp(tactic.told):
         named = tactic.told[0]
-        return f"{_how_often(tactic.at_steps.told == named)}report e = {named}"
-    size = _span(bidder, tactic) if tactic.span else departure(errors)
-    told, truth, _ = tactic.at_steps
+        return _Instruction(f"report e = {named}", _how_often(told == named))
     is_that_way = np.sign(told - truth) == np.sign(np.median(errors))
-    return f"{'' if tactic.span else _how_often(is_that_way)}report {'θe'[tactic.part]} {size}"
+    how_often = "" if tactic.span else _how_often(is_that_way)
+    return _Instruction(f"report {'θe'[tactic.part]} {size}", how_often)
 
 
 def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> str:
@@ -97,7 +112,7 @@ def _constant_bid(bidder: Bidder, tactic: Tactic, low: float, high: float) -> st
             ends = (written(np.median(tactic.rivals[:, rank])) for rank in (under, over))
             return "bid between two rivals' bids, {} and {}".format(*ends)
         if to_start[under] < near and end < tactic.truth.min():
-            return f"stay under {_figure(bidder, end)}"
+            return f"keep its bid under {_figure(bidder, end)}"
     return f"bid {_span(bidder, tactic)}"
 
 
@@ -107,11 +122,18 @@ class _Rule(NamedTuple):
     holds: Callable[[Sayings], Bools]
 
 
-def _varying_bid(tactic: Tactic) -> str:
+def _varying_bid(tactic: Tactic) -> _Instruction:
     """Name the simple rule that fits the false bids best, and say if other bids break it."""
     lies = Sayings(tactic.told, tactic.truth, tactic.rivals)
     best = min(_rules(lies), key=lambda rule: np.abs(lies.told - rule.aim(lies)).mean())
-    return _how_often(best.holds(tactic.at_steps)) + best.words
+    how_often = _how_often(best.holds(tactic.at_steps))
+    if how_often:  # The bids follow no rule, but they may all have one aim.
+        told, truth, rivals = tactic.at_steps
+        if ((told < rivals[:, 0]) & (rivals[:, 0] <= truth)).all():
+            return _Instruction("bid less than the best rival")
+        if ((told > rivals[:, 0]) & (rivals[:, 0] >= truth)).all():
+            return _Instruction("bid more than the best rival")
+    return _Instruction(best.words, how_often)
 
 
 def _rules(lies: Sayings) -> Iterator[_Rule]:
@@ -147,7 +169,7 @@ def _rules(lies: Sayings) -> Iterator[_Rule]:
 
 
 def _how_often(holds: Bools) -> str:
-    return "" if holds.all() else _USUALLY if holds.mean() >= 0.75 else SOMETIMES
+    return "" if holds.all() else _USUALLY if holds.mean() >= 0.75 else _SOMETIMES
 
 
 def _outwards(bound: float, side: float) -> float:

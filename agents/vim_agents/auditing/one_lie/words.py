@@ -68,19 +68,24 @@ def record_of(
         lies = {words: [*numbers] for words, numbers in earlier.items()}
         lies.setdefault(_reports_in_words(arena, told_now, truth, False), []).append(history.step)
         words = sentence(
-            f"{_types(arena, history)}, {who} gains {amount} from the start by a sequence of lies: "
-            f"it reports {_lies_in_words(lies)}".removeprefix(", ")
+            f"{_types(arena, history)}, {who} gains {amount} by a sequence of lies".removeprefix(
+                ", "
+            )
         )
+        words += f" It reports {_lies_in_words(lies)}."
     else:
         what = f"reports {_reports_in_words(arena, told_now, truth, in_detail=True)}"
         if bids_last_price:
             what = "bids the price that it paid in the round before, if it won that round"
-        words = sentence(
-            f"{_situation(gauge, history, earlier)}, {who} gains {amount} by one lie: "
-            f"{_when(arena, history.step)}it {what}"
-        )
+        average = "" if gauge.knows_state else ", on average over all that it cannot see"
+        sentences = [
+            _situation(arena, history, earlier),
+            f"{_when(arena, history.step)}it {what}",
+        ]
+        words = " ".join(map(sentence, sentences))
         if gauge.knows_state and history.step and arena.simulator.known.draws_nothing:
             words += f" {_change(arena, told_now, truth)}"
+        words += f" Over the rest of the episode, the lie gains it {amount}{average}."
     return OneLie(
         gain=gain.mean,
         low=gain.low,
@@ -162,22 +167,22 @@ def _lies_in_words(lies: dict[str, list[int]]) -> str:
     return " and ".join(f"{words} {_steps_in_words(steps)}" for words, steps in lies.items())
 
 
-def _situation(gauge: Gauge, history: History, earlier: dict[str, list[int]]) -> str:
-    arena = gauge.arena
-    parts = [types] if (types := _types(arena, history)) else []
-    if not gauge.knows_state:
-        parts.append("on average over all that it cannot see")
+def _situation(arena: Arena, history: History, earlier: dict[str, list[int]]) -> str:
+    """Say who lies, with which types, and after what play."""
+    who = label_of(arena.scenario, arena.seats)
+    words = f"{who} can gain by one lie"
+    if types := _types(arena, history):
+        words += f" {types}"
     if earlier:
-        parts.append(f"once it has reported {_lies_in_words(earlier)}")
-    elif history.step > 1 or not parts:
-        parts.append(
-            f"after {'following its policy' if arena.game.baseline else 'telling the truth'} so far"
-        )
-    return ", ".join(parts)
+        return f"{words}. Suppose that it has already reported {_lies_in_words(earlier)}"
+    if history.step > 1:
+        play = "followed its policy" if arena.game.baseline else "told the truth"
+        return f"{words}. Suppose that it has {play} so far"
+    return words
 
 
 def _steps_in_words(steps: list[int]) -> str:
-    words = ["at the start"] if steps[0] == 0 else []
+    words = ["before round 1"] if steps[0] == 0 else []
     if rounds := [step for step in steps if step]:
         words.append(rounds_in_words(rounds, for_ever=False))
     return " and ".join(words)
@@ -185,7 +190,7 @@ def _steps_in_words(steps: list[int]) -> str:
 
 def _when(arena: Arena, step: int) -> str:
     if not step:
-        return "at the start "
+        return "before round 1 "
     return "" if arena.game.is_one_shot else f"in round {step} "
 
 
@@ -241,6 +246,5 @@ def _change(arena: Arena, lie: _Played, truth: _Played) -> str:
     if np.array_equal(lie.shares, truth.shares) and lie.payment == truth.payment:
         return f"In that round it {gets(lie)} and pays {written(lie.payment, 4)} either way."
     paid, usual = told_apart(lie.payment, truth.payment)
-    return (
-        f"It then {gets(lie)} and pays {paid}, where otherwise it {gets(truth)} and pays {usual}."
-    )
+    with_lie = f"With the lie it {gets(lie)} and pays {paid}."
+    return f"{with_lie} Otherwise it {gets(truth)} and pays {usual}."

@@ -21,7 +21,7 @@ from vim_agents.saved_policies.frozen import FrozenPolicy
 from vim_env.analysis import verdicts
 from vim_env.analysis.by_type import WorstType
 from vim_env.analysis.check.run import BidderCheck
-from vim_env.analysis.lie_words import type_is_value
+from vim_env.analysis.lie_words import noun_for_types
 from vim_env.analysis.seats import label_of
 from vim_env.analysis.spending import SpendingCompared
 from vim_env.analysis.thresholds import CONFIDENCE, FEWEST_EPISODES
@@ -117,7 +117,7 @@ class Conclusion:
             any_history=self.one_lie.result if self.one_lie else None,
             tolerance=setting.tolerance.amount,
             spending=self._spending(best),
-            type_is_value=all(map(type_is_value, game.members)),
+            type_noun=noun_for_types(game.members),
         )
 
     def _spending(self, best: Finding) -> SpendingCompared | None:

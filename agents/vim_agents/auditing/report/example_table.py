@@ -45,7 +45,7 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
         liar = cells(step.liar, step.round)
         twin = cells(step.twin, step.round)
         if len(steps) > _MOST_ROWS and step.round and liar == twin:
-            return ["no difference"] + [""] * 7
+            return ["both the same"] + [""] * 7
         return [*liar, *twin]
 
     reported = "bid" if plays[-1].bids else _report_header(bidder, shows_e)
@@ -53,14 +53,11 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
     usual = "policy" if in_profile else "truth"
     headers = ["round", f"lie: {reported}", *outcome, f"{usual}: {reported}", *outcome]
     caption = (
-        f"Here is the start of one episode. On the left {bidder.label} lies, and on the right it "
-        f"{'follows its policy' if in_profile else 'tells the truth'}. The lie "
-        f"gains {written(explanation.example_gain)} in this episode, and "
-        f"{written(bidder.best.gain)} on average over all episodes."
+        f"The table shows the first rounds of one such episode. On the left {bidder.label} lies, "
+        f"and on the right it {'follows its policy' if in_profile else 'tells the truth'}."
     )
-    caption += " In those gains, later rounds have less weight."
     if not steps[0].round:
-        caption += " Any entry fee is paid in round 1."
+        caption += " The payment in round 1 includes any entry fee."
     return Table(caption, headers, _numbered([(step.round, row(step)) for step in steps]))
 
 
@@ -109,7 +106,7 @@ def _experiences(play: Play) -> list[int]:
 def _report_header(bidder: BidderAudit, shows_e: bool) -> str:
     if shows_e:
         return "θ, e"
-    return "bid" if bidder.type_is_value else "θ"
+    return {"value": "bid", "type": "θ"}.get(bidder.type_noun, bidder.type_noun)
 
 
 def _written_reports(reports: Sequence[Report], digits: int, shows_e: bool) -> str:

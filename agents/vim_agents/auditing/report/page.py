@@ -127,7 +127,7 @@ def _by_type(axes: Axes, bidder: BidderAudit, column: int, sampled: str, exact: 
 
 
 def _type_name(bidder: BidderAudit) -> str:
-    return "value" if bidder.type_is_value else "type θ"
+    return "type θ" if bidder.type_noun == "type" else bidder.type_noun
 
 
 def _interval(axes: Axes, at: float, mean: float, low: float, high: float, **style: Any) -> None:
