@@ -11,6 +11,7 @@ from vim_env.analysis.lie_words import listed, sentence, share_of_utility, who_g
 from vim_env.analysis.spending import share_of_episodes
 from vim_env.analysis.thresholds import STANDARD_ERRORS
 from vim_env.base.wording import with_interval, written
+from vim_env.probability.intervals import Estimate
 
 if TYPE_CHECKING:
     from vim_agents.auditing.results import Audit
@@ -110,16 +111,22 @@ def _for_the_seller(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
         utility = audit.utility_without_lie(bidder)
         yield from gain_in_words(bidder.label, best, utility, bool(audit.against))
         yield f"The tolerance allows a gain of {written(audit.tolerance_for(bidder))}."
-    if lost.mean < 0:
-        change = f"rises by {with_interval(-lost.mean, -lost.high, -lost.low, _PER_EPISODE)}"
-    else:
-        change = f"falls by {with_interval(lost.mean, lost.low, lost.high, _PER_EPISODE)}"
-    yield f"With this lie, the seller's revenue {change}."
-    yield "A different lie could cost the seller more, or less."
+    yield f"With this lie, the seller's revenue {_change_of_revenue(lost)}."
+    yield "A different lie could have a very different effect on revenue."
     if bidder.coalition and bidder.member_gains and best.violation:
         parts = zip(bidder.coalition, bidder.member_gains, strict=True)
         shares = ", ".join(f"bidder {member} gains {written(gain)}" for member, gain in parts)
         yield f"Before the members pay one another, {shares}."
+
+
+def _change_of_revenue(lost: Estimate) -> str:
+    if lost.low > 0:
+        return f"falls by {with_interval(lost.mean, lost.low, lost.high, _PER_EPISODE)}"
+    if lost.high < 0:
+        return f"rises by {with_interval(-lost.mean, -lost.high, -lost.low, _PER_EPISODE)}"
+    if most := max(lost.high, -lost.low):
+        return f"changes by less than {written(most, 2)} per episode"
+    return "does not change"
 
 
 def _the_type_that_gains_most(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:

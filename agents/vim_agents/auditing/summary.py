@@ -81,12 +81,10 @@ def _pass_of_strategies_alone(audit: "Audit") -> Iterator[str]:
         found = "The saved lies do not pay."
     elif audit.against:
         found = "No change of policy that was tried did better."
-    chance = "could have told" if audit.format == 1 else "would have caught it nine times in ten"
     yield _within_tolerance(audit) or found
-    yield (
-        f"Had one of them gained {written(audit.resolution, 2)}, the test {chance}. "
-        "This is evidence, not proof, since other lies may pay."
-    )
+    surely = "" if audit.format == 1 else ", nine times out of ten"
+    yield f"This test can detect a gain as small as {written(audit.resolution, 2)}{surely}."
+    yield "This is evidence, not proof, since other lies may pay."
 
 
 def _within_tolerance(audit: "Audit") -> str | None:

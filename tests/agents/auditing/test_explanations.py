@@ -76,7 +76,9 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
     assert "it typically bids about" in lie.sentence
     assert "below its true value" in lie.sentence
     assert lie.effect.startswith("In the rounds that it would win anyway, its average price falls")
-    assert lie.effect.endswith("That gains it 1.")  # 0.1 in each of ten rounds, on average.
+    assert (
+        "With those values the lie gains 1 per episode" in lie.sentence
+    )  # 0.1 in each of ten rounds, on average.
 
 
 @pytest.mark.slow
@@ -111,7 +113,7 @@ def test_a_day_of_the_calendar_is_named_among_idle_lies():
 
     told = explained("fresh", FreeDay, ByRound(lie, part=1))
     assert told.smallest_lie.endswith("in rounds 3, 8, 13 and so on")
-    assert told.effect.startswith("It takes rounds from bidder 1")
+    assert told.effect.startswith("It wins rounds that bidder 1 would have won")
 
 
 @pytest.mark.parametrize(
@@ -211,7 +213,7 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
     words = occasions_of("second-price", lambda truth: np.where(truth < -0.25, -1, truth))
     assert words.startswith("It loses on purpose in")
     assert percentages_in(words) == pytest.approx([100 * 15 / 136], abs=1)
-    stake = re.search(r"would earn it ([\d.]+) or less", words)
+    stake = re.search(r"bid would earn it ([\d.]+) or less", words)
     assert 3 / 16 - 0.01 <= float(stake[1]) <= 4 / 16
 
 
@@ -244,11 +246,12 @@ def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
     arena = Arena(Game(start("static", Refund, 1)[0], (0,), "private"), 0, 2e6)
     lie = arena.game.seat(ByRound(lambda number, _: np.where(number == 1, -1.0, 0.0)))
     episodes = arena.start_from(arena.keys(1), np.array([[0.9, 0.3]]))
-    assert effect_of(arena, lie, episodes) == [
+    effect = effect_of(arena, lie, episodes)
+    assert effect.gain == pytest.approx(3.4, abs=0.001)
+    assert effect.changes == [
         "In the rounds that it would win anyway, its average price falls from 0.7 to 0.3. "
         "That gains it 3.6.",
         "It gives up rounds that it would have won. That costs it 0.2.",
-        "In all, the lie gains it 3.4.",
     ]
 
 

@@ -48,7 +48,7 @@ def test_the_page_in_a_browser(saved, tmp_path):
     assert (page["scripts"], page["overflow"]) == (0, False)
     assert len(page["pictures"]) == 5  # Gains, curves, reports, and gain and utility by type.
     assert min(page["pictures"]) > 500
-    for text in (NAME, "The exact best response", "on the right", "too high before round 1"):
+    for text in (NAME, "The best possible lie", "on the right", "too high before round 1"):
         assert text in page["text"]
 
 

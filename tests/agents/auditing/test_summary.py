@@ -7,6 +7,7 @@ import pytest
 import vim_agents
 from tests.helpers import ROOT
 from vim_agents.auditing.bidder_results import AdversaryResult
+from vim_env.probability.intervals import Estimate
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +27,20 @@ def test_a_violation_leads_with_the_gain_and_the_sellers_loss_and_ends_with_the_
     assert gain.startswith("Bidder 0 gains")
     assert "the seller's revenue falls by" in seller
     assert example.startswith("Here is one example")
-    assert example.splitlines()[-1].startswith("The gain depends on the bidders' values")
+    assert "The average over all episodes is" in example
+
+
+@pytest.mark.parametrize(
+    ("lost", "words"),
+    [
+        ((0.2, 0.1, 0.3), "falls by 0.2 per episode"),
+        ((-0.2, -0.3, -0.1), "rises by 0.2 per episode"),
+        ((-0.001, -0.005, 0.004), "changes by less than 0.005 per episode"),
+        ((0.0, 0.0, 0.0), "does not change"),
+    ],
+)
+def test_revenue_is_said_to_rise_or_fall_only_if_that_is_sure(violation, lost, words):
+    assert f"the seller's revenue {words}" in summary_with(violation, revenue_lost=Estimate(*lost))
 
 
 @pytest.mark.parametrize(

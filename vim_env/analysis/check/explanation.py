@@ -255,10 +255,12 @@ class _Narrator:
             now += " and pay less" if pays_less else ""
         elif wins and not would_win:
             now = "That wins a round which it would have lost"
+        elif would_win and not wins and pays_now:
+            now = "That avoids a win which would lose it money"
+        elif would_win and not wins and self._truth_ties(state):
+            now = "That gives up a tie which it would have won"
         elif would_win and not wins:
-            now = (
-                "That avoids a win which would lose it money" if pays_now else "That gives up a win"
-            )
+            now = "That gives up a win"
         elif lie.winner != truth.winner:
             now = f"That changes which {'member' if wins else 'rival'} wins"
         elif pays_less:
@@ -266,6 +268,14 @@ class _Narrator:
         elif lie.paid[0, 0] > truth.paid[0, 0]:
             now = "That raises what it pays"
         return now if pays_now else f"{now}, but it pays off in later rounds"
+
+    def _truth_ties(self, state: Ints) -> bool:
+        """Whether the first member's true bid is level with the best rival's in this state."""
+        joint = self._joints[state]
+        types = self._questions.types[0]
+        seats = [self._space.seats[0], *self._space.rivals]
+        own, *rivals = (self._space.bids(seat, types[[seat]], joint)[0] for seat in seats)
+        return bool(rivals) and own == max(rivals)
 
     def _truth_in(self, states: Ints) -> Answers:
         return self._walk.honest.answers.at(self._walk.honest.first[states])

@@ -1,6 +1,7 @@
 """What a lie changes: its fee, its prices, or who wins what, round by round beside its twin."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,15 @@ _LEAST_SHARE = 0.05  # of all the changes, for one to be named
 _VISIBLE_SHARE = 0.005  # of their sum. A smaller remainder is lost in the rounding.
 
 
-def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> list[str]:
-    """Give a line to each large change, with what it adds to an episode. Helpful ones come first.
+class Effect(NamedTuple):
+    changes: list[str]
+    """A line for each large change. Those that help the liar come first."""
+    gain: float | None = None
+    """What all the changes add to an episode. It is None where they are not amounts of money."""
 
-    If there are several lines, the last one gives their sum.
-    """
+
+def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> Effect:
+    """Split a lie's mean gain in these episodes among the changes that the lie makes."""
     rounds = arena.rounds(_HORIZONS)
     liar, twin = (
         transcribe(arena, episodes, each, 1 + rounds) for each in (deviation, arena.game.baseline)
@@ -60,7 +65,9 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> list[st
     unsold_price = written(price_in(unsold, liar))
     more = "less" if others > 0 else "more"
     sales = {
-        f"it takes rounds from {rival}, at a price of {taken_price}": total(taken, gains),
+        f"it wins rounds that {rival} would have won, at a price of {taken_price}": total(
+            taken, gains
+        ),
         f"it wins rounds that would go unsold, at a price of {unsold_price}": total(unsold, gains),
         "it gives up rounds that it would have won": total(~wins & twin_wins, gains),
     }
@@ -77,18 +84,17 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> list[st
     }
     sizes = [abs(amount) for amount in changes.values()]
     least = max(min(_LEAST_SHARE * sum(sizes), 0.99 * max(sizes)), arena.rounding)
-    named = {words: amount for words, amount in changes.items() if abs(amount) > least}
-    lines = [
-        f"{sentence(words)} That {_gains_or_costs(amount)}."
-        for words, amount in sorted(named.items(), key=lambda change: -change[1])
-    ]
-    in_all = sum(changes.values())
-    rest = in_all - sum(named.values())
-    if lines and abs(rest) > _VISIBLE_SHARE * abs(in_all):
+    ranked = sorted(changes.items(), key=lambda change: -change[1])
+    named = [(sentence(words), amount) for words, amount in ranked if abs(amount) > least]
+    gain = sum(changes.values())
+    rest = gain - sum(amount for _, amount in named)
+    has_rest = bool(named) and abs(rest) > _VISIBLE_SHARE * abs(gain)
+    if len(named) == 1 and not has_rest:  # Its amount would only repeat the gain.
+        return Effect([named[0][0]], gain)
+    lines = [f"{words} That {_gains_or_costs(amount)}." for words, amount in named]
+    if has_rest:
         lines.append(f"Everything else {_gains_or_costs(rest)}.")
-    if len(lines) > 1:
-        lines.append(f"In all, the lie {_gains_or_costs(in_all)}.")
-    return lines
+    return Effect(lines, gain)
 
 
 def _gains_or_costs(amount: float) -> str:

@@ -11,7 +11,7 @@ from vim_agents.adversaries.menus.probing import first_report_matters
 from vim_agents.adversaries.strata import edges_of
 from vim_agents.auditing.bidder_results import AdversaryResult, ExampleStep, Explanation, Play
 from vim_agents.auditing.explanation.edits import KEEP, TRUTH, gains_of_edits
-from vim_agents.auditing.explanation.effects import effect_of
+from vim_agents.auditing.explanation.effects import Effect, effect_of
 from vim_agents.auditing.explanation.occasions import occasions
 from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
 from vim_agents.auditing.explanation.spending import effect_on_advertiser
@@ -89,11 +89,12 @@ def explain(
         *_departures(arena, deviation, episodes.take(rows), shares, lie),
         *_types_that_gain(arena, low, high),
     ]
-    example = _example_in_words(arena, types, smallest, lie, some_futures, effect)
-    if arena.scenario.has_type.any() and not is_advertiser:
-        nouns = f"{noun_for_types(arena.scenario.bidders)}s"
-        average = written(result.gain)
-        example.append(f"The gain depends on the bidders' {nouns}. On average it is {average}.")
+    example = [
+        _introduce_example(arena, types, effect, result.gain),
+        *_what_the_example_does(arena, smallest, lie, some_futures),
+        *(["This is what changes for the liar:"] if effect.changes else []),
+        *(f"- {change}" for change in effect.changes),
+    ]
     label = label_of(arena.scenario, arena.seats)
     gain = gain_in_words(label, result, utility, in_profile=arena.game.baseline is not None)
     first, later, experience = (shares[:_PARTS].round(12) * result.gain + 0.0).tolist()
@@ -108,7 +109,7 @@ def explain(
         example_gain=float(lie.gains[lie.shown]),
         example=_example(arena, lie, lie.futures.take(np.array([lie.shown]))),
         smallest_lie=smallest.words,
-        effect=" ".join(effect) or None,
+        effect=" ".join(effect.changes) or None,
         behaviour=behaviour,
         example_in_words=example,
     )
@@ -123,27 +124,28 @@ def _types_that_gain(arena: Arena, low: float, high: float) -> list[str]:
     return [f"Most of the gain comes when its true {noun} is {span}."]
 
 
-def _example_in_words(
-    arena: Arena,
-    types: Floats,
-    smallest: Recipe,
-    lie: SmallestLie,
-    futures: Position,
-    effect: list[str],
+def _introduce_example(arena: Arena, types: Floats, effect: Effect, mean_gain: float) -> str:
+    """Name the example's types, and keep its gain apart from the mean over all types."""
+    gain = None if effect.gain is None else f"{written(effect.gain)} per episode"
+    if not arena.scenario.has_type.any():
+        words = "Here is a simplified version of the lie."
+        return f"{words} In a smaller sample of episodes, it gains {gain}." if gain else words
+    words = f"Here is one example, in which {types_in_words(arena.scenario, types)}."
+    if gain:
+        words += f" With those {noun_for_types(arena.scenario.bidders)}s the lie gains {gain}."
+        words += f" The average over all episodes is {written(mean_gain)}."
+    return words
+
+
+def _what_the_example_does(
+    arena: Arena, smallest: Recipe, lie: SmallestLie, futures: Position
 ) -> list[str]:
-    """Describe the simplest lie for one profile of types, and keep it apart from the mean."""
-    if arena.scenario.has_type.any():
-        lines = [f"Here is one example, in which {types_in_words(arena.scenario, types)}."]
-    else:
-        lines = ["Here is a simplified version of the lie."]
     if not smallest.says_when:
         played = transcribe(arena, futures, lie.deviation, 1 + lie.rounds)
-        lines += occasions(played, arena.simulator.has_shares)
-    elif lie.tactics and lie.gains.mean() > 0:
-        lines.append(f"The lie is to {smallest.words}.")
-    if effect:
-        lines.append("Over a whole episode, this is what changes for the liar:")
-    return [*lines, *(f"- {each}" for each in effect)]
+        return list(occasions(played, arena.simulator.has_shares))
+    if lie.tactics and lie.gains.mean() > 0:
+        return [f"The lie is to {smallest.words}."]
+    return []
 
 
 def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:

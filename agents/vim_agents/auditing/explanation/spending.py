@@ -3,6 +3,7 @@
 import numpy as np
 
 from vim_agents.adversaries.arena import Arena
+from vim_agents.auditing.explanation.effects import Effect
 from vim_agents.auditing.explanation.transcripts import transcribe
 from vim_env.analysis.spending import Spending, SpendingCompared, declares, what_it_brings
 from vim_env.base.arrays import Floats
@@ -23,7 +24,7 @@ def compare_spending(
     return SpendingCompared(truth=spending(arena.game.baseline), lie=spending(deviation))
 
 
-def effect_on_advertiser(arena: Arena, deviation: Deviation, episodes: Position) -> list[str]:
+def effect_on_advertiser(arena: Arena, deviation: Deviation, episodes: Position) -> Effect:
     """Say what the seats declare and get, in episodes that all have the same types."""
     compared = compare_spending(arena, deviation, episodes, np.ones(episodes.size))
     brings = what_it_brings(arena.game.members, compared)
@@ -34,4 +35,4 @@ def effect_on_advertiser(arena: Arena, deviation: Deviation, episodes: Position)
         declared = float(np.median(transcribe(arena, episodes, deviation, 1).theta))
         if declared != true:
             lines.insert(0, f"It {declares(member, declared, true)}.")
-    return lines
+    return Effect(lines)

@@ -100,7 +100,7 @@ def _reports(axes: Axes, bidder: BidderAudit) -> None:
 
 
 def _gain_by_type(axes: Axes, bidder: BidderAudit) -> None:
-    _by_type(axes, bidder, 1, figures.literal(bidder.best.kind), "exact best response")
+    _by_type(axes, bidder, 1, figures.literal(bidder.best.kind), "best possible")
     if worst := bidder.worst_type:
         _interval(
             axes, worst.theta, worst.gain, worst.low, worst.high, color="black", label="highest"
@@ -137,5 +137,5 @@ def _interval(axes: Axes, at: float, mean: float, low: float, high: float, **sty
 def _levels(axes: Axes, bidder: BidderAudit) -> None:
     axes.axhline(0, color="0.5", linewidth=1, label="no gain")
     if bidder.exact_gain is not None:
-        axes.axhline(bidder.exact_gain, color="C3", linestyle="--", label="exact best response")
+        axes.axhline(bidder.exact_gain, color="C3", linestyle="--", label="best possible")
     axes.set(ylabel="gain per episode")
