@@ -12,6 +12,13 @@ from vim_env.base import figures
 
 MECHANISMS = ("virtual-index", "dynamic-pivot", "second-price", "first-price")
 SEEDS = 3
+HEADERS = (
+    "Mechanism",
+    "Revenue if truthful",
+    "Revenue after self-play",
+    "Change in a bidder's utility",
+    "NashConv",
+)
 PICTURE = Path("docs/learning_together.png")
 
 
@@ -37,8 +44,7 @@ def main() -> None:
         rows.append([f"`{mechanism}`", *revenues, f"{gain:+.3f}", nash_conv])
         axes.plot(truthful, at, "k|", markersize=20, markeredgewidth=2)
         axes.plot(learned, [at] * len(learned), "C0o", alpha=0.6)
-    headers = ["Mechanism", "Revenue, truthful", "Revenue, learned", "A bidder's gain", "NashConv"]
-    print_table(headers, rows)
+    print_table(HEADERS, rows)
     axes.set_yticks(range(len(MECHANISMS)), MECHANISMS)
     axes.set(xlim=(0, None), ylim=(len(MECHANISMS) - 0.5, -0.5), xlabel="discounted revenue")
     labels = ["truthful bidders", "learned bidders, one dot per seed"]

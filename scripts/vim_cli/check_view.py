@@ -68,7 +68,7 @@ class _Printer:
                 "that lies between two steps."
             )
         else:
-            yield "Every report was tried."
+            yield "The check tried every possible bid."
         if result.verdict == "inconclusive":
             cause = "Those steps are too wide for a pass, and finer ones would take too long."
             if any(row.gain_error > result.tolerance / 1000 for row in result.bidders):
@@ -133,8 +133,8 @@ class _Printer:
         yield "The table's figures are per episode."
         if self._is_averaged:
             yield (
-                f"They are averages over a sample of the bidders' possible {self._noun}s, and ± is "
-                "the standard error."
+                f"They are averages over a sample of the bidders' possible {self._noun}s. The ± is "
+                "one standard error."
             )
         if self._result.verdict == "violation" and not self._result.bidders[0].coalition:
             yield "To see what a lie costs the seller, run `vim-env audit`."

@@ -82,8 +82,8 @@ def _pass_of_strategies_alone(audit: "Audit") -> Iterator[str]:
     elif audit.against:
         found = "No change of policy that was tried did better."
     yield _within_tolerance(audit) or found
-    surely = "" if audit.format == 1 else ", nine times out of ten"
-    yield f"This test can detect a gain as small as {written(audit.resolution, 2)}{surely}."
+    resolution = written(audit.resolution, 2)
+    yield f"The test could have missed a gain of less than about {resolution} per episode."
     yield "This is evidence, not proof, since other lies may pay."
 
 

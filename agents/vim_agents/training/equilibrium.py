@@ -16,30 +16,29 @@ def judged(training: Training, responses: Audit) -> Training:
     utility = sum(abs(each.utility.mean) for each in training.bidders)
     allowed = NEAR * utility + responses.tolerance
     share = gain.mean / utility if utility else None
-    found = f"best responses still gain {with_interval(gain.mean, gain.low, gain.high)} in all"
+    amount = with_interval(gain.mean, gain.low, gain.high, "per episode")
+    found = f"By bidding differently, the bidders could gain a total of {amount}."
     if share is not None:
-        found += f", which is {written(100 * share, 2)}% of the bidders' utility"
+        found += f" That is {written(100 * share, 2)}% of the bidders' utility."
     doubts = [doubt for each in responses.bidders for doubt in each.doubts]
 
     near: bool | None
     if gain.mean > allowed:
         near = False
-        note = (
-            f"This is no equilibrium: {found}. Bidders who kept learning would bid otherwise, so "
-            "do not rely on this revenue."
-        )
+        note = f"This is no equilibrium, so do not rely on this revenue. {found}"
     elif doubts or gain.high > allowed:
         near = None
-        cause = doubts[0] if doubts else f"that interval reaches past {NEAR:.0%}"
+        cause = doubts[0] if doubts else f"the interval reaches past {NEAR:.0%}"
         note = (
-            f"It is not known whether this is near an equilibrium: {found}, but {cause}. The same "
-            "command with a larger --budget measures it again, and does not train again."
+            f"It is not known whether this is near an equilibrium, because {cause}. {found} To "
+            "measure that better, repeat the command with a larger --budget. It will not train "
+            "again."
         )
     else:
         near = True
         note = (
-            f"This is near an equilibrium, as far as a search can tell: {found}. A stronger "
-            "search might find more."
+            "This is near an equilibrium, which means that a search found little that any bidder "
+            f"could do better. {found} A longer search might find more."
         )
     return dataclasses.replace(
         training, nash_conv=gain, nash_conv_share=share, near_equilibrium=near, note=note

@@ -28,6 +28,7 @@ class Figures(NamedTuple):
     learners_utility: Estimate
     revenue: Estimate
     truthful_revenue: Estimate
+    revenue_change: Estimate
 
     def as_point(self, steps: int) -> CurvePoint:
         learners = [each for each in self.bidders if each.learned]
@@ -62,7 +63,8 @@ class Meter:
             )
         ]
         summed = utility[:, list(policies)].sum(axis=1)
-        return Figures(bidders, *map(_estimate, (summed, revenue, self._truthful_revenue)))
+        revenues = revenue, self._truthful_revenue, revenue - self._truthful_revenue
+        return Figures(bidders, _estimate(summed), *map(_estimate, revenues))
 
     def _play(self, policies: Mapping[int, Any]) -> tuple[Floats, Floats]:
         """Return the utilities, (episodes, bidders), and the revenues."""

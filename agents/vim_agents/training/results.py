@@ -55,3 +55,5 @@ class Training(Record):
     """Whether that share is at most 5%. It is None where the best responses cannot tell."""
     note: str | None = None
     """How far the figures can be trusted, in words."""
+    revenue_change: Estimate | None = None
+    """`revenue` less `truthful_revenue`. Both use the same episodes, which narrows its interval."""

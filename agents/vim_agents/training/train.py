@@ -142,7 +142,7 @@ def train(
     result = Training(
         checkpoint.FORMAT, scenario.name, plan.mechanism, learners, run.standing.steps,
         resumed_from, figures.bidders, figures.revenue, figures.truthful_revenue,
-        [str(path) for path in paths], curve=curve,
+        [str(path) for path in paths], curve=curve, revenue_change=figures.revenue_change,
     )  # fmt: skip
     if team.is_self_play:
         result = _with_best_responses(result, setting, profile, budget, progress)

@@ -61,11 +61,9 @@ def train(
         ]
         for row in result.bidders
     ]
-    change = result.revenue.mean - result.truthful_revenue.mean
-    seller = ["seller's revenue", *map(output.interval, (result.revenue, result.truthful_revenue))]
-    output.say_table(
-        ["", "after training", "all truthful", "difference"], [*rows, [*seller, change]]
-    )
+    revenues = result.revenue, result.truthful_revenue, result.revenue_change
+    rows.append(["seller's revenue", *map(output.interval, revenues)])
+    output.say_table(["", "after training", "all truthful", "difference"], rows)
     output.say(
         "\nA bidder's row gives its utility. All figures are per episode, with 99% intervals."
     )

@@ -73,8 +73,7 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
 
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
     assert lie.smallest_lie == "keep its bid under 0.7 in every round"
-    assert "it typically bids about" in lie.sentence
-    assert "below its true value" in lie.sentence
+    assert "it typically underbids by about" in lie.sentence
     assert lie.effect.startswith("In the rounds that it would win anyway, its average price falls")
     assert (
         "With those values the lie gains 1 per episode" in lie.sentence
@@ -193,10 +192,10 @@ def test_unlike_bids_that_all_give_up_the_round_are_told_by_that_aim():
     assert found == ("bid less than the best rival in rounds 1 to 2, then tell the truth", True)
 
 
-def occasions_of(mechanism, lie):
+def occasions_of(mechanism, policy):
     """Play a lie on `fresh`, whose two bidders each draw one of 16 values in every round."""
     arena = Arena(Game(start("fresh", mechanism, 1)[0], (0,), "private"), 0, 2e6)
-    deviation = arena.game.seat(ByRound(lambda _, truth: lie(truth), part=1))
+    deviation = arena.game.seat(policy)
     return " ".join(occasions(transcribe(arena, arena.start(4000), deviation, 21), False))
 
 
@@ -210,7 +209,9 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
     It bids its lowest value when it has one of its six lowest. That gives up the 15 pairs in which
     the rival's value is not above its own, nor the lowest. The widest such gap is 4/16.
     """
-    words = occasions_of("second-price", lambda truth: np.where(truth < -0.25, -1, truth))
+    words = occasions_of(
+        "second-price", ByRound(lambda _, truth: np.where(truth < -0.25, -1, truth), part=1)
+    )
     assert words.startswith("It loses on purpose in")
     assert percentages_in(words) == pytest.approx([100 * 15 / 136], abs=1)
     stake = re.search(r"bid would earn it ([\d.]+) or less", words)
@@ -219,15 +220,32 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
 
 def test_wins_that_are_taken_are_counted_and_their_cost_is_named():
     """One step up wins the 15 pairs in which the rival is one step ahead, of 120 that it leads."""
-    words = occasions_of("second-price", lambda truth: truth + 0.125)
+    words = occasions_of("second-price", ByRound(lambda _, truth: truth + 0.125, part=1))
     assert words.startswith("It lies to win")
     assert percentages_in(words) == pytest.approx([100 * 15 / 120], abs=1)
     assert re.search(r"costs it 0\.06[23] more than it is worth", words)
 
 
+def test_a_lie_that_waits_for_a_losing_streak_is_told_with_its_length():
+    class AfterThreeLosses:
+        traits = Traits(deterministic=True)
+
+        def start(self, count):
+            return np.full((count, 1), -2, np.float32)  # Two calls come before any loss.
+
+        def act(self, seen, losses):
+            losses = np.where(seen[:, [10]] > 0, 0, losses + 1)
+            actions = seen[:, 8:10].copy()
+            actions[losses[:, 0] >= 3, 1] = 1
+            return actions, losses
+
+    words = occasions_of("second-price", AfterThreeLosses())
+    assert "mostly does so after losing at least 3 rounds in a row" in words
+
+
 def test_a_lower_price_for_the_same_win_is_counted():
     """One step down still wins the 120 pairs in which bidder 0 is ahead."""
-    words = occasions_of("first-price", lambda truth: truth - 0.125)
+    words = occasions_of("first-price", ByRound(lambda _, truth: truth - 0.125, part=1))
     assert "to pay less for the same outcome" in words
     assert percentages_in(words)[-1] == pytest.approx(100 * 120 / 256, abs=1.5)
 
@@ -259,7 +277,7 @@ def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
     ("gain", "utility", "words"),
     [
         (0.5, 2.0, "adds 25% to the utility of 2 that"),
-        (0.5, 0.0, "a utility of 0 by"),
+        (0.5, 0.0, "it would only break even"),
         (0.5, -1.0, "a utility of -1 by"),
     ],
 )

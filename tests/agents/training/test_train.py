@@ -73,6 +73,9 @@ def test_an_interrupted_run_resumes_to_the_unbroken_result(
     assert resumed.resumed_from > 0 == unbroken.resumed_from
     assert (resumed.bidders, resumed.curve) == (unbroken.bidders, unbroken.curve)
     assert resumed.revenue.mean < resumed.truthful_revenue.mean
+    change = resumed.revenue.mean - resumed.truthful_revenue.mean
+    assert resumed.revenue_change.low < change < resumed.revenue_change.high
+    assert resumed.revenue_change.mean == pytest.approx(change)
     for name in files:
         policy = vim_agents.load_policy(tmp_path / "broken" / f"{name}.npz")
         assert policy(np.eye(12)[0]).shape == (2,)

@@ -143,6 +143,6 @@ def test_no_gain_at_the_edges(name, changes, theta):
 @pytest.mark.parametrize("scenario", ["market", "keywords"])
 def test_large_scenarios_are_sent_to_the_audit(scenario):
     with pytest.raises(
-        vim_env.InputError, match=r"joint states; check takes up to .*vim-env audit"
+        vim_env.InputError, match=r"joint states, .* check takes up to .*vim-env audit"
     ):
         vim_env.check(scenario)

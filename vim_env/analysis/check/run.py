@@ -198,26 +198,25 @@ def _require_few_states(scenario: Scenario, averaged: bool) -> None:
     count = f"{states:,}" if states < 10**15 else f"about 10^{math.log10(states):.0f}"
     given = ", or give the types with --theta" if states <= MOST_STATES_FOR_GIVEN_TYPES else ""
     raise InputError(
-        f"{scenario.name} has {count} joint states; check takes up to "
-        f"{MOST_STATES_FOR_GIVEN_TYPES:,} for given types and {MOST_STATES_ON_AVERAGE:,} averaged "
-        f"over types. Use `vim-env audit`, which has no such limit{given}."
+        f"{scenario.name} has {count} joint states, which are combinations of the bidders' "
+        f"states. check takes up to {MOST_STATES_ON_AVERAGE:,}, or {MOST_STATES_FOR_GIVEN_TYPES:,} "
+        f"if the types are given. Use `vim-env audit`, which has no such limit{given}."
     )
 
 
 def _refusal(
     error: DeclinedError, mechanism: MechanismLike, scenario: Scenario, averaged: bool
 ) -> str:
-    detail = ""
+    sentences = [
+        f"check does not take {mechanism_name(mechanism)} on {scenario.name}, because it {error}."
+    ]
     if isinstance(error, TooManyStatesError):
-        detail = (
-            f" The limit is {MOST_STATES_WITH_MEMORY:,} pairs of a memory and a joint state, or "
-            "fewer with many outcomes in each. The wins and the round's number count as memory if "
-            "they are read, and the number also if there is a last round. A running sum or mean of "
-            "bids has no end of values."
+        sentences.append(
+            "check has to go through every combination of the bidders' values, the mechanism's "
+            f"memory and the round's number, and can handle at most {MOST_STATES_WITH_MEMORY:,}. "
+            "Try fewer bidders, rounds or `points`, and cap any counter or sum in the memory."
         )
-    fits_for_given_types = averaged and isinstance(error, TooMuchWorkError)
-    given = ", or give the types with --theta" if fits_for_given_types else ""
-    return (
-        f"check does not take {mechanism_name(mechanism)} on {scenario.name}: it {error}.{detail} "
-        f"Use `vim-env audit`, which takes any mechanism{given}."
-    )
+    if averaged and isinstance(error, TooMuchWorkError):
+        sentences.append("It may fit if you give the bidders' types with --theta.")
+    sentences.append("The command `vim-env audit` takes any mechanism.")
+    return " ".join(sentences)

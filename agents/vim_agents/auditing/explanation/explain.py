@@ -16,7 +16,7 @@ from vim_agents.auditing.explanation.occasions import occasions
 from vim_agents.auditing.explanation.smallest_lie import SmallestLie, at_types, shrink
 from vim_agents.auditing.explanation.spending import effect_on_advertiser
 from vim_agents.auditing.explanation.transcripts import Transcript, transcribe
-from vim_agents.auditing.explanation.words import Recipe, departure, recipe
+from vim_agents.auditing.explanation.words import Recipe, common_errors, departure, recipe
 from vim_agents.auditing.findings import gain_in_words
 from vim_env.analysis.lie_words import (
     name_shares,
@@ -38,7 +38,6 @@ _FEWEST_ROUNDS = 2
 _ENDLESS_ROUNDS = 6
 
 _BIDS = "bids {}"
-_BESIDE_VALUE = "above its true value", "below its true value"
 
 
 def sample_reports(arena: Arena, deviation: Deviation) -> list[tuple[float, float, float]]:
@@ -92,8 +91,7 @@ def explain(
     example = [
         _introduce_example(arena, types, effect, result.gain),
         *_what_the_example_does(arena, smallest, lie, some_futures),
-        *(["This is what changes for the liar:"] if effect.changes else []),
-        *(f"- {change}" for change in effect.changes),
+        *effect.changes,
     ]
     label = label_of(arena.scenario, arena.seats)
     gain = gain_in_words(label, result, utility, in_profile=arena.game.baseline is not None)
@@ -144,7 +142,8 @@ def _what_the_example_does(
         played = transcribe(arena, futures, lie.deviation, 1 + lie.rounds)
         return list(occasions(played, arena.simulator.has_shares))
     if lie.tactics and lie.gains.mean() > 0:
-        return [f"The lie is to {smallest.words}."]
+        lead = "In this example the" if arena.scenario.has_type.any() else "The"
+        return [f"{lead} lie is to {smallest.words}."]
     return []
 
 
@@ -195,7 +194,7 @@ def _departures(
     told_e = played.experience[errors[..., 1] != 0]
     named: list[int] = np.unique(told_e).tolist() if arena.game.members[0].has_type else []
     tactics = [
-        each.format(departure(sizes, _BESIDE_VALUE) if each == _BIDS else departure(sizes))
+        _false_bids(sizes) if each == _BIDS else each.format(departure(sizes))
         for each, sizes in zip(_parts_in_words(arena), [errors[0, ..., 0], *later], strict=True)
     ]
     if len(named) == 1:
@@ -209,6 +208,17 @@ def _departures(
         f"That brings {share:.0%} of the gain."
         for at, (tactic, share) in enumerate(told.items())
     ]
+
+
+def _false_bids(errors: Floats) -> str:
+    """As in "overbids by about 0.2", or "underbids by about 0.1 in some rounds and overbids …"."""
+    phrases = [
+        f"{'overbids' if size > 0 else 'underbids'} by about {written(abs(size), 2)}"
+        for size in common_errors(errors)
+    ]
+    if len(phrases) == 2:
+        return f"{phrases[0]} in some rounds, and {phrases[1]} in others"
+    return phrases[0] if phrases else "bids truthfully"
 
 
 def _parts_in_words(arena: Arena) -> list[str]:

@@ -2,8 +2,8 @@
 
 Such a lie cannot be put as "bid this in those rounds". So each round is compared with what the
 truth would have brought in that same round. The words say how often the liar gives up a win, takes
-one, or only changes what it pays. If the stakes of a round tell those rounds from the others, the
-words give that threshold too.
+one, or only changes what it pays. If small stakes or a losing streak set those rounds apart from
+the others, the words say so too.
 """
 
 from collections.abc import Iterator
@@ -48,6 +48,9 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
         yield f"It lies to get a larger share in {_part(takes)} of all rounds."
     elif is_common(takes):
         yield f"It lies to win {_part(takes, ~could_win)} of the rounds that it would have lost."
+        if streak := _telling_streak(share, takes, ~could_win):
+            rounds = f"at least {streak} rounds in a row" if streak > 1 else "the round before"
+            yield f"It mostly does so after losing {rounds}."
         if (cost := -np.mean(extra_reward[takes])) > 0:
             yield f"On average, such a win costs it {written(cost, 2)} more than it is worth."
 
@@ -64,8 +67,20 @@ def _part(rounds: Bools, among: Bools | None = None) -> str:
 
 
 def _threshold(stakes: Floats, lies: Bools, chances: Bools) -> float | None:
-    """Return the stake up to which most `lies` are told, if that sets them apart from the rest."""
-    threshold = float(np.quantile(stakes[lies], _MOST))
+    """Return the stake up to which most `lies` are told, if that sets them apart from the rest.
+
+    `chances` marks the rounds in which such a lie could have been told.
+    """
+    threshold = float(np.quantile(stakes[lies], _MOST, method="higher"))
     is_low = chances & (stakes <= threshold)
     is_telling = lies[is_low].mean() >= _LEAST_LIFT * lies[chances].mean()
     return threshold if is_telling else None
+
+
+def _telling_streak(share: Floats, lies: Bools, chances: Bools) -> int:
+    """Return the run of losses that comes before most `lies`, or 0 if none sets them apart."""
+    losses_before = np.zeros(share.shape)
+    for at in range(1, len(share)):
+        losses_before[at] = np.where(share[at - 1] > 0, 0, losses_before[at - 1] + 1)
+    threshold = _threshold(-losses_before, lies, chances)
+    return 0 if threshold is None else round(-threshold)

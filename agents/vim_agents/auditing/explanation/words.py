@@ -33,12 +33,18 @@ class _Instruction(NamedTuple):
     """A hedge to put before the words, if they do not hold in each of their rounds."""
 
 
+def common_errors(errors: Floats) -> list[float]:
+    """Return the median of the errors in each common direction, the commoner first."""
+    sides = sorted([errors[errors > 0], errors[errors < 0]], key=len, reverse=True)
+    return [float(np.median(side)) for side in sides if len(side) > 0.2 * np.count_nonzero(errors)]
+
+
 def departure(errors: Floats, directions: tuple[str, str] = ("too high", "too low")) -> str:
-    """Give the median size of the errors in each common direction, the commoner first."""
-    sides = [(errors[errors > 0], directions[0]), (-errors[errors < 0], directions[1])]
-    sides.sort(key=lambda side: -len(side[0]))
-    common = [side for side in sides if len(side[0]) > 0.2 * np.count_nonzero(errors)]
-    words = [f"about {written(np.median(sizes), 2)} {direction}" for sizes, direction in common]
+    """As in "about 0.2 too high"."""
+    words = [
+        f"about {written(abs(size), 2)} {directions[0] if size > 0 else directions[1]}"
+        for size in common_errors(errors)
+    ]
     return " or ".join(words) or "truthfully"
 
 
