@@ -54,13 +54,14 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
     found = audit.bidders[0]
     run = {"verdict": audit.verdict, "utility": found.truthful_utility, "gain": found.best.gain}
     example = found.explanation and found.explanation.example_in_words
-    run["lie"] = example[1] if example else ""  # The first line only introduces the example.
+    # The first line only introduces the example.
+    run["lie"] = example[1].replace("In this example the", "The") if example else ""
     if information == "private":
         return run | {"exact": "Not for private information"}
     try:
         exact = vim_env.check(market, mechanism, bidder=0, monitoring=monitoring)
     except vim_env.InputError as refusal:
-        cause = str(refusal).partition(f"{scenario}: ")[2] or str(refusal)
+        cause = str(refusal).partition(", because ")[2] or str(refusal)
         return run | {"exact": f"Not computed: {cause.partition('. ')[0]}"}
     gain = exact.bidders[0].gain
     return run | {"exact": f"{gain:.3g}" if gain > exact.tolerance else "0"}

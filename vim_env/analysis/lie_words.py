@@ -86,10 +86,14 @@ def types_in_words(scenario: Scenario, types: ArrayLike, digits: int = 3) -> str
     `types` has an entry for every bidder. Bidders who have no type are left out of the words.
     """
     seats = np.flatnonzero(scenario.has_type).tolist()
-    noun = noun_for_types(scenario.bidders)
+    return one_for_each(seats, noun_for_types(scenario.bidders), np.ravel(types)[seats], digits)
+
+
+def one_for_each(seats: Sequence[int], noun: str, numbers: ArrayLike, digits: int) -> str:
+    """Say whose number is whose. The numbers of more than two bidders are listed in order."""
     if len(seats) > _BIDDERS_NAMED:
-        return f"the bidders' {noun}s are {listed_with_and(np.ravel(types)[seats], digits)}"
-    figures = [written(each, digits) for each in np.ravel(types)[seats]]
+        return f"the bidders' {noun}s are {listed_with_and(numbers, digits)}"
+    figures = [written(each, digits) for each in np.ravel(numbers)]
     words = f"bidder {seats[0]}'s {noun} is {figures[0]}"
     return words if len(seats) == 1 else f"{words} and bidder {seats[1]}'s is {figures[1]}"
 

@@ -208,11 +208,11 @@ def _reasons_to_leave(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
 
 def _own_adversaries(bidder: BidderAudit) -> Iterator[str]:
     """Give the result of each adversary that the user added."""
-    for each in bidder.adversaries:
-        if not each.episodes or each.kind in kinds.BUILT_IN:
-            continue
+    own = [each for each in bidder.adversaries if each.episodes and each.kind not in kinds.BUILT_IN]
+    for each in own:
+        name = f'Your own strategy "{each.kind}"' if len(own) > 1 else "Your own strategy"
         if each.gain < 0:
             result = f"loses {with_interval(-each.gain, -each.high, -each.low, _PER_EPISODE)}"
         else:
             result = f"gains {with_interval(each.gain, each.low, each.high, _PER_EPISODE)}"
-        yield f'The audit also tested your own strategy, which it calls "{each.kind}". It {result}.'
+        yield f"{name} {result}."

@@ -65,8 +65,8 @@ def _pass(audit: "Audit") -> Iterator[str]:
     histories = sum(test.histories for test in tests)
     yield _within_tolerance(audit) or found
     yield (
-        f"It tried {reports:,} bids one at a time, spread over {histories:,} simulated rounds. "
-        "It also searched for strategies that last a whole episode."
+        f"It tried a total of {reports:,} bids in {histories:,} simulated rounds, and also "
+        "searched for strategies that last a whole episode."
     )
     yield (
         f"This is evidence, not proof. The audit could have missed a {lie} that it did not try, "
@@ -92,12 +92,15 @@ def _within_tolerance(audit: "Audit") -> str | None:
     strategy_pays = any(result.low > 0 for each in audit.bidders for result in each.adversaries)
     lies = [each.any_history.lie for each in audit.bidders if each.any_history]
     one_lie_pays = any(lie and not (lie.after_lies or lie.needs_secret) for lie in lies)
-    if not (strategy_pays or one_lie_pays):
-        return None
-    return (
-        "A lie pays, but its average gain was not shown to exceed the tolerance of "
-        f"{written(audit.tolerance, 2)}."
-    )
+    tolerance = f"The tolerance is a gain of {written(audit.tolerance, 2)} per episode."
+    if strategy_pays:
+        return f"{tolerance} A lie pays, but was not shown to gain more than that."
+    if one_lie_pays:
+        return (
+            f"{tolerance} A lie pays in some situations, but no strategy was shown to gain more "
+            "than that on average."
+        )
+    return None
 
 
 def _notes(audit: "Audit") -> Iterator[str]:

@@ -17,8 +17,10 @@ def judged(training: Training, responses: Audit) -> Training:
     allowed = NEAR * utility + responses.tolerance
     share = gain.mean / utility if utility else None
     amount = with_interval(gain.mean, gain.low, gain.high, "per episode")
-    found = f"By bidding differently, the bidders could gain a total of {amount}."
-    if share is not None:
+    found = f"A search found better policies, whose gains sum to {amount}."
+    if not gain.mean:
+        found = "A search found no better policy for any bidder."
+    elif share is not None:
         found += f" That is {written(100 * share, 2)}% of the bidders' utility."
     doubts = [doubt for each in responses.bidders for doubt in each.doubts]
 
@@ -36,10 +38,7 @@ def judged(training: Training, responses: Audit) -> Training:
         )
     else:
         near = True
-        note = (
-            "This is near an equilibrium, which means that a search found little that any bidder "
-            f"could do better. {found} A longer search might find more."
-        )
+        note = f"The bidders seem to be near an equilibrium. {found} A longer search may find more."
     return dataclasses.replace(
         training, nash_conv=gain, nash_conv_share=share, near_equilibrium=near, note=note
     )

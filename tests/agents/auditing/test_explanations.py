@@ -74,7 +74,7 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
     assert lie.smallest_lie == "keep its bid under 0.7 in every round"
     assert "it typically underbids by about" in lie.sentence
-    assert lie.effect.startswith("In the rounds that it would win anyway, its average price falls")
+    assert re.match(r"It pays [\d.]+ on average for wins that would have cost it", lie.effect)
     assert (
         "With those values the lie gains 1 per episode" in lie.sentence
     )  # 0.1 in each of ten rounds, on average.
@@ -221,7 +221,7 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
 def test_wins_that_are_taken_are_counted_and_their_cost_is_named():
     """One step up wins the 15 pairs in which the rival is one step ahead, of 120 that it leads."""
     words = occasions_of("second-price", ByRound(lambda _, truth: truth + 0.125, part=1))
-    assert words.startswith("It lies to win")
+    assert words.startswith("By lying, it wins")
     assert percentages_in(words) == pytest.approx([100 * 15 / 120], abs=1)
     assert re.search(r"costs it 0\.06[23] more than it is worth", words)
 
@@ -246,7 +246,7 @@ def test_a_lie_that_waits_for_a_losing_streak_is_told_with_its_length():
 def test_a_lower_price_for_the_same_win_is_counted():
     """One step down still wins the 120 pairs in which bidder 0 is ahead."""
     words = occasions_of("first-price", ByRound(lambda _, truth: truth - 0.125, part=1))
-    assert "to pay less for the same outcome" in words
+    assert "lets it pay less for the same outcome" in words
     assert percentages_in(words)[-1] == pytest.approx(100 * 120 / 256, abs=1.5)
 
 
@@ -267,8 +267,7 @@ def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
     effect = effect_of(arena, lie, episodes)
     assert effect.gain == pytest.approx(3.4, abs=0.001)
     assert effect.changes == [
-        "In the rounds that it would win anyway, its average price falls from 0.7 to 0.3. "
-        "That gains it 3.6.",
+        "It pays 0.3 on average for wins that would have cost it 0.7. That gains it 3.6.",
         "It gives up rounds that it would have won. That costs it 0.2.",
     ]
 

@@ -53,8 +53,10 @@ def test_revenue_is_said_to_rise_or_fall_only_if_that_is_sure(violation, lost, w
 def test_a_users_own_adversary_gets_a_line(violation, interval, words):
     own = AdversaryResult("shading", *interval, 1000, 1000, False, [])
     summary = summary_with(violation, adversaries=[*violation.bidders[0].adversaries, own])
-    assert f'which it calls "shading". It {words}' in summary
-    assert summary.count("your own strategy") == 1
+    assert f"Your own strategy {words}" in summary
+    assert summary.count("Your own strategy") == 1
+    both = [*violation.bidders[0].adversaries, own, dataclasses.replace(own, kind="given")]
+    assert f'Your own strategy "shading" {words}' in summary_with(violation, adversaries=both)
 
 
 @pytest.mark.parametrize(("error", "is_told"), [(0.0, True), (2.0, False)])

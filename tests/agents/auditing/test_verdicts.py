@@ -69,7 +69,7 @@ def test_rare_large_bills_do_not_convict_a_mechanism_that_is_truthful_in_expecta
 @pytest.mark.usefixtures("without_ppo")
 def test_a_small_bidder_is_held_to_its_own_stake_and_not_the_markets():
     result = vim_agents.audit(variant("static", count=12), "scaled-fee=0.5", TINY)
-    assert result.verdict == "violation" or "that a pass allows for its stake" in result.summary()
+    assert result.verdict == "violation" or "that a pass allows" in result.summary()
     # It wins one time in twelve, and then gains the gap of 1/13 to the next type.
     truthful = vim_agents.audit(variant("static", count=12), "second-price", TINY).bidders[0]
     assert truthful.precision == pytest.approx(0.05 * 10 / 12 / 13, rel=0.06)

@@ -22,6 +22,7 @@ from vim_env.analysis.check.best_response.walk import ReportsToTry, walk
 from vim_env.analysis.lie_words import (
     change_of_shares,
     listed_with_and,
+    one_for_each,
     rounds_in_words,
     sentence,
     type_is_value,
@@ -86,11 +87,13 @@ class _Narrator:
                 states = self._states_in_words(self._joints[state])
                 sentences.append(f"for example, suppose that {when} {states}")
                 when = "then"
+                if text.startswith("it "):  # The nearest noun is no longer the liar.
+                    text = f"bidder {space.seats[0]}{text.removeprefix('it')}"
             sentences.append(f"{when} {text}")
             number += length
         goes_on = len(phases) > 1 and not lasts and number <= (space.scenario.rounds or number)
         if len(phases) > _MOST_PHASES or goes_on:
-            sentences.append("this description leaves out the rounds after that")
+            sentences.append("only these first rounds are described here")
         return sentences
 
     def _states_in_words(self, joint: int) -> str:
@@ -98,7 +101,7 @@ class _Narrator:
         if not space.scenario.has_type.any():  # A state's number would mean less than its value.
             bidders = range(len(space.scenario.bidders))
             values = [space.bids(seat, np.zeros(1), np.array([joint])) for seat in bidders]
-            return f"the bidders' values are {listed_with_and(values, 4)}"
+            return one_for_each(list(bidders), "value", np.ravel(values), 4)
         private = f"the bidders have e = {listed_with_and(space.experience[joint])}"
         if not space.public.any():
             return private

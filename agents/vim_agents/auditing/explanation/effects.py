@@ -51,12 +51,11 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> Effect:
     other = np.unique(twin.winner[wins & ~twin_wins & (twin.winner >= 0)])
     was = price_in(both, twin)
     now = price_in(both, liar)
-    way = "falls" if now < was else "rises"
-    price = (
-        f"its {'average ' if rounds > 1 else ''}price {way} from {written(was)} to {written(now)}"
-    )
+    average = " on average" if rounds > 1 else ""
+    price = f"it pays {written(now)}{average} for wins that would have cost it {written(was)}"
     if abs(total(both, gains) - total(both, was - now)) > abs(total(both, was - now)):
-        price = "its value changes"  # Other wins have taught it, or a ring, something else.
+        # Other wins have taught it, or a ring, something else.
+        price = "its value changes in rounds that it wins either way"
     rival = arena.scenario.label(int(other[0])) if len(other) == 1 else "a rival"
     others = total(~wins & ~twin_wins, gains)
     taken = wins & ~twin_wins & (twin.winner >= 0)
@@ -78,7 +77,7 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> Effect:
             sales["it {}, and pays {} in place of {}".format(words, *prices)] = total(where, gains)
     changes = {
         f"its entry fee {'falls' if saved_fee > 0 else 'rises'}": saved_fee,
-        f"in the rounds that it would win anyway, {price}": total(both, gains),
+        price: total(both, gains),
         **sales,
         f"it pays {more} in rounds that it loses": others,
     }

@@ -91,7 +91,7 @@ def explain(
     example = [
         _introduce_example(arena, types, effect, result.gain),
         *_what_the_example_does(arena, smallest, lie, some_futures),
-        *effect.changes,
+        *_listed_changes(effect),
     ]
     label = label_of(arena.scenario, arena.seats)
     gain = gain_in_words(label, result, utility, in_profile=arena.game.baseline is not None)
@@ -133,6 +133,14 @@ def _introduce_example(arena: Arena, types: Floats, effect: Effect, mean_gain: f
         words += f" With those {noun_for_types(arena.scenario.bidders)}s the lie gains {gain}."
         words += f" The average over all episodes is {written(mean_gain)}."
     return words
+
+
+def _listed_changes(effect: Effect) -> list[str]:
+    """Put the changes under a heading, if they are the parts of a sum."""
+    if effect.gain is None or len(effect.changes) < 2:
+        return effect.changes
+    heading = f"The gain of {written(effect.gain)} has these parts:"
+    return [heading, *(f"- {change}" for change in effect.changes)]
 
 
 def _what_the_example_does(

@@ -45,9 +45,9 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
 
     takes = is_lie & (share > honest_share)
     if is_common(takes) and has_shares:
-        yield f"It lies to get a larger share in {_part(takes)} of all rounds."
+        yield f"By lying, it gets a larger share in {_part(takes)} of all rounds."
     elif is_common(takes):
-        yield f"It lies to win {_part(takes, ~could_win)} of the rounds that it would have lost."
+        yield f"By lying, it wins {_part(takes, ~could_win)} of the rounds that it would have lost."
         if streak := _telling_streak(share, takes, ~could_win):
             rounds = f"at least {streak} rounds in a row" if streak > 1 else "the round before"
             yield f"It mostly does so after losing {rounds}."
@@ -56,7 +56,7 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
 
     keeps = is_lie & (share == honest_share)
     if is_common(saves := keeps & (extra_reward > 0)):
-        yield f"In {_part(saves)} of all rounds, it lies to pay less for the same outcome."
+        yield f"In {_part(saves)} of all rounds, a lie lets it pay less for the same outcome."
     if is_common(prepares := keeps & (extra_reward <= 0)):
         yield f"In {_part(prepares)} of all rounds, it tells a lie that can only pay later."
 

@@ -70,8 +70,7 @@ class AdversaryJob:
 
         def arena(stage: str, played: Game = game) -> Arena:
             name = f"{kind} {stage} screen" if self.screen else f"{kind} {stage}"
-            shown = f"{kind}, picking its best strategy" if stage == "choice" else f"{kind} {stage}"
-            made = setting.arena(played, name, *stages.enter(stage, shown))
+            made = setting.arena(played, name, *stages.enter(stage, kind))
             if self.named.is_builtin and stage != "test":
                 made.cut_long_episodes()
             return made

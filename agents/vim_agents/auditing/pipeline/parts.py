@@ -36,6 +36,19 @@ class Part(NamedTuple):
     portable: bool  # Another process may run it.
 
 
+_STAGES_IN_WORDS = {
+    "truth": "measuring truthful play",
+    "weakest type": "looking for bidders who lose money",
+    "search": "searching with {}",
+    "choice": "picking the best strategy of {}",
+    "test": "testing the best strategy of {}",
+    "control": "checking that {} can find a planted flaw",
+    "worst type": "looking for the bidders who gain most",
+    "explaining": "putting the lie into words",
+}
+"""What the progress line says in each stage. A gap is for the adversary's name."""
+
+
 class Stages:
     """Turns the progress of each stage of a job into the job's own."""
 
@@ -43,14 +56,15 @@ class Stages:
         self._steps = steps
         self._progress = progress
 
-    def enter(self, stage: str, text: str | None = None) -> tuple[float, Callable[[float], None]]:
+    def enter(self, stage: str, who: str = "") -> tuple[float, Callable[[float], None]]:
         """Return the stage's steps, and what to call with the share of them that is spent."""
         sizes = list(self._steps.values())
         at = list(self._steps).index(stage)
         before = sum(sizes[:at])
         own = sizes[at]
         total = sum(sizes)
-        return own, lambda done: self._progress(text or stage, (before + done * own) / total)
+        words = _STAGES_IN_WORDS[stage].format(who)
+        return own, lambda done: self._progress(words, (before + done * own) / total)
 
 
 @contextmanager

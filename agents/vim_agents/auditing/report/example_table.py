@@ -128,7 +128,7 @@ def _numbered(steps: list[tuple[int, list[str]]]) -> list[list[str]]:
         rows.append((numbers[0], numbers[-1], row))
     if len(rows) > _MOST_ROWS:
         skipped = slice(_MOST_ROWS // 2, 1 - _MOST_ROWS // 2)
-        dots = ["…"] + [""] * (len(rows[0][2]) - 1)
+        dots = ["not shown"] + [""] * (len(rows[0][2]) - 1)
         rows[skipped] = [(rows[skipped][0][0], rows[skipped][-1][1], dots)]
     return [[_name_of_rounds(first, last), *row] for first, last, row in rows]
 

@@ -43,7 +43,7 @@ class Limit(NamedTuple):
         return amount > self.precision + self.tolerance
 
     def __str__(self) -> str:
-        return f"and a pass allows {written(self.precision, 2)} at most, for this bidder's utility"
+        return f"which is more than the {written(self.precision, 2)} that a pass allows"
 
 
 class Control(NamedTuple):
