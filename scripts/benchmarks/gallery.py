@@ -53,9 +53,8 @@ def gallery_run(rule: str, scenario: str, information: str) -> dict[str, Any]:
     )
     found = audit.bidders[0]
     run = {"verdict": audit.verdict, "utility": found.truthful_utility, "gain": found.best.gain}
-    example = found.explanation and found.explanation.example_in_words
-    # The first line only introduces the example.
-    run["lie"] = example[1].replace("In this example the", "The") if example else ""
+    behaviour = found.explanation and found.explanation.behaviour
+    run["lie"] = behaviour[0].replace("When it lies, it typically", "It") if behaviour else ""
     if information == "private":
         return run | {"exact": "Not for private information"}
     try:

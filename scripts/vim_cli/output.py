@@ -71,14 +71,14 @@ def interval(estimate: Any) -> str:
     half_width = (estimate.high - estimate.low) / 2
     if not _denoised(half_width, mean):
         return number(mean)
-    return f"{number(mean, half_width)} ± {number(half_width, mean, 2)}"
+    return f"{number(mean, half_width, keeps_zeros=True)} ± {number(half_width, mean, 2)}"
 
 
-def number(value: float, scale: float = 0.0, digits: int = 4) -> str:
+def number(value: float, scale: float = 0.0, digits: int = 4, keeps_zeros: bool = False) -> str:
     """Write so many significant digits, or 0 for mere rounding error in figures of size `scale`."""
     from vim_env.base.wording import written  # Loading vim_env would slow `--help`.
 
-    return written(_denoised(value, scale), digits)
+    return written(_denoised(value, scale), digits, keeps_zeros)
 
 
 @contextmanager

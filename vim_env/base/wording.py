@@ -5,13 +5,16 @@ import math
 _PLAIN = (1e-7, 1e15)  # Beyond these sizes, a reader would only be counting zeros.
 
 
-def written(number: float, digits: int = 3) -> str:
-    """Write so many significant digits, or the whole part if that has more: 1,420, and 0.00004."""
+def written(number: float, digits: int = 3, keeps_zeros: bool = False) -> str:
+    """Write so many significant digits, or the whole part if that has more: 1,420, and 0.00004.
+
+    Zeros at the end of the decimals are dropped, unless `keeps_zeros` is set.
+    """
     if not (math.isfinite(number) and _PLAIN[0] <= abs(number) < _PLAIN[1]):
         return f"{number + 0.0:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
     text = f"{number:,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
+    return text.rstrip("0").rstrip(".") if decimals and not keeps_zeros else text
 
 
 def with_interval(mean: float, low: float, high: float, unit: str = "") -> str:

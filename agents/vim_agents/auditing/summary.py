@@ -65,7 +65,7 @@ def _pass(audit: "Audit") -> Iterator[str]:
     histories = sum(test.histories for test in tests)
     yield _within_tolerance(audit) or found
     yield (
-        f"It tried a total of {reports:,} bids in {histories:,} simulated rounds, and also "
+        f"It tested {reports:,} single lies, at {histories:,} different moments of play. It also "
         "searched for strategies that last a whole episode."
     )
     yield (

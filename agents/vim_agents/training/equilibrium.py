@@ -17,11 +17,14 @@ def judged(training: Training, responses: Audit) -> Training:
     allowed = NEAR * utility + responses.tolerance
     share = gain.mean / utility if utility else None
     amount = with_interval(gain.mean, gain.low, gain.high, "per episode")
-    found = f"A search found better policies, whose gains sum to {amount}."
+    found = f"By changing their policies, the bidders could still gain {amount}."
     if not gain.mean:
         found = "A search found no better policy for any bidder."
     elif share is not None:
-        found += f" That is {written(100 * share, 2)}% of the bidders' utility."
+        found = (
+            f"By changing their policies, the bidders could add {written(100 * share, 2)}% to "
+            f"their utility. That is {amount}."
+        )
     doubts = [doubt for each in responses.bidders for doubt in each.doubts]
 
     near: bool | None

@@ -57,7 +57,7 @@ def simulate(
         if result.revenue_bound:
             bound = (
                 "No truthful mechanism can earn more than "
-                f"{output.interval(result.revenue_bound)} in this scenario."
+                f"{output.interval(result.revenue_bound)} here, even with entry fees."
             )
         output.say(
             "\nFigures are per episode. Welfare is the total value of what the bidders win.\n"

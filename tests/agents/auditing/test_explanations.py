@@ -76,7 +76,7 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
     assert "it typically underbids by about" in lie.sentence
     assert re.match(r"It pays [\d.]+ on average for wins that would have cost it", lie.effect)
     assert (
-        "With those values the lie gains 1 per episode" in lie.sentence
+        "The lie then gains 1 per episode" in lie.sentence
     )  # 0.1 in each of ten rounds, on average.
 
 
@@ -214,7 +214,7 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
     )
     assert words.startswith("It loses on purpose in")
     assert percentages_in(words) == pytest.approx([100 * 15 / 136], abs=1)
-    stake = re.search(r"bid would earn it ([\d.]+) or less", words)
+    stake = re.search(r"would have been ([\d.]+) or less", words)
     assert 3 / 16 - 0.01 <= float(stake[1]) <= 4 / 16
 
 
@@ -266,9 +266,10 @@ def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
     episodes = arena.start_from(arena.keys(1), np.array([[0.9, 0.3]]))
     effect = effect_of(arena, lie, episodes)
     assert effect.gain == pytest.approx(3.4, abs=0.001)
-    assert effect.changes == [
-        "It pays 0.3 on average for wins that would have cost it 0.7. That gains it 3.6.",
-        "It gives up rounds that it would have won. That costs it 0.2.",
+    assert effect.parts == [
+        "It pays 0.3 on average for wins that would have cost it 0.7. "
+        "Over an episode, that gains it 3.6.",
+        "It gives up rounds that it would have won. Over an episode, that costs it 0.2.",
     ]
 
 

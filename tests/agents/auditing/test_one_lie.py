@@ -232,7 +232,7 @@ def test_a_pass_says_what_it_rests_on_and_is_brief_where_rounds_stand_alone(with
     test = passed.bidders[0].any_history
     assert (test.shortened_searches, test.paid_on_some_path) == (True, False)
     assert "found no lie that pays." in passed.summary()
-    assert f"{test.reports:,} bids in {test.histories:,}" in passed.summary()
+    assert f"{test.reports:,} single lies, at {test.histories:,} different" in passed.summary()
     assert "could have missed" in passed.summary()
     assert not one_lie("static", "virtual-index").shortened_searches
 

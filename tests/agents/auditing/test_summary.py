@@ -26,8 +26,8 @@ def test_a_violation_leads_with_the_gain_and_the_sellers_loss_and_ends_with_the_
     assert headline == "violation: first-price on static."
     assert gain.startswith("Bidder 0 gains")
     assert "the seller's revenue falls by" in seller
-    assert example.startswith("Here is one example")
-    assert "The average over all episodes is" in example
+    assert example.startswith("As an example, suppose")
+    assert "on average." in example
 
 
 @pytest.mark.parametrize(

@@ -137,7 +137,7 @@ class DrawsOnHighBids(SecondPrice):
 @pytest.mark.parametrize(
     ("mechanism", "reason"),
     [
-        (RunningSum, "too many states of memory"),
+        (RunningSum, "too many different situations"),
         (DrawsOnHighBids, "draws random numbers"),
         (auction("SecretDraw"), "draws random numbers"),
     ],

@@ -208,7 +208,7 @@ def _refusal(
     error: DeclinedError, mechanism: MechanismLike, scenario: Scenario, averaged: bool
 ) -> str:
     sentences = [
-        f"check does not take {mechanism_name(mechanism)} on {scenario.name}, because it {error}."
+        f"check cannot solve {mechanism_name(mechanism)} on {scenario.name}, because it {error}."
     ]
     if isinstance(error, TooManyStatesError):
         sentences.append(
@@ -218,5 +218,5 @@ def _refusal(
         )
     if averaged and isinstance(error, TooMuchWorkError):
         sentences.append("It may fit if you give the bidders' types with --theta.")
-    sentences.append("The command `vim-env audit` takes any mechanism.")
+    sentences.append("The command `vim-env audit` has no such limit.")
     return " ".join(sentences)

@@ -21,7 +21,9 @@ _VISIBLE_SHARE = 0.005  # of their sum. A smaller remainder is lost in the round
 
 class Effect(NamedTuple):
     changes: list[str]
-    """A line for each large change. Those that help the liar come first."""
+    """A sentence for each large change. Those that help the liar come first."""
+    parts: list[str]
+    """The same with what each change adds to the gain, and with a line for the remainder."""
     gain: float | None = None
     """What all the changes add to an episode. It is None where they are not amounts of money."""
 
@@ -88,12 +90,10 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> Effect:
     gain = sum(changes.values())
     rest = gain - sum(amount for _, amount in named)
     has_rest = bool(named) and abs(rest) > _VISIBLE_SHARE * abs(gain)
-    if len(named) == 1 and not has_rest:  # Its amount would only repeat the gain.
-        return Effect([named[0][0]], gain)
-    lines = [f"{words} That {_gains_or_costs(amount)}." for words, amount in named]
+    parts = [f"{words} Over an episode, that {_gains_or_costs(amount)}." for words, amount in named]
     if has_rest:
-        lines.append(f"Everything else {_gains_or_costs(rest)}.")
-    return Effect(lines, gain)
+        parts.append(f"Everything else {_gains_or_costs(rest)}.")
+    return Effect([words for words, _ in named], parts, gain)
 
 
 def _gains_or_costs(amount: float) -> str:

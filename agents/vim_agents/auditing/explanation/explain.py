@@ -21,7 +21,6 @@ from vim_agents.auditing.findings import gain_in_words
 from vim_env.analysis.lie_words import (
     name_shares,
     noun_for_type,
-    noun_for_types,
     type_is_value,
     types_in_words,
 )
@@ -91,7 +90,7 @@ def explain(
     example = [
         _introduce_example(arena, types, effect, result.gain),
         *_what_the_example_does(arena, smallest, lie, some_futures),
-        *_listed_changes(effect),
+        *_listed_changes(arena, effect),
     ]
     label = label_of(arena.scenario, arena.seats)
     gain = gain_in_words(label, result, utility, in_profile=arena.game.baseline is not None)
@@ -107,7 +106,7 @@ def explain(
         example_gain=float(lie.gains[lie.shown]),
         example=_example(arena, lie, lie.futures.take(np.array([lie.shown]))),
         smallest_lie=smallest.words,
-        effect=" ".join(effect.changes) or None,
+        effect=" ".join(effect.parts) or None,
         behaviour=behaviour,
         example_in_words=example,
     )
@@ -124,23 +123,23 @@ def _types_that_gain(arena: Arena, low: float, high: float) -> list[str]:
 
 def _introduce_example(arena: Arena, types: Floats, effect: Effect, mean_gain: float) -> str:
     """Name the example's types, and keep its gain apart from the mean over all types."""
-    gain = None if effect.gain is None else f"{written(effect.gain)} per episode"
     if not arena.scenario.has_type.any():
-        words = "Here is a simplified version of the lie."
-        return f"{words} In a smaller sample of episodes, it gains {gain}." if gain else words
-    words = f"Here is one example, in which {types_in_words(arena.scenario, types)}."
-    if gain:
-        words += f" With those {noun_for_types(arena.scenario.bidders)}s the lie gains {gain}."
-        words += f" The average over all episodes is {written(mean_gain)}."
-    return words
+        return "Here is how the lie works."
+    words = f"As an example, suppose that {types_in_words(arena.scenario, types)}."
+    if effect.gain is None:
+        return words
+    return (
+        f"{words} The lie then gains {written(effect.gain)} per episode, against "
+        f"{written(mean_gain)} on average."
+    )
 
 
-def _listed_changes(effect: Effect) -> list[str]:
-    """Put the changes under a heading, if they are the parts of a sum."""
-    if effect.gain is None or len(effect.changes) < 2:
+def _listed_changes(arena: Arena, effect: Effect) -> list[str]:
+    """Give the changes with their amounts only where those add up to a gain that was named."""
+    if effect.gain is None or len(effect.parts) < 2 or not arena.scenario.has_type.any():
         return effect.changes
     heading = f"The gain of {written(effect.gain)} has these parts:"
-    return [heading, *(f"- {change}" for change in effect.changes)]
+    return [heading, *(f"- {part}" for part in effect.parts)]
 
 
 def _what_the_example_does(
@@ -150,7 +149,7 @@ def _what_the_example_does(
         played = transcribe(arena, futures, lie.deviation, 1 + lie.rounds)
         return list(occasions(played, arena.simulator.has_shares))
     if lie.tactics and lie.gains.mean() > 0:
-        lead = "In this example the" if arena.scenario.has_type.any() else "The"
+        lead = "In this example, the" if arena.scenario.has_type.any() else "The"
         return [f"{lead} lie is to {smallest.words}."]
     return []
 

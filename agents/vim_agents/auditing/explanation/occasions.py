@@ -40,8 +40,8 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
         part = _part(gives_up, could_win)
         yield f"It {deed} on purpose in {part} of the rounds that it could win."
         if (stake := _threshold(honest_reward, gives_up, could_win)) is not None:
-            worth = f"{written(stake, 2)} or less" if stake > 0 else "nothing"
-            yield f"Those are mostly rounds in which a true bid would earn it {worth}."
+            worth = f"{written(stake, 2)} or less" if stake > 0 else "zero"
+            yield f"In most of those rounds, its profit from the truth would have been {worth}."
 
     takes = is_lie & (share > honest_share)
     if is_common(takes) and has_shares:

@@ -35,4 +35,4 @@ def effect_on_advertiser(arena: Arena, deviation: Deviation, episodes: Position)
         declared = float(np.median(transcribe(arena, episodes, deviation, 1).theta))
         if declared != true:
             lines.insert(0, f"It {declares(member, declared, true)}.")
-    return Effect(lines)
+    return Effect(lines, lines)

@@ -72,7 +72,7 @@ class OneLieJob:
 
     def __call__(self, progress: Progress) -> OneLieFinding:
         def on_progress(done: float) -> None:
-            progress("one lie after any history", done)
+            progress("trying single lies", done)
 
         game = self.setting.game(self.target)
         test = _Test(self.setting, self.setting.arena(game, "one lie", self.steps, on_progress))

@@ -236,8 +236,7 @@ class _Walker:
         if has_too_many_states or (may_grow and self._bytes() > _MOST_BYTES):
             if self._questions.openings > 1:
                 raise CrowdedWalkError
-            what = "states of memory, or shares" if problem.has_shares else "states of memory"
-            raise TooManyStatesError(f"can reach too many {what}")
+            raise TooManyStatesError("can reach too many different situations")
 
     def _bytes(self) -> float:
         keys = self._questions.histories * self._space.vertices
