@@ -103,7 +103,7 @@ def share_of_utility(gain: float, utility: float, in_profile: bool = False) -> s
     how = "with its given policy" if in_profile else "by telling the truth"
     if utility <= 1e-4 * gain:  # A share would be negative, or too large to mean anything.
         if not utility:
-            return sentence(f"{how}, it would only break even")
+            return sentence(f"it would make no profit at all {how}")
         return sentence(f"it would get a utility of {written(utility)} {how}")
     share = written(100 * gain / utility, 2)
     return f"That adds {share}% to the utility of {written(utility)} that it gets {how}."

@@ -22,8 +22,8 @@ def judged(training: Training, responses: Audit) -> Training:
         found = "A search found no better policy for any bidder."
     elif share is not None:
         found = (
-            f"By changing their policies, the bidders could add {written(100 * share, 2)}% to "
-            f"their utility. That is {amount}."
+            f"By changing their policies, the bidders could still add {written(100 * share, 2)}% "
+            f"to their utility. That is {amount}."
         )
     doubts = [doubt for each in responses.bidders for doubt in each.doubts]
 
@@ -41,7 +41,10 @@ def judged(training: Training, responses: Audit) -> Training:
         )
     else:
         near = True
-        note = f"The bidders seem to be near an equilibrium. {found} A longer search may find more."
+        note = (
+            f"{found} Anything under {NEAR:.0%} counts as near an equilibrium, so the bidders "
+            "seem to be near one. A longer search may find more."
+        )
     return dataclasses.replace(
         training, nash_conv=gain, nash_conv_share=share, near_equilibrium=near, note=note
     )

@@ -56,8 +56,9 @@ def simulate(
         bound = f"No bound on revenue is known, as {why_no_bound(market)}."
         if result.revenue_bound:
             bound = (
-                "No truthful mechanism can earn more than "
-                f"{output.interval(result.revenue_bound)} here, even with entry fees."
+                "No truthful mechanism, even one that charges bidders to take part, can earn "
+                "more than "
+                f"{output.interval(result.revenue_bound)} in this scenario."
             )
         output.say(
             "\nFigures are per episode. Welfare is the total value of what the bidders win.\n"

@@ -72,5 +72,5 @@ def train(
     resumed = f", resumed from {result.resumed_from:,}" if result.resumed_from else ""
     output.say(
         f"Trained for {result.steps:,} steps{resumed}. Saved {', '.join(result.policies)}. "
-        f"The curves and the learned reports are plotted in {out / 'training.html'}."
+        f"To see what was learned, open {out / 'training.html'}."
     )

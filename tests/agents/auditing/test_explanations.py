@@ -73,7 +73,7 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
 
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
     assert lie.smallest_lie == "keep its bid under 0.7 in every round"
-    assert "it typically underbids by about" in lie.sentence
+    assert re.search(r"it typically bids about \d+% below its value", lie.sentence)
     assert re.match(r"It pays [\d.]+ on average for wins that would have cost it", lie.effect)
     assert (
         "The lie then gains 1 per episode" in lie.sentence
@@ -84,6 +84,11 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
 def test_a_lie_that_was_cut_short_is_carried_on_if_that_pays():
     policy = ByRound(lambda number, truth: np.where(number < 20, (truth + 1) / 2 - 1, truth))
     assert explained("static", f"{AUCTIONS}:Ratchet", policy).smallest_lie.endswith("every round")
+
+
+def test_a_shaded_bid_is_told_as_a_share_of_the_value():
+    policy = ByRound(lambda _, truth: 0.6 * (truth + 1) - 1)
+    assert "bids about 40% below its value" in explained("static", "first-price", policy).sentence
 
 
 def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
@@ -165,6 +170,12 @@ def test_a_table_shows_only_what_means_something():
     assert table_of(steps).rows[0][1] == "0.9, 2"
 
 
+def test_rounds_in_which_the_lie_changes_nothing_make_no_table():
+    truth = Play(0.9, 0, 0, 0.5, 0.4)
+    steps = [ExampleStep(0, truth, truth), ExampleStep(1, Play(0.8, 0, 0, 0.5, 0.4), truth)]
+    assert table_of(steps) is None
+
+
 def test_only_the_terms_that_a_text_uses_are_defined():
     assert definitions_for("It bids 1e-06 too low, e.g. in round 3.") == []
     assert len(definitions_for("It reports θ = 0.2 and e = 1.")) == 2
@@ -214,7 +225,7 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
     )
     assert words.startswith("It loses on purpose in")
     assert percentages_in(words) == pytest.approx([100 * 15 / 136], abs=1)
-    stake = re.search(r"would have been ([\d.]+) or less", words)
+    stake = re.search(r"would have earned it at most (\d\.\d+)", words)
     assert 3 / 16 - 0.01 <= float(stake[1]) <= 4 / 16
 
 
@@ -223,7 +234,7 @@ def test_wins_that_are_taken_are_counted_and_their_cost_is_named():
     words = occasions_of("second-price", ByRound(lambda _, truth: truth + 0.125, part=1))
     assert words.startswith("By lying, it wins")
     assert percentages_in(words) == pytest.approx([100 * 15 / 120], abs=1)
-    assert re.search(r"costs it 0\.06[23] more than it is worth", words)
+    assert re.search(r"it pays 0\.06[23] more for such a win", words)
 
 
 def test_a_lie_that_waits_for_a_losing_streak_is_told_with_its_length():
@@ -240,7 +251,7 @@ def test_a_lie_that_waits_for_a_losing_streak_is_told_with_its_length():
             return actions, losses
 
     words = occasions_of("second-price", AfterThreeLosses())
-    assert "mostly does so after losing at least 3 rounds in a row" in words
+    assert "come after it has lost at least 3 rounds in a row" in words
 
 
 def test_a_lower_price_for_the_same_win_is_counted():
@@ -277,7 +288,7 @@ def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
     ("gain", "utility", "words"),
     [
         (0.5, 2.0, "adds 25% to the utility of 2 that"),
-        (0.5, 0.0, "it would only break even"),
+        (0.5, 0.0, "no profit at all by telling the truth"),
         (0.5, -1.0, "a utility of -1 by"),
     ],
 )

@@ -45,7 +45,7 @@ def test_a_lie_in_phases_is_told_in_phases():
     (found,) = vim_env.check("static", auction("WinBack3"), [0.6, 0.2], bidder=0).bidders
     assert found.gain == pytest.approx(0.9**3 * 4 - 1)
     assert "In rounds 1 to 3 it bids just under 0.05 in place of 0.6." in found.lie
-    assert "That gives up a win, but it pays off in later rounds." in found.lie
+    assert "That makes it lose when it could win, but pays off in later rounds." in found.lie
     assert found.lie.endswith("From round 4 on it tells the truth.")
 
 

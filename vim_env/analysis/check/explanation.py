@@ -261,16 +261,16 @@ class _Narrator:
         elif would_win and not wins and pays_now:
             now = "That avoids a win which would lose it money"
         elif would_win and not wins and self._truth_ties(state):
-            now = "That gives up a tie which it would have won"
+            now = "That makes it lose a tie which it could win"
         elif would_win and not wins:
-            now = "That gives up a win"
+            now = "That makes it lose when it could win"
         elif lie.winner != truth.winner:
             now = f"That changes which {'member' if wins else 'rival'} wins"
         elif pays_less:
             now = "That lowers what it pays"
         elif lie.paid[0, 0] > truth.paid[0, 0]:
             now = "That raises what it pays"
-        return now if pays_now else f"{now}, but it pays off in later rounds"
+        return now if pays_now else f"{now}, but pays off in later rounds"
 
     def _truth_ties(self, state: Ints) -> bool:
         """Whether the first member's true bid is level with the best rival's in this state."""

@@ -89,8 +89,7 @@ def explain(
     ]
     example = [
         _introduce_example(arena, types, effect, result.gain),
-        *_what_the_example_does(arena, smallest, lie, some_futures),
-        *_listed_changes(arena, effect),
+        *_what_the_example_does(arena, smallest, lie, some_futures, effect),
     ]
     label = label_of(arena.scenario, arena.seats)
     gain = gain_in_words(label, result, utility, in_profile=arena.game.baseline is not None)
@@ -143,15 +142,17 @@ def _listed_changes(arena: Arena, effect: Effect) -> list[str]:
 
 
 def _what_the_example_does(
-    arena: Arena, smallest: Recipe, lie: SmallestLie, futures: Position
+    arena: Arena, smallest: Recipe, lie: SmallestLie, futures: Position, effect: Effect
 ) -> list[str]:
     if not smallest.says_when:
         played = transcribe(arena, futures, lie.deviation, 1 + lie.rounds)
-        return list(occasions(played, arena.simulator.has_shares))
+        lines = list(occasions(played, arena.simulator.has_shares))
+        # Those lines already say how the rounds change, but not what a declared limit brings.
+        return lines if lines and effect.gain is not None else [*lines, *effect.changes]
     if lie.tactics and lie.gains.mean() > 0:
         lead = "In this example, the" if arena.scenario.has_type.any() else "The"
-        return [f"{lead} lie is to {smallest.words}."]
-    return []
+        return [f"{lead} lie is to {smallest.words}.", *_listed_changes(arena, effect)]
+    return _listed_changes(arena, effect)
 
 
 def _shapley(gains: dict[tuple[bool, ...], float]) -> Floats:
@@ -194,16 +195,19 @@ def _departures(
         return _departures_from_profile(arena, played.from_profile)
     errors = played.telling_errors
     later = [errors[1:, ..., part] for part in range(2)]
+    truths = [played.bids[1:] - each for each in later]  # These are used only for bids.
     if arena.game.has_memory:  # A short set-up must not be outvoted by lies that add little.
         for part in range(2):
-            kept = [x.told - x.truth for x in lie.tactics if x.part == part and x.steps[0]]
-            later[part] = np.concatenate(kept) if kept else later[part]
+            if kept := [each for each in lie.tactics if each.part == part and each.steps[0]]:
+                truths[part] = np.concatenate([each.truth for each in kept])
+                later[part] = np.concatenate([each.told for each in kept]) - truths[part]
     told_e = played.experience[errors[..., 1] != 0]
     named: list[int] = np.unique(told_e).tolist() if arena.game.members[0].has_type else []
-    tactics = [
-        _false_bids(sizes) if each == _BIDS else each.format(departure(sizes))
-        for each, sizes in zip(_parts_in_words(arena), [errors[0, ..., 0], *later], strict=True)
-    ]
+    first_report, *in_the_rounds = _parts_in_words(arena)
+    tactics = [first_report.format(departure(errors[0, ..., 0]))]
+    for words, sizes, truth in zip(in_the_rounds, later, truths, strict=True):
+        is_a_bid = words == _BIDS
+        tactics.append(_false_bids(sizes, truth) if is_a_bid else words.format(departure(sizes)))
     if len(named) == 1:
         tactics[2] = f"reports e = {named[0]}"
     helping = np.maximum(shares[:_PARTS], 0) / (np.maximum(shares[:_PARTS], 0).sum() or 1)
@@ -217,15 +221,18 @@ def _departures(
     ]
 
 
-def _false_bids(errors: Floats) -> str:
-    """As in "overbids by about 0.2", or "underbids by about 0.1 in some rounds and overbids …"."""
-    phrases = [
-        f"{'overbids' if size > 0 else 'underbids'} by about {written(abs(size), 2)}"
-        for size in common_errors(errors)
+def _false_bids(errors: Floats, values: Floats) -> str:
+    """As in "bids about 20% below its value". Errors are amounts if a value is not positive."""
+    is_lie = errors != 0
+    if (values[is_lie] <= 0).any():
+        return _BIDS.format(departure(errors))
+    sizes = [
+        f"about {written(100 * abs(share), 2)}% {'above' if share > 0 else 'below'}"
+        for share in common_errors(errors[is_lie] / values[is_lie])
     ]
-    if len(phrases) == 2:
-        return f"{phrases[0]} in some rounds, and {phrases[1]} in others"
-    return phrases[0] if phrases else "bids truthfully"
+    if len(sizes) == 2:
+        return f"bids {sizes[0]} its value in some rounds, and {sizes[1]} it in others"
+    return f"bids {sizes[0]} its value" if sizes else "bids truthfully"
 
 
 def _parts_in_words(arena: Arena) -> list[str]:

@@ -37,11 +37,10 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
     gives_up = is_lie & (share < honest_share)
     if is_common(gives_up):
         deed = "takes a smaller share" if has_shares else "loses"
-        part = _part(gives_up, could_win)
-        yield f"It {deed} on purpose in {part} of the rounds that it could win."
+        yield f"It {deed} on purpose in {_part(gives_up, could_win)} of the rounds it could win."
         if (stake := _threshold(honest_reward, gives_up, could_win)) is not None:
-            worth = f"{written(stake, 2)} or less" if stake > 0 else "zero"
-            yield f"In most of those rounds, its profit from the truth would have been {worth}."
+            worth = f"at most {written(stake, 2)}" if stake > 0 else "nothing"
+            yield f"Most of the wins that it gives up would have earned it {worth}."
 
     takes = is_lie & (share > honest_share)
     if is_common(takes) and has_shares:
@@ -50,9 +49,9 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
         yield f"By lying, it wins {_part(takes, ~could_win)} of the rounds that it would have lost."
         if streak := _telling_streak(share, takes, ~could_win):
             rounds = f"at least {streak} rounds in a row" if streak > 1 else "the round before"
-            yield f"It mostly does so after losing {rounds}."
+            yield f"Most of those wins come after it has lost {rounds}."
         if (cost := -np.mean(extra_reward[takes])) > 0:
-            yield f"On average, such a win costs it {written(cost, 2)} more than it is worth."
+            yield f"On average, it pays {written(cost, 2)} more for such a win than it is worth."
 
     keeps = is_lie & (share == honest_share)
     if is_common(saves := keeps & (extra_reward > 0)):

@@ -24,9 +24,12 @@ class Table(NamedTuple):
 
 
 def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None:
-    """Return one episode with the best adversary's lie, beside the same episode without it."""
+    """Return one episode with the best adversary's lie, beside the same episode without it.
+
+    Return None if the lie changes no outcome in the rounds that were kept, as they show nothing.
+    """
     explanation = bidder.explanation
-    if explanation is None:
+    if explanation is None or not any(map(_changes_the_outcome, explanation.example)):
         return None
     steps = [step for step in explanation.example if step.round or _lies_at_the_start(step)]
     plays = [play for step in steps for play in (step.liar, step.twin)]
@@ -89,6 +92,11 @@ def missing_definitions(table: Table, said_so_far: str) -> str:
     """Define the terms in a table's headers that the text before it has not defined."""
     definitions = definitions_for(" ".join(table.headers))
     return " ".join(each for each in definitions if each not in said_so_far)
+
+
+def _changes_the_outcome(step: ExampleStep) -> bool:
+    liar, twin = ((each.winner, each.shares, each.payment) for each in (step.liar, step.twin))
+    return liar != twin
 
 
 def _lies_at_the_start(step: ExampleStep) -> bool:
