@@ -73,7 +73,7 @@ def main() -> None:
             row.append(f"{median(run['seconds'] for run in runs):.0f} s" if runs else "")
         rows.append(row)
     print_table(
-        ["Scenario", "Mechanism", "Exact gain", "`train`", "Time", "Plain SB3", "Time"], rows
+        ["Scenario", "Mechanism", "Best gain", "`train`", "Time", "Plain SB3", "Time"], rows
     )
     print(f"Each run has {STEPS:,} steps. Gains are by seed, and times are medians.")
 

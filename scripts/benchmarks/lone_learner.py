@@ -35,7 +35,7 @@ def main() -> None:
             shares = ", ".join(f"{run['gain'] / exact_gain:.0%}" for run in runs)
             seconds = median(run["seconds"] for run in runs)
             rows.append([f"`{scenario}`", f"`{mechanism}`", shares, f"{seconds:.0f} s"])
-    print_table(["Scenario", "Mechanism", "Share of the exact gain, by seed", "Time"], rows)
+    print_table(["Scenario", "Mechanism", "Share of the best gain, by seed", "Time"], rows)
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ def _for_the_seller(audit: "Audit", bidder: BidderAudit) -> Iterator[str]:
         yield from gain_in_words(bidder.label, best, utility, bool(audit.against))
         yield f"The tolerance allows a gain of {written(audit.tolerance_for(bidder))}."
     yield f"With this lie, the seller's revenue {_change_of_revenue(lost)}."
-    yield "A different lie could have a very different effect on revenue."
+    yield "Real bidders may lie in other ways, so treat that change in revenue as a rough guide."
     if bidder.coalition and bidder.member_gains and best.violation:
         parts = zip(bidder.coalition, bidder.member_gains, strict=True)
         shares = ", ".join(f"bidder {member} gains {written(gain)}" for member, gain in parts)

@@ -74,7 +74,7 @@ def test_a_limit_is_told_as_a_limit_and_an_endless_lie_as_endless():
     lie = explained("static", Surcharge, ByRound(lambda _, truth: np.minimum(truth, 0.39)))
     assert lie.smallest_lie == "keep its bid under 0.7 in every round"
     assert re.search(r"it typically bids about \d+% below its value", lie.sentence)
-    assert re.match(r"It pays [\d.]+ on average for wins that would have cost it", lie.effect)
+    assert re.match(r"The liar's price per win is [\d.]+ on average, where the truth", lie.effect)
     assert (
         "The lie then gains 1 per episode" in lie.sentence
     )  # 0.1 in each of ten rounds, on average.
@@ -278,7 +278,7 @@ def test_the_changes_that_a_lie_makes_add_up_to_its_gain():
     effect = effect_of(arena, lie, episodes)
     assert effect.gain == pytest.approx(3.4, abs=0.001)
     assert effect.parts == [
-        "It pays 0.3 on average for wins that would have cost it 0.7. "
+        "The liar's price per win is 0.3 on average, where the truth would have cost it 0.7. "
         "Over an episode, that gains it 3.6.",
         "It gives up rounds that it would have won. Over an episode, that costs it 0.2.",
     ]

@@ -45,7 +45,7 @@ def test_ppo_and_the_planner_sit_out_three_rounds_to_cut_a_reserve(win_back):
 def test_the_lie_is_shrunk_to_what_pays(win_back):
     lie = win_back[0].bidders[0].explanation
     assert lie.smallest_lie == "bid under 0.05 in rounds 1 to 3, then tell the truth"
-    assert "It pays 0.1 on average for wins that would have cost it 0.5" in lie.effect
+    assert "0.1 on average, where the truth would have cost it 0.5" in lie.effect
     told = [step.liar.theta != step.twin.theta for step in lie.example]
     assert told[:5] == [False, True, True, True, False]
     assert not any(told[5:])

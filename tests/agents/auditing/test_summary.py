@@ -27,7 +27,7 @@ def test_a_violation_leads_with_the_gain_and_the_sellers_loss_and_ends_with_the_
     assert gain.startswith("Bidder 0 gains")
     assert "the seller's revenue falls by" in seller
     assert example.startswith("As an example, suppose")
-    assert "on average." in example
+    assert "above is the average over all values" in example
 
 
 @pytest.mark.parametrize(

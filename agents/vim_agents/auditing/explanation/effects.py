@@ -54,7 +54,10 @@ def effect_of(arena: Arena, deviation: Deviation, episodes: Position) -> Effect:
     was = price_in(both, twin)
     now = price_in(both, liar)
     average = " on average" if rounds > 1 else ""
-    price = f"it pays {written(now)}{average} for wins that would have cost it {written(was)}"
+    price = (
+        f"the liar's price per win is {written(now)}{average}, where the truth would have cost it "
+        f"{written(was)}"
+    )
     if abs(total(both, gains) - total(both, was - now)) > abs(total(both, was - now)):
         # Other wins have taught it, or a ring, something else.
         price = "its value changes in rounds that it wins either way"

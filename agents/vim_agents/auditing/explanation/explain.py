@@ -21,6 +21,7 @@ from vim_agents.auditing.findings import gain_in_words
 from vim_env.analysis.lie_words import (
     name_shares,
     noun_for_type,
+    noun_for_types,
     type_is_value,
     types_in_words,
 )
@@ -128,8 +129,8 @@ def _introduce_example(arena: Arena, types: Floats, effect: Effect, mean_gain: f
     if effect.gain is None:
         return words
     return (
-        f"{words} The lie then gains {written(effect.gain)} per episode, against "
-        f"{written(mean_gain)} on average."
+        f"{words} The lie then gains {written(effect.gain)} per episode. (The {written(mean_gain)} "
+        f"above is the average over all {noun_for_types(arena.scenario.bidders)}s.)"
     )
 
 
