@@ -42,8 +42,8 @@ def test_the_command_tells_a_rings_scheme(command):
     status, out, _ = command(*words, "1,0")
     said = " ".join(out.split())
     assert status == 1
-    assert "bidder 1 reports θ = 0 in place of 0.7, to pay less" in said
-    assert "bidder 0 7, bidder 1 0. The seller loses 7 of revenue" in said
+    assert "bidder 1 bids 0 in place of 0.7. That lowers what the ring pays." in said
+    assert "bidder 0 gains 7, bidder 1 gains 0. The seller loses 7 of revenue" in said
     assert "makes no claim about coalitions" in said
     status, _, error = command(*words, "0,2")
     assert status == 2

@@ -101,7 +101,7 @@ def test_truthful_auctions_pass_on_average_over_types():
 
 def test_it_declines_where_the_totals_are_too_many(monkeypatch):
     monkeypatch.setattr("vim_env.analysis.check.best_response.totals._MOST_NUMBERS", 10**6)
-    with pytest.raises(vim_env.InputError, match=r"too many totals.*Use `vim-env audit`"):
+    with pytest.raises(vim_env.InputError, match=r"too many totals.*`vim-env audit` has no"):
         vim_env.check(TARGETS, "second-price", [1.5, 1.5], bidder=0)
     with pytest.raises(vim_env.InputError, match="a ring with a budget or a target"):
         vim_env.check(TARGETS, "second-price", [1.5, 1.5], coalition=[0, 1])

@@ -251,6 +251,7 @@ class _Narrator:
         wins, would_win = (each.winner[0] in self._space.seats for each in (lie, truth))
         pays_less = lie.paid[0, 0] < truth.paid[0, 0]
         pays_now = self._reward(state, lie)[0] - self._reward(state, truth)[0] > self._least
+        payer = "the ring" if len(self._space.seats) > 1 else "it"
         now = "That changes nothing in this round"
         if self._problem.has_shares and (lie.shares[0, 1:] != truth.shares[0, 1:]).any():
             was, gets = (each.shares[0, 1:].tolist() for each in (truth, lie))
@@ -267,9 +268,9 @@ class _Narrator:
         elif lie.winner != truth.winner:
             now = f"That changes which {'member' if wins else 'rival'} wins"
         elif pays_less:
-            now = "That lowers what it pays"
+            now = f"That lowers what {payer} pays"
         elif lie.paid[0, 0] > truth.paid[0, 0]:
-            now = "That raises what it pays"
+            now = f"That raises what {payer} pays"
         return now if pays_now else f"{now}, but pays off in later rounds"
 
     def _truth_ties(self, state: Ints) -> bool:
