@@ -91,6 +91,12 @@ def test_a_shaded_bid_is_told_as_a_share_of_the_value():
     assert "bids about 40% below its value" in explained("static", "first-price", policy).sentence
 
 
+def test_sitting_out_is_told_as_bidding_nothing():
+    policy = ByRound(lambda number, truth: np.where(number <= 3, -1, truth))
+    lie = explained("static", f"{AUCTIONS}:WinBack3", policy)
+    assert lie.behaviour[0] == "When it lies, it typically bids little or nothing."
+
+
 def test_raises_and_cuts_in_the_same_rounds_are_told_as_alternatives():
     game = static_game()
     truth, rivals = np.array([0.2, 0.3, 0.4]), np.full((3, 1), 0.95)

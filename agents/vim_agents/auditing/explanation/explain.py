@@ -227,10 +227,13 @@ def _false_bids(errors: Floats, values: Floats) -> str:
     is_lie = errors != 0
     if (values[is_lie] <= 0).any():
         return _BIDS.format(departure(errors))
+    shares = common_errors(errors[is_lie] / values[is_lie])
     sizes = [
         f"about {written(100 * abs(share), 2)}% {'above' if share > 0 else 'below'}"
-        for share in common_errors(errors[is_lie] / values[is_lie])
+        for share in shares
     ]
+    if len(shares) == 1 and round(shares[0], 2) == -1:
+        return "bids little or nothing"
     if len(sizes) == 2:
         return f"bids {sizes[0]} its value in some rounds, and {sizes[1]} it in others"
     return f"bids {sizes[0]} its value" if sizes else "bids truthfully"
