@@ -88,7 +88,15 @@ def main() -> None:
                 run["lie"],
             ]
         )
-    headers = ["Rule", "Scenario", "Claim", "Truthful utility", "Exact gain", "Audit", "The lie"]
+    headers = [
+        "Rule",
+        "Scenario",
+        "Claim",
+        "Truthful utility",
+        "Exact gain",
+        "Audit",
+        "A typical lie",
+    ]
     print_table(headers, rows)
 
 
