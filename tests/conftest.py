@@ -37,7 +37,8 @@ def command(monkeypatch, capsys):
 @pytest.fixture
 def brief_training(monkeypatch):
     """Give `train` few updates and points, and no closing audit, where no test is about those."""
-    for module in "plan", "train":
+    # `train` copies the constant when it is imported, so it must be imported before `plan` changes.
+    for module in "train", "plan":
         monkeypatch.setattr(f"vim_agents.training.{module}.CURVE_POINTS", 8)
     monkeypatch.setattr("vim_agents.training.train.RESULT_SIZE", 50_000)
     monkeypatch.setattr("vim_agents.training.train._with_best_responses", lambda result, *_: result)
