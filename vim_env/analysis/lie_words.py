@@ -153,8 +153,10 @@ def rounds_in_words(steps: Sequence[int], for_ever: bool) -> str:
         return f"in rounds {', '.join(named)} and so on{until}"
     if len(runs) > _RUNS_LISTED + 1 or for_ever:
         often = "most" if 2 * len(steps) > steps[-1] - steps[0] else "some"
-        until = "on" if for_ever else f"to {steps[-1]}"
-        return f"in {often} rounds from {steps[0]} {until}"
+        if not for_ever:
+            return f"in {often} of rounds {steps[0]} to {steps[-1]}"
+        start = f" after round {steps[0] - 1}" if steps[0] > 1 else ""
+        return f"in {often} rounds{start}"
     rounds = "rounds" if len(steps) > 1 else "round"
     if len(words) == 1:
         return f"in {rounds} {words[0]}"

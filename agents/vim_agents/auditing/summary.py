@@ -118,4 +118,4 @@ def _notes(audit: "Audit") -> Iterator[str]:
     if audit.fail_fast and audit.verdict == verdicts.VIOLATION:
         yield "The audit ended at the first proven lie, so a better one may exist."
         if not any(bidder.explanation for bidder in audit.bidders):
-            yield "Without --fail-fast, it also measures a whole strategy and the seller's loss."
+            yield "To see what lying costs the seller, run `vim-env audit` without --fail-fast."

@@ -41,9 +41,13 @@ def judged(training: Training, responses: Audit) -> Training:
         )
     else:
         near = True
+        limit = (
+            f" We count a gain of up to {NEAR:.0%} of their utility as small." if gain.mean else ""
+        )
         note = (
-            f"{found} Anything under {NEAR:.0%} counts as near an equilibrium, so the bidders "
-            "seem to be near one. A longer search may find more."
+            f"{found}{limit} So the bidders seem to be near an equilibrium, though a longer search "
+            "may find more. Even so, the revenue in an exact equilibrium can differ from this one "
+            "by several percent."
         )
     return dataclasses.replace(
         training, nash_conv=gain, nash_conv_share=share, near_equilibrium=near, note=note

@@ -48,7 +48,7 @@ def test_the_virtual_index_passes_on_the_other_models(scenario, bidder):
     [
         ("experience-rebate=0.5", SMALL, "reports e = 0"),
         (planted.Consolation, SMALL, "in the rounds"),
-        (planted.LoyaltyDiscount, "quick", "by one lie.*In round 6 it reports θ = 0.6"),
+        (planted.LoyaltyDiscount, "quick", "just once.*In round 6 it reports θ = 0.6"),
     ],
 )
 def test_the_helper_fails_on_other_kinds_of_flaw(mechanism, budget, part):

@@ -132,7 +132,9 @@ def test_a_better_reply_is_told_beside_the_profile(without_ppo):
         fixed_values(3), "first-price", 20_000_000, bidder=0, information="private", **options
     )
     sentence = found.bidders[0].explanation.sentence
-    assert "higher than its given policy does" in sentence
+    assert re.search(
+        r"Compared with its given policy, it typically bids about [\d.]+ higher", sentence
+    )
     assert "too low" not in sentence
     assert "rival" not in found.bidders[0].explanation.smallest_lie
     assert "the seller's revenue rises" in found.summary()

@@ -135,7 +135,9 @@ def test_a_day_of_the_calendar_is_named_among_idle_lies():
         ([2, 3, 12, 13, 22, 23], False, "in rounds 2 to 3, 12 to 13 and 22 to 23"),
         ([2, 3, 12, 13, 22, 23], True, "in rounds 2 to 3, 12 to 13 and so on"),
         ([7, 14, 21, 28], False, "in rounds 7, 14, 21 and so on up to round 28"),
-        ([*range(9, 32), 33, 35, 36], True, "in most rounds from 9 on"),
+        ([*range(9, 32), 33, 35, 36], True, "in most rounds after round 8"),
+        ([*range(1, 32), 33, 35, 36], True, "in most rounds"),
+        ([2, 5, 11, 12, 20, 36], False, "in some of rounds 2 to 36"),
     ],
 )
 def test_rounds_in_words(steps, for_ever, words):
@@ -314,7 +316,7 @@ def test_a_bound_on_the_bid_is_true_of_the_example(seed):
 
     told = explained("fresh", "first-price", ByRound(lie, part=1))
     bids = {step.round: step.liar.bids[0] for step in told.example if step.round}
-    if found := re.match(r"bid (?:from ([\d.]+) to|at most) ([\d.]+)", told.smallest_lie):
+    if found := re.match(r"bid (?:between ([\d.]+) and|at most) ([\d.]+)", told.smallest_lie):
         when = told.smallest_lie.rpartition(" in ")[2]
         named = [bid for number, bid in bids.items() if _is_among(number, when)]
         assert named, told.smallest_lie

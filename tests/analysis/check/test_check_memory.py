@@ -68,6 +68,17 @@ def test_billing_by_the_purchase_needs_monitoring():
     assert watched.gain < 1e-8
 
 
+def test_the_truthful_rounds_before_a_lie_are_told_with_the_price_that_it_brings():
+    class HalfPriceInRoundFour(SecondPrice):
+        def refund(self, round):
+            return 0.5 * vim_env.second_price(round.bids)[1] * (round.number == 4)[:, None]
+
+    found = vim_env.check("static", HalfPriceInRoundFour, theta=[0.6, 0.7], bidder=0).bidders[0]
+    assert found.gain == pytest.approx(0.9**3 * (0.6 - 0.35))
+    assert "In rounds 1 to 3 it tells the truth, and loses. In round 4 it bids" in found.lie
+    assert "would have lost, at a price of 0.35." in found.lie
+
+
 @pytest.mark.slow
 def test_the_round_number_is_followed_where_only_a_lie_reads_it():
     class LateBonus(SecondPrice):

@@ -76,6 +76,8 @@ class _Narrator:
         rounds = list(itertools.islice(self._rounds(state), _MOST_ROUNDS))
         phases = [(text, len(list(run))) for text, run in itertools.groupby(t for t, _ in rounds)]
         sentences: list[str] = []
+        if space.size == 1 and number > 1:
+            sentences.append(self._truthful_start(number - 1))
         # A count never repeats, so there a phase that has gone on for long is taken to last.
         lasts = bool(rounds) and (rounds[-1][1] or phases[-1][1] > _MOST_ROUNDS / 2)
         for phase, (text, length) in enumerate(phases[:_MOST_PHASES]):
@@ -95,6 +97,24 @@ class _Narrator:
         if len(phases) > _MOST_PHASES or goes_on:
             sentences.append("only these first rounds are described here")
         return sentences
+
+    def _truthful_start(self, rounds: int) -> str:
+        """Describe the rounds before the first lie, in a scenario that leaves nothing to chance.
+
+        The mechanism may remember those wins or losses, which is often why the lie pays.
+        """
+        state = self._past_chance(self._walk.start)[0]
+        wins = 0
+        for _ in range(rounds):
+            honest = self._truth_in(state)
+            wins += honest.winner[0] in self._space.seats
+            state = self._past_chance(self._after(state, honest)[1])[0]
+        words = f"{rounds_in_words(range(1, rounds + 1), for_ever=False)} {_TRUTH}"
+        if self._problem.has_shares:
+            return words
+        if wins in (0, rounds):
+            return f"{words}, and {'wins' if wins else 'loses'}"
+        return f"{words}, and wins {wins} of them"
 
     def _states_in_words(self, joint: int) -> str:
         space = self._space
@@ -258,7 +278,8 @@ class _Narrator:
             now = f"That makes it {change_of_shares(self._space.scenario, was, gets)}"
             now += " and pay less" if pays_less else ""
         elif wins and not would_win:
-            now = "That wins a round which it would have lost"
+            price = written(lie.paid[0, 0], 4)
+            now = f"That wins a round which it would have lost, at a price of {price}"
         elif would_win and not wins and pays_now:
             now = "That avoids a win which would lose it money"
         elif would_win and not wins and self._truth_ties(state):

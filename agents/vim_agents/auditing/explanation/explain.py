@@ -257,11 +257,16 @@ def _departures_from_profile(arena: Arena, differences: Floats) -> list[str]:
     phrases = list(zip(_parts_in_words(arena), parts, strict=True))
     if not first_report_matters(arena):
         del phrases[0]
-    sides = "higher than its given policy does", "lower than its given policy does"
-    told = [each.format(departure(sizes, sides)) for each, sizes in phrases if sizes.any()]
+    told = []
+    for phrase, sizes in phrases:
+        if sizes.any():
+            goes_both_ways = len(common_errors(sizes)) > 1
+            words = phrase.format(departure(sizes, ("higher", "lower")))
+            told.append(f"{words}, depending on the situation" if goes_both_ways else words)
     if not told:
         return ["It differs from its given policy only on rare occasions."]
-    return [f"It typically {told[0]}.", *(f"It also {each}." for each in told[1:])]
+    first = f"Compared with its given policy, it typically {told[0]}."
+    return [first, *(f"It also {each}." for each in told[1:])]
 
 
 def _example(arena: Arena, lie: SmallestLie, episode: Position) -> list[ExampleStep]:

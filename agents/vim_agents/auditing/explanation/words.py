@@ -24,13 +24,21 @@ class Recipe(NamedTuple):
     words: str
     """Instructions, as in "bid under 0.05 in rounds 1 to 3, then tell the truth"."""
     says_when: bool
-    """False if some lie is told only in a part of the rounds that the words name."""
+    """False if the words are too vague to follow, since they leave open when to lie."""
 
 
 class _Instruction(NamedTuple):
     words: str
     how_often: str = ""
     """A hedge to put before the words, if they do not hold in each of their rounds."""
+    gives_only_a_size: bool = False
+    """Whether the words say how far the bid is from the value, but not what the bid aims at."""
+
+    @property
+    def is_vague(self) -> bool:
+        if self.gives_only_a_size:
+            return bool(self.how_often)
+        return self.how_often == _SOMETIMES
 
 
 def common_errors(errors: Floats) -> list[float]:
@@ -64,8 +72,8 @@ def recipe(game: Game, tactics: list[Tactic]) -> Recipe:
     words = "; ".join(parts)
     if game.baseline:  # "Too low" would be taken for a comparison with the profile.
         words = words.replace("too high", "above the truth").replace("too low", "below the truth")
-    hedges = [_instruction(game.members[each.seat], each).how_often for each in tactics]
-    return Recipe(words, says_when=_SOMETIMES not in hedges)
+    is_vague = any(_instruction(game.members[each.seat], each).is_vague for each in tactics)
+    return Recipe(words, says_when=not is_vague)
 
 
 def _instructions(bidder: Bidder, tactics: list[Tactic], is_one_shot: bool) -> str:
@@ -126,6 +134,7 @@ class _Rule(NamedTuple):
     words: str
     aim: Callable[[Sayings], Floats | float]
     holds: Callable[[Sayings], Bools]
+    gives_only_a_size: bool = False
 
 
 def _varying_bid(tactic: Tactic) -> _Instruction:
@@ -139,7 +148,7 @@ def _varying_bid(tactic: Tactic) -> _Instruction:
             return _Instruction("bid less than the best rival")
         if ((told > rivals[:, 0]) & (rivals[:, 0] >= truth)).all():
             return _Instruction("bid more than the best rival")
-    return _Instruction(best.words, how_often)
+    return _Instruction(best.words, how_often, best.gives_only_a_size)
 
 
 def _rules(lies: Sayings) -> Iterator[_Rule]:
@@ -166,11 +175,13 @@ def _rules(lies: Sayings) -> Iterator[_Rule]:
         f"bid about {written(factor, 2)} times the value",
         lambda x: factor * x.truth,
         lambda x: np.abs(x.told - factor * x.truth) <= _ABOUT * np.abs((1 - factor) * x.truth),
+        gives_only_a_size=True,
     )
     yield _Rule(
         f"bid {departure(lies.told - lies.truth)}",
         lambda x: x.truth + shift,
         lambda x: np.abs(x.told - x.truth - shift) <= _ABOUT * abs(shift),
+        gives_only_a_size=True,
     )
 
 
@@ -214,7 +225,7 @@ def _span(bidder: Bidder, tactic: Tactic) -> str:
     if start == end:
         return start
     if (low <= -1) == (high >= 1):
-        return f"from {start} to {end}"
+        return f"between {start} and {end}"
     if bidder.has_type:
         return f"under {end}" if low <= -1 else f"over {start}"
     return f"at most {end}" if low <= -1 else f"at least {start}"

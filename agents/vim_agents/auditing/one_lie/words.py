@@ -77,7 +77,7 @@ def record_of(
         what = f"reports {_reports_in_words(arena, told_now, truth, in_detail=True)}"
         if bids_last_price:
             what = "bids the price that it paid in the round before, if it won that round"
-        average = "" if gauge.knows_state else ", on average over all that it cannot see"
+        average = "" if gauge.knows_state else " on average"
         sentences = [
             _situation(arena, history, earlier),
             f"{_when(arena, history.step)}it {what}",
@@ -170,9 +170,9 @@ def _lies_in_words(lies: dict[str, list[int]]) -> str:
 def _situation(arena: Arena, history: History, earlier: dict[str, list[int]]) -> str:
     """Say who lies, with which types, and after what play."""
     who = label_of(arena.scenario, arena.seats)
-    words = f"{who} can gain by one lie"
+    words = f"{who} can gain by lying just once"
     if types := _types(arena, history):
-        words += f" {types}"
+        words += f", {types}"
     if earlier:
         return f"{words}. Suppose that it has already reported {_lies_in_words(earlier)}"
     if history.step > 1:

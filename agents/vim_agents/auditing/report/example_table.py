@@ -56,7 +56,7 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
     usual = "policy" if in_profile else "truth"
     headers = ["round", f"lie: {reported}", *outcome, f"{usual}: {reported}", *outcome]
     caption = (
-        f"The table shows the first rounds of one such episode. On the left {bidder.label} lies, "
+        f"The table shows the first rounds of one episode. On the left {bidder.label} lies, "
         f"and on the right it {'follows its policy' if in_profile else 'tells the truth'}."
     )
     if not steps[0].round:
