@@ -17,13 +17,14 @@ def judged(training: Training, responses: Audit) -> Training:
     allowed = NEAR * utility + responses.tolerance
     share = gain.mean / utility if utility else None
     amount = with_interval(gain.mean, gain.low, gain.high, "per episode")
-    found = f"By changing their policies, the bidders could still gain {amount}."
+    can_gain = "At least one bidder could still gain by changing how it bids."
+    found = f"{can_gain} The bidders' possible gains add up to {amount}."
     if not gain.mean:
-        found = "A search found no better policy for any bidder."
+        found = "A search found no better way to bid for any bidder."
     elif share is not None:
         found = (
-            f"By changing their policies, the bidders could still add {written(100 * share, 2)}% "
-            f"to their utility. That is {amount}."
+            f"{can_gain} The bidders' possible gains add up to {written(100 * share, 2)}% of "
+            f"their utility. That is {amount}."
         )
     doubts = [doubt for each in responses.bidders for doubt in each.doubts]
 

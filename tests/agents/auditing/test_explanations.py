@@ -233,7 +233,7 @@ def test_wins_that_are_given_up_are_counted_and_their_stakes_are_named():
     )
     assert words.startswith("It loses on purpose in")
     assert percentages_in(words) == pytest.approx([100 * 15 / 136], abs=1)
-    stake = re.search(r"would have earned it at most (\d\.\d+)", words)
+    stake = re.search(r"would have brought a profit of (\d\.\d+) or less", words)
     assert 3 / 16 - 0.01 <= float(stake[1]) <= 4 / 16
 
 

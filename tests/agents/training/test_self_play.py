@@ -67,7 +67,7 @@ def test_bidders_who_have_hardly_learned_are_called_no_equilibrium(tmp_path, com
         (Estimate(0.06, 0.04, 0.08), [], False, "This is no equilibrium"),
         (Estimate(0.04, 0.02, 0.06), [], None, "reaches past 5%"),
         (Estimate(0.0, 0.0, 0.01), ["PPO found nothing"], None, "because PPO found nothing."),
-        (Estimate(0.01, 0.0, 0.02), [], True, "could still add 1% to their utility"),
+        (Estimate(0.01, 0.0, 0.02), [], True, "add up to 1% of their utility"),
     ],
 )
 def test_only_a_sound_search_shows_an_equilibrium(gain, doubts, near, words):

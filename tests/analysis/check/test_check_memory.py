@@ -77,6 +77,7 @@ def test_the_truthful_rounds_before_a_lie_are_told_with_the_price_that_it_brings
     assert found.gain == pytest.approx(0.9**3 * (0.6 - 0.35))
     assert "In rounds 1 to 3 it tells the truth, and loses. In round 4 it bids" in found.lie
     assert "would have lost, at a price of 0.35." in found.lie
+    assert "exactly 0.7 in place of 0.6, which ties with a rival's bid." in found.lie
 
 
 @pytest.mark.slow

@@ -33,6 +33,7 @@ from vim_env.base.wording import written
 
 _MOST_ROUNDS = 100  # Following a path for longer would be slow.
 _MOST_PHASES = 4  # Telling of more changes of tactics would be hard to read.
+_LEVEL_WITH_A_RIVAL = "exactly "
 _TRUTH = "it tells the truth"
 
 
@@ -209,7 +210,8 @@ class _Narrator:
         side = self._side_of_a_threshold(seat, report, told)
         false_theta = _in_place("θ", report, theta)
         if false_theta and not false_e and type_is_value(bidder):
-            return f"bids {side}{false_theta.removeprefix('θ = ')}"
+            tie = ", which ties with a rival's bid" if side == _LEVEL_WITH_A_RIVAL else ""
+            return f"bids {side}{false_theta.removeprefix('θ = ')}{tie}"
         if side:
             false_theta = false_theta.replace("= ", side, 1)
         return _reports([false_theta, false_e])
@@ -226,7 +228,7 @@ class _Narrator:
         for rival in space.rivals:
             gap = own - space.bids(rival, types[[rival]], joints)[0]
             if not gap:
-                return "exactly "
+                return _LEVEL_WITH_A_RIVAL
             if abs(gap) < 1e-7 * space.scenario.largest_value:
                 return "just over " if gap > 0 else "just under "
         shown = float(f"{report:.4g}")

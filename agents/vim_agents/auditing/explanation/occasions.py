@@ -39,8 +39,8 @@ def occasions(played: Transcript, has_shares: bool) -> Iterator[str]:
         deed = "takes a smaller share" if has_shares else "loses"
         yield f"It {deed} on purpose in {_part(gives_up, could_win)} of the rounds it could win."
         if (stake := _threshold(honest_reward, gives_up, could_win)) is not None:
-            worth = f"at most {written(stake, 2)}" if stake > 0 else "nothing"
-            yield f"Most of the wins that it gives up would have earned it {worth}."
+            worth = f"a profit of {written(stake, 2)} or less" if stake > 0 else "no profit"
+            yield f"Usually, the win that it gives up would have brought {worth}."
 
     takes = is_lie & (share > honest_share)
     if is_common(takes) and has_shares:
