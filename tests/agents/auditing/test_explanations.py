@@ -178,6 +178,12 @@ def test_a_table_shows_only_what_means_something():
     assert table_of(steps).rows[0][1] == "0.9, 2"
 
 
+@pytest.mark.parametrize(("payment", "shown"), [(1.17e-99, "0"), (0.00004, "0.00004")])
+def test_a_table_drops_rounding_noise_and_keeps_a_small_payment(payment, shown):
+    step = ExampleStep(1, Play(0.2, 0, 0, payment, 0.9), Play(0.9, 0, 0, 0.5, 0.4))
+    assert table_of([step]).rows[0][3] == shown
+
+
 def test_rounds_in_which_the_lie_changes_nothing_make_no_table():
     truth = Play(0.9, 0, 0, 0.5, 0.4)
     steps = [ExampleStep(0, truth, truth), ExampleStep(1, Play(0.8, 0, 0, 0.5, 0.4), truth)]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from vim_agents.auditing.bidder_results import BidderAudit, ExampleStep, Play
 from vim_env.analysis.lie_words import definitions_for
+from vim_env.analysis.thresholds import ROUNDING
 from vim_env.base.wording import written
 
 _MOST_ROWS = 14
@@ -34,6 +35,10 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
     steps = [step for step in explanation.example if step.round or _lies_at_the_start(step)]
     plays = [play for step in steps for play in (step.liar, step.twin)]
     shows_e = any(_experiences(step.liar) != _experiences(step.twin) for step in steps)
+    largest_amount = max(max(abs(play.payment), abs(play.reward)) for play in plays)
+
+    def amount(number: float) -> str:
+        return "0" if abs(number) < ROUNDING * largest_amount else written(number)
 
     def cells(play: Play, round: int) -> list[str]:
         told = _written_reports(_reports_of(play), 4, shows_e and round > 0)
@@ -42,7 +47,7 @@ def example_table(bidder: BidderAudit, in_profile: bool = False) -> Table | None
         if play.bids:
             told = "; ".join(map(written, play.bids))
         outcome = play.gets or _winner(play.winner)
-        return [told, outcome, written(play.payment), written(play.reward)]
+        return [told, outcome, amount(play.payment), amount(play.reward)]
 
     def row(step: ExampleStep) -> list[str]:
         liar = cells(step.liar, step.round)
