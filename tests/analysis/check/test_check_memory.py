@@ -77,7 +77,24 @@ def test_the_truthful_rounds_before_a_lie_are_told_with_the_price_that_it_brings
     assert found.gain == pytest.approx(0.9**3 * (0.6 - 0.35))
     assert "In rounds 1 to 3 it tells the truth, and loses. In round 4 it bids" in found.lie
     assert "would have lost, at a price of 0.35." in found.lie
-    assert "exactly 0.7 in place of 0.6, which ties with a rival's bid." in found.lie
+    assert "ties" not in found.lie
+
+
+def test_a_lie_that_ties_says_so():
+    """Bidder 1 loses ties, so its smallest lie that loses round 1 is to match its rival."""
+
+    @vim_env.rule(per_bidder="has_won")
+    def free_first_win_in_round_two(round):
+        winner, price = vim_env.second_price(round.bids)
+        if winner >= 0:
+            if round.number == 2 and not round.has_won[winner]:
+                price = 0.0
+            round.has_won[winner] = 1
+        return winner, price
+
+    (found,) = vim_env.check("static", free_first_win_in_round_two, [0.6, 0.7], bidder=1).bidders
+    assert found.gain == pytest.approx(0.9 * 0.6 - (0.7 - 0.6))
+    assert "exactly 0.6 in place of 0.7, which ties with a rival's bid." in found.lie
 
 
 @pytest.mark.slow
